@@ -1,1 +1,6 @@
-//! Crate root.
+//! A differential fuzzer and conformance harness for WebAssembly tail calls.
+#![allow(dead_code, unused_imports)]
+
+pub mod case;
+pub mod engine;
+mod generate;

@@ -1,0 +1,106 @@
+//! The parts of WebAssembly 3.0, and of the host modules, that an engine may lack.
+
+use serde::{Deserialize, Serialize};
+use strum::IntoEnumIterator;
+use wasmparser::WasmFeatures;
+
+/// Something that an engine may lack. Each comes after those it builds on.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumIter,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub(crate) enum Feature {
+    SignExtension,
+    SaturatingFloatToInt,
+    MultiValue,
+    BulkMemory,
+    ReferenceTypes,
+    Simd,
+    TailCall,
+    ExtendedConst,
+    MultiMemory,
+    Memory64,
+    RelaxedSimd,
+    FunctionReferences,
+    Gc,
+    Exceptions,
+    /// The `spectest` host module.
+    Spectest,
+    /// The `trap` and `mix` functions of the `tailcheck` host module.
+    HostFunctions,
+    /// The `call` functions of the `tailcheck` host module.
+    HostCallbacks,
+}
+
+impl Feature {
+    fn flags(self) -> WasmFeatures {
+        match self {
+            Feature::SignExtension => WasmFeatures::SIGN_EXTENSION,
+            Feature::SaturatingFloatToInt => WasmFeatures::SATURATING_FLOAT_TO_INT,
+            Feature::MultiValue => WasmFeatures::MULTI_VALUE,
+            Feature::BulkMemory => WasmFeatures::BULK_MEMORY,
+            Feature::ReferenceTypes => WasmFeatures::REFERENCE_TYPES,
+            Feature::Simd => WasmFeatures::SIMD,
+            Feature::TailCall => WasmFeatures::TAIL_CALL,
+            Feature::ExtendedConst => WasmFeatures::EXTENDED_CONST,
+            Feature::MultiMemory => WasmFeatures::MULTI_MEMORY,
+            Feature::Memory64 => WasmFeatures::MEMORY64,
+            Feature::RelaxedSimd => WasmFeatures::RELAXED_SIMD,
+            Feature::FunctionReferences => WasmFeatures::FUNCTION_REFERENCES,
+            Feature::Gc => WasmFeatures::GC,
+            Feature::Exceptions => WasmFeatures::EXCEPTIONS,
+            Feature::Spectest | Feature::HostFunctions | Feature::HostCallbacks => WasmFeatures::empty(),
+        }
+    }
+}
+
+/// A set of features.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Features(u32);
+
+impl Features {
+    /// All of WebAssembly 3.0, and both host modules.
+    pub fn all() -> Features {
+        Feature::iter().collect()
+    }
+
+    pub fn has(self, feature: Feature) -> bool {
+        self.0 & 1 << feature as u32 != 0
+    }
+
+    pub fn with(self, feature: Feature) -> Features {
+        Features(self.0 | 1 << feature as u32)
+    }
+
+    pub fn without(self, feature: Feature) -> Features {
+        Features(self.0 & !(1 << feature as u32))
+    }
+
+    pub fn iter(self) -> impl DoubleEndedIterator<Item = Feature> {
+        Feature::iter().filter(move |feature| self.has(*feature))
+    }
+
+    /// The same set for wasmparser. Its own `WASM3` will not do: that includes threads.
+    pub fn flags(self) -> WasmFeatures {
+        let base = WasmFeatures::WASM1 | WasmFeatures::GC_TYPES;
+        self.iter().fold(base, |flags, feature| flags | feature.flags())
+    }
+}
+
+impl FromIterator<Feature> for Features {
+    fn from_iter<I: IntoIterator<Item = Feature>>(features: I) -> Features {
+        features.into_iter().fold(Features::default(), Features::with)
+    }
+}

@@ -1,0 +1,159 @@
+//! The host modules that a case may import.
+//!
+//! **`spectest`** is the standard one: the `print` functions, which do nothing here, and the globals,
+//! tables and memory of the specification's test suite.
+//!
+//! **`tailcheck`** has three families of function. A name spells its own type as
+//! `FAMILY_PARAMS_RESULTS`, with `i` for `i32`, `I` for `i64`, `f` for `f32` and `F` for `f64`:
+//! `mix_iiF_I` takes two `i32` and an `f64`, and returns an `i64`. Plain `trap` is `trap__`.
+//!
+//! | Family | What it does |
+//! | --- | --- |
+//! | `trap` | Traps with "host trap". |
+//! | `mix` | Derives its results from all its arguments: see [`Function::mix`]. |
+//! | `call` | Takes a `funcref` before the spelled parameters, calls it with them and returns its results. |
+//!
+//! JavaScript cannot keep the bits of a NaN, so these functions treat every NaN as +0: see [`scrub`].
+
+use super::value::Value;
+
+/// The part of `spectest` that is not functions, as a module in the text format.
+pub(crate) const SPECTEST_STATE: &str = r#"(module
+  (global (export "global_i32") i32 (i32.const 666))
+  (global (export "global_i64") i64 (i64.const 666))
+  (global (export "global_f32") f32 (f32.const 666.6))
+  (global (export "global_f64") f64 (f64.const 666.6))
+  (table (export "table") 10 20 funcref)
+  (memory (export "memory") 1 2))"#;
+
+/// The part of `spectest` that only an engine with 64-bit tables can hold.
+pub(crate) const SPECTEST_STATE_64: &str = r#"(module (table (export "table64") i64 10 20 funcref))"#;
+
+/// The type of a host function's parameter or result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Number {
+    /// `i32`, spelled `i`.
+    I32,
+    /// `i64`, spelled `I`.
+    I64,
+    /// `f32`, spelled `f`.
+    F32,
+    /// `f64`, spelled `F`.
+    F64,
+}
+
+impl Number {
+    const ALL: [Number; 4] = [Number::I32, Number::I64, Number::F32, Number::F64];
+
+    fn letter(self) -> char {
+        match self {
+            Number::I32 => 'i',
+            Number::I64 => 'I',
+            Number::F32 => 'f',
+            Number::F64 => 'F',
+        }
+    }
+}
+
+/// What a host function does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Behavior {
+    /// Nothing: the `print` functions of `spectest`.
+    Print,
+    /// Traps with [`TrapKind::Host`](super::TrapKind::Host).
+    Trap,
+    /// Returns [`Function::mix`] of its arguments.
+    Mix,
+    /// Calls its first argument, a `funcref` that `params` does not list, with the other arguments,
+    /// and returns the results. Both pass through [`scrub`]. A trap or an exception passes through.
+    /// Cases never pass null or a function of another type.
+    Call,
+}
+
+/// A function of one of the host modules.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Function {
+    /// What it does.
+    pub behavior: Behavior,
+    /// Its parameters.
+    pub params: Vec<Number>,
+    /// Its results.
+    pub results: Vec<Number>,
+}
+
+impl Function {
+    /// The host function that an import names, if any.
+    pub fn named(module: &str, name: &str) -> Option<Function> {
+        let (behavior, params, results) = match (module, name) {
+            ("spectest", "print") => (Behavior::Print, "", ""),
+            ("spectest", "print_i32") => (Behavior::Print, "i", ""),
+            ("spectest", "print_i64") => (Behavior::Print, "I", ""),
+            ("spectest", "print_f32") => (Behavior::Print, "f", ""),
+            ("spectest", "print_f64") => (Behavior::Print, "F", ""),
+            ("spectest", "print_i32_f32") => (Behavior::Print, "if", ""),
+            ("spectest", "print_f64_f64") => (Behavior::Print, "FF", ""),
+            ("tailcheck", "trap") => (Behavior::Trap, "", ""),
+            ("tailcheck", _) => match name.split('_').collect::<Vec<_>>()[..] {
+                ["trap", params, results] => (Behavior::Trap, params, results),
+                ["mix", params, results] => (Behavior::Mix, params, results),
+                ["call", params, results] => (Behavior::Call, params, results),
+                _ => return None,
+            },
+            _ => return None,
+        };
+        let types = |letters: &str| -> Option<Vec<Number>> {
+            letters.chars().map(|letter| Number::ALL.into_iter().find(|n| n.letter() == letter)).collect()
+        };
+        Some(Function { behavior, params: types(params)?, results: types(results)? })
+    }
+
+    /// The name under which `tailcheck` exports this function; `None` for those of `spectest`.
+    pub(crate) fn name(&self) -> Option<String> {
+        let family = match self.behavior {
+            Behavior::Print => return None,
+            Behavior::Trap => "trap",
+            Behavior::Mix => "mix",
+            Behavior::Call => "call",
+        };
+        let letters = |types: &[Number]| types.iter().map(|n| n.letter()).collect::<String>();
+        Some(format!("{family}_{}_{}", letters(&self.params), letters(&self.results)))
+    }
+
+    /// The results of a `mix` function.
+    ///
+    /// A 64-bit sum starts at 0, and `absorb(x)` sets it to `rotl((sum ^ x) * 0x9e3779b97f4a7c15, 31) + 1`.
+    /// Each argument's bits are absorbed in turn, zero-extended. Each result absorbs 0 and is then the
+    /// sum, wrapped for `i32`; a float result is the sum's low 16 bits, converted.
+    pub fn mix(&self, args: &[Value]) -> Vec<Value> {
+        let absorb =
+            |sum: u64, x: u64| (sum ^ x).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(31).wrapping_add(1);
+        let mut sum = args.iter().fold(0, |sum, arg| match scrub(*arg) {
+            Value::I32(n) => absorb(sum, n.cast_unsigned().into()),
+            Value::I64(n) => absorb(sum, n.cast_unsigned()),
+            Value::F32(bits) => absorb(sum, bits.into()),
+            Value::F64(bits) => absorb(sum, bits),
+            Value::V128(_) | Value::Ref(_) => sum,
+        });
+        let next = |ty: &Number| {
+            sum = absorb(sum, 0);
+            match ty {
+                Number::I32 => Value::I32(sum as i32),
+                Number::I64 => Value::I64(sum.cast_signed()),
+                Number::F32 => Value::F32(f32::from(sum as u16).to_bits()),
+                Number::F64 => Value::F64(f64::from(sum as u16).to_bits()),
+            }
+        };
+        self.results.iter().map(next).collect()
+    }
+}
+
+/// Replaces a NaN with +0, and leaves every other value as it is.
+pub fn scrub(value: Value) -> Value {
+    match value {
+        Value::F32(bits) if f32::from_bits(bits).is_nan() => Value::F32(0),
+        Value::F64(bits) if f64::from_bits(bits).is_nan() => Value::F64(0),
+        other => other,
+    }
+}

@@ -1,0 +1,118 @@
+//! A case is what a `.wast` script is: modules, then commands, each with the answer it should give.
+//!
+//! Suite scripts, users' files, generated programs and saved findings are all cases.
+
+mod binary;
+mod features;
+pub mod host;
+mod outcome;
+mod pattern;
+mod trap;
+mod value;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use binary::imports;
+pub(crate) use features::{Feature, Features};
+pub use outcome::{Backtrace, Outcome};
+pub(crate) use pattern::{FloatPattern, Pattern, RefPattern};
+pub(crate) use trap::ExpectedTrap;
+pub use trap::{Trap, TrapKind};
+pub use value::{Hierarchy, Ref, Value};
+
+/// Commands to run in order, in one fresh store.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Case {
+    pub(crate) commands: Vec<Command>,
+    pub(crate) settings: Settings,
+}
+
+/// Values for an engine's own options, by name. An engine ignores the names it does not know.
+pub(crate) type Settings = BTreeMap<String, String>;
+
+impl Case {
+    /// The value that this case asks for in one of the engine's [knobs](crate::engine::Knob).
+    pub fn setting(&self, name: &str) -> Option<&str> {
+        self.settings.get(name).map(String::as_str)
+    }
+
+    /// Appends a step that should simply succeed.
+    pub(crate) fn push(&mut self, step: Step) {
+        self.assert(step, Expect::Success);
+    }
+
+    /// Appends a step with the answer it should give.
+    pub(crate) fn assert(&mut self, step: Step, expect: Expect) {
+        self.commands.push(Command { step, expect, line: None });
+    }
+
+    /// The binary of every module, in order.
+    pub(crate) fn modules(&self) -> impl Iterator<Item = &[u8]> {
+        self.commands.iter().filter_map(|command| command.step.wasm())
+    }
+}
+
+/// One step and the answer it should give.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Command {
+    pub step: Step,
+    pub expect: Expect,
+    /// Where the command starts in the script it was read from, counted from 1.
+    pub line: Option<u32>,
+}
+
+/// Names an instance or a module definition. No two steps of a case introduce the same one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Id(pub u32);
+
+/// One thing for an engine to do.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Step {
+    /// Compile and instantiate: `(module …)`.
+    Module { instance: Id, wasm: Vec<u8> },
+    /// Only compile: `(module definition …)`, `assert_invalid`, `assert_malformed`.
+    Define { definition: Id, wasm: Vec<u8> },
+    /// Instantiate an earlier definition: `(module instance …)`.
+    Instance { instance: Id, definition: Id },
+    /// Let later modules import the instance's exports from `name`.
+    Register { name: String, instance: Id },
+    /// Call an exported function.
+    Invoke { instance: Id, export: String, args: Vec<Value> },
+    /// Read an exported global.
+    Get { instance: Id, export: String },
+}
+
+impl Step {
+    /// The module that this step compiles.
+    pub fn wasm(&self) -> Option<&[u8]> {
+        match self {
+            Step::Module { wasm, .. } | Step::Define { wasm, .. } => Some(wasm),
+            _ => None,
+        }
+    }
+
+    /// The module that this step compiles, to be rewritten.
+    pub fn wasm_mut(&mut self) -> Option<&mut Vec<u8>> {
+        match self {
+            Step::Module { wasm, .. } | Step::Define { wasm, .. } => Some(wasm),
+            _ => None,
+        }
+    }
+}
+
+/// The answer that a step should give.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Expect {
+    /// A bare command: it must not fail, and what it returns is ignored.
+    Success,
+    Return(Vec<Pattern>),
+    Trap(ExpectedTrap),
+    Exhaustion,
+    Exception,
+    /// These three keep the script's wording only to write it out again: no judge compares it.
+    Invalid(String),
+    Malformed(String),
+    Unlinkable(String),
+}

@@ -1,0 +1,55 @@
+//! What tailcheck asks of an engine.
+
+use crate::case::{Case, Outcome};
+
+/// A WebAssembly engine under test.
+///
+/// An engine that can be called step by step implements [`Store`](super::Store) and passes it to
+/// [`drive`](super::drive).
+pub trait Engine {
+    /// The engine's own name and version, for reports: `wasmtime 48.0.1`.
+    fn version(&self) -> String;
+
+    /// Runs a case in a fresh store, and reports each command's outcome as soon as it is known.
+    ///
+    /// After a crash or a hang, the commands that are left need no report.
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError>;
+
+    /// The options that campaigns may vary from case to case. See [`Case::setting`].
+    fn knobs(&self) -> Vec<Knob> {
+        Vec::new()
+    }
+
+    /// The highest resident size, in bytes, of the engine's processes since the last call of this method.
+    ///
+    /// Only an engine that has its processes to itself can tell.
+    fn take_resident_peak(&mut self) -> Option<u64> {
+        None
+    }
+}
+
+/// An option of an engine that must not change what a program computes.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Knob {
+    pub(crate) name: String,
+    pub(crate) values: Vec<String>,
+}
+
+impl Knob {
+    /// An option and its values, the default first. None may hold white space or `=`.
+    pub fn new(name: &str, values: &[&str]) -> Knob {
+        Knob { name: name.into(), values: values.iter().map(|value| value.to_string()).collect() }
+    }
+}
+
+/// The engine could not be started or reached. This ends the job and is never a finding.
+#[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[error("{0}")]
+pub struct EngineError(String);
+
+impl EngineError {
+    /// An error that says what went wrong and what to do about it.
+    pub fn new(message: impl Into<String>) -> EngineError {
+        EngineError(message.into())
+    }
+}
