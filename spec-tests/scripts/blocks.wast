@@ -1,0 +1,72 @@
+;; A tail call leaves every enclosing block, loop and `if`: nothing after it runs.
+
+(module
+  (type $unary (func (param i32) (result i32)))
+  (table funcref (elem $next))
+  (global $after (mut i32) (i32.const 0))
+  (func $next (type $unary) (i32.add (local.get 0) (i32.const 1)))
+  (func $mark (global.set $after (i32.const 1)))
+
+  (func $blocks (result i32)
+    (i32.const 1000)
+    (block (result i32)
+      (i32.const 2000)
+      (block (result i32) (return_call $next (i32.const 1)))
+      (call $mark)
+      (i32.add))
+    (call $mark)
+    (i32.add))
+  (func $loop (param $n i32) (result i32)
+    (loop $again
+      (if (i32.eq (local.get $n) (i32.const 10))
+        (then (return_call_indirect (type $unary) (local.get $n) (i32.const 0))))
+      (local.set $n (i32.add (local.get $n) (i32.const 1)))
+      (br $again))
+    (call $mark)
+    (i32.const -1))
+  (func $arms (param i32) (result i32)
+    (if (local.get 0)
+      (then (return_call $next (i32.const 20)))
+      (else (return_call $next (i32.const 30))))
+    (call $mark)
+    (i32.const -1))
+  (func $switch (param i32) (result i32)
+    (block (block (block (br_table 0 1 2 (local.get 0)))
+        (return_call $next (i32.const 40)))
+      (return_call_indirect (type $unary) (i32.const 50) (i32.const 0)))
+    (i32.const 60))
+  ;; The outer tail call never happens: the one among its arguments comes first.
+  (func $among-arguments (result i32)
+    (return_call $next (block (result i32) (return_call $next (i32.const 70)))))
+
+  (func (export "blocks") (result i32) (i32.add (i32.const 100) (call $blocks)))
+  (func (export "loop") (result i32) (i32.add (i32.const 100) (call $loop (i32.const 0))))
+  (func (export "arms") (param i32) (result i32) (i32.add (i32.const 100) (call $arms (local.get 0))))
+  (func (export "switch") (param i32) (result i32) (i32.add (i32.const 100) (call $switch (local.get 0))))
+  (func (export "among-arguments") (result i32) (i32.add (i32.const 100) (call $among-arguments)))
+  (func (export "after") (result i32) (global.get $after))
+
+  ;; The labels of a long chain must not pile up.
+  (func $nested (export "chain") (param $n i32) (result i32)
+    (block (loop (block
+      (if (local.get $n) (then (return_call $nested (i32.sub (local.get $n) (i32.const 1))))))))
+    (i32.const 7)))
+(assert_return (invoke "blocks") (i32.const 102))
+(assert_return (invoke "loop") (i32.const 111))
+(assert_return (invoke "arms" (i32.const 1)) (i32.const 121))
+(assert_return (invoke "arms" (i32.const 0)) (i32.const 131))
+(assert_return (invoke "switch" (i32.const 0)) (i32.const 141))
+(assert_return (invoke "switch" (i32.const 1)) (i32.const 151))
+(assert_return (invoke "switch" (i32.const 2)) (i32.const 160))
+(assert_return (invoke "among-arguments") (i32.const 171))
+(assert_return (invoke "after") (i32.const 0))
+(assert_return (invoke "chain" (i32.const 200_000)) (i32.const 7))
+
+;; The arguments are a block's parameters.
+(module
+  (func $sub (param i32 i32) (result i32) (i32.sub (local.get 0) (local.get 1)))
+  (func (export "block-parameters") (result i32)
+    (i32.const 50) (i32.const 8)
+    (block (param i32 i32) (return_call $sub))
+    (i32.const -1)))
+(assert_return (invoke "block-parameters") (i32.const 42))
