@@ -5,10 +5,14 @@
 mod binary;
 mod features;
 pub mod host;
+mod ingredients;
+mod links;
 mod outcome;
 mod pattern;
+pub(crate) mod read;
 mod trap;
 mod value;
+pub(crate) mod write;
 
 use std::collections::BTreeMap;
 
@@ -16,6 +20,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use binary::imports;
 pub(crate) use features::{Feature, Features};
+pub(crate) use ingredients::{Ingredient, Ingredients};
+pub(crate) use links::Links;
 pub use outcome::{Backtrace, Outcome};
 pub(crate) use pattern::{FloatPattern, Pattern, RefPattern};
 pub(crate) use trap::ExpectedTrap;
@@ -32,6 +38,9 @@ pub struct Case {
 /// Values for an engine's own options, by name. An engine ignores the names it does not know.
 pub(crate) type Settings = BTreeMap<String, String>;
 
+/// Starts the line of a script's opening comment that holds its settings, as `name=value` pairs.
+pub(crate) const SETTINGS_COMMENT: &str = ";; settings:";
+
 impl Case {
     /// The value that this case asks for in one of the engine's [knobs](crate::engine::Knob).
     pub fn setting(&self, name: &str) -> Option<&str> {
@@ -46,6 +55,12 @@ impl Case {
     /// Appends a step with the answer it should give.
     pub(crate) fn assert(&mut self, step: Step, expect: Expect) {
         self.commands.push(Command { step, expect, line: None });
+    }
+
+    /// The same case with only the commands at these indices.
+    pub(crate) fn select(&self, indices: impl IntoIterator<Item = usize>) -> Case {
+        let commands = indices.into_iter().map(|index| self.commands[index].clone()).collect();
+        Case { commands, settings: self.settings.clone() }
     }
 
     /// The binary of every module, in order.

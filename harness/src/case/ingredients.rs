@@ -1,0 +1,99 @@
+//! What a case is made of, coarsely enough that one bug keeps needing the same ingredients.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use wasmparser::{CompositeInnerType, Operator, Parser, Payload, TypeRef, ValType};
+
+use super::host;
+
+/// Something in a module that engines give code of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Ingredient {
+    #[strum(to_string = "return_call")]
+    ReturnCall,
+    #[strum(to_string = "return_call_indirect")]
+    ReturnCallIndirect,
+    #[strum(to_string = "return_call_ref")]
+    ReturnCallRef,
+    #[strum(to_string = "host functions")]
+    HostFunctions,
+    #[strum(to_string = "linked modules")]
+    LinkedModules,
+    #[strum(to_string = "over 8 parameters")]
+    ManyParameters,
+    #[strum(to_string = "several results")]
+    SeveralResults,
+    #[strum(to_string = "v128")]
+    V128,
+    #[strum(to_string = "references")]
+    References,
+    #[strum(to_string = "exception handlers")]
+    Handlers,
+}
+
+/// The ingredients of some modules.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Ingredients(pub BTreeSet<Ingredient>);
+
+impl Ingredients {
+    /// Of a malformed module, the part that can be decoded counts.
+    pub fn of<'a>(modules: impl IntoIterator<Item = &'a [u8]>) -> Ingredients {
+        let mut found = Ingredients::default();
+        for wasm in modules {
+            let mut payloads = Parser::new(0).parse_all(wasm);
+            let _malformed = payloads.try_for_each(|payload| found.scan(payload?));
+        }
+        found
+    }
+
+    fn note(&mut self, ingredient: Ingredient, present: bool) {
+        self.0.extend(present.then_some(ingredient));
+    }
+
+    fn scan(&mut self, payload: Payload) -> wasmparser::Result<()> {
+        match payload {
+            Payload::TypeSection(groups) => {
+                for group in groups {
+                    for ty in group?.types() {
+                        let CompositeInnerType::Func(ty) = &ty.composite_type.inner else { continue };
+                        let mut values = ty.params().iter().chain(ty.results());
+                        self.note(Ingredient::ManyParameters, ty.params().len() > 8);
+                        self.note(Ingredient::SeveralResults, ty.results().len() > 1);
+                        self.note(Ingredient::V128, values.clone().any(|ty| *ty == ValType::V128));
+                        self.note(Ingredient::References, values.any(ValType::is_reference_type));
+                    }
+                }
+            }
+            Payload::ImportSection(imports) => {
+                for import in imports.into_imports() {
+                    let import = import?;
+                    let is_host = host::Function::named(import.module, import.name).is_some();
+                    self.note(Ingredient::HostFunctions, is_host && matches!(import.ty, TypeRef::Func(_)));
+                    self.note(Ingredient::LinkedModules, !is_host && import.module != "spectest");
+                }
+            }
+            Payload::CodeSectionEntry(body) => {
+                for operator in body.get_operators_reader()? {
+                    self.0.insert(match operator? {
+                        Operator::ReturnCall { .. } => Ingredient::ReturnCall,
+                        Operator::ReturnCallIndirect { .. } => Ingredient::ReturnCallIndirect,
+                        Operator::ReturnCallRef { .. } => Ingredient::ReturnCallRef,
+                        Operator::TryTable { .. } => Ingredient::Handlers,
+                        _ => continue,
+                    });
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl std::fmt::Display for Ingredients {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let names: Vec<String> = self.0.iter().map(Ingredient::to_string).collect();
+        f.write_str(if names.is_empty() { "no tail call".into() } else { names.join(", ") }.as_str())
+    }
+}

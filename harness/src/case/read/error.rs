@@ -1,0 +1,43 @@
+//! Says where in a file something is wrong.
+
+pub(super) const NOT_A_CORE_MODULE: &str =
+    "tailcheck reads core modules only (`wasm-tools component unbundle` extracts them)";
+
+/// A file cannot be used. The message names the file, the place and the cause.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct ReadError(pub(super) String);
+
+/// Finds places in a text, in logarithmic time.
+pub(super) struct Lines<'a> {
+    name: &'a str,
+    pub text: &'a str,
+    starts: Vec<usize>,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(name: &'a str, text: &'a str) -> Lines<'a> {
+        let starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+        Lines { name, text, starts }
+    }
+
+    pub fn number(&self, offset: usize) -> u32 {
+        self.starts.partition_point(|start| *start <= offset) as u32
+    }
+
+    /// The error with its place, and the part of the line around it over a caret.
+    pub fn explain(&self, error: &wast::Error) -> ReadError {
+        const CONTEXT: usize = 60;
+        let offset = self.text.floor_char_boundary(error.span().offset());
+        let line = self.number(offset);
+        let before = &self.text[self.starts[line as usize - 1]..offset];
+        let column = before.chars().count();
+        let indent = column.min(CONTEXT);
+        let after = self.text[offset..].chars().take_while(|c| *c != '\n').take(CONTEXT);
+        let shown: String = (before.chars().skip(column - indent).chain(after))
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .collect();
+        let message = error.message();
+        ReadError(format!("{}:{line}:{}: {message}\n  {shown}\n  {:indent$}^", self.name, column + 1, ""))
+    }
+}
