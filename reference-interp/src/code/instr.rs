@@ -1,0 +1,304 @@
+//! The instructions of register code. The scalar ones are generated from their table.
+
+use std::ops::{Index, IndexMut};
+
+use wasmparser::{MemArg, Operator};
+
+use super::Pc;
+use super::arithmetic::{divisor, fmax, fmin, trunc};
+use super::scalar::scalar_table;
+use crate::bits::{Lane, Scalar};
+use crate::error::Trap::{self, IntegerOverflow};
+use crate::freedom::Watch;
+use crate::memory::Memory;
+use crate::types::{HeapType, TypeId, ValType};
+
+/// A position in a frame. A vector takes this slot and the next.
+pub(crate) type Slot = u16;
+
+/// The stack from the current frame on. It is longer than any [`Slot`] can reach, so that indexing needs no
+/// bounds check.
+pub(crate) struct Window<'a>(pub &'a mut [u64; Window::LEN]);
+
+impl Window<'_> {
+    pub const LEN: usize = Slot::MAX as usize + 1 + Instr::BLOCK;
+
+    #[inline(always)]
+    pub fn get<T: Scalar>(&self, slot: Slot) -> T {
+        T::from_slot(self[slot])
+    }
+
+    #[inline(always)]
+    pub fn set<T: Scalar>(&mut self, slot: Slot, value: T) {
+        self[slot] = value.to_slot();
+    }
+
+    #[inline(always)]
+    pub fn vector(&self, slot: Slot) -> u128 {
+        u128::from(self[slot]) | u128::from(self.0[usize::from(slot) + 1]) << 64
+    }
+
+    #[inline(always)]
+    pub fn set_vector(&mut self, slot: Slot, value: u128) {
+        self[slot] = value as u64;
+        self.0[usize::from(slot) + 1] = (value >> 64) as u64;
+    }
+
+    #[inline(always)]
+    pub fn run(&mut self, first: Slot, len: usize) -> &mut [u64] {
+        &mut self.0[first.into()..][..len]
+    }
+}
+
+impl Index<Slot> for Window<'_> {
+    type Output = u64;
+    #[inline(always)]
+    fn index(&self, slot: Slot) -> &u64 {
+        &self.0[usize::from(slot)]
+    }
+}
+
+impl IndexMut<Slot> for Window<'_> {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: Slot) -> &mut u64 {
+        &mut self.0[usize::from(slot)]
+    }
+}
+
+/// The right operand of a binary instruction.
+#[derive(Clone, Copy)]
+pub(crate) enum Rhs {
+    Slot(Slot),
+    Imm(u64),
+}
+
+/// The type of a scalar numeric operator, and how to write it in register code.
+pub(crate) enum Numeric {
+    Unary { param: ValType, result: ValType, instr: fn(Slot, Slot) -> Instr },
+    Binary { param: ValType, result: ValType, instr: fn(Slot, Slot, Rhs) -> Instr },
+    Compare { param: ValType, comparison: Comparison },
+}
+
+/// A scalar load or store.
+pub(crate) struct Access {
+    pub memarg: MemArg,
+    pub is_store: bool,
+    pub ty: ValType,
+    pub bytes: usize,
+    /// Takes the slots of the value and the address, then the memory and the offset.
+    pub instr: fn(Slot, Slot, u32, u32) -> Instr,
+}
+
+macro_rules! define_instructions {
+    (
+        using $watch:ident;
+        unary { $($un:ident($un_a:ident: $un_in:ty) -> $un_out:ty = $un_rule:expr;)* }
+        binary { $($bin:ident $bin_imm:ident($a:ident, $b:ident: $bin_in:ty) -> $bin_out:ty = $bin_rule:expr;)* }
+        compare { $($cmp:ident $cmp_imm:ident $br:ident $br_imm:ident($lhs:ident $rel:tt $rhs:ident) not $not:ident;)* }
+        load { $($load:ident($loaded:ty) -> $load_out:ty;)* }
+        store { $($store:ident($value:ident: $store_in:ty) -> $stored:ty = $store_rule:expr;)* }
+    ) => {
+        /// An instruction of register code. `dst` is where its result goes.
+        #[derive(Clone, Copy, Debug)]
+        pub(crate) enum Instr {
+            /// Returns to the embedder.
+            Halt,
+            Unreachable,
+            /// Runs `Code::complex[index]` on the slots `at..end`. No slot from `end` on is live.
+            Complex { index: u32, at: Slot, end: Slot },
+            /// Runs `Code::vector[index]`.
+            Vector { index: u32, dst: Slot, operands: [Slot; 3] },
+
+            Const { dst: Slot, bits: u64 },
+            Copy { dst: Slot, src: Slot },
+            /// Two copies, one after the other.
+            Copy2 { dst: [Slot; 2], src: [Slot; 2] },
+            /// Three copies, one after the other.
+            Copy3 { dst: [Slot; 3], src: [Slot; 3] },
+            CopyRun { dst: Slot, src: Slot, len: u16 },
+            /// Zeroes [`Instr::BLOCK`] slots.
+            ZeroBlock { dst: Slot },
+            ZeroRun { dst: Slot, len: u16 },
+            Select { dst: Slot, a: Slot, b: Slot, condition: Slot },
+
+            Br { target: Pc },
+            BrNonZero { a: Slot, target: Pc },
+            BrZero { a: Slot, target: Pc },
+            /// Is followed by `len` instructions `Br`, and one more for the default.
+            BrTable { index: Slot, len: u32 },
+
+            // The callee's frame starts at `args`, and that is where it leaves its results.
+            Call { func: u32, args: Slot },
+            CallIndirect { table: u32, ty: TypeId, index: Slot, args: Slot },
+            CallRef { callee: Slot, args: Slot },
+            // The arguments are already at the start of the frame. `instance` is only for statistics.
+            ReturnCall { func: u32, instance: u32 },
+            ReturnCallIndirect { table: u32, ty: TypeId, index: Slot, instance: u32 },
+            ReturnCallRef { callee: Slot, instance: u32 },
+            /// The results are already at the start of the frame.
+            Return,
+            ReturnOne { src: Slot },
+
+            GlobalGet { dst: Slot, cell: u32 },
+            GlobalSet { cell: u32, src: Slot },
+            TableGet { dst: Slot, table: u32, index: Slot },
+            TableSet { table: u32, index: Slot, src: Slot },
+            /// Turns a 64-bit address and offset into the 32-bit address that loads and stores take.
+            Address64 { dst: Slot, address: Slot, offset: u64 },
+            V128Load { value: Slot, address: Slot, memory: u32, offset: u32 },
+            V128Store { value: Slot, address: Slot, memory: u32, offset: u32 },
+
+            RefAsNonNull { src: Slot },
+            RefTest { dst: Slot, src: Slot, nullable: bool, heap: HeapType },
+            RefCast { src: Slot, nullable: bool, heap: HeapType },
+            RefI31 { dst: Slot, src: Slot },
+            I31Get { dst: Slot, src: Slot, signed: bool },
+            /// `field` counts slots, so a vector field takes two of these instructions.
+            StructGet { dst: Slot, object: Slot, field: u16 },
+            StructSet { object: Slot, field: u16, src: Slot },
+            ArrayGet { dst: Slot, array: Slot, index: Slot, bytes: u8 },
+            ArraySet { array: Slot, index: Slot, src: Slot, bytes: u8 },
+            ArrayLen { dst: Slot, array: Slot },
+
+            $($un { dst: Slot, a: Slot },)*
+            $($bin { dst: Slot, a: Slot, b: Slot }, $bin_imm { dst: Slot, a: Slot, b: u64 },)*
+            $($cmp { dst: Slot, a: Slot, b: Slot }, $cmp_imm { dst: Slot, a: Slot, b: u64 },)*
+            $($br { a: Slot, b: Slot, target: Pc }, $br_imm { a: Slot, b: u64, target: Pc },)*
+            $($load { value: Slot, address: Slot, memory: u32, offset: u32 },)*
+            $($store { value: Slot, address: Slot, memory: u32, offset: u32 },)*
+        }
+
+        impl Instr {
+            /// Where a branch goes.
+            pub fn target_mut(&mut self) -> Option<&mut Pc> {
+                match self {
+                    Self::Br { target } | Self::BrNonZero { target, .. } | Self::BrZero { target, .. }
+                    $(| Self::$br { target, .. } | Self::$br_imm { target, .. })* => Some(target),
+                    _ => None,
+                }
+            }
+
+            /// Executes an instruction of the table. Returns the target of a branch that is taken.
+            #[inline(always)]
+            pub fn execute_scalar(
+                &self,
+                frame: &mut Window<'_>,
+                memories: &mut [Memory],
+                $watch: &mut Watch,
+            ) -> Result<Option<Pc>, Trap> {
+                match *self {
+                    $(Self::$un { dst, a } => {
+                        let $un_a: $un_in = frame.get(a);
+                        frame.set::<$un_out>(dst, $un_rule);
+                    })*
+                    $(Self::$bin { dst, a, b } => {
+                        let ($a, $b): ($bin_in, $bin_in) = (frame.get(a), frame.get(b));
+                        frame.set::<$bin_out>(dst, $bin_rule);
+                    }
+                    Self::$bin_imm { dst, a, b } => {
+                        let ($a, $b): ($bin_in, $bin_in) = (frame.get(a), Scalar::from_slot(b));
+                        frame.set::<$bin_out>(dst, $bin_rule);
+                    })*
+                    $(Self::$cmp { dst, a, b } => frame.set(dst, frame.get::<$lhs>(a) $rel frame.get::<$rhs>(b)),
+                    Self::$cmp_imm { dst, a, b } => frame.set(dst, frame.get::<$lhs>(a) $rel $rhs::from_slot(b)),
+                    Self::$br { a, b, target } => if frame.get::<$lhs>(a) $rel frame.get::<$rhs>(b) {
+                        return Ok(Some(target));
+                    },
+                    Self::$br_imm { a, b, target } => if frame.get::<$lhs>(a) $rel $rhs::from_slot(b) {
+                        return Ok(Some(target));
+                    },)*
+                    $(Self::$load { value, address, memory, offset } => {
+                        let bytes = memories[memory as usize].access(frame.get(address), offset, <$loaded>::BYTES)?;
+                        frame.set::<$load_out>(value, <$loaded>::read(bytes).into());
+                    })*
+                    $(Self::$store { value, address, memory, offset } => {
+                        let bytes = memories[memory as usize].access(frame.get(address), offset, <$stored>::BYTES)?;
+                        let $value: $store_in = frame.get(value);
+                        <$stored>::write($store_rule, bytes);
+                    })*
+                    _ => unreachable!("the dispatch loop executes every other instruction"),
+                }
+                Ok(None)
+            }
+        }
+
+        /// A comparison of two integers.
+        #[derive(Clone, Copy)]
+        pub(crate) enum Comparison { $($cmp,)* }
+
+        impl Comparison {
+            pub fn negated(self) -> Self {
+                match self { $(Self::$cmp => Self::$not,)* }
+            }
+
+            /// The instruction that yields 1 if the comparison holds, and 0 if not.
+            pub fn value(self, dst: Slot, a: Slot, b: Rhs) -> Instr {
+                match (self, b) {
+                    $((Self::$cmp, Rhs::Slot(b)) => Instr::$cmp { dst, a, b },
+                    (Self::$cmp, Rhs::Imm(b)) => Instr::$cmp_imm { dst, a, b },)*
+                }
+            }
+
+            /// The instruction that branches if the comparison holds.
+            pub fn branch(self, a: Slot, b: Rhs, target: Pc) -> Instr {
+                match (self, b) {
+                    $((Self::$cmp, Rhs::Slot(b)) => Instr::$br { a, b, target },
+                    (Self::$cmp, Rhs::Imm(b)) => Instr::$br_imm { a, b, target },)*
+                }
+            }
+        }
+
+        impl Numeric {
+            pub fn of(operator: &Operator<'_>) -> Option<Self> {
+                Some(match operator {
+                    $(Operator::$un => Self::Unary {
+                        param: <$un_in>::TYPE,
+                        result: <$un_out>::TYPE,
+                        instr: |dst, a| Instr::$un { dst, a },
+                    },)*
+                    $(Operator::$bin => Self::Binary {
+                        param: <$bin_in>::TYPE,
+                        result: <$bin_out>::TYPE,
+                        instr: |dst, a, b| match b {
+                            Rhs::Slot(b) => Instr::$bin { dst, a, b },
+                            Rhs::Imm(b) => Instr::$bin_imm { dst, a, b },
+                        },
+                    },)*
+                    $(Operator::$cmp => Self::Compare { param: $lhs::TYPE, comparison: Comparison::$cmp },)*
+                    _ => return None,
+                })
+            }
+        }
+
+        impl Access {
+            pub fn of(operator: &Operator<'_>) -> Option<Self> {
+                Some(match *operator {
+                    $(Operator::$load { memarg } => Self {
+                        memarg,
+                        is_store: false,
+                        ty: <$load_out>::TYPE,
+                        bytes: <$loaded>::BYTES,
+                        instr: |value, address, memory, offset| Instr::$load { value, address, memory, offset },
+                    },)*
+                    $(Operator::$store { memarg } => Self {
+                        memarg,
+                        is_store: true,
+                        ty: <$store_in>::TYPE,
+                        bytes: <$stored>::BYTES,
+                        instr: |value, address, memory, offset| Instr::$store { value, address, memory, offset },
+                    },)*
+                    _ => return None,
+                })
+            }
+        }
+    };
+}
+
+scalar_table!(define_instructions);
+
+impl Instr {
+    /// How many slots [`Instr::ZeroBlock`] clears.
+    pub const BLOCK: usize = 8;
+}
+
+const _: () = assert!(size_of::<Instr>() == 16);

@@ -1,0 +1,63 @@
+//! The parameters and locals of a function, in space proportional to their declaration.
+
+use wasmparser::{BinaryReader, FunctionBody};
+
+use crate::decode::{Result, refusal, require};
+use crate::module::{Definition, MAX_FRAME_SLOTS};
+use crate::types::ValType;
+
+#[derive(Default)]
+pub(crate) struct Locals {
+    runs: Vec<Run>,
+    count: u32,
+    /// How many slots they take together.
+    pub slots: u16,
+}
+
+/// Consecutive locals of one type.
+struct Run {
+    first: u32,
+    slot: u16,
+    ty: ValType,
+}
+
+impl Locals {
+    /// Reads the declarations at the start of a body. Also returns a reader of the instructions after them.
+    pub fn read<'a>(
+        module: &Definition,
+        params: &[ValType],
+        body: &FunctionBody<'a>,
+    ) -> Result<(Self, BinaryReader<'a>)> {
+        let mut reader = body.get_locals_reader()?;
+        let declared =
+            (0..reader.get_count()).map(|_| reader.read()).collect::<wasmparser::Result<Vec<_>>>()?;
+        let mut locals = Self::default();
+        for &ty in params {
+            locals.declare(1, ty)?;
+        }
+        for (count, ty) in declared {
+            locals.declare(count, module.val_type(ty)?)?;
+        }
+        Ok((locals, reader.get_binary_reader()))
+    }
+
+    fn declare(&mut self, count: u32, ty: ValType) -> Result {
+        let slots = u64::from(self.slots) + u64::from(count) * u64::from(ty.slots());
+        require!(slots <= MAX_FRAME_SLOTS, Limit, "locals take more than {MAX_FRAME_SLOTS} 64-bit slots");
+        if self.runs.last().is_none_or(|run| run.ty != ty) {
+            self.runs.push(Run { first: self.count, slot: self.slots, ty });
+        }
+        self.count += count;
+        self.slots = slots as u16;
+        Ok(())
+    }
+
+    /// A local's type and first slot.
+    pub fn get(&self, index: u32) -> Result<(ValType, u16)> {
+        if index >= self.count {
+            return Err(refusal!(Invalid, "unknown local {index}"));
+        }
+        let run = &self.runs[self.runs.partition_point(|run| run.first <= index) - 1];
+        Ok((run.ty, run.slot + (index - run.first) as u16 * run.ty.slots()))
+    }
+}

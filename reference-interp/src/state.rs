@@ -1,0 +1,165 @@
+//! Everything that execution reads and changes (Execution, Runtime Structure).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::bits::RawRef;
+use crate::code::{Code, Pc};
+use crate::error::{Error, Resource};
+use crate::freedom::Watch;
+use crate::heap::{Heap, Shape};
+use crate::memory::{Memory, Table};
+use crate::module::Definition;
+use crate::observe::{Limits, Stats};
+use crate::registry::Registry;
+use crate::stack::Stack;
+use crate::translate::{Addresses, Entry};
+use crate::types::{GlobalType, HeapType, RefType, TypeId};
+
+/// The `instance` of a host function.
+pub(crate) const HOST: u32 = u32::MAX;
+
+/// A function. That of the host has code too: one instruction that calls it, and a return.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Function {
+    pub entry: Entry,
+    pub ty: TypeId,
+    pub instance: u32,
+    /// Its index in its module.
+    pub index: u32,
+}
+
+#[derive(Debug)]
+pub(crate) struct ModuleInstance {
+    pub module: Arc<Definition>,
+    pub addresses: Addresses,
+}
+
+#[derive(Debug)]
+pub(crate) struct Data {
+    pub module: Arc<Definition>,
+    /// Empty once the segment is dropped.
+    pub bytes: Range<u64>,
+}
+
+/// An address is an index into one of these lists.
+#[derive(Debug, Default)]
+pub(crate) struct State {
+    pub registry: Registry,
+    pub code: Code,
+    pub instances: Vec<Arc<ModuleInstance>>,
+    /// In the order of their code.
+    pub funcs: Vec<Function>,
+    pub tables: Vec<Table>,
+    pub memories: Vec<Memory>,
+    /// A vector takes two cells, here and in `global_types`.
+    pub globals: Vec<u64>,
+    pub global_types: Vec<GlobalType>,
+    pub tags: Vec<TypeId>,
+    pub elems: Vec<Vec<u64>>,
+    pub datas: Vec<Data>,
+    pub heap: Heap,
+    pub stack: Stack,
+    pub watch: Watch,
+
+    pub limits: Limits,
+    /// What memories and tables have left of `limits.memory_bytes`. The heap must fit in it.
+    pub budget: u64,
+    /// What the invocation has left. It is negative once that has run out.
+    pub fuel: i64,
+    pub stats: Stats,
+}
+
+impl Data {
+    pub fn bytes(&self) -> &[u8] {
+        self.module.slice(&self.bytes)
+    }
+}
+
+impl State {
+    pub fn new(limits: Limits) -> Self {
+        let stack = Stack {
+            max_depth: limits.call_depth as usize,
+            max_slots: limits.stack_slots as usize,
+            ..Stack::default()
+        };
+        Self { limits, stack, budget: limits.memory_bytes, ..Self::default() }
+    }
+
+    /// The limit on fuel, with room to add a position in the code.
+    fn full_tank(&self) -> i64 {
+        self.limits.fuel.min(1 << 62) as i64
+    }
+
+    pub fn begin_invocation(&mut self) {
+        self.fuel = self.full_tank();
+        self.stats = Stats::default();
+        (self.stack.peak_depth, self.stack.peak_slots) = (0, 0);
+    }
+
+    pub fn end_invocation(&mut self) {
+        self.stats.peak_depth = self.stack.peak_depth as u64;
+        self.stats.peak_slots = self.stack.peak_slots as u64;
+        self.stats.fuel = (self.full_tank() - self.fuel.max(0)) as u64;
+    }
+
+    /// Pays for a bulk operation on this many bytes. The next branch, call or return notices a debt.
+    pub fn charge(&mut self, bytes: usize) {
+        self.fuel -= (bytes / 64) as i64;
+    }
+
+    /// The address of the function that an instruction belongs to.
+    pub fn func_at(&self, pc: Pc) -> u32 {
+        self.funcs.partition_point(|func| func.entry.pc <= pc) as u32 - 1
+    }
+
+    /// Makes an object of `len` zero bytes. The slots below `stack.top` are roots.
+    #[inline]
+    pub fn allocate(&mut self, shape: Shape, len: u64) -> Result<u32, Error> {
+        let fits = |state: &Self| state.heap.bytes + Heap::cost(len) <= state.budget;
+        if self.heap.is_collection_due() || !fits(self) {
+            self.collect();
+        }
+        let len = usize::try_from(len).ok().filter(|_| fits(self));
+        let address =
+            len.and_then(|len| self.heap.allocate(shape, len)).ok_or(Error::ResourceLimit(Resource::Heap))?;
+        self.stats.allocated = true;
+        self.charge(self.heap.cell(address).bytes.len());
+        Ok(address)
+    }
+
+    #[cold]
+    fn collect(&mut self) {
+        // Without this, a program that keeps the heap at its limit could collect for ever on little fuel.
+        self.charge(self.heap.bytes as usize);
+        let may_hold_objects =
+            |table: &&Table| self.registry.top(table.declared.element.heap) != HeapType::Func;
+        let tables = self.tables.iter().filter(may_hold_objects).map(|table| &table.elements);
+        let others = tables.chain(&self.elems).chain([&self.globals]).map(Vec::as_slice);
+        self.heap.collect(others.chain([&self.stack.slots[..self.stack.top]]));
+    }
+}
+
+/// Ref_ok: whether a reference has a type.
+#[inline(never)]
+pub(crate) fn has_type(
+    registry: &Registry,
+    funcs: &[Function],
+    heap: &Heap,
+    reference: RawRef,
+    ty: RefType,
+) -> bool {
+    let own = match reference {
+        RawRef::Null => return ty.nullable,
+        RawRef::Func(address) => HeapType::Defined(funcs[address as usize].ty),
+        RawRef::Host(_) => HeapType::Any,
+        RawRef::I31(_) => HeapType::I31,
+        RawRef::Object(address) => match heap.cell(address).shape {
+            Shape::Struct(ty) | Shape::Array { ty, .. } => HeapType::Defined(ty),
+            Shape::Exception { .. } => HeapType::Exn,
+            Shape::Free => unreachable!("a reachable object was collected"),
+        },
+    };
+    // Whatever is an `anyref` is also its own external form.
+    registry.heap_matches(own, if ty.heap == HeapType::Extern { HeapType::Any } else { ty.heap })
+}
