@@ -40,10 +40,16 @@ impl Knob {
     pub fn new(name: &str, values: &[&str]) -> Knob {
         Knob { name: name.into(), values: values.iter().map(|value| value.to_string()).collect() }
     }
+
+    /// The error for a case that asks for a value which this option does not have.
+    pub(crate) fn unknown_value(&self, value: &str) -> EngineError {
+        let Knob { name, values } = self;
+        EngineError::new(format!("unknown setting {name}={value}; its values are {}", values.join(", ")))
+    }
 }
 
 /// The engine could not be started or reached. This ends the job and is never a finding.
-#[derive(Clone, Debug, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[error("{0}")]
 pub struct EngineError(String);
 

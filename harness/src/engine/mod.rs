@@ -1,9 +1,13 @@
 //! Engines: the trait that each implements, and the adapters for those that tailcheck knows.
 
 mod interface;
+pub(crate) mod probe;
 pub(crate) mod reference;
 mod select;
 mod store;
+mod wasmparser_limits;
+mod wasmtime;
+pub(crate) mod worker;
 
 pub use interface::{Engine, EngineError, Knob};
 pub(crate) use select::EngineName;

@@ -3,36 +3,63 @@
 use std::fmt;
 use std::str::FromStr;
 
+use strum::IntoEnumIterator;
+
+use super::wasmtime::Backend;
 use super::{Engine, EngineError};
 
 /// An engine as the command line names it. It displays as it was parsed.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum EngineName {
     Reference,
+    Wasmtime(Backend),
 }
 
 impl EngineName {
     /// Every engine that needs no path or command, planted faults included.
     pub fn built_in() -> Vec<EngineName> {
-        vec![EngineName::Reference]
+        let mut names = vec![EngineName::Reference];
+        if cfg!(feature = "wasmtime") {
+            names.extend(Backend::iter().map(EngineName::Wasmtime));
+        }
+        names
     }
 
     /// Starts the engine in this process.
     pub fn open(&self) -> Result<Box<dyn Engine>, EngineError> {
-        match self {
-            EngineName::Reference => Ok(Box::new(super::reference::Reference::default())),
-        }
+        Ok(match self {
+            EngineName::Reference => Box::new(super::reference::Reference::default()),
+            #[cfg(feature = "wasmtime")]
+            EngineName::Wasmtime(backend) => Box::new(super::wasmtime::linked::Linked::new(*backend)),
+            #[cfg(not(feature = "wasmtime"))]
+            EngineName::Wasmtime(_) => return Err(not_linked("wasmtime")),
+        })
     }
+}
+
+#[cfg(not(all(feature = "wasmtime", feature = "wasmi")))]
+fn not_linked(engine: &str) -> EngineError {
+    EngineError::new(format!(
+        "this tailcheck was built without {engine}; build it with `--features {engine}`"
+    ))
 }
 
 impl FromStr for EngineName {
     type Err = EngineError;
 
     fn from_str(name: &str) -> Result<EngineName, EngineError> {
-        match name {
-            "reference" => Ok(EngineName::Reference),
-            _ => Err(EngineError::new(format!("unknown engine {name:?}; `tailcheck engines` lists them"))),
-        }
+        let (form, argument) = name.split_once(':').map_or((name, None), |(form, rest)| (form, Some(rest)));
+        Ok(match (form, argument) {
+            ("reference", None) => EngineName::Reference,
+            ("wasmtime", None) => EngineName::Wasmtime(Backend::Cranelift),
+            ("wasmtime", Some("pulley")) => EngineName::Wasmtime(Backend::Pulley),
+            ("wasmtime", Some("winch")) => EngineName::Wasmtime(Backend::Winch),
+            _ => {
+                return Err(EngineError::new(format!(
+                    "unknown engine {name:?}; `tailcheck engines` lists them"
+                )));
+            }
+        })
     }
 }
 
@@ -40,6 +67,28 @@ impl fmt::Display for EngineName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             EngineName::Reference => f.write_str("reference"),
+            EngineName::Wasmtime(backend) => write!(f, "wasmtime{}", suffix(*backend)),
+        }
+    }
+}
+
+fn suffix(backend: Backend) -> &'static str {
+    match backend {
+        Backend::Cranelift => "",
+        Backend::Pulley => ":pulley",
+        Backend::Winch => ":winch",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A worker gets its engine's name as text.
+    #[test]
+    fn every_name_reads_back_from_its_spelling() {
+        for name in EngineName::built_in() {
+            assert_eq!(name.to_string().parse(), Ok(name));
         }
     }
 }

@@ -1,0 +1,306 @@
+//! The wasmtime that is linked into tailcheck.
+
+use std::hash::{Hash, Hasher};
+
+use strum::IntoEnumIterator;
+use wasmtime::{
+    AnyRef, AsContextMut, Caller, Config, Extern, ExternRef, Func, FuncType, Instance, Module, RootScope,
+    StoreContextMut, UpdateDeadline, Val, ValType, WasmBacktrace, WasmFeatures,
+};
+
+use super::tuning::{
+    Collector, Engines, Epochs, INTERRUPTIONS, Memories, OptLevel, Regalloc, Setting, Switch, Tables, Traps,
+    Tuning,
+};
+use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
+use crate::case::host::{self, Behavior, Number};
+use crate::case::{Backtrace, Case, Hierarchy, Outcome, Ref, TrapKind, Value};
+use crate::engine::{Engine, EngineError, Import, Knob, Store, drive};
+
+/// The linked wasmtime with one of its back ends.
+pub(crate) struct Linked {
+    backend: Backend,
+    settings: Vec<Setting>,
+    engines: Engines<wasmtime::Engine>,
+}
+
+impl Linked {
+    pub fn new(backend: Backend) -> Linked {
+        let settings = Setting::iter().filter(|setting| setting.applies_to(backend)).collect();
+        Linked { backend, settings, engines: Engines::new() }
+    }
+}
+
+impl Engine for Linked {
+    fn version(&self) -> String {
+        format!("wasmtime {} ({})", release(), self.backend)
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let refused = |error| EngineError::new(format!("wasmtime refuses its configuration: {error:#}"));
+        let tuning = Tuning::of(case, &self.settings)?;
+        let engine = self.engines.get(tuning, || engine(self.backend, tuning).map_err(refused))?;
+        drive(&mut store(engine, tuning).map_err(refused)?, case, report);
+        Ok(())
+    }
+
+    fn knobs(&self) -> Vec<Knob> {
+        self.settings.iter().map(|setting| setting.knob()).collect()
+    }
+}
+
+/// The crate tells its whole version in one place only: as the text that it feeds to this hash.
+fn release() -> String {
+    struct Text(String);
+    impl Hasher for Text {
+        fn write(&mut self, bytes: &[u8]) {
+            self.0.push_str(str::from_utf8(bytes).unwrap_or_default());
+        }
+
+        fn finish(&self) -> u64 {
+            0
+        }
+    }
+    let mut text = Text(String::new());
+    wasmtime::ModuleVersionStrategy::WasmtimeVersion.hash(&mut text);
+    text.0
+}
+
+fn engine(backend: Backend, tuning: Tuning) -> wasmtime::Result<wasmtime::Engine> {
+    let mut config = Config::new();
+    // The default is all that the back end has of Wasm 3.0. Another crate in the build may add these.
+    config.wasm_features(WasmFeatures::THREADS | WasmFeatures::COMPONENT_MODEL, false);
+    config.wasm_backtrace_max_frames(BACKTRACE_LIMIT.try_into().ok());
+    match backend {
+        Backend::Cranelift => config.strategy(wasmtime::Strategy::Cranelift),
+        Backend::Pulley => config.target(PULLEY_TARGET)?,
+        Backend::Winch => config.strategy(wasmtime::Strategy::Winch),
+    };
+    config.cranelift_opt_level(match tuning.opt_level {
+        OptLevel::Speed => wasmtime::OptLevel::Speed,
+        OptLevel::None => wasmtime::OptLevel::None,
+        OptLevel::SpeedAndSize => wasmtime::OptLevel::SpeedAndSize,
+    });
+    config.cranelift_regalloc_algorithm(match tuning.regalloc {
+        Regalloc::Backtracking => wasmtime::RegallocAlgorithm::Backtracking,
+        Regalloc::SinglePass => wasmtime::RegallocAlgorithm::SinglePass,
+    });
+    config.collector(match tuning.collector {
+        Collector::Auto => wasmtime::Collector::Auto,
+        Collector::Drc => wasmtime::Collector::DeferredReferenceCounting,
+        Collector::Copying => wasmtime::Collector::Copying,
+        Collector::Null => wasmtime::Collector::Null,
+    });
+    config.compiler_inlining(match tuning.inlining {
+        Switch::Off => wasmtime::Inlining::No,
+        Switch::On => wasmtime::Inlining::Yes,
+    });
+    config.consume_fuel(tuning.fuel == Switch::On);
+    config.epoch_interruption(tuning.epochs != Epochs::Off);
+    config.table_lazy_init(tuning.tables == Tables::Lazy);
+    if tuning.traps == Traps::Checks {
+        config.signals_based_traps(false);
+    }
+    if tuning.memories == Memories::Moving {
+        config.memory_reservation(0).memory_guard_size(0).memory_reservation_for_growth(0);
+    }
+    wasmtime::Engine::new(&config)
+}
+
+/// What the host keeps in a store.
+struct Host {
+    tuning: Tuning,
+    collections: u32,
+}
+
+fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<Host>> {
+    let mut store = wasmtime::Store::new(engine, Host { tuning, collections: 0 });
+    if tuning.fuel == Switch::On {
+        store.set_fuel(u64::MAX)?;
+    }
+    // The epoch stays at 0, so a deadline of 0 has always passed and one of 1 never does.
+    store.set_epoch_deadline((tuning.epochs != Epochs::Firing).into());
+    let mut fired = 0;
+    store.epoch_deadline_callback(move |store| {
+        fired += 1;
+        collect(store)?;
+        Ok(UpdateDeadline::Continue((fired >= INTERRUPTIONS).into()))
+    });
+    Ok(store)
+}
+
+fn collect(mut store: StoreContextMut<Host>) -> wasmtime::Result<()> {
+    let host = store.data_mut();
+    if host.tuning.host_collects == Switch::On && host.collections < INTERRUPTIONS {
+        host.collections += 1;
+        store.gc(None)?;
+    }
+    Ok(())
+}
+
+impl Store for wasmtime::Store<Host> {
+    type Module = Module;
+    type Instance = Instance;
+
+    fn compile(&mut self, wasm: &[u8]) -> Result<Module, Outcome> {
+        Module::from_binary(self.engine(), wasm).map_err(|error| failure::compiling(&format!("{error:#}")))
+    }
+
+    fn instantiate(&mut self, module: &Module, imports: &[Import<Instance>]) -> Result<Instance, Outcome> {
+        let resolve = |import: &Import<Instance>| match import {
+            Import::Export(instance, name) => instance
+                .get_export(&mut *self, name)
+                .ok_or_else(|| Outcome::Unlinkable(format!("unknown import {name:?}"))),
+            Import::Host(function) => Ok(host_function(self, function.clone()).into()),
+        };
+        let imports = imports.iter().map(resolve).collect::<Result<Vec<Extern>, _>>()?;
+        Instance::new(&mut *self, module, &imports).map_err(|error| outcome(self.as_context_mut(), &error))
+    }
+
+    fn invoke(&mut self, instance: &Instance, export: &str, args: &[Value]) -> Outcome {
+        let mut scope = RootScope::new(self);
+        let mut store = scope.as_context_mut();
+        let Some(function) = instance.get_func(&mut store, export) else {
+            return Outcome::BadCall(format!("no function is exported as {export:?}"));
+        };
+        call(&mut store, function, args).unwrap_or_else(|error| outcome(store, &error))
+    }
+
+    fn get(&mut self, instance: &Instance, export: &str) -> Outcome {
+        let mut scope = RootScope::new(self);
+        let mut store = scope.as_context_mut();
+        let Some(global) = instance.get_global(&mut store, export) else {
+            return Outcome::BadCall(format!("no global is exported as {export:?}"));
+        };
+        let val = global.get(&mut store);
+        value(&mut store, &val)
+            .map_or_else(|error| outcome(store, &error), |value| Outcome::Return(vec![value]))
+    }
+}
+
+fn call(store: &mut StoreContextMut<Host>, function: Func, args: &[Value]) -> wasmtime::Result<Outcome> {
+    let ty = function.ty(&*store);
+    let args = args.iter().map(|arg| val(store, *arg)).collect::<wasmtime::Result<Vec<_>>>()?;
+    let fits = |(arg, ty): (&Val, ValType)| arg.matches_ty(&*store, &ty).unwrap_or(false);
+    if args.len() != ty.params().len() || !args.iter().zip(ty.params()).all(fits) {
+        return Ok(Outcome::BadCall(format!("the arguments do not fit {ty}")));
+    }
+    let mut results = vec![Val::I32(0); ty.results().len()];
+    function.call(&mut *store, &args, &mut results)?;
+    results.iter().map(|result| value(store, result)).collect::<Result<_, _>>().map(Outcome::Return)
+}
+
+fn outcome(mut store: StoreContextMut<Host>, error: &wasmtime::Error) -> Outcome {
+    store.take_pending_exception();
+    // wasmtime attaches no backtrace when it found no frame.
+    let frames = error.downcast_ref::<WasmBacktrace>().map_or(&[][..], WasmBacktrace::frames);
+    let functions = frames.iter().map(|frame| frame.func_index()).collect();
+    let exact = store.data().tuning.inlining == Switch::Off;
+    // The backtrace is left out of the message: it holds names that the module chose.
+    let causes: Vec<_> =
+        error.chain().skip((!frames.is_empty()).into()).map(|cause| cause.to_string()).collect();
+    failure::running(&causes.join(": "), exact.then(|| Backtrace::new(functions, Some(BACKTRACE_LIMIT))))
+}
+
+fn host_function(store: &mut wasmtime::Store<Host>, function: host::Function) -> Func {
+    let number = |number: &Number| match number {
+        Number::I32 => ValType::I32,
+        Number::I64 => ValType::I64,
+        Number::F32 => ValType::F32,
+        Number::F64 => ValType::F64,
+    };
+    let callee = (function.behavior == Behavior::Call).then_some(ValType::FUNCREF);
+    let params = callee.into_iter().chain(function.params.iter().map(number));
+    let ty = FuncType::new(store.engine(), params, function.results.iter().map(number));
+    Func::new(store, ty, move |mut caller: Caller<Host>, args, results| {
+        let store = &mut caller.as_context_mut();
+        collect(store.as_context_mut())?;
+        let scrubbed = |store: &mut StoreContextMut<Host>, vals: &[Val]| -> wasmtime::Result<Vec<Value>> {
+            vals.iter().map(|val| value(store, val).map(host::scrub)).collect()
+        };
+        let answer = match (function.behavior, args) {
+            (Behavior::Print, _) => Vec::new(),
+            (Behavior::Mix, _) => function.mix(&scrubbed(store, args)?),
+            (Behavior::Call, [Val::FuncRef(Some(callee)), args @ ..]) => {
+                let args = scrubbed(store, args)?.into_iter().map(|arg| val(store, arg));
+                let args = args.collect::<wasmtime::Result<Vec<_>>>()?;
+                callee.call(&mut *store, &args, results)?;
+                scrubbed(store, results)?
+            }
+            (Behavior::Trap | Behavior::Call, _) => wasmtime::bail!("{}", TrapKind::Host),
+        };
+        for (result, answer) in results.iter_mut().zip(answer) {
+            *result = val(store, answer)?;
+        }
+        Ok(())
+    })
+}
+
+fn val(store: &mut StoreContextMut<Host>, value: Value) -> wasmtime::Result<Val> {
+    Ok(match value {
+        Value::I32(n) => Val::I32(n),
+        Value::I64(n) => Val::I64(n),
+        Value::F32(bits) => Val::F32(bits),
+        Value::F64(bits) => Val::F64(bits),
+        Value::V128(bits) => Val::V128(bits.into()),
+        Value::Ref(Ref::Null(Hierarchy::Func)) => Val::FuncRef(None),
+        Value::Ref(Ref::Null(Hierarchy::Extern)) => Val::ExternRef(None),
+        Value::Ref(Ref::Null(Hierarchy::Any)) => Val::AnyRef(None),
+        Value::Ref(Ref::Null(Hierarchy::Exn)) => Val::ExnRef(None),
+        Value::Ref(Ref::Extern(n)) => ExternRef::new(store, n)?.into(),
+        Value::Ref(Ref::Host(n)) => {
+            let object = ExternRef::new(&mut *store, n)?;
+            AnyRef::convert_extern(store, object)?.into()
+        }
+        Value::Ref(_) => wasmtime::bail!("{value} cannot be an argument"),
+    })
+}
+
+fn value(store: &mut StoreContextMut<Host>, val: &Val) -> wasmtime::Result<Value> {
+    let number = |store: &StoreContextMut<Host>, object: &ExternRef| -> wasmtime::Result<Option<u32>> {
+        Ok(object.data(store)?.and_then(|data| data.downcast_ref().copied()))
+    };
+    Ok(Value::Ref(match val {
+        Val::I32(n) => return Ok(Value::I32(*n)),
+        Val::I64(n) => return Ok(Value::I64(*n)),
+        Val::F32(bits) => return Ok(Value::F32(*bits)),
+        Val::F64(bits) => return Ok(Value::F64(*bits)),
+        Val::V128(bits) => return Ok(Value::V128(bits.as_u128())),
+        Val::FuncRef(None) => Ref::Null(Hierarchy::Func),
+        Val::ExternRef(None) => Ref::Null(Hierarchy::Extern),
+        Val::AnyRef(None) => Ref::Null(Hierarchy::Any),
+        Val::ExnRef(None) => Ref::Null(Hierarchy::Exn),
+        Val::FuncRef(Some(_)) => Ref::Func,
+        Val::ExnRef(Some(_)) => Ref::Exn,
+        Val::ExternRef(Some(object)) => number(store, object)?.map_or(Ref::Externalized, Ref::Extern),
+        Val::AnyRef(Some(object)) if object.is_i31(&*store)? => Ref::I31,
+        Val::AnyRef(Some(object)) if object.is_struct(&*store)? => Ref::Struct,
+        Val::AnyRef(Some(object)) if object.is_array(&*store)? => Ref::Array,
+        Val::AnyRef(Some(object)) => {
+            let object = ExternRef::convert_any(&mut *store, *object)?;
+            number(store, &object)?.map_or(Ref::Externalized, Ref::Host)
+        }
+        Val::ContRef(_) => wasmtime::bail!("continuations are no part of Wasm 3.0"),
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::{Feature, Features};
+    use crate::engine::probe;
+
+    #[test]
+    fn cranelift_and_pulley_have_all_of_wasm_3_and_winch_has_no_tail_calls() {
+        let features = |backend| probe::features(&mut Linked::new(backend)).unwrap();
+        assert_eq!(features(Backend::Cranelift), Features::all());
+        assert_eq!(features(Backend::Pulley), Features::all());
+        let winch = features(Backend::Winch);
+        assert!(winch.has(Feature::MultiValue) && !winch.has(Feature::TailCall));
+    }
+
+    #[test]
+    fn the_version_has_three_numbers() {
+        assert_eq!(release().split('.').filter(|part| part.parse::<u32>().is_ok()).count(), 3);
+    }
+}

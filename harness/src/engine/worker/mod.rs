@@ -1,0 +1,127 @@
+//! Runs an engine in a process of its own, so that its crash or hang costs one case and not the job.
+
+mod output;
+mod process;
+mod protocol;
+mod serve;
+mod tree;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use self::process::Process;
+use self::protocol::{Reply, Request};
+pub(crate) use self::serve::serve;
+use super::{Engine, EngineError, EngineName, Knob};
+use crate::case::{Case, Outcome};
+
+/// The least time that an engine gets to start, however short the timeout for a case.
+const START_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// An engine in a long-lived child process. When that dies, the next case starts another.
+pub(crate) struct Worker {
+    program: PathBuf,
+    name: EngineName,
+    timeout: Duration,
+    version: String,
+    knobs: Vec<Knob>,
+    process: Option<Process>,
+}
+
+impl Worker {
+    /// Starts `tailcheck worker ENGINE`. A case that takes longer than `timeout` is a hang.
+    pub fn start(name: &EngineName, timeout: Duration) -> Result<Worker, EngineError> {
+        let program = std::env::current_exe()
+            .map_err(|error| EngineError::new(format!("cannot find tailcheck's own program: {error}")))?;
+        let mut worker = Worker {
+            program,
+            name: name.clone(),
+            timeout,
+            version: String::new(),
+            knobs: Vec::new(),
+            process: None,
+        };
+        worker.process = Some(worker.launch()?);
+        Ok(worker)
+    }
+
+    fn launch(&mut self) -> Result<Process, EngineError> {
+        let failed =
+            |cause: String| EngineError::new(format!("engine {} does not start: {cause}", self.name));
+        let mut process =
+            Process::spawn(&self.program, &self.name).map_err(|error| failed(error.to_string()))?;
+        let open = Request::Open { scratch: process.scratch().into() };
+        let deadline = deadline(self.timeout.max(START_TIMEOUT));
+        match process.send(&open, deadline).and_then(|()| process.receive()) {
+            Ok(Reply::Opened { version, knobs }) => {
+                (self.version, self.knobs) = (version, knobs);
+                Ok(process)
+            }
+            Ok(Reply::Failed(error)) => Err(failed(error.to_string())),
+            Ok(_) => Err(failed("its worker answered out of turn".into())),
+            Err(error) => Err(failed(match process.end(&error) {
+                Outcome::Crash(cause) | Outcome::Limit(cause) => cause,
+                Outcome::Hang => "it gave no answer in time".into(),
+                _ => "it was killed".into(),
+            })),
+        }
+    }
+}
+
+/// `None` for a timeout so long that the clock cannot express its end.
+fn deadline(timeout: Duration) -> Option<Instant> {
+    Instant::now().checked_add(timeout)
+}
+
+impl Engine for Worker {
+    fn version(&self) -> String {
+        self.version.clone()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let mut process = match self.process.take() {
+            Some(process) => process,
+            None => self.launch()?,
+        };
+        // The last outcome waits until the store is gone: a corrupted heap often shows only then.
+        let mut last = None;
+        let mut left = case.commands.len();
+        let mut reply =
+            process.send(&Request::Run(case), deadline(self.timeout)).and_then(|()| process.receive());
+        loop {
+            match reply {
+                Ok(Reply::Outcome(outcome)) if left > 0 => {
+                    left -= 1;
+                    if left == 0 {
+                        last = Some(outcome);
+                    } else {
+                        report(outcome);
+                    }
+                }
+                Ok(Reply::Done) => {
+                    last.into_iter().for_each(report);
+                    self.process = Some(process);
+                    return Ok(());
+                }
+                Ok(Reply::Failed(error)) => return Err(error),
+                Ok(_) => return Err(EngineError::new(format!("engine {} answered out of turn", self.name))),
+                Err(error) => {
+                    let outcome = process.end(&error);
+                    if !case.commands.is_empty() {
+                        report(outcome);
+                    }
+                    return Ok(());
+                }
+            }
+            reply = process.receive();
+        }
+    }
+
+    fn knobs(&self) -> Vec<Knob> {
+        self.knobs.clone()
+    }
+
+    fn take_resident_peak(&mut self) -> Option<u64> {
+        tree::take_resident_peak(self.process.as_ref()?.pid())
+    }
+}

@@ -1,0 +1,69 @@
+//! The worker's side: opens the engine and runs the cases that the parent sends.
+
+use std::fs::{self, File};
+use std::io::{self, BufReader};
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
+
+use rustix::process::{Resource, Rlimit, getpid, setrlimit};
+
+use super::protocol::{self, Reply, Request};
+use super::tree;
+use crate::case::Case;
+use crate::engine::{EngineError, EngineName};
+
+/// Far above any engine's own limit on Wasm frames, so that it is always the engine that reports
+/// exhaustion, also when Wasm and the host call each other. Only the pages that are touched cost memory.
+const ENGINE_STACK: usize = 256 << 20;
+
+/// Serves the parent at the other end of standard input, and dies with it.
+pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
+    listen(name).map_err(|error| {
+        EngineError::new(format!("cannot serve as a worker, which only tailcheck itself starts: {error}"))
+    })
+}
+
+fn listen(name: &EngineName) -> io::Result<()> {
+    let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let mut requests = BufReader::new(socket.try_clone()?);
+    let Request::<Case>::Open { scratch } = protocol::read(&mut requests)? else {
+        return Err(io::ErrorKind::InvalidData.into());
+    };
+    // An engine that reads standard input, or leaves it to a child, must not take our messages.
+    rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
+
+    let (queue, cases) = mpsc::channel();
+    let name = name.clone();
+    std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
+        // A failed write means that the parent is gone, which the main thread sees too.
+        let reply = |reply| drop(protocol::write(&socket, &reply));
+        match catch_unwind(AssertUnwindSafe(|| run(&name, cases, reply))) {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => reply(Reply::Failed(error)),
+            Err(_) => std::process::abort(),
+        }
+    })?;
+
+    // This thread runs no Wasm, so it sees the parent's end even while the engine hangs.
+    while let Ok(Request::Run(case)) = protocol::read(&mut requests) {
+        if queue.send(case).is_err() {
+            break;
+        }
+    }
+    let _ = fs::remove_dir_all(scratch);
+    tree::kill(getpid());
+    Ok(())
+}
+
+fn run(name: &EngineName, cases: mpsc::Receiver<Case>, reply: impl Fn(Reply)) -> Result<(), EngineError> {
+    let mut engine = name.open()?;
+    reply(Reply::Opened { version: engine.version(), knobs: engine.knobs() });
+    for case in cases {
+        engine.run(&case, &mut |outcome| reply(Reply::Outcome(outcome)))?;
+        reply(Reply::Done);
+    }
+    Ok(())
+}

@@ -1,0 +1,89 @@
+//! A process together with its descendants, as `/proc` shows them.
+
+use std::fs;
+
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+
+/// Kills the group that `leader` leads, and those of its descendants that have left it.
+pub(super) fn kill(leader: Pid) {
+    // The only failure is that a process is already gone.
+    for descendant in descendants(leader) {
+        let _ = kill_process(descendant, Signal::KILL);
+    }
+    let _ = kill_process_group(leader, Signal::KILL);
+}
+
+/// The sum of the peak resident sizes of `root` and its descendants, in bytes. It resets the peaks.
+pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
+    let take = |pid: Pid| {
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"))?;
+        // proc(5): writing 5 resets the peak to the present size.
+        fs::write(format!("/proc/{pid}/clear_refs"), "5").ok()?;
+        peak.trim().parse::<u64>().ok().map(|kib| kib << 10)
+    };
+    Some(take(root)? + descendants(root).into_iter().filter_map(take).sum::<u64>())
+}
+
+fn descendants(root: Pid) -> Vec<Pid> {
+    let with_parent = |entry: fs::DirEntry| {
+        let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
+        let stat = fs::read(entry.path().join("stat")).ok()?;
+        // "pid (name) state parent …", where the name may hold anything.
+        let stat = String::from_utf8_lossy(&stat);
+        let parent = stat.rsplit_once(')')?.1.split_whitespace().nth(1)?;
+        Some((pid, Pid::from_raw(parent.parse().ok()?)?))
+    };
+    let mut others: Vec<_> =
+        fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(with_parent).collect();
+    let (mut found, mut parents) = (Vec::new(), vec![root]);
+    while let Some(next) = parents.pop() {
+        for (child, _) in others.extract_if(.., |(_, parent)| *parent == next) {
+            found.push(child);
+            parents.push(child);
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader, Read, Write};
+    use std::os::unix::process::CommandExt;
+    use std::process::{Child, ChildStdout, Command, Stdio};
+
+    use super::*;
+
+    /// Starts a shell and waits for its first line.
+    fn shell(script: &str) -> (Child, BufReader<ChildStdout>) {
+        let mut command = Command::new("sh");
+        command.args(["-c", script]).stdin(Stdio::piped()).stdout(Stdio::piped()).process_group(0);
+        let mut child = command.spawn().unwrap();
+        let mut stdout = BufReader::new(child.stdout.take().unwrap());
+        stdout.read_line(&mut String::new()).unwrap();
+        (child, stdout)
+    }
+
+    #[test]
+    fn killing_reaches_a_descendant_in_another_group() {
+        let (mut child, mut stdout) = shell("setsid sh -c 'echo ready; sleep 20; echo survived'; :");
+        kill(Pid::from_child(&child));
+        let mut rest = String::new();
+        stdout.read_to_string(&mut rest).unwrap();
+        child.wait().unwrap();
+        assert_eq!(rest, "");
+    }
+
+    #[test]
+    fn the_resident_peak_counts_a_descendant() {
+        // `tail` holds a whole line in memory.
+        let (mut child, _stdout) = shell("echo ready; tail -n 1; :");
+        let (pid, size) = (Pid::from_child(&child), 32 << 20);
+        let before = take_resident_peak(pid).unwrap();
+        child.stdin.as_mut().unwrap().write_all(&vec![b'x'; size as usize + (1 << 20)]).unwrap();
+        let during = take_resident_peak(pid).unwrap();
+        kill(pid);
+        child.wait().unwrap();
+        assert!(before < size && during > size, "{before} bytes, then {during}");
+    }
+}
