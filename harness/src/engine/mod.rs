@@ -5,7 +5,7 @@ pub(crate) mod probe;
 pub(crate) mod reference;
 mod select;
 mod store;
-mod wasmparser_limits;
+pub(crate) mod wasmparser_limits;
 mod wasmtime;
 pub(crate) mod worker;
 

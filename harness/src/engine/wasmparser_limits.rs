@@ -16,7 +16,7 @@ const LIMITS: &[&str] = &[
 ];
 
 /// The outcome of a module that wasmparser refused with this message.
-pub(super) fn refusal(message: String) -> Outcome {
+pub(crate) fn refusal(message: String) -> Outcome {
     // One supertype is the specification's own rule, although wasmparser words it as a limit.
     if LIMITS.iter().any(|limit| message.contains(limit)) && !message.contains("supertype idxs") {
         Outcome::Limit(message)
