@@ -5,3 +5,4 @@ pub mod agreement;
 pub mod case;
 pub mod engine;
 mod generate;
+pub mod lower;

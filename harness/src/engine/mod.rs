@@ -1,6 +1,7 @@
 //! Engines: the trait that each implements, and the adapters for those that tailcheck knows.
 
 mod interface;
+pub(crate) mod lowered;
 pub(crate) mod probe;
 pub(crate) mod reference;
 mod select;

@@ -13,6 +13,7 @@ use super::{Engine, EngineError};
 pub(crate) enum EngineName {
     Reference,
     Wasmtime(Backend),
+    Lowered(Box<EngineName>),
 }
 
 impl EngineName {
@@ -33,6 +34,7 @@ impl EngineName {
             EngineName::Wasmtime(backend) => Box::new(super::wasmtime::linked::Linked::new(*backend)),
             #[cfg(not(feature = "wasmtime"))]
             EngineName::Wasmtime(_) => return Err(not_linked("wasmtime")),
+            EngineName::Lowered(inner) => Box::new(super::lowered::Lowering(inner.open()?)),
         })
     }
 }
@@ -54,6 +56,7 @@ impl FromStr for EngineName {
             ("wasmtime", None) => EngineName::Wasmtime(Backend::Cranelift),
             ("wasmtime", Some("pulley")) => EngineName::Wasmtime(Backend::Pulley),
             ("wasmtime", Some("winch")) => EngineName::Wasmtime(Backend::Winch),
+            ("lowered", Some(inner)) => EngineName::Lowered(Box::new(inner.parse()?)),
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -68,6 +71,7 @@ impl fmt::Display for EngineName {
         match self {
             EngineName::Reference => f.write_str("reference"),
             EngineName::Wasmtime(backend) => write!(f, "wasmtime{}", suffix(*backend)),
+            EngineName::Lowered(inner) => write!(f, "lowered:{inner}"),
         }
     }
 }

@@ -1,0 +1,94 @@
+//! What modules that are lowered together agree on.
+//!
+//! Arguments never leave the instance that stored them. The modules share only the flag, and a slot in
+//! which an instance whose function has just bounced leaves the function that resumes its chain.
+//! Beside each exported function stands its *twin*, an export through which it can bounce.
+
+use std::collections::HashSet;
+
+use wasm_encoder::{
+    ConstExpr, ExportKind, ExportSection, GlobalSection, GlobalType, ImportSection, Module, RefType,
+    TableSection, TableType, ValType,
+};
+use wasmparser::{Import, TypeRef};
+
+use super::survey::Survey;
+
+/// The runtime's globals, in the order in which modules import them.
+pub(super) const GLOBALS: [&str; 2] = ["flag", "pending"];
+const TABLE: &str = "resume";
+
+const GLOBAL_TYPE: GlobalType = GlobalType { val_type: ValType::I32, mutable: true, shared: false };
+const TABLE_TYPE: TableType =
+    TableType { element_type: RefType::FUNCREF, table64: false, minimum: 1, maximum: Some(1), shared: false };
+
+pub(super) struct Linkage<'a> {
+    linked: HashSet<&'a str>,
+    /// Starts no name that any of the modules uses.
+    prefix: String,
+}
+
+impl<'a> Linkage<'a> {
+    pub fn new<'s>(surveys: impl Iterator<Item = &'s Survey<'s>>, linked: &[&'a str]) -> Linkage<'a> {
+        let mut names = linked.to_vec();
+        for survey in surveys {
+            names.extend(survey.imports.iter().flat_map(|import| [import.module, import.name]));
+            names.extend(survey.exports.iter().map(|export| export.name));
+        }
+        let mut prefix = String::from("tailcheck.lower:");
+        while names.iter().any(|name| name.starts_with(&prefix)) {
+            prefix.push(':');
+        }
+        Linkage { linked: linked.iter().copied().collect(), prefix }
+    }
+
+    pub fn runtime_name(&self) -> &str {
+        &self.prefix
+    }
+
+    pub fn twin_name(&self, name: &str) -> String {
+        format!("{}{name}", self.prefix)
+    }
+
+    /// The function imports that have a twin, each with its function index and its type.
+    pub fn twins<'s>(&self, survey: &'s Survey) -> impl Iterator<Item = (u32, &'s Import<'s>, u32)> {
+        let functions = survey.imports.iter().filter_map(|import| match import.ty {
+            TypeRef::Func(ty) => Some((import, ty)),
+            _ => None,
+        });
+        (0..)
+            .zip(functions)
+            .filter(|(_, (import, _))| self.linked.contains(import.module))
+            .map(|(index, (import, ty))| (index, import, ty))
+    }
+
+    /// Appends to a module's own imports, so that one of those is still the first to fail to link.
+    pub fn append_imports(&self, survey: &Survey, imports: &mut ImportSection) {
+        for (_, import, ty) in self.twins(survey) {
+            imports.import(
+                import.module,
+                &self.twin_name(import.name),
+                wasm_encoder::EntityType::Function(ty),
+            );
+        }
+        for name in GLOBALS {
+            imports.import(self.runtime_name(), name, GLOBAL_TYPE);
+        }
+        imports.import(self.runtime_name(), TABLE, TABLE_TYPE);
+    }
+}
+
+/// The module that owns the shared state.
+pub(super) fn runtime() -> Vec<u8> {
+    let (mut tables, mut globals, mut exports) =
+        (TableSection::new(), GlobalSection::new(), ExportSection::new());
+    tables.table(TABLE_TYPE);
+    exports.export(TABLE, ExportKind::Table, 0);
+    for (index, name) in (0..).zip(GLOBALS) {
+        globals.global(GLOBAL_TYPE, &ConstExpr::i32_const(0));
+        exports.export(name, ExportKind::Global, index);
+    }
+    let mut module = Module::new();
+    module.section(&tables).section(&globals).section(&exports);
+    module.finish()
+}

@@ -1,0 +1,114 @@
+//! Rewrites a module so that it needs no tail calls, yet runs its chains in constant stack.
+//!
+//! A self tail call becomes a loop. For any other, the function stores the arguments in globals, names
+//! the *thunk* that makes the call, and returns to a *trampoline*, which runs thunks until none is
+//! left. `docs/lowering.md` describes the output and its limits.
+//!
+//! ```
+//! use tailcheck::lower::{World, lower};
+//!
+//! let wasm = wat::parse_str(
+//!     r#"(module
+//!       (func $even (export "even") (param i32) (result i32)
+//!         (if (i32.eqz (local.get 0)) (then (return (i32.const 1))))
+//!         (return_call $odd (i32.sub (local.get 0) (i32.const 1))))
+//!       (func $odd (param i32) (result i32)
+//!         (if (i32.eqz (local.get 0)) (then (return (i32.const 0))))
+//!         (return_call $even (i32.sub (local.get 0) (i32.const 1)))))"#,
+//! )?;
+//! let lowered = lower(&wasm, World::Open)?;
+//! assert!(lowered.unbounded.is_empty());
+//! wasmparser::Validator::new_with_features(wasmparser::WasmFeatures::WASM1).validate_all(&lowered.wasm)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod additions;
+mod assemble;
+mod body;
+mod calls;
+mod code;
+mod error;
+mod fixed;
+mod flow;
+mod linkage;
+mod names;
+mod placeholder;
+mod plan;
+mod references;
+mod storage;
+mod survey;
+mod trampoline;
+mod types;
+mod unbounded;
+
+use wasmparser::WasmFeatures;
+
+pub use error::LowerError;
+pub use flow::World;
+use linkage::Linkage;
+use plan::Plan;
+use survey::Survey;
+use types::Registry;
+pub use unbounded::{Reason, UnboundedSite};
+
+/// A module without tail calls, and what was lost in making it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Lowered {
+    /// The module's binary.
+    pub wasm: Vec<u8>,
+    /// The tail calls that give the right result, but may no longer run in constant stack.
+    pub unbounded: Vec<UnboundedSite>,
+    /// The names of the custom sections that were dropped because they point at code offsets.
+    pub dropped_sections: Vec<String>,
+}
+
+/// Lowers the binary module `wasm`. One that has no tail call comes out unchanged.
+///
+/// # Errors
+///
+/// If `wasm` is not a valid module, or its lowered form would pass a size limit of engines.
+pub fn lower(wasm: &[u8], world: World) -> Result<Lowered, LowerError> {
+    let mut registry = Registry::new();
+    let survey = Survey::read(wasm, &mut registry)?;
+    if !survey.has_tail_calls() {
+        return Ok(Lowered { wasm: wasm.to_vec(), unbounded: Vec::new(), dropped_sections: Vec::new() });
+    }
+    rewrite(&survey, world, None)
+}
+
+/// Whether `wasm` is a valid module with a tail call in it.
+pub(crate) fn has_tail_calls(wasm: &[u8]) -> bool {
+    Survey::read(wasm, &mut Registry::new()).is_ok_and(|survey| survey.has_tail_calls())
+}
+
+/// Modules that were lowered together, and so keep constant stack in chains that pass between them.
+pub(crate) struct Together {
+    /// The module name under which all of them import from an instance of `runtime`.
+    pub runtime_name: String,
+    pub runtime: Vec<u8>,
+    pub modules: Vec<Result<Lowered, LowerError>>,
+}
+
+/// Lowers `modules`, which form a closed world and import one another under the module names `linked`.
+pub(crate) fn lower_together(modules: &[&[u8]], linked: &[&str]) -> Together {
+    let mut registry = Registry::new();
+    let surveys: Vec<_> = modules.iter().map(|wasm| Survey::read(wasm, &mut registry)).collect();
+    let linkage = Linkage::new(surveys.iter().flatten(), linked);
+    let modules =
+        surveys.into_iter().map(|survey| rewrite(&survey?, World::Closed, Some(&linkage))).collect();
+    Together { runtime_name: linkage.runtime_name().to_owned(), runtime: linkage::runtime(), modules }
+}
+
+fn rewrite(survey: &Survey, world: World, linkage: Option<&Linkage>) -> Result<Lowered, LowerError> {
+    let plan = Plan::new(survey, world, linkage);
+    let output = assemble::assemble(&plan)?;
+    wasmparser::Validator::new_with_features(types::FEATURES - WasmFeatures::TAIL_CALL)
+        .validate_all(&output.wasm)
+        .map_err(|error| LowerError::Unrepresentable { cause: error.message().to_owned() })?;
+    Ok(Lowered {
+        wasm: output.wasm,
+        unbounded: unbounded::sites(&plan, &output.unable_to_bounce),
+        dropped_sections: output.dropped_sections,
+    })
+}
