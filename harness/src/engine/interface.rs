@@ -41,10 +41,15 @@ impl Knob {
         Knob { name: name.into(), values: values.iter().map(|value| value.to_string()).collect() }
     }
 
-    /// The error for a case that asks for a value which this option does not have.
-    pub(crate) fn unknown_value(&self, value: &str) -> EngineError {
+    /// The value that `case` asks for, or else the default.
+    pub fn value_in<'a>(&'a self, case: &Case) -> Result<&'a str, EngineError> {
         let Knob { name, values } = self;
-        EngineError::new(format!("unknown setting {name}={value}; its values are {}", values.join(", ")))
+        let asked = case.setting(name);
+        let value = values.iter().find(|value| asked.is_none_or(|asked| asked == *value));
+        value.map(String::as_str).ok_or_else(|| {
+            let (asked, values) = (asked.unwrap_or_default(), values.join(", "));
+            EngineError::new(format!("unknown setting {name}={asked}; its values are {values}"))
+        })
     }
 }
 

@@ -6,6 +6,8 @@ pub(crate) mod probe;
 pub(crate) mod reference;
 mod select;
 mod store;
+#[cfg(feature = "wasmi")]
+mod wasmi;
 pub(crate) mod wasmparser_limits;
 mod wasmtime;
 pub(crate) mod worker;

@@ -1,11 +1,13 @@
 //! The table of engine names: what `--engine` accepts, and which adapter each name opens.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use strum::IntoEnumIterator;
 
 use super::wasmtime::Backend;
+use super::wasmtime::capi::Library;
 use super::{Engine, EngineError};
 
 /// An engine as the command line names it. It displays as it was parsed.
@@ -14,6 +16,9 @@ pub(crate) enum EngineName {
     Reference,
     Wasmtime(Backend),
     Lowered(Box<EngineName>),
+    Wasmi,
+    /// wasmtime's C API in the shared library at this path.
+    Library(Backend, PathBuf),
 }
 
 impl EngineName {
@@ -22,6 +27,9 @@ impl EngineName {
         let mut names = vec![EngineName::Reference];
         if cfg!(feature = "wasmtime") {
             names.extend(Backend::iter().map(EngineName::Wasmtime));
+        }
+        if cfg!(feature = "wasmi") {
+            names.push(EngineName::Wasmi);
         }
         names
     }
@@ -35,6 +43,11 @@ impl EngineName {
             #[cfg(not(feature = "wasmtime"))]
             EngineName::Wasmtime(_) => return Err(not_linked("wasmtime")),
             EngineName::Lowered(inner) => Box::new(super::lowered::Lowering(inner.open()?)),
+            #[cfg(feature = "wasmi")]
+            EngineName::Wasmi => Box::new(super::wasmi::Wasmi),
+            #[cfg(not(feature = "wasmi"))]
+            EngineName::Wasmi => return Err(not_linked("wasmi")),
+            EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
         })
     }
 }
@@ -57,6 +70,17 @@ impl FromStr for EngineName {
             ("wasmtime", Some("pulley")) => EngineName::Wasmtime(Backend::Pulley),
             ("wasmtime", Some("winch")) => EngineName::Wasmtime(Backend::Winch),
             ("lowered", Some(inner)) => EngineName::Lowered(Box::new(inner.parse()?)),
+            ("wasmi", None) => EngineName::Wasmi,
+            ("lib", None | Some("" | "pulley:" | "winch:")) => {
+                return Err(EngineError::new(format!(
+                    "engine {name:?} lacks a path, as in lib:./libwasmtime.so"
+                )));
+            }
+            ("lib", Some(rest)) => match rest.split_once(':') {
+                Some(("pulley", path)) => EngineName::Library(Backend::Pulley, path.into()),
+                Some(("winch", path)) => EngineName::Library(Backend::Winch, path.into()),
+                _ => EngineName::Library(Backend::Cranelift, rest.into()),
+            },
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -72,6 +96,8 @@ impl fmt::Display for EngineName {
             EngineName::Reference => f.write_str("reference"),
             EngineName::Wasmtime(backend) => write!(f, "wasmtime{}", suffix(*backend)),
             EngineName::Lowered(inner) => write!(f, "lowered:{inner}"),
+            EngineName::Wasmi => f.write_str("wasmi"),
+            EngineName::Library(backend, path) => write!(f, "lib{}:{}", suffix(*backend), path.display()),
         }
     }
 }
@@ -91,7 +117,8 @@ mod tests {
     /// A worker gets its engine's name as text.
     #[test]
     fn every_name_reads_back_from_its_spelling() {
-        for name in EngineName::built_in() {
+        let libraries = Backend::iter().map(|backend| EngineName::Library(backend, "a b/c:d.so".into()));
+        for name in EngineName::built_in().into_iter().chain(libraries) {
             assert_eq!(name.to_string().parse(), Ok(name));
         }
     }

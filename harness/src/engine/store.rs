@@ -39,6 +39,21 @@ pub enum Import<I> {
     Host(host::Function),
 }
 
+/// The outcomes of a name that an instance does not export, worded alike for every store.
+impl Outcome {
+    pub(super) fn no_import(name: &str) -> Outcome {
+        Outcome::Unlinkable(format!("unknown import {name:?}"))
+    }
+
+    pub(super) fn no_function(export: &str) -> Outcome {
+        Outcome::BadCall(format!("no function is exported as {export:?}"))
+    }
+
+    pub(super) fn no_global(export: &str) -> Outcome {
+        Outcome::BadCall(format!("no global is exported as {export:?}"))
+    }
+}
+
 /// Runs every command of `case` on `store`, and reports each outcome.
 pub fn drive<S: Store>(store: &mut S, case: &Case, report: &mut dyn FnMut(Outcome)) {
     let mut driver = Driver {

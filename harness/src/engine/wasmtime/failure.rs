@@ -63,6 +63,8 @@ pub(super) fn running(message: &str, backtrace: Option<Backtrace>) -> Outcome {
         Outcome::Trap(Trap::new(kinds, wording), backtrace)
     } else if message.contains("incompatible import type") {
         Outcome::Unlinkable(message)
+    } else if message.contains("argument type mismatch") || message.contains(" arguments, got ") {
+        Outcome::BadCall(message)
     } else if message.ends_with(&host) {
         Outcome::Trap(TrapKind::Host.into(), backtrace)
     } else if message.contains("thrown Wasm exception") {

@@ -9,7 +9,7 @@ use wasmtime::{
 };
 
 use super::tuning::{
-    Collector, Engines, Epochs, INTERRUPTIONS, Memories, OptLevel, Regalloc, Setting, Switch, Tables, Traps,
+    Collector, Engines, Epochs, Interruptions, Memories, OptLevel, Regalloc, Setting, Switch, Tables, Traps,
     Tuning,
 };
 use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
@@ -110,32 +110,24 @@ fn engine(backend: Backend, tuning: Tuning) -> wasmtime::Result<wasmtime::Engine
 /// What the host keeps in a store.
 struct Host {
     tuning: Tuning,
-    collections: u32,
+    interruptions: Interruptions,
 }
 
 fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<Host>> {
-    let mut store = wasmtime::Store::new(engine, Host { tuning, collections: 0 });
+    let mut store = wasmtime::Store::new(engine, Host { tuning, interruptions: Interruptions::new(tuning) });
     if tuning.fuel == Switch::On {
         store.set_fuel(u64::MAX)?;
     }
-    // The epoch stays at 0, so a deadline of 0 has always passed and one of 1 never does.
-    store.set_epoch_deadline((tuning.epochs != Epochs::Firing).into());
-    let mut fired = 0;
-    store.epoch_deadline_callback(move |store| {
-        fired += 1;
-        collect(store)?;
-        Ok(UpdateDeadline::Continue((fired >= INTERRUPTIONS).into()))
+    store.set_epoch_deadline(store.data().interruptions.next_deadline());
+    store.epoch_deadline_callback(|mut store| {
+        collect(&mut store)?;
+        Ok(UpdateDeadline::Continue(store.data().interruptions.next_deadline()))
     });
     Ok(store)
 }
 
-fn collect(mut store: StoreContextMut<Host>) -> wasmtime::Result<()> {
-    let host = store.data_mut();
-    if host.tuning.host_collects == Switch::On && host.collections < INTERRUPTIONS {
-        host.collections += 1;
-        store.gc(None)?;
-    }
-    Ok(())
+fn collect(store: &mut StoreContextMut<Host>) -> wasmtime::Result<()> {
+    if store.data().interruptions.collects_now() { store.gc(None) } else { Ok(()) }
 }
 
 impl Store for wasmtime::Store<Host> {
@@ -148,9 +140,9 @@ impl Store for wasmtime::Store<Host> {
 
     fn instantiate(&mut self, module: &Module, imports: &[Import<Instance>]) -> Result<Instance, Outcome> {
         let resolve = |import: &Import<Instance>| match import {
-            Import::Export(instance, name) => instance
-                .get_export(&mut *self, name)
-                .ok_or_else(|| Outcome::Unlinkable(format!("unknown import {name:?}"))),
+            Import::Export(instance, name) => {
+                instance.get_export(&mut *self, name).ok_or_else(|| Outcome::no_import(name))
+            }
             Import::Host(function) => Ok(host_function(self, function.clone()).into()),
         };
         let imports = imports.iter().map(resolve).collect::<Result<Vec<Extern>, _>>()?;
@@ -161,7 +153,7 @@ impl Store for wasmtime::Store<Host> {
         let mut scope = RootScope::new(self);
         let mut store = scope.as_context_mut();
         let Some(function) = instance.get_func(&mut store, export) else {
-            return Outcome::BadCall(format!("no function is exported as {export:?}"));
+            return Outcome::no_function(export);
         };
         call(&mut store, function, args).unwrap_or_else(|error| outcome(store, &error))
     }
@@ -170,7 +162,7 @@ impl Store for wasmtime::Store<Host> {
         let mut scope = RootScope::new(self);
         let mut store = scope.as_context_mut();
         let Some(global) = instance.get_global(&mut store, export) else {
-            return Outcome::BadCall(format!("no global is exported as {export:?}"));
+            return Outcome::no_global(export);
         };
         let val = global.get(&mut store);
         value(&mut store, &val)
@@ -179,13 +171,8 @@ impl Store for wasmtime::Store<Host> {
 }
 
 fn call(store: &mut StoreContextMut<Host>, function: Func, args: &[Value]) -> wasmtime::Result<Outcome> {
-    let ty = function.ty(&*store);
     let args = args.iter().map(|arg| val(store, *arg)).collect::<wasmtime::Result<Vec<_>>>()?;
-    let fits = |(arg, ty): (&Val, ValType)| arg.matches_ty(&*store, &ty).unwrap_or(false);
-    if args.len() != ty.params().len() || !args.iter().zip(ty.params()).all(fits) {
-        return Ok(Outcome::BadCall(format!("the arguments do not fit {ty}")));
-    }
-    let mut results = vec![Val::I32(0); ty.results().len()];
+    let mut results = vec![Val::I32(0); function.ty(&*store).results().len()];
     function.call(&mut *store, &args, &mut results)?;
     results.iter().map(|result| value(store, result)).collect::<Result<_, _>>().map(Outcome::Return)
 }
@@ -214,7 +201,7 @@ fn host_function(store: &mut wasmtime::Store<Host>, function: host::Function) ->
     let ty = FuncType::new(store.engine(), params, function.results.iter().map(number));
     Func::new(store, ty, move |mut caller: Caller<Host>, args, results| {
         let store = &mut caller.as_context_mut();
-        collect(store.as_context_mut())?;
+        collect(store)?;
         let scrubbed = |store: &mut StoreContextMut<Host>, vals: &[Val]| -> wasmtime::Result<Vec<Value>> {
             vals.iter().map(|val| value(store, val).map(host::scrub)).collect()
         };

@@ -1,5 +1,6 @@
 //! wasmtime, linked in or loaded through its C API, and what the two adapters share.
 
+pub(super) mod capi;
 mod failure;
 #[cfg(feature = "wasmtime")]
 pub(super) mod linked;

@@ -1,7 +1,9 @@
 //! The options of wasmtime that a campaign varies: those that change its calls, frames or stack walks.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::str::FromStr;
 
 use strum::VariantNames;
 
@@ -49,10 +51,6 @@ values! {
     /// A moving memory or GC heap has explicit bounds checks, and a base that a call may change.
     Memories { Fixed, Moving }
 }
-
-/// How often a store's epoch deadline fires, and how often the host collects. After that, both
-/// would only make a long chain slow.
-pub(super) const INTERRUPTIONS: u32 = 64;
 
 /// Names one of the options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::EnumIter)]
@@ -103,28 +101,72 @@ impl Tuning {
     pub fn of(case: &Case, settings: &[Setting]) -> Result<Tuning, EngineError> {
         let mut tuning = Tuning::default();
         for &setting in settings {
-            if let Some(value) = case.setting(setting.into()) {
-                tuning.set(setting, value).map_err(|_| setting.knob().unknown_value(value))?;
-            }
+            tuning = tuning.with(setting, setting.knob().value_in(case)?);
         }
         Ok(tuning)
     }
 
-    fn set(&mut self, setting: Setting, value: &str) -> Result<(), strum::ParseError> {
-        match setting {
-            Setting::OptLevel => self.opt_level = value.parse()?,
-            Setting::Regalloc => self.regalloc = value.parse()?,
-            Setting::Inlining => self.inlining = value.parse()?,
-            Setting::Fuel => self.fuel = value.parse()?,
-            Setting::Epochs => self.epochs = value.parse()?,
-            Setting::Collector => self.collector = value.parse()?,
-            Setting::HostCollects => self.host_collects = value.parse()?,
-            Setting::Traps => self.traps = value.parse()?,
-            Setting::Tables => self.tables = value.parse()?,
-            Setting::Memories => self.memories = value.parse()?,
+    /// The default, and each tuning that differs from it in one of `settings`.
+    pub fn each_value(settings: &[Setting]) -> Vec<Tuning> {
+        let mut tunings = vec![Tuning::default()];
+        for &setting in settings {
+            tunings.extend(
+                setting.knob().values[1..].iter().map(|value| Tuning::default().with(setting, value)),
+            );
         }
-        Ok(())
+        tunings
     }
+
+    fn with(mut self, setting: Setting, value: &str) -> Tuning {
+        fn set<T: FromStr<Err = strum::ParseError>>(option: &mut T, value: &str) {
+            *option = value.parse().expect("a knob's values are its type's variants");
+        }
+        match setting {
+            Setting::OptLevel => set(&mut self.opt_level, value),
+            Setting::Regalloc => set(&mut self.regalloc, value),
+            Setting::Inlining => set(&mut self.inlining, value),
+            Setting::Fuel => set(&mut self.fuel, value),
+            Setting::Epochs => set(&mut self.epochs, value),
+            Setting::Collector => set(&mut self.collector, value),
+            Setting::HostCollects => set(&mut self.host_collects, value),
+            Setting::Traps => set(&mut self.traps, value),
+            Setting::Tables => set(&mut self.tables, value),
+            Setting::Memories => set(&mut self.memories, value),
+        }
+        self
+    }
+}
+
+/// How often the host may still interrupt one store. Without an end to it, a long chain would only be slow.
+pub(super) struct Interruptions {
+    deadlines: Cell<u32>,
+    collections: Cell<u32>,
+}
+
+impl Interruptions {
+    const MOST: u32 = 64;
+
+    pub fn new(tuning: Tuning) -> Interruptions {
+        let allowance = |on: bool| Cell::new(if on { Self::MOST } else { 0 });
+        Interruptions {
+            deadlines: allowance(tuning.epochs == Epochs::Firing),
+            collections: allowance(tuning.host_collects == Switch::On),
+        }
+    }
+
+    /// The epoch stays at 0, so a deadline of 0 has always passed and one of 1 never does.
+    pub fn next_deadline(&self) -> u64 {
+        if spend(&self.deadlines) { 0 } else { 1 }
+    }
+
+    /// Whether the host, which Wasm has just called, is to collect garbage.
+    pub fn collects_now(&self) -> bool {
+        spend(&self.collections)
+    }
+}
+
+fn spend(allowance: &Cell<u32>) -> bool {
+    allowance.replace(allowance.get().saturating_sub(1)) > 0
 }
 
 /// wasmtime engines by their tuning. Each holds on to its compiler's buffers, so only a few are kept.
