@@ -38,7 +38,7 @@ enum Agreed {
 
 fn compare(wasm: &[u8]) -> Result<Agreed, Disagreement> {
     let theirs = Validator::new_with_features(Features::all().flags()).validate_all(wasm);
-    let theirs = theirs.map(drop).map_err(|error| wasmparser_limits::refusal(error.to_string()));
+    let theirs = theirs.map(drop).map_err(|error| wasmparser_limits::refusal(wasm, error.to_string()));
     judge(Module::new(wasm).map(drop).map_err(|error| (error.to_string(), error.kind)), theirs)
         .map_err(|cause| Disagreement { cause, wasm: wasm.to_vec() })
 }

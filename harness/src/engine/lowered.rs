@@ -48,7 +48,9 @@ pub(crate) fn run(
         }
         report(match (refusals.remove(&index), outcome) {
             (_, fatal @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => fatal,
-            (Some(error), _) => refusal(error.to_string()),
+            (Some(error), _) => {
+                refusal(case.commands[index].step.wasm().unwrap_or_default(), error.to_string())
+            }
             // The frames are those of steps and trampolines, which the case does not have.
             (None, Outcome::Trap(trap, _)) => Outcome::Trap(trap, None),
             (None, outcome) => outcome,

@@ -79,7 +79,7 @@ impl Store for wasmi::Store<Callbacks> {
             ErrorKind::Translation(_) | ErrorKind::Ir(_) | ErrorKind::ImplementationLimits(_) => {
                 outcome(&error)
             }
-            _ => wasmparser_limits::refusal(error.to_string()),
+            _ => wasmparser_limits::refusal(wasm, error.to_string()),
         })?;
         let imports = case::imports(wasm);
         let mut import_order: Vec<_> = (0..imports.len()).collect();

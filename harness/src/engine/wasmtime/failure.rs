@@ -40,14 +40,14 @@ const UNSUPPORTED: &[&str] =
     &["Unsupported feature", "Unsupported Wasm type", "Unimplemented", "not implemented"];
 
 /// The outcome of a module that did not compile.
-pub(super) fn compiling(message: &str) -> Outcome {
+pub(super) fn compiling(wasm: &[u8], message: &str) -> Outcome {
     let message = one_line(message);
     if mentions(&message, UNSUPPORTED) {
         Outcome::Unsupported(message)
     } else if mentions(&message, LIMITS) {
         Outcome::Limit(message)
     } else {
-        wasmparser_limits::refusal(message)
+        wasmparser_limits::refusal(wasm, message)
     }
 }
 

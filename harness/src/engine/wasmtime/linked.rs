@@ -135,7 +135,8 @@ impl Store for wasmtime::Store<Host> {
     type Instance = Instance;
 
     fn compile(&mut self, wasm: &[u8]) -> Result<Module, Outcome> {
-        Module::from_binary(self.engine(), wasm).map_err(|error| failure::compiling(&format!("{error:#}")))
+        Module::from_binary(self.engine(), wasm)
+            .map_err(|error| failure::compiling(wasm, &format!("{error:#}")))
     }
 
     fn instantiate(&mut self, module: &Module, imports: &[Import<Instance>]) -> Result<Instance, Outcome> {

@@ -74,7 +74,7 @@ impl engine::Store for Store<'_> {
     type Instance = Handle;
 
     fn compile(&mut self, wasm: &[u8]) -> Result<Self::Module, Outcome> {
-        self.context.api.compile(self.engine, wasm).map_err(|message| failure::compiling(&message))
+        self.context.api.compile(self.engine, wasm).map_err(|message| failure::compiling(wasm, &message))
     }
 
     fn instantiate(&mut self, module: &Self::Module, imports: &[Import<Handle>]) -> Result<Handle, Outcome> {
