@@ -1,6 +1,21 @@
 //! Generators: bytes in, a case out. They know features, and no engine.
 
-use crate::case::{Case, Features, Id};
+mod chain;
+mod depth;
+mod dice;
+mod link;
+mod matrix;
+mod program;
+mod shape;
+#[cfg(test)]
+mod tests;
+mod ty;
+
+use chain::plan::Plan;
+use dice::Dice;
+pub(crate) use shape::{CallKind, Shape};
+
+use crate::case::{Case, Feature, Features, Id};
 
 /// A way to turn bytes into a case.
 #[derive(
@@ -53,47 +68,59 @@ impl Probe {
     pub const HEADROOM: &str = "headroom";
 }
 
-/// One of the three tail-call instructions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumIter)]
-pub(crate) enum CallKind {
-    #[strum(to_string = "return_call")]
-    Direct,
-    #[strum(to_string = "return_call_indirect")]
-    Indirect,
-    #[strum(to_string = "return_call_ref")]
-    Reference,
-}
-
-/// A property of a tail call that engines treat in a way of its own: a row of the table of shapes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumIter)]
-pub(crate) enum Shape {
-    #[strum(to_string = "across modules")]
-    AcrossModules,
-}
-
 impl Generator {
     /// The case that `bytes` stand for. Any bytes will do, and the same bytes give the same case.
-    pub fn case_from_bytes(self, _bytes: &[u8], _features: Features) -> Generated {
-        Generated::default()
+    pub fn case_from_bytes(self, bytes: &[u8], features: Features) -> Generated {
+        self.draw(&mut Dice::from_bytes(bytes), coherent(features))
     }
 
     /// Case number `index` of the campaign with this seed.
-    pub fn case(self, _seed: u64, _index: u64, _features: Features) -> Generated {
-        Generated::default()
+    pub fn case(self, seed: u64, index: u64, features: Features) -> Generated {
+        match self {
+            Generator::Matrix => matrix::generate(index, coherent(features)),
+            _ => self.draw(&mut Dice::seeded(seed, index), coherent(features)),
+        }
     }
 
     /// How many different cases there are, if they are few enough to run them all.
-    pub fn len(self, _features: Features) -> Option<u64> {
-        None
+    pub fn len(self, features: Features) -> Option<u64> {
+        (self == Generator::Matrix).then(|| matrix::len(coherent(features)))
+    }
+
+    fn draw(self, dice: &mut Dice, features: Features) -> Generated {
+        match self {
+            Generator::Matrix => matrix::generate(dice.bits(), features),
+            _ => chain::generate(dice, features),
+        }
     }
 }
 
 /// One small chain with a probe for each shape of tail call that `depth` measures.
-pub(crate) fn depth_chains(_features: Features) -> Vec<Generated> {
-    Vec::new()
+pub(crate) fn depth_chains(features: Features) -> Vec<Generated> {
+    named_cases(depth::plans(coherent(features)))
 }
 
 /// Plain calls in tail position, one case for each kind of call, that must exhaust the stack.
-pub(crate) fn plain_recursions(_features: Features) -> Vec<Generated> {
-    Vec::new()
+pub(crate) fn plain_recursions(features: Features) -> Vec<Generated> {
+    named_cases(chain::recursion::plans(coherent(features)))
+}
+
+fn named_cases(plans: Vec<(String, Plan)>) -> Vec<Generated> {
+    let case =
+        |(description, plan): (String, Plan)| Generated { description, ..plan.case(&mut Dice::seeded(0, 0)) };
+    plans.into_iter().map(case).collect()
+}
+
+/// Takes out each feature that builds on a missing one.
+fn coherent(features: Features) -> Features {
+    const BUILDS_ON: [(Feature, Feature); 6] = [
+        (Feature::ReferenceTypes, Feature::BulkMemory),
+        (Feature::FunctionReferences, Feature::ReferenceTypes),
+        (Feature::Gc, Feature::FunctionReferences),
+        (Feature::Exceptions, Feature::ReferenceTypes),
+        (Feature::HostCallbacks, Feature::ReferenceTypes),
+        (Feature::RelaxedSimd, Feature::Simd),
+    ];
+    let check = |kept: Features, (feature, base)| if kept.has(base) { kept } else { kept.without(feature) };
+    BUILDS_ON.into_iter().fold(features, check)
 }

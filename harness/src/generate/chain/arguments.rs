@@ -1,0 +1,134 @@
+//! Code that pushes a call's arguments: the moves that an engine must make without overwriting a source.
+
+use wasm_encoder::BlockType;
+
+use super::plan::Arguments;
+use super::writer::{Frame, Register, Writer};
+use crate::case::Feature;
+use crate::generate::Shape;
+use crate::generate::ty::Ty;
+
+impl Writer<'_, '_> {
+    /// Pushes values of these types, and gives the shapes that they have as arguments.
+    pub fn arguments(&mut self, frame: &mut Frame, types: &[Ty], style: Arguments) -> Vec<Shape> {
+        let mut sources = frame.values.clone();
+        match style {
+            Arguments::Rotated if !sources.is_empty() => {
+                let distance = self.dice.pick(&[1, sources.len() - 1, sources.len() / 2]);
+                sources.rotate_left(distance);
+            }
+            Arguments::OneSwap if !sources.is_empty() => {
+                let count = sources.len();
+                sources.swap(self.dice.below(count), self.dice.below(count));
+            }
+            Arguments::Reversed => sources.reverse(),
+            Arguments::Shuffled | Arguments::Repeated | Arguments::Mixed => self.dice.shuffle(&mut sources),
+            _ => {}
+        }
+        let from_call = match style {
+            Arguments::FromCall if !types.is_empty() => self.run_of_results(types.len()),
+            _ => 0..0,
+        };
+
+        let mut shapes = Vec::new();
+        let mut passed = Vec::new();
+        for (position, ty) in types.iter().copied().enumerate() {
+            if from_call.contains(&position) {
+                if position == from_call.start {
+                    self.results_of_call(frame, &types[from_call.clone()]);
+                    shapes.push(Shape::ArgumentsFromCall);
+                }
+                continue;
+            }
+            let style = match style {
+                Arguments::Mixed if self.dice.chance(35) => {
+                    self.indirect_argument(frame, ty);
+                    continue;
+                }
+                Arguments::Mixed => self.dice.pick(&[
+                    Arguments::Shuffled,
+                    Arguments::Shuffled,
+                    Arguments::Repeated,
+                    Arguments::Constant,
+                    Arguments::Computed,
+                ]),
+                style => style,
+            };
+            match (style, sources.iter().position(|(_, source)| source.fits(ty))) {
+                (Arguments::Constant, _) => {
+                    self.constant(frame, ty);
+                    shapes.push(Shape::ConstantArguments);
+                }
+                (Arguments::Computed, _) | (_, None) => {
+                    self.computed(frame, ty);
+                    shapes.push(Shape::ComputedArguments);
+                }
+                (_, Some(found)) => {
+                    let (local, _) = sources[found];
+                    if style != Arguments::Repeated || self.dice.chance(20) {
+                        sources.remove(found);
+                    }
+                    frame.code().local_get(local);
+                    shapes.extend(passed.contains(&local).then_some(Shape::RepeatedArguments));
+                    shapes.extend((passed.last() > Some(&local)).then_some(Shape::PermutedArguments));
+                    passed.push(local);
+                }
+            }
+        }
+        shapes
+    }
+
+    fn run_of_results(&mut self, count: usize) -> std::ops::Range<usize> {
+        let longest = if self.plan.features.has(Feature::MultiValue) { count } else { 1 };
+        let length = if self.dice.chance(50) { longest } else { self.dice.between(1..=longest) };
+        let start = self.dice.between(0..=count - length);
+        start..start + length
+    }
+
+    fn results_of_call(&mut self, frame: &mut Frame, types: &[Ty]) {
+        let producer = self.function(frame.home, &[Ty::I64], types, |writer, frame| {
+            frame.sum = Some(0);
+            types.iter().for_each(|ty| writer.computed(frame, *ty));
+        });
+        self.push_sum(frame);
+        self.call_aside(frame, producer);
+    }
+
+    /// An argument that a one-pass compiler holds in some other form than a register or a constant.
+    fn indirect_argument(&mut self, frame: &mut Frame, ty: Ty) {
+        let same: Vec<u32> = frame.values.iter().filter(|value| value.1 == ty).map(|value| value.0).collect();
+        match self.dice.below(5) {
+            // Earlier arguments that read this local must keep its old value.
+            0 if !same.is_empty() => {
+                self.computed(frame, ty);
+                frame.code().local_tee(self.dice.pick(&same));
+            }
+            1 if ty.heap().is_none() => {
+                let dice = &mut *self.dice;
+                let mutable = dice.chance(50);
+                let global = self
+                    .program
+                    .global(frame.home, ty.encoded(), mutable, |code| ty.write_constant(dice, code));
+                frame.code().global_get(global);
+            }
+            2 if ty == Ty::I32 => {
+                self.computed(frame, Ty::I64);
+                frame.code().i64_const(0).i64_lt_s();
+            }
+            3 if ty.heap().is_none() => {
+                self.computed(frame, ty);
+                self.constant(frame, ty);
+                self.computed(frame, Ty::I32);
+                frame.code().i32_const(1).i32_and().select();
+            }
+            _ => {
+                let one = self.register(Register::One);
+                frame.code().global_get(one).if_(BlockType::Result(ty.encoded()));
+                self.computed(frame, ty);
+                frame.code().else_();
+                self.constant(frame, ty);
+                frame.code().end();
+            }
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Draws a random plan, and keeps the rules between its parts.
+
+use super::ending::{PRINTS, traps};
+use super::plan::*;
+use super::style::Style;
+use crate::case::{Feature, Features};
+use crate::generate::CallKind;
+use crate::generate::dice::Dice;
+use crate::generate::ty::Ty;
+
+pub(super) fn draw(dice: &mut Dice, features: Features) -> Plan {
+    let style = Style::draw(dice, features);
+    let mut draft = Draft { plan: Plan { features: style.features, ..Plan::default() }, style, dice };
+    draft.ending();
+    draft.functions();
+    draft.results();
+    draft.hops();
+    draft.caller();
+    draft.ledger();
+    draft.plan
+}
+
+struct Draft<'a, 'bytes> {
+    plan: Plan,
+    style: Style,
+    dice: &'a mut Dice<'bytes>,
+}
+
+impl Draft<'_, '_> {
+    fn has(&self, feature: Feature) -> bool {
+        self.style.features.has(feature)
+    }
+
+    fn weight(&self, feature: Feature, weight: usize) -> usize {
+        if self.has(feature) { weight } else { 0 }
+    }
+
+    fn ending(&mut self) {
+        let params = self.style.params(self.dice, None);
+        let numbers = self.numbers(&params);
+        let endings = [
+            (70, Ending::Return),
+            (8, Ending::Trap(self.dice.pick(&traps(self.style.features)))),
+            (self.weight(Feature::Exceptions, 35), Ending::Throw),
+            (5, Ending::Hop(LastCallee::Null, params.clone())),
+            (2, Ending::Hop(LastCallee::PastTable, params.clone())),
+            (4, Ending::Hop(LastCallee::WrongType, params)),
+            (
+                self.weight(Feature::Spectest, 150),
+                Ending::Hop(LastCallee::Print, self.dice.pick(&PRINTS).1.into()),
+            ),
+            (self.weight(Feature::HostFunctions, 200), Ending::Hop(LastCallee::HostMix, numbers.clone())),
+            (self.weight(Feature::HostFunctions, 100), Ending::Hop(LastCallee::HostTrap, numbers)),
+        ];
+        self.plan.ending = self.dice.weighted(&endings);
+    }
+
+    /// The same types, with a number in place of each that a host function cannot have.
+    fn numbers(&mut self, types: &[Ty]) -> Vec<Ty> {
+        types
+            .iter()
+            .map(|ty| if ty.number().is_some() { *ty } else { self.dice.pick(&Ty::NUMBERS) })
+            .collect()
+    }
+
+    /// The functions with their modules, parameters and bodies, and the extent of the lap.
+    fn functions(&mut self) {
+        let dice = &mut *self.dice;
+        let ends_in_hop = matches!(self.plan.ending, Ending::Hop(..));
+        let count = if dice.chance(if ends_in_hop { 60 } else { 85 }) {
+            let first = dice.count(&[(7, 0..=0), (3, 1..=1)]);
+            let last = first + dice.count(&[(30, 0..=0), (45, 1..=1), (22, 2..=3), (3, 4..=8)]);
+            let counter = dice.weighted(&[(3, Counter::Global), (1, Counter::Parameter)]);
+            let fork = dice.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]);
+            self.plan.lap = Some(Lap { first, last, counter, fork, hop: Hop::default() });
+            last + 1 + dice.count(&[(5, 0..=0), (4, 1..=1), (1, 2..=2)])
+        } else {
+            dice.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
+        };
+
+        let modules = dice.count(&[(68, 1..=1), (26, 2..=2), (6, 3..=3)]);
+        for _ in 0..count {
+            let previous = self.plan.functions.last().map(|function| &function.params[..]);
+            let params = self.style.params(dice, previous);
+            let module = dice.below(modules) as u32;
+            self.plan.functions.push(Function { module, params, ..self.style.body(dice) });
+        }
+        self.plan.caller.module = modules as u32 - 1;
+        if let Some(Lap { last, counter: Counter::Parameter, .. }) = self.plan.lap {
+            self.plan.functions[..=last].iter_mut().for_each(|function| function.params.insert(0, Ty::I32));
+        }
+    }
+
+    /// Results may widen from the last function to the first, but not within the lap.
+    fn results(&mut self) {
+        let mut results = self.style.results(self.dice);
+        match self.plan.ending {
+            Ending::Hop(LastCallee::Print, _) => results.clear(),
+            Ending::Hop(LastCallee::HostMix | LastCallee::HostTrap, _) => results = self.numbers(&results),
+            _ => {}
+        }
+        let all = Ty::all(self.style.features);
+        let within_lap = self.plan.lap.as_ref().map_or(0..0, |lap| lap.first + 1..lap.last + 1);
+        for (position, function) in self.plan.functions.iter_mut().enumerate().rev() {
+            function.results = results.clone();
+            if !within_lap.contains(&position) {
+                for result in results.iter_mut().filter(|ty| ty.heap().is_some()) {
+                    let wider: Vec<Ty> = all.iter().copied().filter(|wider| result.fits(*wider)).collect();
+                    *result = self.dice.pick(&wider);
+                }
+            }
+        }
+    }
+
+    fn hops(&mut self) {
+        let last = self.plan.functions.len() - 1;
+        for from in 0..last {
+            self.plan.functions[from].hop = self.hop(from, from + 1);
+        }
+        self.plan.functions[last].hop = self.last_hop();
+        if let Some(mut lap) = self.plan.lap.clone() {
+            lap.hop = self.hop(lap.last, lap.first);
+            self.plan.lap = Some(lap);
+        }
+    }
+
+    fn hop(&mut self, from: usize, to: usize) -> Hop {
+        let (site, home) = (self.plan.functions[from].module, self.plan.functions[to].module);
+        let mut hop = self.style.hop(self.dice, |route| home <= site || route.reaches_ahead());
+        // A handler that wrongly survives shows only if something is thrown.
+        if self.plan.ending == Ending::Throw && self.dice.chance(50) {
+            hop.nesting.push(self.dice.pick(&[Nest::Catch, Nest::CatchAll, Nest::CatchAllRef]));
+        }
+        let in_lap = self.plan.lap.as_ref().is_some_and(|lap| lap.first <= from && to <= lap.last);
+        let calls_back = self.has(Feature::HostCallbacks) && !in_lap && home <= site;
+        let callee = &mut self.plan.functions[to];
+        if calls_back && self.dice.chance(80) {
+            hop.detour = Some(Detour::Callback);
+            callee.subtyped = false;
+        } else if home < site && self.dice.chance(30) {
+            hop.detour = Some(Detour::ReExport);
+        } else if hop.route != Route::Direct && self.dice.chance(12) {
+            callee.twin = Some(self.dice.between(home as usize..=self.plan.caller.module as usize) as u32);
+        }
+        hop
+    }
+
+    fn last_hop(&mut self) -> Hop {
+        let Ending::Hop(callee, _) = self.plan.ending else {
+            return Hop { arguments: self.dice.pick(&self.style.arguments), ..Hop::default() };
+        };
+        let mut hop = self.style.hop(self.dice, |route| match callee {
+            LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap => true,
+            LastCallee::Null => route != Route::Direct,
+            LastCallee::PastTable => route.kind() == CallKind::Indirect,
+            LastCallee::WrongType => route.kind() == CallKind::Indirect && route != Route::TypedTable,
+        });
+        if callee.is_host() && self.dice.chance(12) {
+            hop.detour = Some(Detour::ReExport);
+        }
+        hop
+    }
+
+    fn caller(&mut self) {
+        let Plan { functions, lap, ending, .. } = &self.plan;
+        let first = &functions[0];
+        let results_leave = first.results.iter().all(|ty| ty.can_leave());
+        let embedder = results_leave && first.params.iter().all(|ty| ty.can_enter()) && self.dice.chance(45);
+        // How much stack a host function leaves to its callee is the host's own business.
+        let probe = lap.as_ref().is_some_and(|lap| {
+            functions[..lap.first].iter().all(|function| function.hop.detour != Some(Detour::Callback))
+        }) && self.dice.chance(85);
+        let needs_driver = probe || !embedder || self.dice.chance(40);
+        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.dice.chance(5);
+        (self.plan.probe, self.plan.caller.embedder, self.plan.caller.start) = (probe, embedder, start);
+        self.plan.caller.driver = needs_driver.then(|| self.driver(results_leave));
+        self.pace();
+    }
+
+    fn driver(&mut self, results_leave: bool) -> Driver {
+        let (route, arguments) =
+            (self.style.route(self.dice, |_| true), self.dice.pick(&self.style.arguments));
+        if results_leave && self.dice.chance(20) {
+            return Driver { call: Call::Tail, route, arguments, ..Driver::default() };
+        }
+        // JavaScript engines let `catch_all` catch a stack overflow and the host's errors.
+        let may_catch_all = !self.plan.probe && !self.plan.ending.traps();
+        let throws = self.plan.ending == Ending::Throw;
+        let handler = if may_catch_all && self.dice.chance(50) { Handler::All } else { Handler::Tag };
+        let handles = self.has(Feature::Exceptions) && self.dice.chance(if throws { 75 } else { 20 });
+        Driver {
+            call: Call::Plain,
+            route: if self.dice.chance(50) { Route::Direct } else { route },
+            arguments,
+            live_locals: self.style.values(self.dice, 50),
+            live_operands: self.style.values(self.dice, 60),
+            handler: handles.then_some(handler),
+        }
+    }
+
+    fn pace(&mut self) {
+        let steps = self.dice.weighted(&[(6, 200_000), (3, 1_000_000), (1, 4_000_000)]);
+        let comes_back = |driver: &Driver| {
+            let caught = self.plan.ending != Ending::Throw || driver.handler.is_some();
+            driver.call == Call::Plain && caught && !self.plan.ending.traps()
+        };
+        let repeats = self.plan.caller.driver.as_ref().is_some_and(comes_back);
+        self.plan.pace = self.dice.weighted(&[
+            (85, Pace::Brief),
+            (if self.plan.lap.is_some() { 8 } else { 0 }, Pace::ManyLaps(steps)),
+            (if repeats { 9 } else { 0 }, Pace::ManyCalls(steps)),
+        ]);
+    }
+
+    fn ledger(&mut self) {
+        let several_modules = self.plan.caller.module > 0;
+        let ledgers = [
+            (if several_modules { 8 } else { 40 }, Ledger::Global),
+            (5, Ledger::Memory),
+            (self.weight(Feature::Memory64, 2), Ledger::Memory64),
+            (self.weight(Feature::MultiMemory, 2), Ledger::SecondMemory),
+            (usize::from(several_modules), Ledger::SharedMemory),
+        ];
+        self.plan.ledger = self.dice.weighted(&ledgers);
+    }
+}

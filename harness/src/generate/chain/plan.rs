@@ -1,0 +1,399 @@
+//! What a chain is made of, as data. Every `Default` is the plainest choice.
+//!
+//! A chain is a path of functions, each of which tail-calls the next, until the last one ends it. One
+//! function may instead hop back while a counter lasts, which makes the laps:
+//!
+//! ```text
+//! caller ─► f0 ─► f1 ─► f2 ─► f3 ─► ending
+//!                 ▲      │
+//!                 └──────┘
+//! ```
+
+use crate::case::{Feature, Features, TrapKind};
+use crate::generate::CallKind;
+use crate::generate::ty::Ty;
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Plan {
+    /// What the code may use besides that which the plan asks for.
+    pub features: Features,
+    pub functions: Vec<Function>,
+    pub lap: Option<Lap>,
+    pub ending: Ending,
+    pub caller: Caller,
+    pub ledger: Ledger,
+    /// Whether to add the exports of a [`Probe`](crate::generate::Probe). It needs a lap.
+    pub probe: bool,
+    pub pace: Pace,
+}
+
+impl Plan {
+    /// A chain that is one lap and nothing else, with each hop by the usual route for `kind`.
+    /// Functions without a place in `modules` are in the first module.
+    pub fn ring(
+        features: Features,
+        kind: CallKind,
+        signatures: &[&[Ty]],
+        results: &[Ty],
+        modules: &[u32],
+    ) -> Plan {
+        let module = |position: usize| modules.get(position % signatures.len()).copied().unwrap_or(0);
+        let function = |(position, params): (usize, &&[Ty])| Function {
+            module: module(position),
+            params: params.to_vec(),
+            results: results.to_vec(),
+            hop: Hop { route: Route::usual(kind, module(position + 1) > module(position)), ..Hop::default() },
+            ..Function::default()
+        };
+        let functions: Vec<Function> = signatures.iter().enumerate().map(function).collect();
+        let last = functions.len() - 1;
+        let driver = Driver { call: Call::Plain, arguments: Arguments::Constant, ..Driver::default() };
+        Plan {
+            features,
+            lap: Some(Lap { last, hop: functions[last].hop.clone(), ..Lap::default() }),
+            caller: Caller {
+                module: modules.iter().copied().max().unwrap_or(0),
+                driver: Some(driver),
+                ..Caller::default()
+            },
+            functions,
+            ..Plan::default()
+        }
+    }
+
+    /// Every hop from one function of the chain to another.
+    pub fn hops_mut(&mut self) -> impl Iterator<Item = &mut Hop> {
+        let forward = self.functions.split_last_mut().into_iter().flat_map(|(_, others)| others);
+        forward.map(|function| &mut function.hop).chain(self.lap.iter_mut().map(|lap| &mut lap.hop))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Function {
+    /// Modules are instantiated in the order of their numbers.
+    pub module: u32,
+    pub params: Vec<Ty>,
+    pub results: Vec<Ty>,
+    pub checksum: Checksum,
+    /// Locals that are read before they are written, and are then left dirty.
+    pub fresh: Vec<Ty>,
+    /// Locals that hold a value across the work.
+    pub live: Vec<Ty>,
+    pub work: Vec<Work>,
+    /// Whether its type is a declared subtype of the one that its callers name.
+    pub subtyped: bool,
+    /// The module of a second function like it, to which callers through a table switch now and then.
+    pub twin: Option<u32>,
+    /// The hop to the next function, or to the ending's callee.
+    pub hop: Hop,
+}
+
+/// What a function does with its parameters besides passing them on.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Checksum {
+    /// Nothing, which leaves the tail call almost alone in the function.
+    #[default]
+    Untouched,
+    BeforeWork,
+    /// They stay live across the work's calls and collections.
+    AfterWork,
+}
+
+/// Something that a function does before it hops.
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+pub(in crate::generate) enum Work {
+    PlainCall,
+    /// A plain call that returns from a tail callee with more stack arguments.
+    InnerChain,
+    /// A counted loop, in which an engine may replace the running frame.
+    Loop,
+    GrowMemory,
+    HostCall,
+    Allocate,
+    CatchException,
+}
+
+impl Work {
+    pub fn is_in(self, features: Features) -> bool {
+        match self {
+            Work::PlainCall | Work::InnerChain | Work::Loop | Work::GrowMemory => true,
+            Work::HostCall => features.has(Feature::Spectest),
+            Work::Allocate => features.has(Feature::Gc),
+            Work::CatchException => features.has(Feature::Exceptions),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Lap {
+    pub first: usize,
+    pub last: usize,
+    /// The hop from the last function back to the first.
+    pub hop: Hop,
+    pub counter: Counter,
+    pub fork: Fork,
+}
+
+/// Where the number of laps left is kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Counter {
+    #[default]
+    Global,
+    /// In parameter 0, an `i32`, of every function up to the lap's last.
+    Parameter,
+}
+
+/// How the lap's last function chooses between another lap and leaving.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Fork {
+    #[default]
+    LeaveInIf,
+    LapInIf,
+    IfElse,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Hop {
+    pub call: Call,
+    pub route: Route,
+    pub detour: Option<Detour>,
+    pub arguments: Arguments,
+    /// Operands on the stack outside the nesting.
+    pub outer_leftovers: Vec<Ty>,
+    /// The constructs around the call, outermost first.
+    pub nesting: Vec<Nest>,
+    /// Operands right beneath the arguments.
+    pub leftovers: Vec<Ty>,
+    pub dead_code: Option<DeadCode>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Call {
+    #[default]
+    Tail,
+    Plain,
+}
+
+/// How a call finds its callee.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::EnumIter)]
+pub(in crate::generate) enum Route {
+    #[default]
+    Direct,
+    /// The one table of the first module, which the others import.
+    SharedTable,
+    OwnTable,
+    Table64,
+    /// A table whose element type makes the signature check needless.
+    TypedTable,
+    /// A slot that `table.set` writes just before the call.
+    WrittenTable,
+    /// A slot that `table.grow` added.
+    GrownTable,
+    RefFunc,
+    RefInGlobal,
+    RefInTable,
+    /// A `funcref` from a table, after `ref.cast`.
+    RefByCast,
+    /// A structure's field, as in a closure.
+    RefInField,
+}
+
+impl Route {
+    pub fn kind(self) -> CallKind {
+        use Route::*;
+        match self {
+            Direct => CallKind::Direct,
+            SharedTable | OwnTable | Table64 | TypedTable | WrittenTable | GrownTable => CallKind::Indirect,
+            RefFunc | RefInGlobal | RefInTable | RefByCast | RefInField => CallKind::Reference,
+        }
+    }
+
+    pub fn is_in(self, features: Features) -> bool {
+        use Route::*;
+        match self {
+            Direct | SharedTable => true,
+            OwnTable | WrittenTable | GrownTable => features.has(Feature::ReferenceTypes),
+            Table64 => features.has(Feature::ReferenceTypes) && features.has(Feature::Memory64),
+            TypedTable | RefFunc | RefInGlobal | RefInTable => features.has(Feature::FunctionReferences),
+            RefByCast | RefInField => features.has(Feature::Gc),
+        }
+    }
+
+    /// Whether the callee may be in a later module, which the caller cannot import from.
+    pub fn reaches_ahead(self) -> bool {
+        !matches!(self, Route::Direct | Route::WrittenTable | Route::GrownTable | Route::RefFunc)
+    }
+
+    /// The usual route for an instruction, within a module or across modules in either direction.
+    pub fn usual(kind: CallKind, ahead: bool) -> Route {
+        match kind {
+            CallKind::Direct if !ahead => Route::Direct,
+            CallKind::Direct | CallKind::Indirect => Route::SharedTable,
+            CallKind::Reference if ahead => Route::RefInGlobal,
+            CallKind::Reference => Route::RefFunc,
+        }
+    }
+}
+
+/// Something between a hop and its callee, which cannot be in a later module.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::generate) enum Detour {
+    /// A module that imports the callee and exports it again.
+    ReExport,
+    /// A host function that calls the callee.
+    Callback,
+}
+
+/// Where arguments come from. Those that no local fits are computed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
+pub(in crate::generate) enum Arguments {
+    #[default]
+    InOrder,
+    Rotated,
+    Reversed,
+    Shuffled,
+    /// In order but for one exchange, so that most need no move.
+    OneSwap,
+    Repeated,
+    Constant,
+    Computed,
+    /// A run of them are the results of one plain call.
+    FromCall,
+    /// Each in a way of its own.
+    Mixed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+pub(in crate::generate) enum Nest {
+    Block,
+    /// A block with the function's results, which are returned after it.
+    BlockWithResults,
+    /// A block that takes the arguments as its parameters, if it is the innermost.
+    BlockWithParams,
+    /// One target of a `br_table`, as in an interpreter's dispatch.
+    Switch,
+    Loop,
+    Then,
+    /// The `else` of an `if` whose other arm holds a tail call too.
+    Else,
+    Catch,
+    CatchAll,
+    CatchAllRef,
+}
+
+impl Nest {
+    pub fn has_handler(self) -> bool {
+        matches!(self, Nest::Catch | Nest::CatchAll | Nest::CatchAllRef)
+    }
+
+    pub fn is_in(self, features: Features) -> bool {
+        match self {
+            Nest::BlockWithParams => features.has(Feature::MultiValue),
+            _ => !self.has_handler() || features.has(Feature::Exceptions),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+pub(in crate::generate) enum DeadCode {
+    /// Changes the checksum and returns, which shows if it runs after all.
+    Mark,
+    /// Takes operands that only a polymorphic stack has.
+    Underflow,
+    /// The same tail call again, without operands.
+    SecondCall,
+    Blocks,
+}
+
+/// What the last function does.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Ending {
+    /// Returns values that are chosen like its hop's arguments.
+    #[default]
+    Return,
+    Throw,
+    /// Traps in an instruction other than a call.
+    Trap(TrapKind),
+    /// Takes its hop, with arguments of these types.
+    Hop(LastCallee, Vec<Ty>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::generate) enum LastCallee {
+    /// A `print` function of `spectest`.
+    Print,
+    HostMix,
+    HostTrap,
+    Null,
+    PastTable,
+    WrongType,
+}
+
+impl LastCallee {
+    pub fn is_host(self) -> bool {
+        matches!(self, LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap)
+    }
+}
+
+impl Ending {
+    pub fn traps(&self) -> bool {
+        !matches!(
+            self,
+            Ending::Return | Ending::Throw | Ending::Hop(LastCallee::Print | LastCallee::HostMix, _)
+        )
+    }
+}
+
+/// Who calls the first function. There is at least one.
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Caller {
+    /// The module of the exports, which is the last one.
+    pub module: u32,
+    pub embedder: bool,
+    /// The `run` export, which a probe and a start function need.
+    pub driver: Option<Driver>,
+    /// Whether the start function calls the driver.
+    pub start: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(in crate::generate) struct Driver {
+    /// A tail call leaves no room for live values or a handler.
+    pub call: Call,
+    pub route: Route,
+    pub arguments: Arguments,
+    pub live_locals: Vec<Ty>,
+    pub live_operands: Vec<Ty>,
+    pub handler: Option<Handler>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::generate) enum Handler {
+    Tag,
+    All,
+}
+
+/// Where each module keeps its checksum. A callee that runs with its caller's instance writes the wrong one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Ledger {
+    #[default]
+    Global,
+    Memory,
+    Memory64,
+    SecondMemory,
+    /// The first module's memory, which the others import.
+    SharedMemory,
+}
+
+/// How long the case runs the chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::generate) enum Pace {
+    #[default]
+    Brief,
+    /// Enough laps to take about this many steps, so that an engine tiers up in mid-chain.
+    ManyLaps(usize),
+    /// The same, spent in a loop of plain calls in the driver.
+    ManyCalls(usize),
+    /// More laps than any stack holds, for a lap with a plain call in it.
+    Bottomless,
+}

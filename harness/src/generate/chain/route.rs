@@ -1,0 +1,194 @@
+//! Code that finds a callee, by each route, and the call instruction itself.
+
+use wasm_encoder::{HeapType, InstructionSink, RefType, ValType};
+
+use super::plan::{Call, Route};
+use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer};
+use crate::case::Feature;
+use crate::generate::CallKind;
+use crate::generate::program::{Form, Home, Lineage};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Target {
+    Function(u32),
+    /// An original and its twin. Only routes through a filled table switch between them.
+    Twins(u32, u32),
+    Null,
+    PastTable,
+}
+
+impl Target {
+    pub fn function(self) -> Option<u32> {
+        match self {
+            Target::Function(function) | Target::Twins(function, _) => Some(function),
+            Target::Null | Target::PastTable => None,
+        }
+    }
+
+    fn push(self, ty: u32, code: &mut InstructionSink) {
+        match self.function() {
+            Some(function) => code.ref_func(function),
+            None => code.ref_null(HeapType::Concrete(ty)),
+        };
+    }
+}
+
+/// A call instruction's immediates.
+#[derive(Clone, Copy)]
+pub(super) enum Instruction {
+    Direct { function: u32 },
+    Indirect { table: u32, ty: u32 },
+    Reference { ty: u32 },
+}
+
+impl Instruction {
+    pub fn write(self, call: Call, frame: &mut Frame) {
+        let mut code = frame.code();
+        match (call, self) {
+            (Call::Tail, Instruction::Direct { function }) => code.return_call(function),
+            (Call::Tail, Instruction::Indirect { table, ty }) => code.return_call_indirect(table, ty),
+            (Call::Tail, Instruction::Reference { ty }) => code.return_call_ref(ty),
+            (Call::Plain, Instruction::Direct { function }) => code.call(function),
+            (Call::Plain, Instruction::Indirect { table, ty }) => code.call_indirect(table, ty),
+            (Call::Plain, Instruction::Reference { ty }) => code.call_ref(ty),
+        };
+    }
+}
+
+fn reference_to(ty: u32, nullable: bool) -> RefType {
+    RefType { nullable, heap_type: HeapType::Concrete(ty) }
+}
+
+impl Writer<'_, '_> {
+    /// Pushes the operand, if any, that leads a call of type `ty` to `target`.
+    pub fn route(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> Instruction {
+        match route.kind() {
+            CallKind::Direct => {
+                Instruction::Direct { function: target.function().expect("a direct call has a callee") }
+            }
+            CallKind::Indirect => {
+                Instruction::Indirect { table: self.table_index(frame, route, ty, target), ty }
+            }
+            CallKind::Reference => {
+                self.function_reference(frame, route, ty, target);
+                Instruction::Reference { ty }
+            }
+        }
+    }
+
+    fn route_table(&mut self, home: Home, route: Route, ty: u32) -> u32 {
+        let home = if route == Route::SharedTable { FIRST_HOME } else { home };
+        let typed = matches!(route, Route::TypedTable | Route::RefInTable).then_some(ty);
+        let element = typed.map_or(RefType::FUNCREF, |ty| reference_to(ty, true));
+        let make = |writer: &mut Self| writer.program.table(home, element, route == Route::Table64);
+        if route == Route::GrownTable {
+            make(self)
+        } else {
+            self.fixture(Fixture::Table(route, typed), home, make)
+        }
+    }
+
+    /// Pushes an index, and gives the table that it is for.
+    fn table_index(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> u32 {
+        let table = self.route_table(frame.home, route, ty);
+        let write_entry = |code: &mut InstructionSink| match target.function() {
+            Some(function) => _ = code.ref_func(function),
+            None => _ = code.ref_null(HeapType::FUNC),
+        };
+        let slot = match (route, target) {
+            (Route::GrownTable, _) => {
+                let mut code = self.setup(frame.home);
+                write_entry(&mut code);
+                code.i32_const(1).table_grow(table).drop();
+                0
+            }
+            (Route::WrittenTable, _) => {
+                let slot = self.program.slot(table, None);
+                write_entry(frame.code().i32_const(slot.cast_signed()));
+                frame.code().table_set(table);
+                slot
+            }
+            (_, Target::Twins(original, twin)) => {
+                let slot = self.program.slot(table, Some(original));
+                self.program.slot(table, Some(twin));
+                let switch = self.register(Register::Twin);
+                frame.code().global_get(switch).i32_const(slot.cast_signed()).i32_add();
+                if route == Route::Table64 {
+                    frame.code().i64_extend_i32_u();
+                }
+                return table;
+            }
+            _ => self.program.slot(table, target.function()),
+        };
+        let wide = route == Route::Table64;
+        let index = match target {
+            Target::PastTable if self.plan.features.has(Feature::ReferenceTypes) && self.dice.chance(40) => {
+                frame.code().table_size(table);
+                return table;
+            }
+            // In bounds once cut to 32 bits.
+            Target::PastTable if wide && self.dice.chance(50) => 1 << 32 | i64::from(slot),
+            Target::PastTable => self.dice.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
+            _ => slot.into(),
+        };
+        self.push_index(frame, index, wide);
+        table
+    }
+
+    fn push_index(&mut self, frame: &mut Frame, index: i64, wide: bool) {
+        match (self.dice.chance(50), wide) {
+            (false, false) => _ = frame.code().i32_const(index as i32),
+            (false, true) => _ = frame.code().i64_const(index),
+            (true, _) => {
+                // The upper half of a register that holds an `i32` need not be clean.
+                let bits = if wide { index } else { index ^ 0x55 << 32 };
+                let global =
+                    self.program.global(frame.home, ValType::I64, true, |code| _ = code.i64_const(bits));
+                frame.code().global_get(global);
+                if !wide {
+                    frame.code().i32_wrap_i64();
+                }
+            }
+        }
+    }
+
+    fn function_reference(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) {
+        let home = frame.home;
+        let callee_home = target.function().map_or(home, |function| self.program.home(function).max(home));
+        match route {
+            Route::RefInTable | Route::RefByCast => {
+                let table = self.table_index(frame, route, ty, target);
+                frame.code().table_get(table);
+                if route == Route::RefByCast {
+                    frame.code().ref_cast_nullable(HeapType::Concrete(ty));
+                }
+            }
+            Route::RefInGlobal if callee_home == home && self.dice.chance(50) => {
+                let reference = ValType::Ref(reference_to(ty, target == Target::Null));
+                let global = self.program.global(home, reference, false, |code| target.push(ty, code));
+                frame.code().global_get(global);
+            }
+            Route::RefInGlobal => {
+                let global = self.null_global(home, ty);
+                target.push(ty, &mut self.setup(callee_home));
+                self.setup(callee_home).global_set(global);
+                frame.code().global_get(global);
+            }
+            Route::RefInField => {
+                let fields = vec![ValType::Ref(reference_to(ty, true))];
+                let closure = self.program.ty(Form::Struct(fields), Lineage::Final);
+                let global = self.null_global(home, closure);
+                target.push(ty, &mut self.setup(callee_home));
+                self.setup(callee_home).struct_new(closure).global_set(global);
+                frame.code().global_get(global).struct_get(closure, 0);
+            }
+            _ => target.push(ty, &mut frame.code()),
+        }
+    }
+
+    fn null_global(&mut self, home: Home, ty: u32) -> u32 {
+        let reference = reference_to(ty, true);
+        self.program
+            .global(home, ValType::Ref(reference), true, |code| _ = code.ref_null(reference.heap_type))
+    }
+}

@@ -1,0 +1,210 @@
+//! Code that makes a value of any type, and code that turns one back into bits for the checksum.
+
+use wasm_encoder::{BlockType, Catch, RefType, ValType};
+
+use super::writer::{FIRST_HOME, Fixture, Frame, Writer};
+use crate::case::{Feature, Hierarchy};
+use crate::generate::Shape;
+use crate::generate::program::{ARRAY, BASE, DERIVED, Home, THUNK};
+use crate::generate::ty::{Heap, Ty};
+
+/// The heap types that objects of the `any` hierarchy are made with, subtypes first.
+const OBJECTS: [Heap; 4] = [Heap::I31, Heap::Derived, Heap::Base, Heap::Array];
+
+/// An exception takes an engine about as long as this many steps.
+pub(super) const THROW_COST: usize = 2000;
+
+impl Writer<'_, '_> {
+    pub fn constant(&mut self, frame: &mut Frame, ty: Ty) {
+        match ty.heap() {
+            Some(heap) if ty == Ty::NonNull(heap) || self.dice.chance(70) => {
+                self.reference(frame, ty, heap, |writer, frame| writer.constant(frame, Ty::I64));
+            }
+            _ => ty.write_constant(self.dice, &mut frame.code()),
+        }
+    }
+
+    /// Pushes a value that depends on the checksum. No arithmetic here can make a NaN.
+    pub fn computed(&mut self, frame: &mut Frame, ty: Ty) {
+        if let Some(heap) = ty.heap() {
+            return self.reference(frame, ty, heap, |writer, frame| writer.computed(frame, Ty::I64));
+        }
+        self.push_sum(frame);
+        frame.code().i64_const(self.dice.between(1..=9999) as i64).i64_add();
+        match ty {
+            Ty::I32 => _ = frame.code().i32_wrap_i64(),
+            Ty::F32 if self.dice.chance(50) => _ = frame.code().i32_wrap_i64().f32_reinterpret_i32(),
+            Ty::F32 => _ = frame.code().i32_wrap_i64().i32_const(0xffff).i32_and().f32_convert_i32_s(),
+            Ty::F64 if self.dice.chance(50) => _ = frame.code().f64_reinterpret_i64(),
+            Ty::F64 => _ = frame.code().i32_wrap_i64().f64_convert_i32_s(),
+            Ty::V128 => {
+                frame.code().i64x2_splat();
+                self.constant(frame, Ty::V128);
+                frame.code().v128_xor();
+            }
+            _ => {}
+        }
+    }
+
+    /// Pushes a reference. `payload` pushes the `i64` that it holds, if it can hold one.
+    fn reference(&mut self, frame: &mut Frame, ty: Ty, heap: Heap, payload: fn(&mut Self, &mut Frame)) {
+        match heap.hierarchy() {
+            Hierarchy::Func => {
+                let which = self.dice.below(2) as u8;
+                let thunk = self.thunk(frame.home, which);
+                frame.code().ref_func(thunk);
+            }
+            Hierarchy::Extern
+                if ty != Ty::EXTERNREF || self.plan.features.has(Feature::Gc) && self.dice.chance(50) =>
+            {
+                self.reference(frame, Ty::NonNull(Heap::Base), Heap::Base, payload);
+                frame.code().extern_convert_any();
+            }
+            Hierarchy::Extern => {
+                let which = self.dice.below(2) as u8;
+                let global = self.host_object(which);
+                frame.code().global_get(global);
+            }
+            Hierarchy::Exn => {
+                payload(self, frame);
+                let capture = self.capture(frame.home);
+                self.call_aside(frame, capture);
+            }
+            Hierarchy::Any => {
+                payload(self, frame);
+                let fitting: Vec<Heap> = OBJECTS.into_iter().filter(|object| object.fits(heap)).collect();
+                let object = self.dice.pick(&fitting);
+                match object {
+                    Heap::I31 => frame.code().i32_wrap_i64().ref_i31(),
+                    Heap::Derived => frame.code().i32_const(7).struct_new(DERIVED),
+                    Heap::Base => frame.code().struct_new(BASE),
+                    _ => frame.code().i32_const(2).array_new(ARRAY),
+                };
+                if object != Heap::I31 {
+                    frame.shapes.insert(Shape::AfterAllocation);
+                    frame.extra_cost += 50;
+                }
+            }
+        }
+    }
+
+    fn thunk(&mut self, home: Home, which: u8) -> u32 {
+        self.fixture(Fixture::Thunk(which), home, |writer| {
+            let answer = 10 * home.cast_signed() + i32::from(which);
+            writer.function(home, &[], &[Ty::I32], |_, frame| _ = frame.code().i32_const(answer))
+        })
+    }
+
+    /// One of the two globals in which the embedder leaves objects of its own.
+    pub fn host_object(&mut self, which: u8) -> u32 {
+        self.fixture(Fixture::HostObject(which), FIRST_HOME, |writer| {
+            let null = Heap::Extern.encoded();
+            writer.program.global(FIRST_HOME, ValType::EXTERNREF, true, |code| _ = code.ref_null(null))
+        })
+    }
+
+    /// A function that wraps an `i64` in an exception.
+    fn capture(&mut self, home: Home) -> u32 {
+        self.fixture(Fixture::Capture, home, |writer| {
+            let tag = writer.tag();
+            writer.function(home, &[Ty::I64], &[Ty::Nullable(Heap::Exn)], |_, frame| {
+                frame.extra_cost = THROW_COST;
+                let mut code = frame.code();
+                code.try_table(BlockType::Empty, [Catch::AllRef { label: 0 }]);
+                code.local_get(0).throw(tag).end().unreachable();
+            })
+        })
+    }
+
+    /// Pops a value into the open checksum.
+    pub fn absorb(&mut self, frame: &mut Frame, ty: Ty) {
+        match ty {
+            Ty::I32 => _ = frame.code().i64_extend_i32_u(),
+            Ty::I64 => {}
+            Ty::F32 => _ = frame.code().i32_reinterpret_f32().i64_extend_i32_u(),
+            Ty::F64 => _ = frame.code().i64_reinterpret_f64(),
+            Ty::V128 => {
+                let vector = frame.vector();
+                frame.code().local_tee(vector).i64x2_extract_lane(0);
+                self.mix(frame);
+                frame.code().local_get(vector).i64x2_extract_lane(1);
+            }
+            Ty::NonNull(object) if OBJECTS.contains(&object) => read_payload(frame, object),
+            // Without GC, Wasm can tell nothing else about a host object.
+            Ty::EXTERNREF if !self.plan.features.has(Feature::Gc) => {
+                frame.code().ref_is_null().i64_extend_i32_u();
+            }
+            Ty::Nullable(heap) | Ty::NonNull(heap) => {
+                let inspect = self.inspect(frame.home, heap.hierarchy());
+                self.call_aside(frame, inspect);
+            }
+        }
+        self.mix(frame);
+    }
+
+    pub fn absorb_locals(&mut self, frame: &mut Frame, locals: &[(u32, Ty)]) {
+        for (local, ty) in locals {
+            frame.code().local_get(*local);
+            self.absorb(frame, *ty);
+        }
+    }
+
+    /// Pops values of these types, the last one first.
+    pub fn absorb_operands(&mut self, frame: &mut Frame, types: &[Ty]) {
+        types.iter().rev().for_each(|ty| self.absorb(frame, *ty));
+    }
+
+    /// A function from any reference of a hierarchy to what it holds.
+    fn inspect(&mut self, home: Home, hierarchy: Hierarchy) -> u32 {
+        let top = match hierarchy {
+            Hierarchy::Func => Heap::Func,
+            Hierarchy::Extern => Heap::Extern,
+            Hierarchy::Exn => Heap::Exn,
+            Hierarchy::Any => Heap::Any,
+        };
+        self.fixture(Fixture::Inspect(hierarchy), home, |writer| {
+            writer.function(home, &[Ty::Nullable(top)], &[Ty::I64], |writer, frame| {
+                frame.code().local_get(0).ref_is_null().if_(BlockType::Empty).i64_const(-1).return_().end();
+                match hierarchy {
+                    Hierarchy::Func => {
+                        let table = writer.program.table(home, RefType::FUNCREF, false);
+                        writer.program.slot(table, None);
+                        frame.code().i32_const(0).local_get(0).table_set(table);
+                        frame.code().i32_const(0).call_indirect(table, THUNK).i64_extend_i32_u();
+                    }
+                    Hierarchy::Exn => {
+                        frame.extra_cost = THROW_COST;
+                        let catch = Catch::One { tag: writer.tag(), label: 0 };
+                        frame.code().try_table(BlockType::Empty, [catch]).local_get(0).throw_ref().end();
+                        frame.code().unreachable();
+                    }
+                    Hierarchy::Extern => {
+                        let object = frame.local(Ty::Nullable(Heap::Any));
+                        frame.code().local_get(0).any_convert_extern().local_set(object);
+                        read_any_payload(frame, object, &[Heap::Base]);
+                    }
+                    Hierarchy::Any => read_any_payload(frame, 0, &OBJECTS),
+                }
+            })
+        })
+    }
+}
+
+fn read_payload(frame: &mut Frame, object: Heap) {
+    match object {
+        Heap::I31 => frame.code().i31_get_u().i64_extend_i32_u(),
+        Heap::Array => frame.code().i32_const(1).array_get(ARRAY),
+        Heap::Derived => frame.code().struct_get(DERIVED, 0).i64_const(1).i64_add(),
+        _ => frame.code().struct_get(BASE, 0),
+    };
+}
+
+fn read_any_payload(frame: &mut Frame, local: u32, objects: &[Heap]) {
+    for object in objects {
+        frame.code().local_get(local).ref_test_non_null(object.encoded()).if_(BlockType::Empty);
+        frame.code().local_get(local).ref_cast_non_null(object.encoded());
+        read_payload(frame, *object);
+        frame.code().return_().end();
+    }
+    frame.code().i64_const(-2);
+}

@@ -1,0 +1,295 @@
+//! The state of a program while a plan is written into it, and the checksum that all its code feeds.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, MemoryType, ValType};
+
+use super::plan::{Ledger, Plan, Route};
+use crate::case::Hierarchy;
+use crate::generate::dice::Dice;
+use crate::generate::program::{Definition, Form, Home, Lineage, Program, Source};
+use crate::generate::ty::{self, Ty};
+use crate::generate::{CallKind, Shape};
+
+/// A plan's modules take the odd places, which leaves room for one that re-exports before each.
+pub(super) fn home(module: u32) -> Home {
+    2 * module + 1
+}
+
+pub(super) const FIRST_HOME: Home = 1;
+
+pub(super) struct Writer<'a, 'bytes> {
+    pub plan: &'a Plan,
+    pub dice: &'a mut Dice<'bytes>,
+    pub program: Program,
+    pub fixtures: HashMap<(Fixture, Home), u32>,
+    /// The code of each module's start function.
+    pub setup: BTreeMap<Home, Vec<u8>>,
+    /// An upper bound on the steps that one call of each function takes, without its tail callee.
+    pub costs: HashMap<u32, usize>,
+    pub reached: BTreeSet<(CallKind, Shape)>,
+}
+
+/// Something that a module has at most one of, and gets when its code first needs it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Fixture {
+    Sum,
+    Memory,
+    Tag,
+    Register(Register),
+    /// The table of a route; for a typed one, that of the function type.
+    Table(Route, Option<u32>),
+    Thunk(u8),
+    HostObject(u8),
+    Inspect(Hierarchy),
+    Capture,
+    Scramble,
+    InnerChain,
+    Throw,
+    Descend,
+}
+
+/// The `i32` globals that steer a chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Register {
+    LapsLeft,
+    CallsLeft,
+    /// Always 1, which no compiler can know.
+    One,
+    /// 1 while twins stand in for their originals.
+    Twin,
+    SinkNext,
+    Sinking,
+    Depth,
+}
+
+/// A function that is being written.
+pub(super) struct Frame {
+    /// Its number, if it is one of the chain.
+    pub function: Option<u32>,
+    pub home: Home,
+    pub params: Vec<Ty>,
+    pub results: Vec<Ty>,
+    pub locals: Vec<ValType>,
+    code: Vec<u8>,
+    /// The locals that may be passed on, with their types.
+    pub values: Vec<(u32, Ty)>,
+    /// The local that holds the checksum, while it is open.
+    pub sum: Option<u32>,
+    vector: Option<u32>,
+    /// Steps that the code's length does not account for.
+    pub extra_cost: usize,
+    /// What the code so far makes of a tail call that follows it.
+    pub shapes: BTreeSet<Shape>,
+}
+
+impl Frame {
+    pub fn new(home: Home, params: &[Ty], results: &[Ty]) -> Frame {
+        Frame {
+            function: None,
+            home,
+            params: params.to_vec(),
+            results: results.to_vec(),
+            locals: Vec::new(),
+            code: Vec::new(),
+            values: (0..).zip(params.iter().copied()).collect(),
+            sum: None,
+            vector: None,
+            extra_cost: 0,
+            shapes: BTreeSet::new(),
+        }
+    }
+
+    pub fn code(&mut self) -> InstructionSink<'_> {
+        InstructionSink::new(&mut self.code)
+    }
+
+    pub fn local(&mut self, ty: Ty) -> u32 {
+        self.locals.push(ty.encoded());
+        (self.params.len() + self.locals.len() - 1) as u32
+    }
+
+    /// A `v128` local for brief use.
+    pub fn vector(&mut self) -> u32 {
+        let local = self.vector.unwrap_or_else(|| self.local(Ty::V128));
+        *self.vector.insert(local)
+    }
+}
+
+impl<'a, 'bytes> Writer<'a, 'bytes> {
+    pub fn new(plan: &'a Plan, dice: &'a mut Dice<'bytes>) -> Self {
+        Writer {
+            plan,
+            dice,
+            program: Program::new(),
+            fixtures: HashMap::new(),
+            setup: BTreeMap::new(),
+            costs: HashMap::new(),
+            reached: BTreeSet::new(),
+        }
+    }
+
+    pub fn fixture(&mut self, fixture: Fixture, home: Home, make: impl FnOnce(&mut Self) -> u32) -> u32 {
+        if let Some(item) = self.fixtures.get(&(fixture, home)) {
+            return *item;
+        }
+        let item = make(self);
+        self.fixtures.insert((fixture, home), item);
+        item
+    }
+
+    pub fn signature(&mut self, params: &[Ty], results: &[Ty], lineage: Lineage) -> u32 {
+        self.program.ty(Form::Func(FuncType::new(ty::encoded(params), ty::encoded(results))), lineage)
+    }
+
+    pub fn block_type(&mut self, params: &[Ty], results: &[Ty]) -> BlockType {
+        match (params, results) {
+            ([], []) => BlockType::Empty,
+            ([], [result]) => BlockType::Result(result.encoded()),
+            _ => BlockType::FunctionType(self.signature(params, results, Lineage::Final)),
+        }
+    }
+
+    pub fn define(&mut self, function: u32, frame: Frame) {
+        self.costs.insert(function, frame.code.len() + frame.locals.len() + frame.extra_cost);
+        self.program.define(function, frame.locals, frame.code);
+    }
+
+    /// Adds a function, whose code `write` gives.
+    pub fn function(
+        &mut self,
+        home: Home,
+        params: &[Ty],
+        results: &[Ty],
+        write: impl FnOnce(&mut Self, &mut Frame),
+    ) -> u32 {
+        let mut frame = Frame::new(home, params, results);
+        write(self, &mut frame);
+        let ty = self.signature(params, results, Lineage::Final);
+        let function = self.program.declare(home, ty);
+        self.define(function, frame);
+        function
+    }
+
+    pub fn host_function(
+        &mut self,
+        module: &'static str,
+        name: String,
+        params: &[Ty],
+        results: &[Ty],
+    ) -> u32 {
+        let ty = self.signature(params, results, Lineage::Final);
+        self.program.add(0, Definition::Function { ty, source: Source::Host { module, name } })
+    }
+
+    /// A plain call of a function that is not part of the chain.
+    pub fn call_aside(&mut self, frame: &mut Frame, function: u32) {
+        frame.code().call(function);
+        frame.extra_cost += self.costs.get(&function).unwrap_or(&0);
+        frame.shapes.insert(Shape::AfterPlainCall);
+    }
+
+    pub fn setup(&mut self, home: Home) -> InstructionSink<'_> {
+        InstructionSink::new(self.setup.entry(home).or_default())
+    }
+
+    pub fn finish_setup(&mut self) {
+        for (home, code) in std::mem::take(&mut self.setup) {
+            let start = self.function(home, &[], &[], |_, frame| frame.code = code);
+            self.program.starts.push(start);
+        }
+    }
+
+    pub fn register(&mut self, register: Register) -> u32 {
+        let init = match register {
+            Register::One => 1,
+            Register::LapsLeft => 2,
+            _ => 0,
+        };
+        self.fixture(Fixture::Register(register), FIRST_HOME, |writer| {
+            writer.program.global(FIRST_HOME, ValType::I32, true, |code| _ = code.i32_const(init))
+        })
+    }
+
+    /// The one tag, whose exceptions carry an `i64`.
+    pub fn tag(&mut self) -> u32 {
+        self.fixture(Fixture::Tag, FIRST_HOME, |writer| {
+            let ty = writer.signature(&[Ty::I64], &[], Lineage::Final);
+            writer.program.add(FIRST_HOME, Definition::Tag { ty })
+        })
+    }
+
+    pub fn memory(&mut self, home: Home) -> u32 {
+        let ledger = self.plan.ledger;
+        let home = if ledger == Ledger::SharedMemory { FIRST_HOME } else { home };
+        self.fixture(Fixture::Memory, home, |writer| {
+            let maximum = writer.dice.pick(&[None, Some(4)]);
+            let memory64 = ledger == Ledger::Memory64;
+            let ty = MemoryType { minimum: 1, maximum, memory64, shared: false, page_size_log2: None };
+            if ledger == Ledger::SecondMemory {
+                writer.program.add(home, Definition::Memory(ty));
+            }
+            writer.program.add(home, Definition::Memory(ty))
+        })
+    }
+
+    /// Pushes an address in the module's memory, and gives the immediate of an `i64` access to it.
+    pub fn address(&mut self, frame: &mut Frame, address: i32) -> MemArg {
+        match self.plan.ledger {
+            Ledger::Memory64 => frame.code().i64_const(address.into()),
+            _ => frame.code().i32_const(address),
+        };
+        let target = MemArgTarget::Memory(self.memory(frame.home));
+        MemArg { offset: 8 * u64::from(frame.home), align: 3, target, ordering: None }
+    }
+
+    pub fn sum_global(&mut self, home: Home) -> u32 {
+        self.fixture(Fixture::Sum, home, |writer| {
+            writer.program.global(home, ValType::I64, true, |code| _ = code.i64_const(home.into()))
+        })
+    }
+
+    /// Pushes the checksum: an `i64` that depends on everything so far.
+    pub fn push_sum(&mut self, frame: &mut Frame) {
+        if let Some(sum) = frame.sum {
+            frame.code().local_get(sum);
+        } else if self.plan.ledger == Ledger::Global {
+            let global = self.sum_global(frame.home);
+            frame.code().global_get(global);
+        } else {
+            let access = self.address(frame, 0);
+            frame.code().i64_load(access);
+        }
+    }
+
+    /// Moves the module's checksum into a local, where [`Writer::mix`] adds to it.
+    pub fn open_sum(&mut self, frame: &mut Frame) {
+        let sum = frame.local(Ty::I64);
+        self.push_sum(frame);
+        frame.code().local_set(sum);
+        frame.sum = Some(sum);
+    }
+
+    /// Pops an `i64` into the open checksum. The rotation keeps two flipped sign bits from cancelling.
+    pub fn mix(&mut self, frame: &mut Frame) {
+        match frame.sum {
+            Some(sum) => frame.code().local_get(sum).i64_add().i64_const(7).i64_rotl().local_set(sum),
+            None => frame.code().drop(),
+        };
+    }
+
+    /// Stores the open checksum, scrambled in a way that tells this place from all others.
+    pub fn store_sum(&mut self, frame: &mut Frame) {
+        let Some(sum) = frame.sum else { return };
+        let factor = i64::from(self.dice.bits() as u32 >> 1 | 1);
+        let access = (self.plan.ledger != Ledger::Global).then(|| self.address(frame, 0));
+        frame.code().local_get(sum).i64_const(1).i64_add().i64_const(factor).i64_mul();
+        match access {
+            Some(access) => _ = frame.code().i64_store(access),
+            None => {
+                let global = self.sum_global(frame.home);
+                frame.code().global_set(global);
+            }
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! What every generator promises: valid modules, the same case each time, and every variation reached.
+
+use std::collections::BTreeSet;
+
+use strum::IntoEnumIterator;
+use wasmparser::Validator;
+
+use super::*;
+use crate::case::{Expect, Outcome, Step, Value};
+use crate::engine::reference::{Facts, Reference};
+
+/// All features, none but tail calls, all but one, and random subsets.
+fn feature_sets() -> Vec<Features> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let lacking_one = Feature::iter().map(|feature| Features::all().without(feature));
+    let random = (0..12).map(|_| Feature::iter().filter(|_| rng.u8(..4) > 0).collect());
+    let sets = [Features::all(), Features::default()].into_iter().chain(lacking_one).chain(random);
+    sets.map(|features| features.with(Feature::TailCall)).collect()
+}
+
+fn assert_valid(generated: &Generated, features: Features) {
+    for wasm in generated.case.modules() {
+        if let Err(error) = Validator::new_with_features(features.flags()).validate_all(wasm) {
+            let text = wasmprinter::print_bytes(wasm).unwrap();
+            panic!("{error}, with {:?}:\n{text}", features.iter().collect::<Vec<_>>());
+        }
+        for import in crate::case::imports(wasm) {
+            let needed = match import.module {
+                "spectest" => Feature::Spectest,
+                "tailcheck" if import.name.starts_with("call") => Feature::HostCallbacks,
+                "tailcheck" => Feature::HostFunctions,
+                _ => continue,
+            };
+            assert!(features.has(needed), "{} is imported without {needed}", import.name);
+        }
+    }
+}
+
+#[test]
+fn chains_are_valid_under_exactly_the_given_features() {
+    for (seed, features) in (0..).zip(feature_sets()) {
+        for index in 0..100 {
+            assert_valid(&Generator::Chain.case(seed, index, features), features);
+        }
+    }
+}
+
+#[test]
+fn fixed_cases_are_valid_under_exactly_the_given_features() {
+    for (offset, features) in (0..).zip(feature_sets()) {
+        let indices = (offset..Generator::Matrix.len(features).unwrap()).step_by(37);
+        let matrix = indices.map(|index| Generator::Matrix.case(0, index, features));
+        for generated in matrix.chain(depth_chains(features)).chain(plain_recursions(features)) {
+            assert_valid(&generated, features);
+        }
+    }
+}
+
+#[test]
+fn chains_reach_every_shape_with_every_instruction() {
+    let cases = (0..2000).map(|index| Generator::Chain.case(0, index, Features::all()));
+    let reached: BTreeSet<_> = cases.flat_map(|generated| generated.reached).collect();
+    let cells = CallKind::iter().flat_map(|kind| Shape::iter().map(move |shape| (kind, shape)));
+    assert_eq!(cells.filter(|cell| !reached.contains(cell)).collect::<Vec<_>>(), []);
+}
+
+fn observe(case: &Case) -> Vec<(Outcome, Facts)> {
+    Reference { fuel: 5_000_000, depth: 2000, ..Reference::default() }.observe(case)
+}
+
+/// Whether the reference ran every command to an end that the specification fixes.
+fn is_decided(case: &Case, observed: &[(Outcome, Facts)]) -> bool {
+    case.commands.iter().zip(observed).all(|(command, (outcome, facts))| {
+        let ended = match command.expect {
+            Expect::Exhaustion => *outcome == Outcome::Exhaustion,
+            _ => matches!(outcome, Outcome::Return(_) | Outcome::Trap(..) | Outcome::Exception),
+        };
+        ended && facts.latitude.is_none()
+    })
+}
+
+#[test]
+fn chains_execute_tail_calls_and_end_as_planned() {
+    let mut without_hop = 0;
+    for index in 0..600 {
+        let Generated { case, reached, .. } = Generator::Chain.case(1, index, Features::all());
+        let observed = observe(&case);
+        assert!(is_decided(&case, &observed), "case {index}: {observed:?}");
+        without_hop += usize::from(observed.iter().all(|(_, facts)| facts.tail_calls == 0));
+        let trapped = observed.iter().any(|(outcome, _)| matches!(outcome, Outcome::Trap(..)));
+        assert_eq!(trapped, reached.iter().any(|(_, shape)| *shape == Shape::EndsInTrap), "case {index}");
+    }
+    // These are the chains whose only tail call traps.
+    assert!(without_hop < 30, "{without_hop} of 600 cases complete no tail call");
+}
+
+#[test]
+fn a_probes_laps_add_hops_and_no_depth() {
+    let chains = (0..300).map(|index| Generator::Chain.case(2, index, Features::all()));
+    let mut probed = 0;
+    for Generated { mut case, probe, description, .. } in chains.chain(depth_chains(Features::all())) {
+        let Some(Probe { instance, hops_per_lap }) = probe else { continue };
+        case.commands.retain(|command| !matches!(command.step, Step::Invoke { .. }));
+        for laps in [1, 11] {
+            let calls = [(Probe::SINK, Some(laps)), (Probe::HEADROOM, None), (Probe::RUN, Some(laps))];
+            for (export, laps) in calls {
+                let args = laps.map(Value::I32).into_iter().collect();
+                case.push(Step::Invoke { instance, export: export.into(), args });
+            }
+        }
+        let observed = observe(&case);
+        let [short_sink, short_headroom, short, long_sink, long_headroom, long] =
+            observed.last_chunk().unwrap();
+        assert_eq!(
+            (&short_sink.0, &long_sink.0),
+            (&Outcome::Exhaustion, &Outcome::Exhaustion),
+            "{description}"
+        );
+        assert!(matches!(&short_headroom.0, Outcome::Return(depth) if depth[0] != Value::I32(0)));
+        assert_eq!(short_headroom.0, long_headroom.0, "{description}");
+        assert!(long.1.tail_calls - short.1.tail_calls >= u64::from(10 * hops_per_lap), "{description}");
+        assert!(long.1.peak_depth < 10 && long.1.host_tail_calls == short.1.host_tail_calls, "{description}");
+        probed += 1;
+    }
+    assert!(probed > 200, "only {probed} cases have a probe");
+}
+
+#[test]
+fn plain_recursions_exhaust_the_reference() {
+    for Generated { case, description, .. } in plain_recursions(Features::all()) {
+        assert_eq!(case.commands.last().unwrap().expect, Expect::Exhaustion);
+        assert!(is_decided(&case, &observe(&case)), "{description}");
+    }
+}

@@ -1,0 +1,208 @@
+//! The value types that generated programs use, with their subtyping and their edge values.
+
+use strum::IntoEnumIterator;
+use wasm_encoder::{AbstractHeapType, HeapType, Ieee32, Ieee64, InstructionSink, RefType, ValType};
+
+use super::dice::Dice;
+use super::program::{ARRAY, BASE, DERIVED, THUNK};
+use crate::case::host::Number;
+use crate::case::{Feature, Features, Hierarchy, Ref, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Ty {
+    I32,
+    I64,
+    F32,
+    F64,
+    V128,
+    Nullable(Heap),
+    NonNull(Heap),
+}
+
+/// What a reference points to. The concrete types are those that every program starts with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::EnumIter)]
+pub(super) enum Heap {
+    Func,
+    Thunk,
+    Extern,
+    Exn,
+    Any,
+    Eq,
+    I31,
+    Struct,
+    Base,
+    Derived,
+    Array,
+}
+
+impl Heap {
+    fn parent(self) -> Option<Heap> {
+        match self {
+            Heap::Func | Heap::Extern | Heap::Exn | Heap::Any => None,
+            Heap::Thunk => Some(Heap::Func),
+            Heap::Eq => Some(Heap::Any),
+            Heap::I31 | Heap::Struct | Heap::Array => Some(Heap::Eq),
+            Heap::Base => Some(Heap::Struct),
+            Heap::Derived => Some(Heap::Base),
+        }
+    }
+
+    pub fn fits(self, wider: Heap) -> bool {
+        self == wider || self.parent().is_some_and(|parent| parent.fits(wider))
+    }
+
+    pub fn hierarchy(self) -> Hierarchy {
+        match self {
+            Heap::Func | Heap::Thunk => Hierarchy::Func,
+            Heap::Extern => Hierarchy::Extern,
+            Heap::Exn => Hierarchy::Exn,
+            _ => Hierarchy::Any,
+        }
+    }
+
+    pub fn encoded(self) -> HeapType {
+        let named = |ty| HeapType::Abstract { shared: false, ty };
+        match self {
+            Heap::Func => HeapType::FUNC,
+            Heap::Extern => HeapType::EXTERN,
+            Heap::Any => HeapType::ANY,
+            Heap::I31 => HeapType::I31,
+            Heap::Exn => named(AbstractHeapType::Exn),
+            Heap::Eq => named(AbstractHeapType::Eq),
+            Heap::Struct => named(AbstractHeapType::Struct),
+            Heap::Thunk => HeapType::Concrete(THUNK),
+            Heap::Base => HeapType::Concrete(BASE),
+            Heap::Derived => HeapType::Concrete(DERIVED),
+            Heap::Array => HeapType::Concrete(ARRAY),
+        }
+    }
+}
+
+impl Ty {
+    pub const NUMBERS: [Ty; 4] = [Ty::I32, Ty::I64, Ty::F32, Ty::F64];
+    pub const FUNCREF: Ty = Ty::Nullable(Heap::Func);
+    pub const EXTERNREF: Ty = Ty::Nullable(Heap::Extern);
+
+    /// Every type that a program with these features can make a value of.
+    pub fn all(features: Features) -> Vec<Ty> {
+        let references = Heap::iter().flat_map(|heap| [Ty::Nullable(heap), Ty::NonNull(heap)]);
+        let all = Ty::NUMBERS.into_iter().chain([Ty::V128]).chain(references);
+        all.filter(|ty| ty.is_in(features)).collect()
+    }
+
+    pub fn is_in(self, features: Features) -> bool {
+        match self {
+            Ty::I32 | Ty::I64 | Ty::F32 | Ty::F64 => true,
+            Ty::V128 => features.has(Feature::Simd),
+            Ty::FUNCREF | Ty::EXTERNREF => features.has(Feature::ReferenceTypes),
+            Ty::Nullable(Heap::Exn) => features.has(Feature::Exceptions),
+            Ty::NonNull(Heap::Exn) => false,
+            Ty::NonNull(Heap::Func | Heap::Thunk) | Ty::Nullable(Heap::Thunk) => {
+                features.has(Feature::FunctionReferences)
+            }
+            Ty::Nullable(_) | Ty::NonNull(_) => features.has(Feature::Gc),
+        }
+    }
+
+    pub fn heap(self) -> Option<Heap> {
+        match self {
+            Ty::Nullable(heap) | Ty::NonNull(heap) => Some(heap),
+            _ => None,
+        }
+    }
+
+    /// Whether this is a subtype of `wider`.
+    pub fn fits(self, wider: Ty) -> bool {
+        match (self, wider) {
+            (Ty::Nullable(heap) | Ty::NonNull(heap), Ty::Nullable(wider))
+            | (Ty::NonNull(heap), Ty::NonNull(wider)) => heap.fits(wider),
+            _ => self == wider,
+        }
+    }
+
+    /// The nearest type that a local can have without being set first.
+    pub fn defaultable(self) -> Ty {
+        self.heap().map_or(self, Ty::Nullable)
+    }
+
+    pub fn number(self) -> Option<Number> {
+        match self {
+            Ty::I32 => Some(Number::I32),
+            Ty::I64 => Some(Number::I64),
+            Ty::F32 => Some(Number::F32),
+            Ty::F64 => Some(Number::F64),
+            _ => None,
+        }
+    }
+
+    /// Whether every embedder can pass a value of this type.
+    pub fn can_enter(self) -> bool {
+        self.heap().is_none() || matches!(self, Ty::FUNCREF | Ty::EXTERNREF)
+    }
+
+    /// Whether every embedder can receive a value of this type: JavaScript refuses an `exnref`.
+    pub fn can_leave(self) -> bool {
+        self.heap() != Some(Heap::Exn)
+    }
+
+    pub fn encoded(self) -> ValType {
+        match self {
+            Ty::I32 => ValType::I32,
+            Ty::I64 => ValType::I64,
+            Ty::F32 => ValType::F32,
+            Ty::F64 => ValType::F64,
+            Ty::V128 => ValType::V128,
+            Ty::Nullable(heap) => ValType::Ref(RefType { nullable: true, heap_type: heap.encoded() }),
+            Ty::NonNull(heap) => ValType::Ref(RefType { nullable: false, heap_type: heap.encoded() }),
+        }
+    }
+
+    /// A value for the embedder to pass: small, at an edge, or any bits.
+    pub fn value(self, dice: &mut Dice) -> Value {
+        let integers =
+            [0, -1, 1 << 31, (1 << 31) - 1, -(1 << 31), (1 << 32) - 1, 1 << 32, i64::MIN, i64::MAX];
+        // −0 twice, since it is the value most often lost; then 0, infinity, a subnormal and two NaNs.
+        let singles = [1 << 31, 1 << 31, 0, 0x7f80_0000, 1, 0xffc0_0001, 0x7fa0_0000];
+        let doubles = [1 << 63, 1 << 63, 0, 0x7ff0 << 48, 1, 0xfff8 << 48 | 1, 0x7ff4 << 48];
+        let small = dice.between(1..=99) as u8;
+        match self {
+            Ty::I32 | Ty::I64 => {
+                let (edge, any) = (dice.pick(&integers), dice.bits().cast_signed());
+                let bits = dice.pick(&[small.into(), edge, any]);
+                if self == Ty::I32 { Value::I32(bits as i32) } else { Value::I64(bits) }
+            }
+            Ty::F32 => {
+                let options = [f32::from(small).to_bits(), dice.pick(&singles), dice.bits() as u32];
+                Value::F32(dice.pick(&options))
+            }
+            Ty::F64 => {
+                let options = [f64::from(small).to_bits(), dice.pick(&doubles), dice.bits()];
+                Value::F64(dice.pick(&options))
+            }
+            Ty::V128 => {
+                let any = u128::from(dice.bits()) << 64 | u128::from(dice.bits());
+                Value::V128(dice.weighted(&[(6, any), (1, 0), (1, u128::MAX)]))
+            }
+            Ty::EXTERNREF if dice.chance(75) => Value::Ref(Ref::Extern(small.into())),
+            Ty::Nullable(heap) | Ty::NonNull(heap) => Value::Ref(Ref::Null(heap.hierarchy())),
+        }
+    }
+
+    /// Writes a constant instruction of this type's [`defaultable`](Ty::defaultable) form.
+    pub fn write_constant(self, dice: &mut Dice, code: &mut InstructionSink) {
+        match self.value(dice) {
+            Value::I32(n) => code.i32_const(n),
+            Value::I64(n) => code.i64_const(n),
+            Value::F32(bits) => code.f32_const(Ieee32::new(bits)),
+            Value::F64(bits) => code.f64_const(Ieee64::new(bits)),
+            Value::V128(bits) => code.v128_const(bits.cast_signed()),
+            Value::Ref(_) => {
+                code.ref_null(self.heap().expect("only a reference type has references").encoded())
+            }
+        };
+    }
+}
+
+pub(super) fn encoded(types: &[Ty]) -> Vec<ValType> {
+    types.iter().map(|ty| ty.encoded()).collect()
+}
