@@ -19,6 +19,10 @@ pub(crate) enum EngineName {
     Wasmi,
     /// wasmtime's C API in the shared library at this path.
     Library(Backend, PathBuf),
+    /// The JavaScript runtime that this command starts.
+    Js(String),
+    /// The script runner that this shell command runs.
+    Wast(String),
 }
 
 impl EngineName {
@@ -32,6 +36,14 @@ impl EngineName {
             names.push(EngineName::Wasmi);
         }
         names
+    }
+
+    /// Whether the engine only tells if a whole script passed.
+    pub fn is_script_runner(&self) -> bool {
+        match self {
+            EngineName::Lowered(inner) => inner.is_script_runner(),
+            other => matches!(other, EngineName::Wast(_)),
+        }
     }
 
     /// Starts the engine in this process.
@@ -48,6 +60,8 @@ impl EngineName {
             #[cfg(not(feature = "wasmi"))]
             EngineName::Wasmi => return Err(not_linked("wasmi")),
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
+            EngineName::Js(command) => Box::new(super::js::Js::start(command)?),
+            EngineName::Wast(command) => Box::new(super::wast::Runner::new(command)?),
         })
     }
 }
@@ -81,6 +95,8 @@ impl FromStr for EngineName {
                 Some(("winch", path)) => EngineName::Library(Backend::Winch, path.into()),
                 _ => EngineName::Library(Backend::Cranelift, rest.into()),
             },
+            ("js", command) => EngineName::Js(command.unwrap_or_default().into()),
+            ("wast", command) => EngineName::Wast(command.unwrap_or_default().into()),
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -98,6 +114,8 @@ impl fmt::Display for EngineName {
             EngineName::Lowered(inner) => write!(f, "lowered:{inner}"),
             EngineName::Wasmi => f.write_str("wasmi"),
             EngineName::Library(backend, path) => write!(f, "lib{}:{}", suffix(*backend), path.display()),
+            EngineName::Js(command) => write!(f, "js:{command}"),
+            EngineName::Wast(command) => write!(f, "wast:{command}"),
         }
     }
 }
@@ -118,7 +136,8 @@ mod tests {
     #[test]
     fn every_name_reads_back_from_its_spelling() {
         let libraries = Backend::iter().map(|backend| EngineName::Library(backend, "a b/c:d.so".into()));
-        for name in EngineName::built_in().into_iter().chain(libraries) {
+        let commands = [EngineName::Js("A=b:c node".into()), EngineName::Wast("text:run {}".into())];
+        for name in EngineName::built_in().into_iter().chain(libraries).chain(commands) {
             assert_eq!(name.to_string().parse(), Ok(name));
         }
     }

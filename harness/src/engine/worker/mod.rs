@@ -1,6 +1,5 @@
 //! Runs an engine in a process of its own, so that its crash or hang costs one case and not the job.
 
-mod output;
 mod process;
 mod protocol;
 mod serve;

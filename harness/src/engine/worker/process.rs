@@ -3,21 +3,19 @@
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use rustix::process::Pid;
-use signal_hook::consts::SIGKILL;
-use signal_hook::low_level::signal_name;
 use tempfile::TempDir;
 
-use super::output::Output;
 use super::protocol::{self, Reply, Request};
 use super::tree;
 use crate::case::{Case, Outcome};
 use crate::engine::EngineName;
+use crate::engine::death::{Output, death};
 
 /// A worker process. Dropping it ends the process and all that it started.
 pub(super) struct Process {
@@ -96,17 +94,6 @@ impl Drop for Process {
     }
 }
 
-fn death(status: ExitStatus, gist: &str) -> Outcome {
-    let cause = match status.signal() {
-        Some(SIGKILL) => return Outcome::Killed,
-        // Rust aborts with these words when the allocator has nothing left.
-        _ if gist.contains("memory allocation of") => return Outcome::Limit(gist.into()),
-        Some(signal) => signal_name(signal).map_or_else(|| format!("signal {signal}"), String::from),
-        None => status.to_string(),
-    };
-    Outcome::Crash(if gist.is_empty() { cause } else { format!("{cause}: {gist}") })
-}
-
 /// A socket that blocks no longer than until a deadline.
 struct Socket {
     stream: UnixStream,
@@ -135,21 +122,5 @@ impl Write for Socket {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use signal_hook::consts::{SIGABRT, SIGSEGV};
-
-    use super::*;
-
-    #[test]
-    fn only_a_death_that_the_engine_caused_is_a_crash() {
-        let of = |signal, gist| death(ExitStatus::from_raw(signal), gist);
-        assert_eq!(of(SIGSEGV, ""), Outcome::Crash("SIGSEGV".into()));
-        assert_eq!(of(SIGABRT, "oops"), Outcome::Crash("SIGABRT: oops".into()));
-        assert_eq!(of(SIGKILL, "oops"), Outcome::Killed);
-        assert!(matches!(of(SIGABRT, "memory allocation of 9 bytes failed"), Outcome::Limit(_)));
     }
 }

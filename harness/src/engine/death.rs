@@ -1,15 +1,41 @@
-//! Keeps the end of what a worker prints, to say why it died.
+//! Says why a process died, from its exit status and the end of what it printed.
 
 use std::io::{self, PipeReader, Read};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
+
+use signal_hook::consts::SIGKILL;
+use signal_hook::low_level::signal_name;
+
+use crate::case::Outcome;
 
 const KEPT_BYTES: usize = 16 << 10;
 const GIST_LINES: usize = 3;
 const GIST_CHARS: usize = 400;
 
+/// How Rust, Bun and V8 begin the report of an internal error.
+const PANICS: [&str; 5] = ["panicked at", "panic(", "panic: ", "Fatal ", "FATAL ERROR"];
+
 /// How long to wait for the pipe to close, which a process that escaped the kill could put off for ever.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The outcome of the command during which a process ended.
+pub(super) fn death(status: ExitStatus, gist: &str) -> Outcome {
+    let cause = match status.signal() {
+        Some(SIGKILL) => return Outcome::Killed,
+        _ if is_out_of_memory(gist) => return Outcome::Limit(gist.into()),
+        Some(signal) => signal_name(signal).map_or_else(|| format!("signal {signal}"), String::from),
+        None => status.to_string(),
+    };
+    Outcome::Crash(if gist.is_empty() { cause } else { format!("{cause}: {gist}") })
+}
+
+/// Whether these are the words of Rust, C++, V8 or Bun when the allocator has nothing left.
+pub(super) fn is_out_of_memory(gist: &str) -> bool {
+    ["memory allocation of", "bad_alloc", "out of memory"].iter().any(|words| gist.contains(words))
+}
 
 /// The last bytes that came through a pipe.
 pub(super) struct Output {
@@ -18,12 +44,12 @@ pub(super) struct Output {
 }
 
 impl Output {
-    /// Drains `pipe` on a thread, so that no amount of output blocks the worker.
+    /// Drains `pipe` on a thread, so that no amount of output blocks the process.
     pub fn collect(mut pipe: PipeReader) -> io::Result<Output> {
         let tail = Arc::<Mutex<Vec<u8>>>::default();
         let (open, closed) = mpsc::channel();
         let shared = Arc::clone(&tail);
-        std::thread::Builder::new().name("worker output".into()).spawn(move || {
+        std::thread::Builder::new().name("output".into()).spawn(move || {
             let _open = open;
             let mut chunk = [0; KEPT_BYTES];
             loop {
@@ -46,7 +72,7 @@ impl Output {
         lock(&self.tail).clear();
     }
 
-    /// The dead worker's last words, on one line.
+    /// The dead process's last words, on one line.
     pub fn gist(&self) -> String {
         let _ = self.closed.recv_timeout(CLOSE_TIMEOUT);
         gist(&String::from_utf8_lossy(&lock(&self.tail)))
@@ -59,7 +85,7 @@ fn lock(tail: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {
 
 /// The first panic, without the thread's name and number, which differ between runs; or else the last lines.
 fn gist(printed: &str) -> String {
-    let lines: Vec<&str> = match printed.find("panicked at") {
+    let lines: Vec<&str> = match PANICS.iter().filter_map(|words| printed.find(words)).min() {
         Some(start) => printed[start..]
             .lines()
             .map(str::trim)
@@ -77,6 +103,8 @@ fn gist(printed: &str) -> String {
 #[cfg(test)]
 mod tests {
     use std::io::Write;
+
+    use signal_hook::consts::{SIGABRT, SIGSEGV};
 
     use super::*;
 
@@ -96,5 +124,14 @@ mod tests {
         drop(writer);
         assert_eq!(output.gist(), "flood flood last words");
         assert_eq!(lock(&output.tail).len(), KEPT_BYTES);
+    }
+
+    #[test]
+    fn only_a_death_that_the_engine_caused_is_a_crash() {
+        let of = |signal, gist| death(ExitStatus::from_raw(signal), gist);
+        assert_eq!(of(SIGSEGV, ""), Outcome::Crash("SIGSEGV".into()));
+        assert_eq!(of(SIGABRT, "oops"), Outcome::Crash("SIGABRT: oops".into()));
+        assert_eq!(of(SIGKILL, "oops"), Outcome::Killed);
+        assert!(matches!(of(SIGABRT, "memory allocation of 9 bytes failed"), Outcome::Limit(_)));
     }
 }

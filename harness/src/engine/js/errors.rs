@@ -1,0 +1,106 @@
+//! Interprets the errors of V8 (node, deno) and JavaScriptCore (bun).
+
+use crate::case::TrapKind::{self, *};
+use crate::case::{Outcome, Trap};
+
+/// Part of a message, and the traps that it may stand for. The first match counts.
+const TRAPS: &[(&str, &[TrapKind])] = &[
+    // V8
+    ("unreachable", &[Unreachable]),
+    ("divide by zero", &[DivideByZero]),
+    ("remainder by zero", &[DivideByZero]),
+    ("divide result unrepresentable", &[IntegerOverflow]),
+    ("float unrepresentable in integer range", &[IntegerOverflow, InvalidConversion]),
+    ("memory access out of bounds", &[MemoryOutOfBounds]),
+    ("data segment", &[MemoryOutOfBounds]),
+    ("table index is out of bounds", &[TableOutOfBounds, UndefinedElement]),
+    ("element segment", &[TableOutOfBounds]),
+    ("array element access out of bounds", &[ArrayOutOfBounds]),
+    ("null function or function signature mismatch", &[UninitializedElement, SignatureMismatch]),
+    ("null function", &[UninitializedElement]),
+    ("function signature mismatch", &[SignatureMismatch]),
+    ("dereferencing a null pointer", TrapKind::ANY_NULL),
+    ("rethrowing null value", &[NullException]),
+    ("illegal cast", &[CastFailure]),
+    // JavaScriptCore
+    ("Unreachable code should not be executed", &[Unreachable]),
+    ("Division by zero", &[DivideByZero]),
+    ("Integer overflow", &[IntegerOverflow]),
+    ("Out of bounds Trunc operation", &[IntegerOverflow, InvalidConversion]),
+    ("Out of bounds memory access", &[MemoryOutOfBounds]),
+    ("Out of bounds table access", &[TableOutOfBounds]),
+    ("out of bounds table index", &[TableOutOfBounds]),
+    ("Out of bounds array.init_data", &[ArrayOutOfBounds, MemoryOutOfBounds]),
+    ("Out of bounds array.init_elem", &[ArrayOutOfBounds, TableOutOfBounds]),
+    ("Out of bounds array.", &[ArrayOutOfBounds]),
+    ("failed to allocate in array.new_data", &[MemoryOutOfBounds]),
+    ("failed to allocate in array.new_elem", &[TableOutOfBounds]),
+    ("Out of bounds call_indirect", &[UndefinedElement]),
+    ("call_indirect to a null table entry", &[UninitializedElement]),
+    ("call_indirect to a signature that does not match", &[UninitializedElement, SignatureMismatch]),
+    ("a null reference", TrapKind::ANY_NULL),
+    ("ref.cast failed", &[CastFailure]),
+];
+
+const EXHAUSTION: &[&str] = &["Maximum call stack size exceeded", "Stack overflow"];
+
+/// Parts of the messages for an implementation limit or a lack of memory.
+const LIMITS: &[&str] = &[
+    // V8
+    "internal limit",
+    "implementation limit",
+    "local count too large",
+    "maximum function size",
+    "subtyping depth is greater than allowed",
+    "requested new array is too large",
+    "Out of memory",
+    // JavaScriptCore
+    "is too big",
+    "Failed to allocate new",
+];
+
+/// The outcome of a command that threw an error with this name and message.
+pub(super) fn outcome(name: &str, message: &str) -> Outcome {
+    // JavaScriptCore goes on to quote the driver.
+    let message = message.split(" (evaluating '").next().unwrap_or(message);
+    let mentions = |parts: &[&str]| parts.iter().any(|part| message.contains(part));
+    match name {
+        "RangeError" | "RuntimeError" if mentions(EXHAUSTION) => Outcome::Exhaustion,
+        // The JavaScript API names this error for a memory or a table that cannot be allocated.
+        "RangeError" => Outcome::Limit(message.into()),
+        _ if mentions(LIMITS) => Outcome::Limit(message.into()),
+        "CompileError" => Outcome::Rejected(message.into()),
+        "LinkError" => Outcome::Unlinkable(message.into()),
+        "RuntimeError" => {
+            let kinds = TRAPS.iter().find(|(part, _)| message.contains(part)).map(|(_, kinds)| *kinds);
+            Outcome::Trap(Trap::new(kinds.unwrap_or_default(), message), None)
+        }
+        _ => Outcome::Unsupported(format!("{name}: {message}")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_trap_message_is_hidden_by_an_earlier_one() {
+        for (message, kinds) in TRAPS {
+            assert_eq!(outcome("RuntimeError", message), Outcome::Trap(Trap::new(kinds, *message), None));
+        }
+    }
+
+    #[test]
+    fn an_unknown_trap_has_no_kind_whatever_the_quoted_source_says() {
+        let seen = outcome("RuntimeError", "something new (evaluating 'unreachable()')");
+        assert_eq!(seen, Outcome::Trap(Trap::new(&[], "something new"), None));
+    }
+
+    #[test]
+    fn a_limit_is_neither_a_rejection_nor_exhaustion() {
+        let too_many = "param count of 1001 exceeds internal limit of 1000";
+        assert!(matches!(outcome("CompileError", too_many), Outcome::Limit(_)));
+        assert!(matches!(outcome("RangeError", "could not allocate memory"), Outcome::Limit(_)));
+        assert_eq!(outcome("RangeError", "Maximum call stack size exceeded."), Outcome::Exhaustion);
+    }
+}

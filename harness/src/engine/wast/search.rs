@@ -1,0 +1,242 @@
+//! Finds the outcome of each command from a runner that only passes or fails whole scripts.
+
+use std::collections::HashMap;
+
+use super::constructs::{self, Construct};
+use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
+use crate::engine::{Engine, EngineError};
+
+/// Each failure costs several runs of the script, so a case ends after this many.
+const MAX_FAILURES: usize = 8;
+
+/// An engine over a runner that reports one outcome for a whole case.
+pub(crate) struct Search<R> {
+    runner: R,
+    /// Whether the runner has each construct that a case has needed so far, by name.
+    known: HashMap<String, bool>,
+}
+
+/// One case, as the runner gets to see it.
+struct Plan {
+    links: Links,
+    /// Each command as it stands in the script, if it does.
+    script: Vec<Option<Command>>,
+    /// Each command's outcome, if that is something other than a pass.
+    outcomes: Vec<Option<Outcome>>,
+}
+
+impl Plan {
+    fn prefix(&self, length: usize) -> Case {
+        Case { commands: self.script[..length].iter().flatten().cloned().collect(), ..Case::default() }
+    }
+
+    /// Takes a command out of the script, and with it all that might have seen its effects.
+    fn remove(&mut self, index: usize) {
+        let has_effects = !matches!(self.script[index].take(), Some(Command { step: Step::Get { .. }, .. }));
+        for later in self.later_in_group(index).filter(|_| has_effects).collect::<Vec<_>>() {
+            self.script[later] = None;
+            self.outcomes[later] = Some(Outcome::NotRun);
+        }
+    }
+
+    fn later_in_group(&self, index: usize) -> impl Iterator<Item = usize> {
+        let group = self.links.group(index);
+        (index + 1..self.script.len()).filter(move |later| self.links.group(*later) == group)
+    }
+
+    fn restate(&mut self, index: usize, expect: Expect) {
+        if let Some(command) = &mut self.script[index] {
+            command.expect = expect;
+        }
+    }
+}
+
+impl<R: Engine> Search<R> {
+    pub fn new(runner: R) -> Search<R> {
+        Search { runner, known: HashMap::new() }
+    }
+
+    /// How the script failed, if it did.
+    fn failure(&mut self, case: &Case) -> Result<Option<Outcome>, EngineError> {
+        let mut answer = Outcome::AsExpected;
+        if !case.commands.is_empty() {
+            self.runner.run(case, &mut |outcome| answer = outcome)?;
+        }
+        Ok(Some(answer).filter(|answer| *answer != Outcome::AsExpected))
+    }
+
+    /// The name of the first of these constructs that the runner lacks.
+    fn lacks(&mut self, constructs: Vec<Construct>) -> Result<Option<String>, EngineError> {
+        for construct in constructs {
+            if !self.known.contains_key(&construct.name) {
+                let trials = construct.trials();
+                let mut has = !trials.is_empty();
+                for (case, holds) in trials {
+                    match self.failure(&case)? {
+                        // This says nothing of the runner, so the next case asks again.
+                        Some(Outcome::Killed) => return Ok(Some(construct.name)),
+                        failure => has &= failure.is_none() == holds,
+                    }
+                }
+                self.known.insert(construct.name.clone(), has);
+            }
+            if !self.known[&construct.name] {
+                return Ok(Some(construct.name));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Leaves out of the script what the runner cannot read.
+    fn plan(&mut self, case: &Case) -> Result<Plan, EngineError> {
+        let script = case.commands.iter().map(|command| Some(without_wording(command))).collect();
+        let mut plan = Plan { links: Links::of(case), script, outcomes: vec![None; case.commands.len()] };
+        let unsupported = |name| Some(Outcome::Unsupported(format!("the script runner lacks {name}")));
+        for (index, command @ Command { step, expect, .. }) in case.commands.iter().enumerate() {
+            if plan.script[index].is_none() {
+                continue;
+            }
+            if let Some(name) = self.lacks(constructs::of_step(command, uses_a_name(case, index)))? {
+                plan.outcomes[index] = unsupported(name);
+                plan.remove(index);
+            } else if let Some(name) = self.lacks(constructs::of_expectation(step, expect))? {
+                plan.outcomes[index] = unsupported(name);
+                // A call whose results cannot be checked is still made, for its effects.
+                let returns = matches!(expect, Expect::Return(_));
+                if returns && self.lacks(constructs::of_expectation(step, &Expect::Success))?.is_none() {
+                    plan.restate(index, Expect::Success);
+                } else {
+                    plan.remove(index);
+                }
+            }
+        }
+        Ok(plan)
+    }
+
+    /// The first command from `start` on that fails, and how. Those before `start` are known to pass.
+    fn first_failure(&mut self, plan: &Plan, start: usize) -> Result<Option<(usize, Outcome)>, EngineError> {
+        let suspects: Vec<usize> = (start..plan.script.len()).filter(|i| plan.script[*i].is_some()).collect();
+        let Some(last) = suspects.last() else { return Ok(None) };
+        let Some(mut failure) = self.failure(&plan.prefix(last + 1))? else { return Ok(None) };
+        let (mut low, mut high) = (0, suspects.len() - 1);
+        while low < high && failure != Outcome::Killed {
+            // A prefix that hangs costs a whole timeout, so shorter ones are tried first.
+            let middle = low + (high - low) / if failure == Outcome::Hang { 16 } else { 2 };
+            match self.failure(&plan.prefix(suspects[middle] + 1))? {
+                Some(earlier) => (high, failure) = (middle, earlier),
+                None => low = middle + 1,
+            }
+        }
+        Ok(Some((suspects[low], failure)))
+    }
+
+    /// Whether the command at `index` passes with another expectation, which it then keeps.
+    fn passes_as(&mut self, plan: &mut Plan, index: usize, expect: Expect) -> Result<bool, EngineError> {
+        let Some(command) = plan.script[index].as_ref().filter(|command| command.expect != expect) else {
+            return Ok(false);
+        };
+        if self.lacks(constructs::of_expectation(&command.step, &expect))?.is_some() {
+            return Ok(false);
+        }
+        plan.restate(index, expect);
+        Ok(self.failure(&plan.prefix(index + 1))?.is_none())
+    }
+
+    /// Finds out what happened in a command that failed, and leaves a script that passes up to there.
+    fn explain(&mut self, plan: &mut Plan, index: usize, gist: String) -> Result<Outcome, EngineError> {
+        let Command { step, expect, .. } =
+            plan.script[index].clone().expect("only a command in the script fails");
+        let any_trap = || Expect::Trap(ExpectedTrap::Text(String::new()));
+        let mentions_stack =
+            ["stack", "exhaust", "recursion"].iter().any(|word| gist.to_lowercase().contains(word));
+        let is_call = matches!(step, Step::Invoke { .. });
+        match &expect {
+            // Where decoding ends and validation begins is an engine's own affair.
+            Expect::Invalid(_) if self.passes_as(plan, index, Expect::Malformed(String::new()))? => {
+                return Ok(Outcome::AsExpected);
+            }
+            Expect::Malformed(_) if self.passes_as(plan, index, Expect::Invalid(String::new()))? => {
+                return Ok(Outcome::AsExpected);
+            }
+            _ if is_call && mentions_stack && self.passes_as(plan, index, Expect::Exhaustion)? => {
+                return Ok(Outcome::Exhaustion);
+            }
+            Expect::Trap(trap) if self.passes_as(plan, index, any_trap())? => {
+                let knows_wording = match constructs::of_wording(trap) {
+                    Some(wording) => self.lacks(vec![wording])?.is_none(),
+                    None => false,
+                };
+                return Ok(if knows_wording {
+                    Outcome::NotAsExpected(gist)
+                } else {
+                    Outcome::Trap(Trap::new(&[], "in the script runner's own words"), None)
+                });
+            }
+            _ => {}
+        }
+        let is_needed = is_call && plan.later_in_group(index).next().is_some();
+        if !(is_needed
+            && (self.passes_as(plan, index, Expect::Success)? || self.passes_as(plan, index, any_trap())?))
+        {
+            plan.remove(index);
+        }
+        Ok(Outcome::NotAsExpected(gist))
+    }
+}
+
+impl<R: Engine> Engine for Search<R> {
+    fn version(&self) -> String {
+        self.runner.version()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let mut plan = self.plan(case)?;
+        let (mut start, mut failures) = (0, 0);
+        while let Some((index, failure)) = self.first_failure(&plan, start)? {
+            (start, failures) = (index + 1, failures + 1);
+            let is_last = failures == MAX_FAILURES
+                || matches!(failure, Outcome::Killed | Outcome::Hang | Outcome::Crash(_));
+            plan.outcomes[index] = Some(match failure {
+                Outcome::NotAsExpected(gist) => self.explain(&mut plan, index, gist)?,
+                other => {
+                    plan.remove(index);
+                    other
+                }
+            });
+            if is_last {
+                plan.outcomes[start..].fill(Some(Outcome::NotRun));
+                break;
+            }
+        }
+        plan.outcomes.into_iter().for_each(|outcome| report(outcome.unwrap_or(Outcome::AsExpected)));
+        Ok(())
+    }
+}
+
+/// No two engines word a refusal alike. Runners that compare look for the text, and so find the empty one.
+fn without_wording(command: &Command) -> Command {
+    let mut command = command.clone();
+    if let Expect::Invalid(message) | Expect::Malformed(message) | Expect::Unlinkable(message) =
+        &mut command.expect
+    {
+        message.clear();
+    }
+    command
+}
+
+/// Whether the command refers to an instance other than the newest.
+fn uses_a_name(case: &Case, index: usize) -> bool {
+    let (Step::Register { instance, .. } | Step::Invoke { instance, .. } | Step::Get { instance, .. }) =
+        &case.commands[index].step
+    else {
+        return false;
+    };
+    let newest = case.commands[..index].iter().rev().find_map(|command| match command.step {
+        Step::Module { instance, .. } | Step::Instance { instance, .. } => Some(instance),
+        _ => None,
+    });
+    newest != Some(*instance)
+}
+
+#[cfg(test)]
+mod tests;
