@@ -1,9 +1,9 @@
 // Serves tailcheck's requests through the WebAssembly JavaScript API, on node, bun and deno.
 // protocol.rs declares the same messages.
 
+// Importing "node:process" would open standard input as a stream, which makes it non-blocking.
 import { Buffer } from "node:buffer";
 import { readSync, writeSync } from "node:fs";
-import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 
 /**
@@ -249,13 +249,27 @@ function describe(thrown) {
 }
 
 /**
+ * Repeats a read or a write that found its pipe non-blocking, as a preloaded script can leave it.
+ * @param {() => number} transfer
+ */
+function blocking(transfer) {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      if (/** @type {NodeJS.ErrnoException} */ (error).code !== "EAGAIN") throw error;
+    }
+  }
+}
+
+/**
  * Exits when tailcheck has closed the pipe.
  * @param {number} length
  */
 function read(length) {
   const bytes = Buffer.alloc(length);
   for (let done = 0; done < length; ) {
-    const count = readSync(0, bytes, done, length - done, null);
+    const count = blocking(() => readSync(0, bytes, done, length - done, null));
     if (count === 0) process.exit(0);
     done += count;
   }
@@ -265,7 +279,7 @@ function read(length) {
 /** @param {Reply} reply */
 function write(reply) {
   const line = Buffer.from(`\n@tailcheck ${JSON.stringify(reply)}\n`);
-  for (let done = 0; done < line.length; ) done += writeSync(1, line, done);
+  for (let done = 0; done < line.length; ) done += blocking(() => writeSync(1, line, done));
 }
 
 for (;;) {
@@ -280,9 +294,11 @@ for (;;) {
     await setImmediate();
     continue;
   }
+  let reply;
   try {
-    write(answer(request, body.subarray(jsonLength)));
+    reply = answer(request, body.subarray(jsonLength));
   } catch (thrown) {
-    write(describe(thrown));
+    reply = describe(thrown);
   }
+  write(reply);
 }

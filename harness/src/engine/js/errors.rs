@@ -12,13 +12,14 @@ const TRAPS: &[(&str, &[TrapKind])] = &[
     ("divide result unrepresentable", &[IntegerOverflow]),
     ("float unrepresentable in integer range", &[IntegerOverflow, InvalidConversion]),
     ("memory access out of bounds", &[MemoryOutOfBounds]),
-    ("data segment", &[MemoryOutOfBounds]),
     ("table index is out of bounds", &[TableOutOfBounds, UndefinedElement]),
-    ("element segment", &[TableOutOfBounds]),
+    // With the array's range out of bounds too, either may be named.
+    ("element segment", &[TableOutOfBounds, ArrayOutOfBounds]),
+    ("data segment", &[MemoryOutOfBounds, ArrayOutOfBounds]),
     ("array element access out of bounds", &[ArrayOutOfBounds]),
-    ("null function or function signature mismatch", &[UninitializedElement, SignatureMismatch]),
+    // A null entry fails the signature check, wherever one is needed.
+    ("function signature mismatch", &[UninitializedElement, SignatureMismatch]),
     ("null function", &[UninitializedElement]),
-    ("function signature mismatch", &[SignatureMismatch]),
     ("dereferencing a null pointer", TrapKind::ANY_NULL),
     ("rethrowing null value", &[NullException]),
     ("illegal cast", &[CastFailure]),
@@ -44,7 +45,10 @@ const TRAPS: &[(&str, &[TrapKind])] = &[
 
 const EXHAUSTION: &[&str] = &["Maximum call stack size exceeded", "Stack overflow"];
 
-/// Parts of the messages for an implementation limit or a lack of memory.
+const OUT_OF_MEMORY: &[&str] =
+    &["Out of memory", "requested new array is too large", "Failed to allocate new"];
+
+/// Parts of the messages for a module past an implementation limit.
 const LIMITS: &[&str] = &[
     // V8
     "internal limit",
@@ -52,11 +56,8 @@ const LIMITS: &[&str] = &[
     "local count too large",
     "maximum function size",
     "subtyping depth is greater than allowed",
-    "requested new array is too large",
-    "Out of memory",
     // JavaScriptCore
     "is too big",
-    "Failed to allocate new",
 ];
 
 /// The outcome of a command that threw an error with this name and message.
@@ -68,7 +69,8 @@ pub(super) fn outcome(name: &str, message: &str) -> Outcome {
         "RangeError" | "RuntimeError" if mentions(EXHAUSTION) => Outcome::Exhaustion,
         // The JavaScript API names this error for a memory or a table that cannot be allocated.
         "RangeError" => Outcome::Limit(message.into()),
-        _ if mentions(LIMITS) => Outcome::Limit(message.into()),
+        _ if mentions(OUT_OF_MEMORY) => Outcome::Limit(message.into()),
+        "CompileError" if mentions(LIMITS) => Outcome::Limit(message.into()),
         "CompileError" => Outcome::Rejected(message.into()),
         "LinkError" => Outcome::Unlinkable(message.into()),
         "RuntimeError" => {
