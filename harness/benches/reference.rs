@@ -3,13 +3,12 @@
 //! Each figure is the least CPU time of several rounds, and the engines take turns within a round, so the
 //! ratios hold on a busy machine. An argument keeps only the rows whose name contains it.
 
-use std::time::Duration;
+mod race;
 
-use cpu_time::ThreadTime;
+use race::{Job, race};
 use tailcheck_interp as reference;
-use wasmtime::{Result, bail, ensure};
+use wasmtime::{Result, bail};
 
-const ROUNDS: usize = 15;
 const GENERATED_MODULES: u64 = 100;
 
 macro_rules! kernels {
@@ -27,9 +26,6 @@ const KERNELS: [(&str, &str); 8] = kernels![
     "vectors",
     "exceptions"
 ];
-
-/// Work to be timed. All engines must give the same answer.
-type Job<'a> = Box<dyn FnMut() -> Result<i64> + 'a>;
 
 fn main() -> Result<()> {
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
@@ -64,24 +60,6 @@ fn main() -> Result<()> {
         start_up(&cranelift, &pulley)?;
     }
     Ok(())
-}
-
-/// The best time of each job.
-fn race(jobs: &mut [Job<'_>]) -> Result<Vec<Duration>> {
-    let mut best = vec![Duration::MAX; jobs.len()];
-    let mut expected = None;
-    for _ in 0..ROUNDS {
-        for (job, best) in jobs.iter_mut().zip(&mut best) {
-            let start = ThreadTime::now();
-            let answer = job()?;
-            *best = start.elapsed().min(*best);
-            ensure!(
-                answer == *expected.get_or_insert(answer),
-                "the engines disagree: {answer} and {expected:?}"
-            );
-        }
-    }
-    Ok(best)
 }
 
 fn geometric_mean(ratios: &[f64]) -> f64 {

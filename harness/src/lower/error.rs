@@ -17,7 +17,7 @@ pub enum LowerError {
     /// The input is valid, but so near a limit of engines that the output would pass it.
     #[error("the lowered module would not be valid: {cause}")]
     Unrepresentable {
-        /// What a validator says of the output.
+        /// Which limit.
         cause: String,
     },
 }
