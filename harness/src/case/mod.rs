@@ -7,6 +7,8 @@ mod features;
 pub mod host;
 mod ingredients;
 mod links;
+mod lookup;
+pub(crate) mod module;
 mod outcome;
 mod pattern;
 pub(crate) mod read;

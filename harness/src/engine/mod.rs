@@ -1,6 +1,7 @@
 //! Engines: the trait that each implements, and the adapters for those that tailcheck knows.
 
 mod death;
+mod faulty;
 mod interface;
 mod js;
 pub(crate) mod lowered;

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use strum::IntoEnumIterator;
 
+use super::faulty::{Fault, Faulty};
 use super::wasmtime::Backend;
 use super::wasmtime::capi::Library;
 use super::{Engine, EngineError};
@@ -23,6 +24,7 @@ pub(crate) enum EngineName {
     Js(String),
     /// The script runner that this shell command runs.
     Wast(String),
+    Faulty(Fault),
 }
 
 impl EngineName {
@@ -35,6 +37,7 @@ impl EngineName {
         if cfg!(feature = "wasmi") {
             names.push(EngineName::Wasmi);
         }
+        names.extend(Fault::iter().map(EngineName::Faulty));
         names
     }
 
@@ -62,6 +65,7 @@ impl EngineName {
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
             EngineName::Js(command) => Box::new(super::js::Js::start(command)?),
             EngineName::Wast(command) => Box::new(super::wast::Runner::new(command)?),
+            EngineName::Faulty(fault) => Box::new(Faulty(*fault)),
         })
     }
 }
@@ -97,6 +101,7 @@ impl FromStr for EngineName {
             },
             ("js", command) => EngineName::Js(command.unwrap_or_default().into()),
             ("wast", command) => EngineName::Wast(command.unwrap_or_default().into()),
+            ("faulty", Some(fault)) if let Ok(fault) = fault.parse() => EngineName::Faulty(fault),
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -116,6 +121,7 @@ impl fmt::Display for EngineName {
             EngineName::Library(backend, path) => write!(f, "lib{}:{}", suffix(*backend), path.display()),
             EngineName::Js(command) => write!(f, "js:{command}"),
             EngineName::Wast(command) => write!(f, "wast:{command}"),
+            EngineName::Faulty(fault) => write!(f, "faulty:{fault}"),
         }
     }
 }

@@ -1,0 +1,99 @@
+//! Engines with one planted fault each, for testing the tester.
+//!
+//! The reference has no hooks for faults. A faulty engine rewrites the case's modules so that a correct
+//! engine does what the faulty one would, and runs them on the reference.
+
+mod control;
+mod fault;
+mod frames;
+mod instance;
+mod site;
+#[cfg(test)]
+mod tests;
+mod validity;
+mod values;
+
+use std::hint::black_box;
+
+use tailcheck_interp::Error;
+
+pub(crate) use fault::Fault;
+use fault::Symptom;
+
+use super::reference::{Facts, Reference};
+use super::{Engine, EngineError};
+use crate::case::{Case, Outcome};
+
+/// What [`Symptom::HeapLeak`] keeps of each hop: about a small frame.
+const LEAKED_BYTES_PER_HOP: u64 = 48;
+const MOST_LEAKED_BYTES: u64 = 1 << 30;
+
+type Observed = Vec<(Outcome, Facts)>;
+
+/// The reference, with one fault.
+pub(crate) struct Faulty(pub Fault);
+
+impl Faulty {
+    /// The outcomes of a case that the reference ran as `honest`. They end early if the engine dies.
+    fn outcomes(&self, case: &Case, honest: Observed) -> Vec<Outcome> {
+        let Some(planted) = self.0.plant(case) else { return outcomes(honest) };
+        // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
+        let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
+        let faulty =
+            Reference { fuel: 32 * most_steps + 1_000_000, ..Reference::default() }.observe(&planted);
+        match self.0.symptom() {
+            Symptom::Outcomes => without_backtraces(honest, faulty),
+            Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
+            Symptom::Abort => {
+                honest.into_iter().zip(faulty).map_while(|((a, _), (b, _))| (a == b).then_some(a)).collect()
+            }
+        }
+    }
+
+    fn leaked_bytes(&self, honest: &Observed) -> u64 {
+        let hops: u64 = honest.iter().map(|(_, facts)| facts.tail_calls).sum();
+        match self.0.symptom() {
+            Symptom::HeapLeak => (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES),
+            _ => 0,
+        }
+    }
+}
+
+fn outcomes(run: Observed) -> Vec<Outcome> {
+    run.into_iter().map(|(outcome, _)| outcome).collect()
+}
+
+/// The faulty outcomes. Their backtraces hold the planted functions, which would give a leak away as
+/// something else, so they are dropped.
+fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
+    let shown = |((honest, _), (faulty, _))| match (honest, faulty) {
+        (_, Outcome::Trap(trap, _)) => Outcome::Trap(trap, None),
+        (honest @ Outcome::Limit(_), Outcome::Limit(_)) => honest,
+        (_, Outcome::Limit(reason)) if reason == Error::OutOfFuel.to_string() => Outcome::Hang,
+        (_, faulty) => faulty,
+    };
+    let mut outcomes: Vec<_> = honest.into_iter().zip(faulty).map(shown).collect();
+    if let Some(hang) = outcomes.iter().position(|outcome| *outcome == Outcome::Hang) {
+        outcomes.truncate(hang + 1);
+    }
+    outcomes
+}
+
+impl Engine for Faulty {
+    fn version(&self) -> String {
+        format!("{} with the fault {}", Reference::default().version(), self.0)
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let honest = Reference::default().observe(case);
+        // Ones, because zeroed pages are not resident.
+        let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
+        let outcomes = self.outcomes(case, honest);
+        let aborts = self.0.symptom() == Symptom::Abort && outcomes.len() < case.commands.len();
+        outcomes.into_iter().for_each(report);
+        if aborts {
+            std::process::abort();
+        }
+        Ok(())
+    }
+}
