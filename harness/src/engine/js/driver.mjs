@@ -242,8 +242,7 @@ function answer(question, wasm) {
  */
 function describe(thrown) {
   if (thrown === store.hostTrap) return "host-trap";
-  // Cases throw nothing but Wasm exceptions, so any other error is the runtime's.
-  if (thrown instanceof WebAssembly.Exception) return "exception";
+  if (Object.prototype.toString.call(thrown) === "[object WebAssembly.Exception]") return "exception";
   const { name, message } = thrown instanceof Error ? thrown : { name: typeof thrown, message: "was thrown" };
   return { error: { name, message } };
 }
