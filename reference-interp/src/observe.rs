@@ -11,7 +11,7 @@ pub struct Limits {
     pub fuel: u64,
     /// The most frames that may be live, those of host functions included. The default is 200,000.
     pub call_depth: u32,
-    /// The most 64-bit slots that live frames may take. The default is 2²⁴, or 128 MiB.
+    /// The most 64-bit slots that the frames beneath the innermost may take. The default is 2²⁴, or 128 MiB.
     pub stack_slots: u32,
     /// How many times host functions may call back into WebAssembly, one inside the other. This alone uses
     /// the native stack. The default is 100.

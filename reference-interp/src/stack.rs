@@ -1,90 +1,113 @@
 //! The call stack: the slots of all live frames, and where each returns to. Both are on the heap.
 
-use crate::code::{HALT, Pc, Slot, Window};
+use std::cell::Cell;
+
+use crate::code::{Frame, Pc, Slot};
 
 /// What a function needs in order to return. A tail call leaves it as it is, and that is all that makes it one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Caller {
     pub resume: Pc,
     base: u32,
 }
 
+/// How much of the stack is in use, and the most that has been.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Height {
+    /// The number of live frames.
+    pub depth: usize,
+    /// The first slot of the innermost one.
+    pub base: usize,
+    pub peak_depth: usize,
+    pub peak_slots: usize,
+}
+
 /// A call went past the limit on depth or on slots.
 pub(crate) struct Exhausted;
 
+/// Neither list is ever longer than its limit allows, so their bounds checks are also the checks of the limits.
 #[derive(Debug, Default)]
 pub(crate) struct Stack {
-    /// Long enough for a [`Window`] at any base up to `peak_slots`.
     pub slots: Vec<u64>,
-    /// One for each live frame.
     pub callers: Vec<Caller>,
-    /// The first slot of the current frame.
-    pub base: usize,
+    pub height: Height,
     /// Outside the dispatch loop, the end of the live slots.
     pub top: usize,
-    pub peak_depth: usize,
-    pub peak_slots: usize,
     pub max_depth: usize,
     pub max_slots: usize,
 }
 
-impl Stack {
+impl Height {
+    /// Starts a frame of `size` slots at `base`, unless `callers` is full. Its function will return to `resume`.
     #[inline(always)]
-    pub fn frame(&mut self) -> Window<'_> {
-        Window(self.slots[self.base..].first_chunk_mut().expect("room was made when the frame was entered"))
-    }
-
-    /// Starts a frame of `size` slots at `base`, whose function will return to `resume`.
-    #[inline(always)]
-    pub fn push(&mut self, resume: Pc, base: usize, size: Slot) -> Result<(), Exhausted> {
-        if self.callers.len() >= self.peak_depth {
-            self.deepen()?;
-        }
-        self.callers.push(Caller { resume, base: self.base as u32 });
+    pub fn push(&mut self, callers: &mut [Caller], resume: Pc, base: usize, size: Slot) -> Option<()> {
+        *callers.get_mut(self.depth)? = Caller { resume, base: self.base as u32 };
+        self.depth += 1;
         self.base = base;
-        self.resize_frame(size)
+        raise(&mut self.peak_depth, self.depth);
+        self.resize_frame(size);
+        Some(())
     }
 
-    /// Gives the current frame to a function that needs `size` slots.
+    /// Gives the innermost frame to a function that needs `size` slots.
     #[inline(always)]
-    pub fn resize_frame(&mut self, size: Slot) -> Result<(), Exhausted> {
-        let end = self.base + usize::from(size);
-        if end > self.peak_slots { self.widen(end) } else { Ok(()) }
+    pub fn resize_frame(&mut self, size: Slot) {
+        raise(&mut self.peak_slots, self.base + usize::from(size));
     }
 
-    /// Ends the current frame, and returns where its caller goes on.
+    /// Ends the innermost frame, and returns where its caller goes on.
     #[inline(always)]
-    pub fn pop(&mut self) -> Pc {
-        let Some(caller) = self.callers.pop() else { return HALT };
+    pub fn pop(&mut self, callers: &[Caller]) -> Pc {
+        self.depth -= 1;
+        let caller = callers[self.depth];
         self.base = caller.base as usize;
         caller.resume
     }
+}
 
-    #[cold]
-    fn deepen(&mut self) -> Result<(), Exhausted> {
-        if self.peak_depth >= self.max_depth || self.callers.try_reserve(1).is_err() {
-            return Err(Exhausted);
-        }
-        self.peak_depth += 1;
-        Ok(())
+#[inline(always)]
+fn raise(peak: &mut usize, value: usize) {
+    if value > *peak {
+        std::hint::cold_path();
+        *peak = value;
+    }
+}
+
+impl Stack {
+    /// The innermost frame.
+    #[inline(always)]
+    pub fn frame(&mut self) -> Frame<'_> {
+        let slots = Cell::from_mut(self.slots.as_mut_slice()).as_slice_of_cells();
+        Frame::at(slots, self.height.base).expect("room was made when the frame was entered")
     }
 
-    /// Makes room for frames up to slot `end`.
-    #[cold]
-    pub fn widen(&mut self, end: usize) -> Result<(), Exhausted> {
-        /// Most programs never need more, and the system zeroes only the pages that they touch.
-        const INITIAL: usize = Window::LEN + 4096;
-        if end > self.max_slots {
+    /// One for each live frame, outermost first.
+    pub fn live_callers(&self) -> &[Caller] {
+        &self.callers[..self.height.depth]
+    }
+
+    /// Makes room for one more frame, which starts at `base`.
+    pub fn make_room(&mut self, base: usize) -> Result<(), Exhausted> {
+        if self.height.depth >= self.max_depth || base > self.max_slots {
             return Err(Exhausted);
         }
         if self.slots.is_empty() {
-            self.slots = bytemuck::try_zeroed_vec(INITIAL).map_err(|()| Exhausted)?;
+            // The system zeroes only the pages that are touched.
+            self.slots =
+                bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(4096)).map_err(|()| Exhausted)?;
         }
-        if let Some(missing) = (end + Window::LEN).checked_sub(self.slots.len()) {
-            self.slots.try_reserve(missing).map_err(|_| Exhausted)?;
-            self.slots.resize(end + Window::LEN, 0);
+        if self.slots.len() < base + Frame::REACH {
+            lengthen(&mut self.slots, self.max_slots.min(2 * base) + Frame::REACH)?;
         }
-        self.peak_slots = self.peak_slots.max(end);
+        if self.callers.len() == self.height.depth {
+            lengthen(&mut self.callers, self.max_depth.min(2 * self.height.depth + 32))?;
+        }
         Ok(())
     }
+}
+
+fn lengthen<T: Clone + Default>(list: &mut Vec<T>, len: usize) -> Result<(), Exhausted> {
+    list.try_reserve_exact(len - list.len()).map_err(|_| Exhausted)?;
+    list.resize(len, T::default());
+    Ok(())
 }

@@ -5,12 +5,12 @@ use crate::error::Trap;
 
 /// The right operand of a division or remainder.
 #[inline(always)]
-pub(super) fn divisor<T: Scalar>(value: T) -> Result<T, Trap> {
+pub(crate) fn divisor<T: Scalar>(value: T) -> Result<T, Trap> {
     if value.to_slot() == 0 { Err(Trap::DivideByZero) } else { Ok(value) }
 }
 
 /// `trunc`: rounds toward zero, and traps unless the result is a `T`.
-pub(super) fn trunc<T: TryFrom<i128>>(value: f64) -> Result<T, Trap> {
+pub(crate) fn trunc<T: TryFrom<i128>>(value: f64) -> Result<T, Trap> {
     if value.is_nan() {
         return Err(Trap::InvalidConversion);
     }
@@ -23,7 +23,7 @@ pub(super) fn trunc<T: TryFrom<i128>>(value: f64) -> Result<T, Trap> {
 }
 
 /// `fmin`: a NaN if either operand is one, and -0 is less than +0.
-pub(super) fn fmin<F: Float>(a: F, b: F) -> F {
+pub(crate) fn fmin<F: Float>(a: F, b: F) -> F {
     match a.partial_cmp(&b) {
         None => F::CANONICAL_NAN,
         Some(std::cmp::Ordering::Less) => a,
@@ -33,6 +33,6 @@ pub(super) fn fmin<F: Float>(a: F, b: F) -> F {
 }
 
 /// `fmax`: a NaN if either operand is one, and +0 is greater than -0.
-pub(super) fn fmax<F: Float>(a: F, b: F) -> F {
+pub(crate) fn fmax<F: Float>(a: F, b: F) -> F {
     -fmin(-a, -b)
 }

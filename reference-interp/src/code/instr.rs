@@ -1,69 +1,13 @@
 //! The instructions of register code. The scalar ones are generated from their table.
 
-use std::ops::{Index, IndexMut};
-
 use wasmparser::{MemArg, Operator};
 
 use super::Pc;
-use super::arithmetic::{divisor, fmax, fmin, trunc};
+use super::frame::Slot;
 use super::scalar::scalar_table;
 use crate::bits::{Lane, Scalar};
-use crate::error::Trap::{self, IntegerOverflow};
 use crate::freedom::Watch;
-use crate::memory::Memory;
 use crate::types::{HeapType, TypeId, ValType};
-
-/// A position in a frame. A vector takes this slot and the next.
-pub(crate) type Slot = u16;
-
-/// The stack from the current frame on. It is longer than any [`Slot`] can reach, so that indexing needs no
-/// bounds check.
-pub(crate) struct Window<'a>(pub &'a mut [u64; Window::LEN]);
-
-impl Window<'_> {
-    pub const LEN: usize = Slot::MAX as usize + 1 + Instr::BLOCK;
-
-    #[inline(always)]
-    pub fn get<T: Scalar>(&self, slot: Slot) -> T {
-        T::from_slot(self[slot])
-    }
-
-    #[inline(always)]
-    pub fn set<T: Scalar>(&mut self, slot: Slot, value: T) {
-        self[slot] = value.to_slot();
-    }
-
-    #[inline(always)]
-    pub fn vector(&self, slot: Slot) -> u128 {
-        u128::from(self[slot]) | u128::from(self.0[usize::from(slot) + 1]) << 64
-    }
-
-    #[inline(always)]
-    pub fn set_vector(&mut self, slot: Slot, value: u128) {
-        self[slot] = value as u64;
-        self.0[usize::from(slot) + 1] = (value >> 64) as u64;
-    }
-
-    #[inline(always)]
-    pub fn run(&mut self, first: Slot, len: usize) -> &mut [u64] {
-        &mut self.0[first.into()..][..len]
-    }
-}
-
-impl Index<Slot> for Window<'_> {
-    type Output = u64;
-    #[inline(always)]
-    fn index(&self, slot: Slot) -> &u64 {
-        &self.0[usize::from(slot)]
-    }
-}
-
-impl IndexMut<Slot> for Window<'_> {
-    #[inline(always)]
-    fn index_mut(&mut self, slot: Slot) -> &mut u64 {
-        &mut self.0[usize::from(slot)]
-    }
-}
 
 /// The right operand of a binary instruction.
 #[derive(Clone, Copy)]
@@ -91,7 +35,7 @@ pub(crate) struct Access {
 
 macro_rules! define_instructions {
     (
-        using $watch:ident;
+        () using $watch:ident;
         unary { $($un:ident($un_a:ident: $un_in:ty) -> $un_out:ty = $un_rule:expr;)* }
         binary { $($bin:ident $bin_imm:ident($a:ident, $b:ident: $bin_in:ty) -> $bin_out:ty = $bin_rule:expr;)* }
         compare { $($cmp:ident $cmp_imm:ident $br:ident $br_imm:ident($lhs:ident $rel:tt $rhs:ident) not $not:ident;)* }
@@ -106,7 +50,9 @@ macro_rules! define_instructions {
             Unreachable,
             /// Runs `Code::complex[index]` on the slots `at..end`. No slot from `end` on is live.
             Complex { index: u32, at: Slot, end: Slot },
-            /// Runs `Code::vector[index]`.
+            VectorUnary { rule: fn(&mut Watch, u128) -> u128, dst: Slot, a: Slot },
+            VectorBinary { rule: fn(&mut Watch, u128, u128) -> u128, dst: Slot, a: Slot, b: Slot },
+            /// Runs `Code::vector[index]`, which has one of the less common shapes.
             Vector { index: u32, dst: Slot, operands: [Slot; 3] },
 
             Const { dst: Slot, bits: u64 },
@@ -116,7 +62,7 @@ macro_rules! define_instructions {
             /// Three copies, one after the other.
             Copy3 { dst: [Slot; 3], src: [Slot; 3] },
             CopyRun { dst: Slot, src: Slot, len: u16 },
-            /// Zeroes [`Instr::BLOCK`] slots.
+            /// Zeroes [`Frame::BLOCK`](super::Frame::BLOCK) slots.
             ZeroBlock { dst: Slot },
             ZeroRun { dst: Slot, len: u16 },
             Select { dst: Slot, a: Slot, b: Slot, condition: Slot },
@@ -176,49 +122,6 @@ macro_rules! define_instructions {
                     $(| Self::$br { target, .. } | Self::$br_imm { target, .. })* => Some(target),
                     _ => None,
                 }
-            }
-
-            /// Executes an instruction of the table. Returns the target of a branch that is taken.
-            #[inline(always)]
-            pub fn execute_scalar(
-                &self,
-                frame: &mut Window<'_>,
-                memories: &mut [Memory],
-                $watch: &mut Watch,
-            ) -> Result<Option<Pc>, Trap> {
-                match *self {
-                    $(Self::$un { dst, a } => {
-                        let $un_a: $un_in = frame.get(a);
-                        frame.set::<$un_out>(dst, $un_rule);
-                    })*
-                    $(Self::$bin { dst, a, b } => {
-                        let ($a, $b): ($bin_in, $bin_in) = (frame.get(a), frame.get(b));
-                        frame.set::<$bin_out>(dst, $bin_rule);
-                    }
-                    Self::$bin_imm { dst, a, b } => {
-                        let ($a, $b): ($bin_in, $bin_in) = (frame.get(a), Scalar::from_slot(b));
-                        frame.set::<$bin_out>(dst, $bin_rule);
-                    })*
-                    $(Self::$cmp { dst, a, b } => frame.set(dst, frame.get::<$lhs>(a) $rel frame.get::<$rhs>(b)),
-                    Self::$cmp_imm { dst, a, b } => frame.set(dst, frame.get::<$lhs>(a) $rel $rhs::from_slot(b)),
-                    Self::$br { a, b, target } => if frame.get::<$lhs>(a) $rel frame.get::<$rhs>(b) {
-                        return Ok(Some(target));
-                    },
-                    Self::$br_imm { a, b, target } => if frame.get::<$lhs>(a) $rel $rhs::from_slot(b) {
-                        return Ok(Some(target));
-                    },)*
-                    $(Self::$load { value, address, memory, offset } => {
-                        let bytes = memories[memory as usize].access(frame.get(address), offset, <$loaded>::BYTES)?;
-                        frame.set::<$load_out>(value, <$loaded>::read(bytes).into());
-                    })*
-                    $(Self::$store { value, address, memory, offset } => {
-                        let bytes = memories[memory as usize].access(frame.get(address), offset, <$stored>::BYTES)?;
-                        let $value: $store_in = frame.get(value);
-                        <$stored>::write($store_rule, bytes);
-                    })*
-                    _ => unreachable!("the dispatch loop executes every other instruction"),
-                }
-                Ok(None)
             }
         }
 
@@ -295,10 +198,5 @@ macro_rules! define_instructions {
 }
 
 scalar_table!(define_instructions);
-
-impl Instr {
-    /// How many slots [`Instr::ZeroBlock`] clears.
-    pub const BLOCK: usize = 8;
-}
 
 const _: () = assert!(size_of::<Instr>() == 16);

@@ -4,8 +4,9 @@
 //! slots that they read and write. They name functions, tables, memories, globals and types by their address
 //! in the store, so running code needs no current instance.
 
-mod arithmetic;
+pub(crate) mod arithmetic;
 mod complex;
+mod frame;
 mod instr;
 mod lanes;
 mod scalar;
@@ -13,7 +14,9 @@ mod vector;
 mod vector_table;
 
 pub(crate) use complex::Complex;
-pub(crate) use instr::{Access, Comparison, Instr, Numeric, Rhs, Slot, Window};
+pub(crate) use frame::{Frame, Slot};
+pub(crate) use instr::{Access, Comparison, Instr, Numeric, Rhs};
+pub(crate) use scalar::scalar_table;
 pub(crate) use vector::{Vector, VectorAccess, VectorTransfer};
 
 /// The position of an instruction in a store's [`Code`].

@@ -1,14 +1,14 @@
 //! The table of scalar numeric and memory instructions: each one's type and meaning, on one line.
 
-/// Passes the table to the macro `$define`.
+/// Passes the table to the macro `$define`, after any further arguments.
 ///
 /// A line starts with the instruction's name. Further names are its forms in register code: `Imm` has a
 /// constant right operand, and `Br` branches on the result. Rust's types stand for WebAssembly's, and say
 /// whether an integer is read as signed. `watch` is the store's [`Watch`](crate::freedom::Watch).
 macro_rules! scalar_table {
-    ($define:ident) => {
+    ($define:ident $(, $($arguments:tt)*)?) => {
         $define! {
-            using watch;
+            ($($($arguments)*)?) using watch;
             unary {
                 I32Clz(a: u32) -> u32 = a.leading_zeros();
                 I32Ctz(a: u32) -> u32 = a.trailing_zeros();
@@ -180,4 +180,4 @@ macro_rules! scalar_table {
     };
 }
 
-pub(super) use scalar_table;
+pub(crate) use scalar_table;

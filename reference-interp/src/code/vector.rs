@@ -2,7 +2,7 @@
 
 use wasmparser::MemArg;
 
-use super::instr::{Slot, Window};
+use super::frame::{Frame, Slot};
 use super::lanes::{extract_lane, replace_lane, shuffle};
 use crate::bits::Lane;
 use crate::freedom::Watch;
@@ -86,7 +86,7 @@ impl Vector {
     }
 
     #[inline(never)]
-    pub fn execute(&self, mut frame: Window<'_>, watch: &mut Watch, dst: Slot, operands: &[Slot; 3]) {
+    pub fn execute(&self, frame: Frame<'_>, watch: &mut Watch, dst: Slot, operands: &[Slot; 3]) {
         let [a, b, c] = *operands;
         let result = match *self {
             Self::Unary(rule) => rule(watch, frame.vector(a)),
@@ -94,8 +94,8 @@ impl Vector {
             Self::Ternary(rule) => rule(watch, frame.vector(a), frame.vector(b), frame.vector(c)),
             Self::Shift(rule) => rule(watch, frame.vector(a), frame.get(b)),
             Self::Shuffle(indices) => shuffle(watch, frame.vector(a), frame.vector(b), indices),
-            Self::Splat(_, rule) => rule(frame[a]),
-            Self::Replace(lane, rule) => rule(watch, frame.vector(a), lane.index.into(), frame[b]),
+            Self::Splat(_, rule) => rule(frame.bits(a)),
+            Self::Replace(lane, rule) => rule(watch, frame.vector(a), lane.index.into(), frame.bits(b)),
             Self::Test(rule) => return frame.set(dst, rule(watch, frame.vector(a))),
             Self::Extract(lane, rule) => {
                 return frame.set(dst, rule(watch, frame.vector(a), lane.index.into()));

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::dispatch::store;
+use super::rules::store;
+use super::state::State;
 use crate::bits::{Lane, RawRef};
 use crate::code::{Complex, Slot};
 use crate::error::{Error, Trap};
 use crate::freedom::Freedom;
 use crate::heap::Shape;
 use crate::memory::{GrowError, span};
-use crate::state::State;
 use crate::types::{Bounds, PAGE, StorageType, TypeId, ValType};
 
 impl State {
@@ -19,7 +19,9 @@ impl State {
     pub fn execute(&mut self, instr: Complex, at: Slot) -> Result<Option<u32>, Error> {
         match instr {
             // Memories
-            Complex::MemorySize { memory } => self.stack.frame()[at] = self.memories[memory as usize].pages(),
+            Complex::MemorySize { memory } => {
+                self.stack.frame().set(at, self.memories[memory as usize].pages())
+            }
             Complex::MemoryGrow { memory } => {
                 let ([pages], memory) = (self.operands(at), &mut self.memories[memory as usize]);
                 let (outcome, bounds) = (memory.grow(pages, &mut self.budget), memory.declared);
@@ -47,7 +49,7 @@ impl State {
             Complex::DataDrop { data } => self.datas[data as usize].bytes = 0..0,
 
             // Tables
-            Complex::TableSize { table } => self.stack.frame()[at] = self.tables[table as usize].size(),
+            Complex::TableSize { table } => self.stack.frame().set(at, self.tables[table as usize].size()),
             Complex::TableGrow { table } => {
                 let ([value, count], table) = (self.operands(at), &mut self.tables[table as usize]);
                 let (outcome, bounds) = (table.grow(count, value, &mut self.budget), table.declared.bounds);
@@ -118,7 +120,7 @@ impl State {
                 let array = self.new_array(ty, element, (self.operand_slots(at).len() / width) as u64)?;
                 let elements = self.heap.cell_mut(array).bytes.chunks_exact_mut(element.bytes().into());
                 for (bytes, slot) in elements.zip((at..).step_by(width)) {
-                    store(&self.stack.frame(), slot, bytes);
+                    store(self.stack.frame(), slot, bytes);
                 }
                 self.give(at, array);
             }
@@ -194,16 +196,16 @@ impl State {
 
     fn operands<const N: usize>(&mut self, at: Slot) -> [u64; N] {
         let frame = self.stack.frame();
-        std::array::from_fn(|position| frame[at + position as Slot])
+        std::array::from_fn(|position| frame.bits(at + position as Slot))
     }
 
     fn operand_slots(&self, at: Slot) -> Range<usize> {
-        self.stack.base + usize::from(at)..self.stack.top
+        self.stack.height.base + usize::from(at)..self.stack.top
     }
 
     /// Makes an object the instruction's result.
     fn give(&mut self, at: Slot, object: u32) {
-        self.stack.frame()[at] = RawRef::Object(object).to_slot();
+        self.stack.frame().set(at, RawRef::Object(object).to_slot());
     }
 
     /// Gives the old size, or -1. Returns whether there was growth.
@@ -215,7 +217,7 @@ impl State {
         count: u64,
         unit: u64,
     ) -> bool {
-        self.stack.frame()[at] = outcome.unwrap_or(bounds.max_address());
+        self.stack.frame().set(at, outcome.unwrap_or(bounds.max_address()));
         match outcome {
             Ok(_) => self.charge((count * unit) as usize),
             Err(GrowError::NoRoom) => self.watch.meet(Freedom::FailedGrow),
@@ -242,7 +244,7 @@ impl State {
     fn fill(&mut self, array: u32, range: Range<usize>, element: StorageType, value: Slot) {
         let frame = self.stack.frame();
         for bytes in self.heap.cell_mut(array).bytes[range].chunks_exact_mut(element.bytes().into()) {
-            store(&frame, value, bytes);
+            store(frame, value, bytes);
         }
     }
 

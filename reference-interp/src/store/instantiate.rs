@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::{Module, Store};
 use crate::bits::{RawRef, Scalar};
 use crate::error::{Error, Resource};
+use crate::execute::{Data, ModuleInstance};
+use crate::function::Function;
 use crate::memory::{Memory, Table};
 use crate::module::{Constant, Definition, Item, SegmentMode, Space};
-use crate::state::{Data, Function, ModuleInstance};
 use crate::translate::{self, Addresses};
 use crate::types::{Bounds, GlobalType, TableType, ValType};
 use crate::value::{Extern, Instance};
@@ -185,12 +186,11 @@ impl Store {
             Constant::Func(index) => return Ok([RawRef::Func(addresses.funcs[index as usize]).to_slot(), 0]),
             Constant::Code(ref expression) => expression,
         };
-        let (instrs, complex) = (self.state.code.instrs.len(), self.state.code.complex.len());
+        let first_complex = self.state.code.complex.len();
         let entry = translate::constant(&mut self.state.code, module, addresses, expression, ty);
         let value = self.run(entry, &[], 2);
         // The code belongs to no function, so it leaves nothing behind: not even a place in a backtrace.
-        self.state.code.instrs.truncate(instrs);
-        self.state.code.complex.truncate(complex);
+        self.state.discard_code(entry.pc, first_complex);
         self.failed_at.clear();
         value.map(|slots| [slots[0], slots[1]])
     }

@@ -3,9 +3,10 @@
 use super::Store;
 use crate::code::{Complex, HALT, Pc, Slot};
 use crate::error::Error;
-use crate::execute::Exit;
+use crate::execute::Stop;
 use crate::heap::Shape;
 use crate::observe::{Event, EventKind};
+use crate::stack::Height;
 use crate::translate::Entry;
 use crate::types::{FuncType, ValType, total_slots};
 use crate::value::{Func, Instance, Value};
@@ -57,36 +58,27 @@ impl Store {
     /// Runs code in a new frame above the live ones, and returns the slots of its results.
     pub(super) fn run(&mut self, entry: Entry, args: &[u64], results: Slot) -> Result<Vec<u64>, Error> {
         let stack = &mut self.state.stack;
-        let (depth, base, top) = (stack.callers.len(), stack.base, stack.top);
-        let outcome = match stack.widen(top).and_then(|()| stack.push(HALT, top, entry.frame_slots)) {
-            Ok(()) => {
-                stack.slots[top..][..args.len()].copy_from_slice(args);
-                self.entering = EventKind::Call;
-                self.resume(entry.pc)
-            }
-            Err(_) => Err(Error::StackExhausted),
-        };
+        let (Height { depth, base, .. }, top) = (stack.height, stack.top);
+        stack.make_room(top).or(Err(Error::StackExhausted))?;
+        stack.height.push(&mut stack.callers, HALT, top, entry.frame_slots);
+        stack.slots[top..][..args.len()].copy_from_slice(args);
+        self.entering = EventKind::Call;
+        let outcome = self.resume(entry.pc, depth);
         let stack = &mut self.state.stack;
-        stack.callers.truncate(depth);
-        (stack.base, stack.top) = (base, top);
+        (stack.height.depth, stack.height.base, stack.top) = (depth, base, top);
         outcome.map(|()| stack.slots[top..][..results.into()].to_vec())
     }
 
-    fn resume(&mut self, mut pc: Pc) -> Result<(), Error> {
+    /// Runs until only the `outer_depth` frames that were live before are left, or to a failure.
+    fn resume(&mut self, mut pc: Pc, outer_depth: usize) -> Result<(), Error> {
         let error = loop {
-            let exit;
-            (exit, pc) = self.state.dispatch(pc);
-            let thrown = match exit {
-                Exit::Halt => return Ok(()),
-                Exit::Complex { index, at } => self.execute(self.state.code.complex[index as usize], at),
-                Exit::Trap(trap) => Err(trap.into()),
-                Exit::Exhausted => Err(Error::StackExhausted),
-                Exit::OutOfFuel => Err(Error::OutOfFuel),
+            let thrown = match self.state.run(&mut pc) {
+                Ok(Stop::Halt) => return Ok(()),
+                Ok(Stop::Complex(instr, at)) => self.execute(instr, at),
+                Err(error) => break error,
             };
             match thrown {
                 Err(error) => break error,
-                // Bulk operations and handlers are outside the loop's own checks.
-                Ok(_) if self.state.fuel < 0 => break Error::OutOfFuel,
                 Ok(None) => {}
                 Ok(Some(exception)) => match self.state.throw(exception, pc - 1) {
                     Some(handler) => pc = handler,
@@ -94,10 +86,10 @@ impl Store {
                 },
             }
         };
-        // A failure that a host function passes on was recorded where it happened, with more frames.
-        if self.failed_at.is_empty() {
-            let callers = self.state.stack.callers.iter().rev().map(|caller| caller.resume);
-            self.failed_at.extend([pc].into_iter().chain(callers).filter(|&pc| pc != HALT).map(|pc| pc - 1));
+        // If a host function is passing the failure on, the frames above it are already there.
+        if let Some((_embedder, callers)) = self.state.stack.live_callers()[outer_depth..].split_first() {
+            let positions = [pc].into_iter().chain(callers.iter().rev().map(|caller| caller.resume));
+            self.failed_at.extend(positions.map(|next| next - 1));
         }
         Err(error)
     }
@@ -120,7 +112,8 @@ impl Store {
 
     /// The values at the start of the current frame.
     fn frame_values(&mut self, types: &[ValType]) -> Vec<Value> {
-        let slots = self.state.stack.frame().run(0, total_slots(types).into()).to_vec();
+        let slots =
+            self.state.stack.slots[self.state.stack.height.base..][..total_slots(types).into()].to_vec();
         self.values(types, &slots)
     }
 
@@ -133,7 +126,7 @@ impl Store {
         let thrown = match body(self, &args) {
             Ok(values) => {
                 let slots = self.slots(&results, &values, "host result")?;
-                self.state.stack.frame().run(0, slots.len()).copy_from_slice(&slots);
+                self.state.stack.slots[self.state.stack.height.base..][..slots.len()].copy_from_slice(&slots);
                 None
             }
             Err(Error::Exception(object)) => match self.state.heap.cell(self.address(object.0)).shape {
@@ -155,7 +148,7 @@ impl Store {
         let values = self.frame_values(if kind == EventKind::Return { &results } else { &params });
         self.state.watch.met = met;
         if let Some(mut tracer) = self.tracer.take() {
-            tracer(self, &Event { kind, func, values, depth: self.state.stack.callers.len() });
+            tracer(self, &Event { kind, func, values, depth: self.state.stack.height.depth });
             self.tracer = Some(tracer);
         }
     }

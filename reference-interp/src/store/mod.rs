@@ -10,10 +10,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::code::{Complex, Instr, Pc};
 use crate::error::{Error, LoadError};
+use crate::execute::{ModuleInstance, State};
 use crate::freedom::Freedom;
+use crate::function::{Function, HOST};
 use crate::module::{Definition, Space};
 use crate::observe::{Event, EventKind, Limits, Stats};
-use crate::state::{Function, HOST, ModuleInstance, State};
 use crate::translate::Entry;
 use crate::types::{FuncType, HeapType, ValType, total_slots};
 use crate::validate;

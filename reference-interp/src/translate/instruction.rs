@@ -222,8 +222,15 @@ impl Translator<'_> {
     }
 
     fn vector(&mut self, vector: Vector, dst: Slot, operands: [Slot; 3]) {
-        self.emit(Instr::Vector { index: self.code.vector.len() as u32, dst, operands });
-        self.code.vector.push(vector);
+        let [a, b, _] = operands;
+        match vector {
+            Vector::Unary(rule) => self.emit(Instr::VectorUnary { rule, dst, a }),
+            Vector::Binary(rule) => self.emit(Instr::VectorBinary { rule, dst, a, b }),
+            _ => {
+                self.emit(Instr::Vector { index: self.code.vector.len() as u32, dst, operands });
+                self.code.vector.push(vector);
+            }
+        }
     }
 
     /// Pops an address. Returns a slot with a 32-bit address, the memory, and the offset still to be added.

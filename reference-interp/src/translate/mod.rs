@@ -15,7 +15,7 @@ use wasmparser::{BinaryReader, FunctionBody, Operator, OperatorsReader};
 
 use self::control::Block;
 use self::operands::Operand;
-use crate::code::{Code, Complex, Instr, Pc, Slot};
+use crate::code::{Code, Complex, Frame, Instr, Pc, Slot};
 use crate::decode::{Result, Types};
 use crate::locals::Locals;
 use crate::module::{Definition, Space};
@@ -179,7 +179,7 @@ impl<'a> Translator<'a> {
         // No operand is live yet, so a whole block may be zeroed for fewer locals.
         match self.locals.slots - param_slots {
             0 => {}
-            len if usize::from(len) <= Instr::BLOCK => self.emit(Instr::ZeroBlock { dst: param_slots }),
+            len if usize::from(len) <= Frame::BLOCK => self.emit(Instr::ZeroBlock { dst: param_slots }),
             len => self.emit(Instr::ZeroRun { dst: param_slots, len }),
         }
         self.enter_function(results);

@@ -165,6 +165,7 @@ impl Translator<'_> {
         }
     }
 
+    /// `dst` must not overlap `src` from above.
     pub(super) fn copy_run(&mut self, dst: Slot, src: Slot, len: u16) {
         match len {
             _ if dst == src => {}

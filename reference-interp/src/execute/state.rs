@@ -3,31 +3,19 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::bits::RawRef;
+use super::machine::Op;
 use crate::code::{Code, Pc};
 use crate::error::{Error, Resource};
 use crate::freedom::Watch;
+use crate::function::Function;
 use crate::heap::{Heap, Shape};
 use crate::memory::{Memory, Table};
 use crate::module::Definition;
 use crate::observe::{Limits, Stats};
 use crate::registry::Registry;
 use crate::stack::Stack;
-use crate::translate::{Addresses, Entry};
-use crate::types::{GlobalType, HeapType, RefType, TypeId};
-
-/// The `instance` of a host function.
-pub(crate) const HOST: u32 = u32::MAX;
-
-/// A function. That of the host has code too: one instruction that calls it, and a return.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Function {
-    pub entry: Entry,
-    pub ty: TypeId,
-    pub instance: u32,
-    /// Its index in its module.
-    pub index: u32,
-}
+use crate::translate::Addresses;
+use crate::types::{GlobalType, HeapType, TypeId};
 
 #[derive(Debug)]
 pub(crate) struct ModuleInstance {
@@ -47,6 +35,8 @@ pub(crate) struct Data {
 pub(crate) struct State {
     pub registry: Registry,
     pub code: Code,
+    /// The instructions of `code` in the form that is run.
+    pub(super) ops: Vec<Op>,
     pub instances: Vec<Arc<ModuleInstance>>,
     /// In the order of their code.
     pub funcs: Vec<Function>,
@@ -86,24 +76,24 @@ impl State {
         Self { limits, stack, budget: limits.memory_bytes, ..Self::default() }
     }
 
-    /// The limit on fuel, with room to add a position in the code.
+    /// The limit on fuel, within what a signed count can hold.
     fn full_tank(&self) -> i64 {
-        self.limits.fuel.min(1 << 62) as i64
+        self.limits.fuel.try_into().unwrap_or(i64::MAX)
     }
 
     pub fn begin_invocation(&mut self) {
         self.fuel = self.full_tank();
         self.stats = Stats::default();
-        (self.stack.peak_depth, self.stack.peak_slots) = (0, 0);
+        (self.stack.height.peak_depth, self.stack.height.peak_slots) = (0, 0);
     }
 
     pub fn end_invocation(&mut self) {
-        self.stats.peak_depth = self.stack.peak_depth as u64;
-        self.stats.peak_slots = self.stack.peak_slots as u64;
+        self.stats.peak_depth = self.stack.height.peak_depth as u64;
+        self.stats.peak_slots = self.stack.height.peak_slots as u64;
         self.stats.fuel = (self.full_tank() - self.fuel.max(0)) as u64;
     }
 
-    /// Pays for a bulk operation on this many bytes. The next branch, call or return notices a debt.
+    /// Pays for a bulk operation on this many bytes.
     pub fn charge(&mut self, bytes: usize) {
         self.fuel -= (bytes / 64) as i64;
     }
@@ -138,28 +128,4 @@ impl State {
         let others = tables.chain(&self.elems).chain([&self.globals]).map(Vec::as_slice);
         self.heap.collect(others.chain([&self.stack.slots[..self.stack.top]]));
     }
-}
-
-/// Ref_ok: whether a reference has a type.
-#[inline(never)]
-pub(crate) fn has_type(
-    registry: &Registry,
-    funcs: &[Function],
-    heap: &Heap,
-    reference: RawRef,
-    ty: RefType,
-) -> bool {
-    let own = match reference {
-        RawRef::Null => return ty.nullable,
-        RawRef::Func(address) => HeapType::Defined(funcs[address as usize].ty),
-        RawRef::Host(_) => HeapType::Any,
-        RawRef::I31(_) => HeapType::I31,
-        RawRef::Object(address) => match heap.cell(address).shape {
-            Shape::Struct(ty) | Shape::Array { ty, .. } => HeapType::Defined(ty),
-            Shape::Exception { .. } => HeapType::Exn,
-            Shape::Free => unreachable!("a reachable object was collected"),
-        },
-    };
-    // Whatever is an `anyref` is also its own external form.
-    registry.heap_matches(own, if ty.heap == HeapType::Extern { HeapType::Any } else { ty.heap })
 }
