@@ -16,7 +16,8 @@ pub struct Limits {
     /// How many times host functions may call back into WebAssembly, one inside the other. This alone uses
     /// the native stack. The default is 100.
     pub reentry_depth: u32,
-    /// The most bytes that memories, tables and reachable objects may take together. The default is 1 GiB.
+    /// The most bytes that memories and tables may take together. Reachable objects must fit in what they
+    /// leave. The default is 1 GiB.
     pub memory_bytes: u64,
 }
 

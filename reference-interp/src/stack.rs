@@ -31,7 +31,7 @@ pub(crate) struct Stack {
     pub slots: Vec<u64>,
     pub callers: Vec<Caller>,
     pub height: Height,
-    /// Outside the dispatch loop, the end of the live slots.
+    /// While the machine is stopped, the end of the live slots.
     pub top: usize,
     pub max_depth: usize,
     pub max_slots: usize,

@@ -1,4 +1,4 @@
-//! Instructions that need the whole store, and so run outside the dispatch loop.
+//! Instructions that need the whole store, and so run while the machine is stopped.
 
 use crate::types::{StorageType, TypeId};
 

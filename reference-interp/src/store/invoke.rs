@@ -62,7 +62,6 @@ impl Store {
         stack.make_room(top).or(Err(Error::StackExhausted))?;
         stack.height.push(&mut stack.callers, HALT, top, entry.frame_slots);
         stack.slots[top..][..args.len()].copy_from_slice(args);
-        self.entering = EventKind::Call;
         let outcome = self.resume(entry.pc, depth);
         let stack = &mut self.state.stack;
         (stack.height.depth, stack.height.base, stack.top) = (depth, base, top);
@@ -86,6 +85,7 @@ impl Store {
                 },
             }
         };
+        self.entering = EventKind::Call;
         // If a host function is passing the failure on, the frames above it are already there.
         if let Some((_embedder, callers)) = self.state.stack.live_callers()[outer_depth..].split_first() {
             let positions = [pc].into_iter().chain(callers.iter().rev().map(|caller| caller.resume));

@@ -23,6 +23,10 @@ impl Operand {
     fn is_in(&self, slot: Slot) -> bool {
         matches!(self.source, Rhs::Slot(source) if source == slot)
     }
+
+    fn is_followed_by(&self, next: &Self) -> bool {
+        matches!(self.source, Rhs::Slot(source) if next.is_in(source + self.width))
+    }
 }
 
 impl Translator<'_> {
@@ -199,10 +203,13 @@ impl Translator<'_> {
                 self.settle(position);
             }
         }
-        for position in first..self.operands.len() {
-            let operand = self.operands[position];
-            self.copy(operand.home - base, operand);
+        // Operands that are side by side are copied as one.
+        let operands = std::mem::take(&mut self.operands);
+        for run in operands[first..].chunk_by(Operand::is_followed_by) {
+            let width = run.iter().map(|operand| operand.width).sum();
+            self.copy(run[0].home - base, Operand { width, ..run[0] });
         }
+        self.operands = operands;
         self.truncate(first);
     }
 }
