@@ -1,6 +1,8 @@
 //! Writes a case as a `.wast` script that any script runner can read.
 
+mod abbreviate;
 mod module;
+mod tree;
 
 use std::collections::HashSet;
 use std::fmt::Write;
