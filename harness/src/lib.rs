@@ -6,3 +6,4 @@ pub mod case;
 pub mod engine;
 mod generate;
 pub mod lower;
+mod reduce;

@@ -1,0 +1,104 @@
+//! Passes on a case's commands, arguments and settings.
+
+use super::draft::Draft;
+use super::search::Search;
+use crate::case::{Case, Links, Step, Value};
+
+/// An `i32` argument of this size or more may count laps.
+const MANY_LAPS: i32 = 1000;
+const SHORTENING: i32 = 4;
+
+/// Drops commands, each with those that need it. The last one, which fails, stays.
+pub(super) fn drop_commands(search: &mut Search) {
+    let list = |draft: &Draft| (0..draft.case.commands.len().saturating_sub(1)).collect();
+    search.in_chunks(list, |draft, positions: &[usize]| {
+        let (links, count) = (Links::of(&draft.case), draft.case.commands.len());
+        let mut needed = vec![false; count];
+        needed[count - 1] = true;
+        for position in (0..count).rev() {
+            if needed[position] {
+                links.needs(position).iter().for_each(|earlier| needed[*earlier] = true);
+            }
+        }
+        draft.dropped.extend(positions.iter().filter(|position| !needed[**position]));
+        for position in 0..count {
+            if links.needs(position).iter().any(|earlier| draft.dropped.contains(earlier)) {
+                draft.dropped.insert(position);
+            }
+        }
+        Some(())
+    });
+}
+
+pub(super) fn drop_settings(search: &mut Search) {
+    search.in_chunks(
+        |draft| draft.case.settings.keys().cloned().collect(),
+        |draft, names: &[String]| {
+            draft.case.settings.retain(|name, _| !names.contains(name));
+            Some(())
+        },
+    );
+}
+
+/// Turns arguments into 0, 1 or 2, never into something larger, which could tune a count to an engine's limit.
+pub(super) fn simplify_arguments(search: &mut Search) {
+    for number in 0..=2 {
+        let list = |draft: &Draft| {
+            let simpler = |(index, arg): (usize, &mut Value)| {
+                let is_simple = (0..=number).any(|smaller| like(*arg, smaller) == *arg);
+                (!is_simple).then(|| (index, like(*arg, number)))
+            };
+            arguments(&mut draft.case.clone()).enumerate().filter_map(simpler).collect()
+        };
+        search.in_chunks(list, |draft, changes: &[(usize, Value)]| {
+            let mut args: Vec<_> = arguments(&mut draft.case).collect();
+            changes.iter().for_each(|(index, value)| *args[*index] = *value);
+            Some(())
+        });
+    }
+}
+
+fn like(value: Value, number: u8) -> Value {
+    match value {
+        Value::I32(_) => Value::I32(number.into()),
+        Value::I64(_) => Value::I64(number.into()),
+        Value::F32(_) => Value::F32(f32::from(number).to_bits()),
+        Value::F64(_) => Value::F64(f64::from(number).to_bits()),
+        Value::V128(_) => Value::V128(u128::from(number) << 64 | u128::from(number)),
+        Value::Ref(_) => value,
+    }
+}
+
+fn arguments(case: &mut Case) -> impl Iterator<Item = &mut Value> {
+    case.commands.iter_mut().flat_map(|command| match &mut command.step {
+        Step::Invoke { args, .. } => &mut args[..],
+        _ => &mut [],
+    })
+}
+
+/// Runs `reduce` with the longest chain cut to as few laps as show the finding, which makes each test
+/// fast. The laps are put back afterwards, so that the finding keeps its margin over the engine's stack.
+pub(super) fn with_short_chains(search: &mut Search, reduce: fn(&mut Search)) {
+    let with_laps = |case: &Case, old: i32, new: i32| {
+        let mut case = case.clone();
+        arguments(&mut case).filter(|arg| **arg == Value::I32(old)).for_each(|arg| *arg = Value::I32(new));
+        case
+    };
+    let count = |arg: &mut Value| match *arg {
+        Value::I32(laps @ MANY_LAPS..) => Some(laps),
+        _ => None,
+    };
+    let Some(original) = arguments(&mut search.best().clone()).filter_map(count).max() else { return };
+    let (unshortened, mut laps) = (search.best().clone(), original);
+    while laps >= MANY_LAPS && search.adopt(&with_laps(search.best(), laps, laps / SHORTENING)) {
+        laps /= SHORTENING;
+    }
+    // A finding that so few laps show is not about the size of the stack.
+    if laps >= MANY_LAPS && laps < original {
+        reduce(search);
+        let restored = with_laps(search.best(), laps, original);
+        if restored != *search.best() && !search.adopt_even_if_late(&restored) {
+            search.revert_to(unshortened);
+        }
+    }
+}

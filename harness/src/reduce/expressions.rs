@@ -1,0 +1,173 @@
+//! Passes that remove or replace statements, expressions and single instructions.
+
+use std::ops::Range;
+
+use wasm_encoder::Instruction::{F32Const, F64Const, I32Const, I64Const, V128Const};
+use wasm_encoder::ValType;
+
+use super::code::Code;
+use super::search::Search;
+use super::splice::{Splice, convert, is_filler};
+use crate::case::module::{Callee, Instruction, opened_block};
+
+/// The most items in a statement, which keeps the search for them linear.
+const LONGEST_STATEMENT: usize = 2000;
+/// How many operands from before it a statement may use, as a step of a running sum does.
+const MOST_BORROWED: usize = 2;
+
+/// Removes dead code, and the operands that a jump throws away.
+pub(super) fn drop_leftovers(search: &mut Search) {
+    search.splice(|code| {
+        let mut splices = Vec::new();
+        for (position, instruction) in code.instructions().filter(|(position, _)| code.jumps(*position)) {
+            let inputs = match Callee::of(instruction) {
+                Some(callee) => {
+                    let params =
+                        code.module.signature(callee).map_or(0, |signature| signature.params().len());
+                    params + usize::from(!matches!(callee, Callee::Direct(_)))
+                }
+                None if matches!(instruction, Instruction::Return) => code.signature.results().len(),
+                None => 0,
+            };
+            let point = code.typing.at(position);
+            let beneath =
+                (inputs..point.height - point.floor).filter_map(|depth| code.operand(position, depth));
+            let dead = Some(position + 1..code.end_of_arm(position)).filter(|dead| !dead.is_empty());
+            splices.extend(beneath.chain(dead).map(|range| Splice::new(code, range, Vec::new())));
+        }
+        splices
+    });
+}
+
+/// Removes runs of items that leave the types of the operands as they found them.
+pub(super) fn drop_statements(search: &mut Search) {
+    search.splice_nested(|code| {
+        let statements = code.instructions().filter_map(|(start, _)| statement(code, start));
+        statements.map(|range| Splice::new(code, range, Vec::new())).collect()
+    });
+}
+
+fn statement(code: &Code, start: usize) -> Option<Range<usize>> {
+    let height = code.typing.at(start).height;
+    let mut lowest = height;
+    for item in code.items(start).take(LONGEST_STATEMENT) {
+        let after = code.typing.at(item.end);
+        lowest = lowest.min(code.typing.at(item.start).kept);
+        if !after.reachable || lowest + MOST_BORROWED < height {
+            return None;
+        }
+        if after.height == height && code.types_above(item.end, lowest) == code.types_above(start, lowest) {
+            return Some(start..item.end);
+        }
+    }
+    None
+}
+
+/// Replaces expressions with zeros, and where that hides the finding, with ones.
+pub(super) fn replace_with_constants(search: &mut Search) {
+    for number in [0, 1] {
+        search.splice_nested(|code| {
+            let replace = |(last, _)| {
+                let range = code.expression(last)?;
+                let values = match code.results(&range)?[..] {
+                    [ty] if !ty.is_reference() => vec![constant(ty, number)?],
+                    [_, ..] if number == 0 => convert(code.module, &[], &code.results(&range)?)?,
+                    _ => return None,
+                };
+                let is_simpler =
+                    values.len() < range.len() || !code.body.code[range.clone()].iter().all(is_filler);
+                is_simpler.then(|| Splice::new(code, range, values))
+            };
+            code.instructions().filter_map(replace).collect()
+        });
+    }
+}
+
+/// Replaces an expression with one of the same type from inside it.
+pub(super) fn hoist(search: &mut Search) {
+    search.splice(|code| {
+        let typed = |last| code.expression(last).and_then(|range| Some((code.results(&range)?, range)));
+        let mut splices = Vec::new();
+        for (types, outer) in code.instructions().filter_map(|(last, _)| typed(last)) {
+            let mut end = outer.end - 1;
+            while end > outer.start && !types.is_empty() {
+                match typed(end - 1).filter(|(inner_types, _)| *inner_types == types) {
+                    Some((_, inner)) => {
+                        let splice = Splice::new(code, inner.end..outer.end, Vec::new());
+                        // With nothing before it, this is what dropping a statement has tried.
+                        splices.extend(
+                            (inner.start > outer.start)
+                                .then(|| splice.and(outer.start..inner.start, Vec::new())),
+                        );
+                        end = inner.start;
+                    }
+                    None => end -= 1,
+                }
+            }
+        }
+        splices
+    });
+}
+
+/// Replaces an instruction with filler, and keeps the code that computes its operands.
+pub(super) fn drop_instructions(search: &mut Search) {
+    search.splice(|code| {
+        let replace = |(position, instruction): (usize, &Instruction)| {
+            let point = code.typing.at(position);
+            let item = code.items(position).next().filter(|_| point.reachable)?;
+            if !code.jumps(position) {
+                let (have, want) =
+                    (code.types_above(position, point.kept)?, code.types_above(item.end, point.kept)?);
+                let filler = convert(code.module, &have, &want)
+                    .filter(|_| !is_filler(instruction) && !have.is_empty())?;
+                return Some(Splice::new(code, item, filler));
+            }
+            let block = match point.block {
+                Some(opener) => &code.module.block_signature(opened_block(&code.body.code[opener])?)?,
+                None => code.signature,
+            };
+            let filler = convert(code.module, &code.types_above(position, point.floor)?, block.results())?;
+            (filler.is_empty() || !is_filler(instruction))
+                .then(|| Splice::new(code, position..code.end_of_arm(position), filler))
+        };
+        code.instructions().filter_map(replace).collect()
+    });
+}
+
+/// Turns numbers into 0 or 1, never into something between, which could tune a count to an engine's limit.
+pub(super) fn simplify_constants(search: &mut Search) {
+    for number in [0, 1] {
+        search.splice(|code| {
+            let simplify = |(position, instruction)| {
+                Some(Splice::new(code, position..position + 1, vec![simpler_constant(instruction, number)?]))
+            };
+            code.instructions().filter_map(simplify).collect()
+        });
+    }
+}
+
+/// The constant `number`, if the instruction is a constant of another value than that and 0.
+pub(super) fn simpler_constant(instruction: &Instruction, number: u8) -> Option<Instruction> {
+    let bits = |instruction: &Instruction| match *instruction {
+        I32Const(n) => Some((ValType::I32, n.into())),
+        I64Const(n) => Some((ValType::I64, n.into())),
+        F32Const(x) => Some((ValType::F32, x.bits().into())),
+        F64Const(x) => Some((ValType::F64, x.bits().into())),
+        V128Const(n) => Some((ValType::V128, n)),
+        _ => None,
+    };
+    let (ty, old) = bits(instruction)?;
+    constant(ty, number).filter(|new| old != 0 && bits(new) != Some((ty, old)))
+}
+
+/// `number` in a numeric type, or in both halves of a vector.
+fn constant(ty: ValType, number: u8) -> Option<Instruction> {
+    match ty {
+        ValType::I32 => Some(I32Const(number.into())),
+        ValType::I64 => Some(I64Const(number.into())),
+        ValType::F32 => Some(F32Const(f32::from(number).into())),
+        ValType::F64 => Some(F64Const(f64::from(number).into())),
+        ValType::V128 => Some(V128Const(i128::from(number) << 64 | i128::from(number))),
+        ValType::Ref(_) => None,
+    }
+}

@@ -1,0 +1,122 @@
+//! Passes that choose parameters and results to remove or to turn into `i32`.
+
+use std::collections::BTreeMap;
+
+use wasm_encoder::{FuncType, ValType};
+
+use super::code::Place;
+use super::draft::Draft;
+use super::retype::{Plan, Side, retype};
+use super::search::Search;
+use crate::case::module::{Callee, Space};
+
+/// The signatures that change together.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Scope {
+    /// All of this shape, in every module, so that tables and imports still match.
+    Shape(Vec<ValType>, Vec<ValType>),
+    /// That of one function, which gets a type of its own.
+    Function(Place),
+}
+
+pub(super) fn drop_parameters(search: &mut Search) {
+    change(search, Side::Parameters, None);
+}
+
+pub(super) fn drop_results(search: &mut Search) {
+    change(search, Side::Results, None);
+}
+
+pub(super) fn simplify_types(search: &mut Search) {
+    change(search, Side::Results, Some(ValType::I32));
+    change(search, Side::Parameters, Some(ValType::I32));
+}
+
+fn change(search: &mut Search, side: Side, to: Option<ValType>) {
+    for scopes in [shapes, functions] {
+        let list = |draft: &Draft| {
+            let mut edits = Vec::new();
+            for (scope, signature) in scopes(draft, side) {
+                let changeable =
+                    side.of(signature).iter().enumerate().rev().filter(|(_, ty)| Some(**ty) != to);
+                edits.extend(changeable.map(|(index, _)| (scope.clone(), index)));
+            }
+            edits
+        };
+        search.in_chunks(list, |draft, edits| {
+            let mut plans: BTreeMap<usize, Plan> = BTreeMap::new();
+            for edits in edits.chunk_by(|a, b| a.0 == b.0) {
+                for (module, ty) in types_in(draft, &edits[0].0, side) {
+                    plans
+                        .entry(module)
+                        .or_default()
+                        .insert(ty, edits.iter().map(|edit| (edit.1, to)).collect());
+                }
+            }
+            plans.iter().try_for_each(|(module, plan)| retype(draft, *module, side, plan))
+        });
+    }
+}
+
+/// All reference types count as one, so that subtypes change with their supertypes. Functions that
+/// tail-call each other share their results whatever their parameters, so those do not count then.
+fn shape(signature: &FuncType, side: Side) -> Scope {
+    let blur = |types: &[ValType]| {
+        types.iter().map(|ty| if ty.is_reference() { ValType::FUNCREF } else { *ty }).collect()
+    };
+    let params = if side == Side::Parameters { signature.params() } else { &[] };
+    Scope::Shape(blur(params), blur(signature.results()))
+}
+
+/// The signatures of functions and of calls.
+fn signatures(draft: &Draft) -> impl Iterator<Item = &FuncType> {
+    draft.modules().flat_map(|(_, module)| {
+        let called = module.bodies().flat_map(|(_, body)| &body.code).filter_map(Callee::of);
+        let defined = (0..module.len(Space::Function)).map(Callee::Direct);
+        defined.chain(called).filter_map(|callee| module.signature(callee))
+    })
+}
+
+fn shapes(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
+    // In order of appearance, which an edit does not disturb.
+    let mut seen = std::collections::BTreeSet::new();
+    signatures(draft)
+        .map(|signature| (shape(signature, side), signature))
+        .filter(|(s, _)| seen.insert(s.clone()))
+        .collect()
+}
+
+/// The functions that share their shape with another.
+fn functions(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
+    let mut all = Vec::new();
+    let mut counts: BTreeMap<Scope, usize> = BTreeMap::new();
+    for (module, decoded) in draft.modules() {
+        for function in 0..decoded.len(Space::Function) {
+            if let Some(signature) = decoded.signature(Callee::Direct(function)) {
+                *counts.entry(shape(signature, side)).or_default() += 1;
+                all.push((Scope::Function(Place { module, function }), signature));
+            }
+        }
+    }
+    all.retain(|(_, signature)| counts[&shape(signature, side)] > 1);
+    all
+}
+
+/// The modules and type indices that a scope covers.
+fn types_in(draft: &mut Draft, scope: &Scope, side: Side) -> Vec<(usize, u32)> {
+    if let Scope::Function(place) = scope {
+        let module = draft.edit(place.module);
+        let signature = module.signature(Callee::Direct(place.function)).cloned();
+        let own = signature.map(|signature| module.add_type(signature));
+        return Vec::from_iter(
+            own.inspect(|ty| module.functions[place.function as usize].ty = *ty).map(|ty| (place.module, ty)),
+        );
+    }
+    let mut types = Vec::new();
+    for (position, module) in draft.modules() {
+        let in_scope =
+            |ty: &u32| module.function_type(*ty).is_some_and(|signature| shape(signature, side) == *scope);
+        types.extend((0..module.len(Space::Type)).filter(in_scope).map(|ty| (position, ty)));
+    }
+    types
+}

@@ -1,0 +1,64 @@
+//! Passes on locals and globals.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use wasm_encoder::Instruction::{GlobalGet, GlobalSet, LocalGet, LocalSet, LocalTee};
+
+use super::code::Place;
+use super::draft::Draft;
+use super::search::Search;
+use super::splice::Splice;
+use crate::case::module::{Indices, Space};
+
+/// Moves the value of an assignment to the next place that reads it.
+pub(super) fn forward(search: &mut Search) {
+    search.splice(|code| {
+        let mut assigned = HashMap::new();
+        let mut splices = Vec::new();
+        for (position, instruction) in code.instructions() {
+            let assignment = match *instruction {
+                LocalSet(local) => assigned.insert((Space::Local, local), position).and(None),
+                GlobalSet(global) => assigned.insert((Space::Global, global), position).and(None),
+                LocalGet(local) => assigned.remove(&(Space::Local, local)),
+                GlobalGet(global) => assigned.remove(&(Space::Global, global)),
+                _ => None,
+            };
+            let Some(assignment) = assignment else { continue };
+            if assignment + 1 == position {
+                splices.push(Splice::new(code, assignment..position + 1, Vec::new()));
+            } else if let Some(value) = code.operand(assignment, 0) {
+                let moved = Splice::new(code, position..position + 1, code.body.code[value.clone()].to_vec());
+                splices.push(moved.and(value, Vec::new()).and(assignment..assignment + 1, Vec::new()));
+            }
+        }
+        splices
+    });
+}
+
+pub(super) fn drop_unused_locals(search: &mut Search) {
+    let list = |draft: &Draft| {
+        let mut unused = Vec::new();
+        for code in draft.codes() {
+            let local = |(_, instruction): (_, &_)| match *instruction {
+                LocalGet(local) | LocalSet(local) | LocalTee(local) => Some(local),
+                _ => None,
+            };
+            let used: BTreeSet<u32> = code.instructions().filter_map(local).collect();
+            let locals = (code.signature.params().len() as u32..).take(code.body.locals.len());
+            unused.extend(locals.filter(|local| !used.contains(local)).map(|local| (code.place, local)));
+        }
+        unused
+    };
+    search.in_chunks(list, |draft, unused| {
+        for unused in unused.chunk_by(|a, b| a.0 == b.0) {
+            let place = unused[0].0;
+            let mut locals = draft.code(place)?.signature.params().len() as u32..;
+            let body = draft.edit(place.module).body_mut(place.function)?;
+            body.locals.retain(|_| {
+                locals.next().is_some_and(|local| unused.binary_search(&(place, local)).is_err())
+            });
+            body.renumber(Space::Local, |local| local - unused.partition_point(|gone| gone.1 < local) as u32);
+        }
+        Some(())
+    });
+}
