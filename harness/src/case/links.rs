@@ -10,6 +10,7 @@ use super::{Case, Id, Step, imports};
 pub(crate) struct Links {
     needs: Vec<Vec<usize>>,
     groups: Vec<usize>,
+    next_members: Vec<Option<usize>>,
 }
 
 impl Links {
@@ -17,7 +18,9 @@ impl Links {
         let mut introduced: HashMap<Id, usize> = HashMap::new();
         let mut registered: HashMap<&str, usize> = HashMap::new();
         let mut spectest_user = None;
-        let mut links = Links { needs: Vec::new(), groups: (0..case.commands.len()).collect() };
+        let count = case.commands.len();
+        let mut links =
+            Links { needs: Vec::new(), groups: (0..count).collect(), next_members: vec![None; count] };
         for (index, command) in case.commands.iter().enumerate() {
             let (used, instantiated) = match &command.step {
                 Step::Module { wasm, .. } => (None, Some(&wasm[..])),
@@ -51,8 +54,12 @@ impl Links {
             }
         }
         // Every parent comes before its child, so one pass finds the roots.
-        for index in 0..links.groups.len() {
+        let mut last_members = HashMap::new();
+        for index in 0..count {
             links.groups[index] = links.groups[links.groups[index]];
+            if let Some(previous) = last_members.insert(links.groups[index], index) {
+                links.next_members[previous] = Some(index);
+            }
         }
         links
     }
@@ -80,9 +87,8 @@ impl Links {
         self.groups[index]
     }
 
-    /// This command, after all those that may bear on it.
-    pub fn leading_to(&self, index: usize) -> impl Iterator<Item = usize> {
-        let group = self.groups[index];
-        (group..=index).filter(move |other| self.groups[*other] == group)
+    /// The commands of this one's group, in order.
+    pub fn members(&self, index: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(self.groups[index]), |member| self.next_members[*member])
     }
 }

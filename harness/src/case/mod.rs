@@ -4,6 +4,7 @@
 
 mod binary;
 mod features;
+pub(crate) mod functions;
 pub mod host;
 mod ingredients;
 mod links;

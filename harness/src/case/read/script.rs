@@ -33,9 +33,11 @@ impl Script {
     }
 
     /// The module, if the script is nothing else.
-    pub fn lone_module(&self) -> Option<&[u8]> {
+    pub fn lone_module(&self) -> Option<(Id, &[u8])> {
         match &self.case.commands[..] {
-            [Command { step: Step::Module { wasm, .. }, expect: Expect::Success, .. }] => Some(wasm),
+            [Command { step: Step::Module { instance, wasm }, expect: Expect::Success, .. }] => {
+                Some((*instance, wasm))
+            }
             _ => None,
         }
     }

@@ -1,0 +1,250 @@
+//! Does one piece of work on one engine, and gives the verdict of each check in it.
+
+use std::collections::HashMap;
+
+use super::input::{Input, reference_for};
+use super::plan::{Plan, Work};
+use crate::case::read::{Script, Source};
+use crate::case::{Case, Expect, Id, Ingredients, Links, Step, write};
+use crate::engine::EngineError;
+use crate::engine::reference::Reference;
+use crate::generate::{CallKind, Generated, Shape};
+use crate::judge::stack::{Chain, Measurement};
+use crate::judge::{self, Divergence, Kind, Skip, Subject, Trial, Verdict};
+
+/// Later failures of one script are listed by their lines only.
+const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
+
+/// A script runner cannot show headroom, so one of this many chains is run long instead.
+const SCRIPT_RUNNER_DEPTH_PERIOD: u64 = 16;
+
+/// The result of one piece of work.
+pub(super) struct Examined {
+    pub section: String,
+    pub source: CheckSource,
+    /// The same checks in the same order on any engine.
+    pub checks: Vec<Check>,
+    pub tail_calls: u64,
+    pub reached: Vec<(CallKind, Shape)>,
+    pub measurement: Option<Measurement>,
+}
+
+/// Where checks come from, which decides what becomes of their failures.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum CheckSource {
+    /// A person wrote them, so each failure is listed as it is.
+    Written,
+    /// A user's file, compared with the reference.
+    Input,
+    /// The entry with this index in the expectation file.
+    Known(usize),
+    /// One of the fixed chains, which are as small as they can be.
+    Shape,
+    /// A case that a campaign drew, and that is as small as it can be.
+    DrawnShape,
+    Generated,
+}
+
+pub(super) struct Check {
+    /// The script or the case; with `line`, the check's name.
+    pub name: String,
+    pub line: Option<u32>,
+    /// False for a command that asserts nothing: it is a check only if it fails.
+    pub is_assertion: bool,
+    pub ingredients: Ingredients,
+    pub verdict: Verdict,
+    /// What the check does, and the case that shows its divergence.
+    pub subject: String,
+    pub reproducer: Option<Case>,
+}
+
+impl Check {
+    pub fn full_name(&self) -> String {
+        self.line.map_or_else(|| self.name.clone(), |line| format!("{}:{line}", self.name))
+    }
+
+    fn bare(name: &str, verdict: Verdict) -> Check {
+        let (ingredients, subject) = Default::default();
+        Check {
+            name: name.into(),
+            line: None,
+            is_assertion: true,
+            ingredients,
+            verdict,
+            subject,
+            reproducer: None,
+        }
+    }
+
+    /// A whole case as one check.
+    fn of_trial(name: &str, Trial { case, verdict, .. }: Trial) -> Check {
+        let mut check = Check { ingredients: Ingredients::of(case.modules()), ..Check::bare(name, verdict) };
+        if let Verdict::Diverge(divergence) = &check.verdict {
+            let command = &case.commands[divergence.command];
+            (check.line, check.subject) = (command.line, write::brief(&command.step));
+            check.reproducer = Some(judge::reproducer(&case, &Links::of(&case), divergence));
+        }
+        check
+    }
+}
+
+impl Examined {
+    fn new(section: &str, source: CheckSource, checks: Vec<Check>) -> Examined {
+        Examined {
+            section: section.into(),
+            source,
+            checks,
+            tail_calls: 0,
+            reached: Vec::new(),
+            measurement: None,
+        }
+    }
+}
+
+/// How hard to look for a leak.
+#[derive(Clone, Copy)]
+enum Effort {
+    Screen,
+    Measure,
+}
+
+/// `reference` answers scripts and users' cases; generated ones have limits of their own.
+pub(super) fn examine(
+    work: &Work,
+    plan: &Plan,
+    subject: &mut Subject,
+    reference: Reference,
+) -> Result<Examined, EngineError> {
+    match work {
+        Work::NoTailCalls => Ok(no_tail_calls()),
+        Work::Input(Input { name, generated: case, reference }) => {
+            let examined = generated(case.clone(), name, Effort::Screen, subject, *reference)?;
+            Ok(Examined { section: name.clone(), source: CheckSource::Input, ..examined })
+        }
+        Work::Known(entry, case) => {
+            let trial = judge::trial(subject, judge::answer(case.clone(), reference))?;
+            let check = Check::of_trial(&format!("known failure {}", entry + 1), trial);
+            Ok(Examined::new("expectations", CheckSource::Known(*entry), vec![check]))
+        }
+        Work::Embedded(embedded) => {
+            let source = Source { name: embedded.name.clone(), bytes: embedded.text.into() };
+            let parsed = source.script().map_err(|error| EngineError::new(error.to_string()))?;
+            script(&embedded.name, &parsed, subject, reference)
+        }
+        Work::Script(name, parsed) => script(name, parsed, subject, reference),
+        Work::Depth(chain) | Work::Recursion(chain) => {
+            let examined = generated(chain.clone(), &chain.description, Effort::Measure, subject, reference)?;
+            let measurement = examined.measurement.or(Some(Measurement::default()));
+            Ok(Examined { section: "depth".into(), source: CheckSource::Shape, measurement, ..examined })
+        }
+        Work::DrawnDepth { seed, index } => {
+            let mut chain = plan.depth_chain(*seed, *index);
+            chain.case.settings = plan.settings(*seed, *index);
+            let name = format!("case {index} of seed {seed}");
+            let examined = generated(chain, &name, Effort::Measure, subject, reference)?;
+            Ok(Examined {
+                section: "chain".into(),
+                source: CheckSource::DrawnShape,
+                measurement: None,
+                ..examined
+            })
+        }
+        Work::Generated { generator, seed, index } => {
+            let mut case = generator.case(*seed, *index, plan.features);
+            case.case.settings = plan.settings(*seed, *index);
+            let long = !subject.profile.shows_values && index % SCRIPT_RUNNER_DEPTH_PERIOD == 0;
+            let effort = if long { Effort::Measure } else { Effort::Screen };
+            let name = format!("{generator} case {index} of seed {seed}");
+            let examined = generated(case, &name, effort, subject, reference_for(*generator))?;
+            Ok(Examined { section: generator.to_string(), measurement: None, ..examined })
+        }
+    }
+}
+
+fn generated(
+    Generated { case, probe, reached, description }: Generated,
+    name: &str,
+    effort: Effort,
+    subject: &mut Subject,
+    reference: Reference,
+) -> Result<Examined, EngineError> {
+    let answered = judge::answer(case, reference);
+    let tail_calls = answered.tail_calls();
+    let (trial, measurement) = match (probe.as_ref().and_then(|probe| Chain::new(&answered, probe)), effort) {
+        (Some(chain), Effort::Screen) => (chain.screen(subject)?, None),
+        (Some(chain), Effort::Measure) => {
+            chain.measure(subject).map(|(trial, measured)| (trial, Some(measured)))?
+        }
+        (None, _) => (judge::trial(subject, answered)?, None),
+    };
+    let judged = matches!(trial.verdict, Verdict::Agree | Verdict::Diverge(_));
+    let reached = if judged { reached } else { Vec::new() };
+    let mut check = Check::of_trial(name, trial);
+    if !description.is_empty() {
+        check.subject = description;
+    }
+    Ok(Examined {
+        tail_calls,
+        reached,
+        measurement,
+        ..Examined::new("", CheckSource::Generated, vec![check])
+    })
+}
+
+fn script(
+    name: &str,
+    script: &Script,
+    subject: &mut Subject,
+    reference: Reference,
+) -> Result<Examined, EngineError> {
+    let case = &script.case;
+    let links = Links::of(case);
+    let mut ingredients: HashMap<usize, Ingredients> = HashMap::new();
+    let mut reproducers = 0;
+    let mut checks = Vec::new();
+    for (index, verdict) in judge::script_verdicts(subject, case, reference)?.into_iter().enumerate() {
+        let command = &case.commands[index];
+        let modules = || links.members(index).filter_map(|member| case.commands[member].step.wasm());
+        let mut check = Check {
+            line: command.line,
+            is_assertion: command.expect != Expect::Success,
+            ingredients: ingredients
+                .entry(links.group(index))
+                .or_insert_with(|| Ingredients::of(modules()))
+                .clone(),
+            ..Check::bare(name, verdict)
+        };
+        if let Verdict::Diverge(divergence) = &check.verdict {
+            check.subject = write::brief(&command.step);
+            reproducers += 1;
+            if reproducers <= MAX_REPRODUCERS_PER_SCRIPT {
+                check.reproducer = Some(judge::reproducer(case, &links, divergence));
+            }
+        }
+        checks.push(check);
+    }
+    checks.extend((0..script.refused_texts).map(|_| Check::bare(name, Verdict::Agree)));
+    checks.extend(
+        (0..script.foreign_assertions).map(|_| Check::bare(name, Verdict::Skipped(Skip::OtherProposal))),
+    );
+    Ok(Examined::new(name, CheckSource::Written, checks))
+}
+
+fn no_tail_calls() -> Examined {
+    let mut case = Case::default();
+    let wasm = wat::parse_str("(module (func) (func (return_call 0)))").expect("the module is well-formed");
+    case.push(Step::Module { instance: Id(0), wasm });
+    let divergence = Divergence {
+        symptom: Kind::RejectsValid.into(),
+        command: 0,
+        expected: "a module with return_call compiles".into(),
+        actual: "the engine refuses it".into(),
+        note: Some(
+            "switch its tail calls on, or put `lowered:` before its name to gate it without them".into(),
+        ),
+    };
+    let subject = "the engine has no tail calls".into();
+    let check =
+        Check { subject, reproducer: Some(case), ..Check::bare("return_call", Verdict::Diverge(divergence)) };
+    Examined::new("features", CheckSource::Written, vec![check])
+}

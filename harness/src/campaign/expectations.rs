@@ -1,0 +1,133 @@
+//! The expectation file: the failures that an engine's authors know of, each with its reason.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::Error;
+use crate::case::read::{MAX_FILE_MIB, Source};
+use crate::case::{Case, Ingredients};
+use crate::judge::Symptom;
+use crate::report::{Finding, Origin, Report, Standing};
+
+const FORMAT: u32 = 1;
+
+const PREAMBLE: &str = "\
+# Failures that `tailcheck gate --expect` knows of. One that passes fails the gate.
+# `--bless` rewrites this file. It keeps each entry's reason, and no comments.
+";
+
+/// The entries of an expectation file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Expectations {
+    entries: Vec<Entry>,
+    /// For each entry with a reproducer, its case and ingredients.
+    reproducers: Vec<Option<(Case, Ingredients)>>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    format: u32,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    known: Vec<Entry>,
+}
+
+/// A written check is known by its name. A generated one has no lasting name, so it is known by its
+/// reproducer, which stands for every failure with the same symptom and all of its ingredients.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Entry {
+    reason: String,
+    #[serde(flatten)]
+    symptom: Symptom,
+    check: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reproducer: Option<String>,
+}
+
+impl Expectations {
+    pub fn load(path: &Path) -> Result<Expectations, Error> {
+        let source = Source::load(path, MAX_FILE_MIB)?;
+        let text = &source.text()?;
+        let error = |cause: String| Error(format!("{}: {cause}", source.name));
+        let table: toml::Table = toml::from_str(text).map_err(|cause| error(cause.to_string()))?;
+        match table.get("format").and_then(toml::Value::as_integer) {
+            Some(format) if format > FORMAT.into() => {
+                return Err(error(format!("it has format {format}; use a tailcheck newer than this one")));
+            }
+            None if table.is_empty() => return Ok(Expectations::default()),
+            _ => {}
+        }
+        let File { known: entries, .. } = toml::from_str(text).map_err(|cause| error(cause.to_string()))?;
+        let read = |entry: &Entry| {
+            let Some(text) = &entry.reproducer else { return Ok(None) };
+            let source =
+                Source { name: format!("the reproducer of {:?}", entry.check), bytes: text.clone().into() };
+            let case = source.script().map_err(|cause| error(cause.to_string()))?.case;
+            let ingredients = Ingredients::of(case.modules());
+            Ok(Some((case, ingredients)))
+        };
+        Ok(Expectations { reproducers: entries.iter().map(read).collect::<Result<_, Error>>()?, entries })
+    }
+
+    /// The reproducers, each with its entry's index.
+    pub(super) fn reproducers(&self) -> impl Iterator<Item = (usize, &Case)> {
+        self.reproducers.iter().enumerate().filter_map(|(index, known)| Some((index, &known.as_ref()?.0)))
+    }
+
+    /// How an unexpected pass of this entry is listed.
+    pub(super) fn label(&self, index: usize) -> String {
+        format!("{} {}", self.entries[index].symptom.kind, self.entries[index].check)
+    }
+
+    /// The entries for checks of this script, each with its index and its check's name.
+    pub(super) fn named_in(&self, script: &str) -> Vec<(usize, &str)> {
+        let named = self.entries.iter().enumerate().filter(|(_, entry)| entry.reproducer.is_none());
+        named
+            .filter(|(_, entry)| entry.check.starts_with(script))
+            .map(|(index, entry)| (index, &*entry.check))
+            .collect()
+    }
+
+    /// Whether an entry covers the finding, and for what reason.
+    pub(super) fn standing(&self, finding: &Finding) -> Standing {
+        let covers = |(entry, reproducer): &(&Entry, &Option<(Case, Ingredients)>)| match (
+            reproducer,
+            &finding.origin,
+        ) {
+            (None, _) => entry.check == finding.check && entry.symptom.kind == finding.kind(),
+            (Some((_, needed)), Origin::Generated(_)) => {
+                entry.symptom == finding.symptom && needed.0.is_subset(&finding.ingredients.0)
+            }
+            (Some(_), Origin::Written) => false,
+        };
+        let entry = self.entries.iter().zip(&self.reproducers).find(covers);
+        entry.map_or(Standing::New, |(entry, _)| Standing::Expected(entry.reason.clone()))
+    }
+
+    /// The file that would have made this report a pass, and the report as that pass.
+    pub fn bless(&self, report: &mut Report) -> String {
+        let passes = std::mem::take(&mut report.unexpected_passes);
+        let still_failing =
+            self.entries.iter().enumerate().filter(|(index, _)| !passes.contains(&self.label(*index)));
+        let mut entries: Vec<Entry> = still_failing.map(|(_, entry)| entry.clone()).collect();
+        for mut finding in std::mem::take(&mut report.findings) {
+            let reason = format!("unexplained: {}", finding.summary);
+            let reproducer = (finding.origin != Origin::Written).then(|| finding.script.clone());
+            entries.retain(|old| old.reproducer.is_some() || old.check != finding.check);
+            let (symptom, check) = (finding.symptom.clone(), finding.check.clone());
+            entries.push(Entry { reason: reason.clone(), symptom, check, reproducer });
+            finding.standing = Standing::Expected(reason);
+            report.known.push(finding);
+        }
+        render(entries)
+    }
+
+    pub(super) fn to_toml(&self) -> String {
+        render(self.entries.clone())
+    }
+}
+
+fn render(known: Vec<Entry>) -> String {
+    PREAMBLE.to_owned() + &toml::to_string(&File { format: FORMAT, known }).expect("entries are plain text")
+}

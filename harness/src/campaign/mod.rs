@@ -1,0 +1,17 @@
+//! Runs a job: spreads its checks over threads and shards, and turns failures into findings.
+
+mod error;
+mod examine;
+pub(crate) mod expectations;
+mod input;
+mod minimize;
+mod options;
+mod plan;
+mod run;
+mod triage;
+
+pub use error::Error;
+pub(crate) use input::{Input, MISSING_IMPORT};
+pub(crate) use options::{Contender, DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, Observer, Options};
+pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Task};
+pub(crate) use run::run;

@@ -1,0 +1,51 @@
+//! How a job is run, and who hears of its progress.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use super::expectations::Expectations;
+use crate::engine::reference::Reference;
+use crate::engine::{Engine, EngineError};
+use crate::report::{Finding, Report, Shard};
+
+pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
+pub(crate) const DEFAULT_REDUCE_TIME: Duration = Duration::from_secs(5);
+
+/// An engine by name, and the way to start one more copy of it.
+pub(crate) struct Contender<'e> {
+    pub name: String,
+    pub start: Box<Starter<'e>>,
+}
+
+type Starter<'e> = dyn Fn() -> Result<Box<dyn Engine>, EngineError> + Sync + 'e;
+
+pub(crate) struct Options<'a> {
+    /// By default, one for each core.
+    pub jobs: Option<NonZeroUsize>,
+    pub shard: Option<Shard>,
+    pub timeout: Duration,
+    /// The limits under which scripts and users' cases run on the reference.
+    pub reference: Reference,
+    /// The folder for findings.
+    pub out: Option<PathBuf>,
+    /// The time to spend on reducing each finding.
+    pub reduce_for: Option<Duration>,
+    pub stop_on_first: bool,
+    pub expectations: Expectations,
+    /// Once it is set, no more work starts.
+    pub interrupt: &'a AtomicBool,
+}
+
+/// Hears of a job while it runs.
+pub(crate) trait Observer {
+    /// The fraction of the job that is done, and the report so far.
+    fn progress(&mut self, _done: f64, _report: &Report) {}
+
+    /// A new finding, which is saved by now.
+    fn finding(&mut self, _finding: &Finding, _report: &Report) {}
+}
+
+/// Nobody is listening.
+impl Observer for () {}

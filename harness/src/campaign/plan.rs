@@ -1,0 +1,194 @@
+//! What a job checks, as one numbered sequence that no choice of threads or shards changes.
+
+use std::time::Duration;
+
+use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
+
+use super::expectations::Expectations;
+use super::input::Input;
+use crate::case::read::Script;
+use crate::case::{Case, Feature, Features, Settings};
+use crate::engine::Knob;
+use crate::generate::{self, Generated, Generator};
+use crate::judge::Profile;
+use crate::report::Command;
+
+pub(crate) const GATE_SEED: u64 = 0;
+pub(crate) const GATE_CASES: u64 = 2000;
+
+/// One case in this many is a full depth check, which alone can show a leak to the heap.
+const DEPTH_CHECK_PERIOD: u64 = 500;
+/// The first comes early, but after the cheap cases that find most faults.
+const FIRST_DEPTH_CHECK: u64 = 50;
+
+/// What the user asked for.
+pub(crate) enum Task {
+    Gate(Campaign),
+    /// Named scripts; none means the embedded suite.
+    Spec(Vec<(String, Script)>),
+    Fuzz(Campaign),
+    Depth,
+    Repro(Vec<Input>),
+    Reduce(Vec<Input>),
+}
+
+impl Task {
+    pub fn gate(seed: u64, cases: u64) -> Task {
+        Task::Gate(Campaign { seed, cases: Some(cases), time: None, generators: Vec::new() })
+    }
+}
+
+/// A run of generated cases.
+#[derive(Clone, Debug)]
+pub(crate) struct Campaign {
+    pub seed: u64,
+    pub cases: Option<u64>,
+    pub time: Option<Duration>,
+    /// None means the usual mix.
+    pub generators: Vec<Generator>,
+}
+
+/// What one thread takes on at a time.
+pub(super) enum Work {
+    /// The engine lacks tail calls, which is the gate's one finding.
+    NoTailCalls,
+    Embedded(tailcheck_spec_tests::Script),
+    Script(String, Script),
+    Input(Input),
+    /// The reproducer of the entry with this index in the expectation file.
+    Known(usize, Case),
+    Depth(Generated),
+    Recursion(Generated),
+    Generated {
+        generator: Generator,
+        seed: u64,
+        index: u64,
+    },
+    /// A depth check that a campaign drew.
+    DrawnDepth {
+        seed: u64,
+        index: u64,
+    },
+}
+
+/// The work of a job: a fixed list, then the cases of a campaign.
+pub(crate) struct Plan {
+    pub(super) command: Command,
+    pub(super) campaign: Option<Campaign>,
+    pub(super) features: Features,
+    knobs: Vec<Knob>,
+    fixed: Vec<Work>,
+    depth_chains: Vec<Generated>,
+}
+
+impl Plan {
+    pub(super) fn new(task: Task, profile: &Profile, expectations: &Expectations) -> Plan {
+        let features = profile.features;
+        let embedded = || tailcheck_spec_tests::scripts().into_iter().map(Work::Embedded);
+        let known = || expectations.reproducers().map(|(index, case)| Work::Known(index, case.clone()));
+        let depth = || {
+            let chains = generate::depth_chains(features).into_iter().map(Work::Depth);
+            chains.chain(generate::plain_recursions(features).into_iter().map(Work::Recursion))
+        };
+        let (command, fixed, mut campaign): (_, Vec<Work>, _) = match task {
+            Task::Gate(_) if !features.has(Feature::TailCall) => {
+                (Command::Gate, vec![Work::NoTailCalls], None)
+            }
+            Task::Gate(campaign) => {
+                let matrix = (0..Generator::Matrix.len(features).unwrap_or(0)).map(|index| Work::Generated {
+                    generator: Generator::Matrix,
+                    seed: GATE_SEED,
+                    index,
+                });
+                (
+                    Command::Gate,
+                    known().chain(embedded()).chain(depth()).chain(matrix).collect(),
+                    Some(campaign),
+                )
+            }
+            Task::Spec(scripts) if scripts.is_empty() => (Command::Spec, embedded().collect(), None),
+            Task::Spec(scripts) => (
+                Command::Spec,
+                scripts.into_iter().map(|(name, script)| Work::Script(name, script)).collect(),
+                None,
+            ),
+            Task::Fuzz(campaign) => (Command::Fuzz, Vec::new(), Some(campaign)),
+            Task::Depth => (Command::Depth, depth().collect(), None),
+            Task::Repro(inputs) => (Command::Repro, inputs.into_iter().map(Work::Input).collect(), None),
+            Task::Reduce(inputs) => (Command::Reduce, inputs.into_iter().map(Work::Input).collect(), None),
+        };
+        let mut depth_chains = Vec::new();
+        if let Some(campaign) = &mut campaign {
+            if let [only] = campaign.generators[..] {
+                campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
+            }
+            depth_chains = generate::depth_chains(features);
+        }
+        Plan { command, campaign, features, knobs: profile.knobs.clone(), fixed, depth_chains }
+    }
+
+    /// The number of positions, unless only time ends the job.
+    pub(super) fn len(&self) -> Option<u64> {
+        let cases = self.campaign.as_ref().map_or(Some(0), |campaign| campaign.cases)?;
+        Some(cases.saturating_add(self.fixed.len() as u64))
+    }
+
+    /// Hands `examine` the work at a position below [`len`](Plan::len).
+    pub(super) fn with_work<T>(&self, position: u64, examine: impl FnOnce(&Work) -> T) -> T {
+        match (position.checked_sub(self.fixed.len() as u64), &self.campaign) {
+            (Some(index), Some(campaign)) => examine(&self.draw(campaign, index)),
+            _ => examine(&self.fixed[position as usize]),
+        }
+    }
+
+    fn draw(&self, Campaign { seed, generators, .. }: &Campaign, index: u64) -> Work {
+        use Generator::{Chain, Invalid, Smith};
+        let usual = [Chain, Chain, Chain, Chain, Chain, Chain, Chain, Smith, Smith, Invalid];
+        let mix = if generators.is_empty() { &usual[..] } else { generators };
+        let due = index % DEPTH_CHECK_PERIOD == FIRST_DEPTH_CHECK;
+        if due && mix.contains(&Chain) && !self.depth_chains.is_empty() {
+            return Work::DrawnDepth { seed: *seed, index };
+        }
+        let generator = mix[rng("generator", *seed, index).u64(..mix.len() as u64) as usize];
+        Work::Generated { generator, seed: *seed, index }
+    }
+
+    pub(super) fn depth_chain(&self, seed: u64, index: u64) -> Generated {
+        let pick = rng("depth", seed, index).u64(..self.depth_chains.len() as u64);
+        self.depth_chains[pick as usize].clone()
+    }
+
+    /// Most users run an engine as it comes, so a third of the cases do too.
+    pub(super) fn settings(&self, seed: u64, index: u64) -> Settings {
+        let mut rng = rng("settings", seed, index);
+        let mut settings = Settings::new();
+        if rng.u32(..3) > 0 {
+            for Knob { name, values } in self.knobs.iter().filter(|knob| knob.values.len() > 1) {
+                if rng.u32(..5) < 2 {
+                    settings.insert(name.clone(), values[rng.u64(1..values.len() as u64) as usize].clone());
+                }
+            }
+        }
+        settings
+    }
+
+    /// Equal for the shards of one job.
+    pub(super) fn fingerprint(&self, expectations: &Expectations, reduces: bool) -> String {
+        let mut hash = Xxh3::new();
+        let (campaign, knobs, length) = (&self.campaign, &self.knobs, self.fixed.len());
+        hash.update(
+            format!("{campaign:?} {knobs:?} {length} {reduces} {}", expectations.to_toml()).as_bytes(),
+        );
+        for work in &self.fixed {
+            if let Work::Script(name, Script { case, .. }) = work {
+                hash.update(&postcard::to_stdvec(&(name, case)).expect("a case can be serialized"));
+            }
+        }
+        format!("{:016x}", hash.digest())
+    }
+}
+
+/// A stream of choices that depends on nothing but its arguments.
+fn rng(purpose: &str, seed: u64, index: u64) -> fastrand::Rng {
+    fastrand::Rng::with_seed(xxh3_64_with_seed(&[purpose.as_bytes(), &index.to_le_bytes()].concat(), seed))
+}

@@ -1,0 +1,307 @@
+//! The options, each documented where it is declared.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use clap::{Args, Parser};
+
+use crate::campaign::{DEFAULT_REDUCE_TIME, GATE_CASES, GATE_SEED};
+use crate::case::read::MAX_FILE_MIB;
+use crate::engine::EngineName;
+use crate::engine::reference::Reference;
+use crate::generate::Generator;
+use crate::report::Shard;
+
+const EXAMPLES: &str = "\
+Examples:
+  tailcheck gate                                  Gate the linked wasmtime
+  tailcheck gate -e lib:./libwasmtime.so --baseline lib:./old/libwasmtime.so
+  tailcheck fuzz -e 'js:node --no-liftoff' --time 600
+  tailcheck spec my-tests/ -e wasmi
+  tailcheck repro findings/crash-3fa9c2d1.wast -e wasmtime:pulley
+  tailcheck run factorial.wat --invoke '$fac' 20
+  tailcheck lower app.wasm -o app-lowered.wasm
+
+Exit status: 0 no finding; 1 a finding (for run: a trap); 2 the job could not be done.";
+
+const ENGINES: &str = "\
+The engine under test:
+  reference                                  tailcheck's interpreter
+  wasmtime, wasmtime:pulley, wasmtime:winch  the linked wasmtime
+  wasmi                                      the linked wasmi
+  lib:PATH, lib:pulley:PATH, lib:winch:PATH  a wasmtime release's C API library
+  js:COMMAND                                 node, bun or `deno run -A`, with its flags
+  wast:COMMAND                               a script runner; {} stands for the script
+  lowered:ENGINE                             ENGINE, with tail calls lowered first
+  faulty:NAME                                a planted fault; `tailcheck engines` lists them";
+
+static VERSION: LazyLock<String> = LazyLock::new(super::engines::version);
+
+/// Checks that a WebAssembly engine's tail calls are right, against a reference interpreter.
+#[derive(Parser)]
+#[command(name = "tailcheck", version = VERSION.as_str(), after_help = EXAMPLES)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub command: Subcommand,
+}
+
+#[derive(clap::Subcommand)]
+pub(super) enum Subcommand {
+    /// Run the suite, the depth checks and a fixed-seed campaign, and give one verdict
+    #[command(after_help = "Example:\n  tailcheck gate -e wasmi --expect known.toml --junit gate.xml")]
+    Gate(Gate),
+    /// Run scripts against their own assertions
+    #[command(after_help = "Example:\n  tailcheck spec testsuite/ -e reference")]
+    Spec(Spec),
+    /// Compare the engine with the reference on generated cases
+    #[command(
+        after_help = "Example:\n  tailcheck fuzz --seed 1 --cases 100000 --shard 0/4 --json shard-0.json"
+    )]
+    Fuzz(Fuzz),
+    /// Measure stack growth per hop for each shape of tail call
+    #[command(after_help = "Example:\n  tailcheck depth -e faulty:leak")]
+    Depth(Shared),
+    /// Run a .wast, .wat, .wasm or libFuzzer artifact on reference and engine, and show the first difference
+    #[command(after_help = "Example:\n  tailcheck repro fuzz/artifacts/chain/crash-*")]
+    Repro(Repro),
+    /// Shrink a diverging case
+    #[command(after_help = "Example:\n  tailcheck reduce big.wast -o small.wast -e js:bun")]
+    Reduce(Reduce),
+    /// Call one function and print its results, one on a line
+    #[command(after_help = "Example:\n  tailcheck run factorial.wat --invoke '$fac' 20 --trace")]
+    Run(Run),
+    /// Join the JSON reports of a job's shards
+    #[command(after_help = "Example:\n  tailcheck merge shard-*.json --html report.html")]
+    Merge(Merge),
+    /// List engines, with their versions and features
+    Engines(Engines),
+    /// Print a script of completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Serve cases to a parent tailcheck
+    #[command(hide = true)]
+    Worker { engine: EngineName },
+}
+
+#[derive(Args)]
+pub(super) struct Shared {
+    /// The engine under test
+    #[arg(short, long, default_value = "wasmtime", long_help = ENGINES)]
+    pub engine: EngineName,
+    /// Cases to run at once [default: one for each core]
+    #[arg(short, long, value_name = "N", value_parser = jobs)]
+    pub jobs: Option<NonZeroUsize>,
+    /// Time that the engine gets for one case [default: 10]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Folder for findings [default: findings]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub reports: Reports,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reports (- is standard output)")]
+pub(super) struct Reports {
+    /// Write the report as JSON
+    #[arg(long, value_name = "FILE")]
+    pub json: Option<PathBuf>,
+    /// Write the report as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    /// Write the report as one HTML page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct Limits {
+    /// The largest file to read
+    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
+    pub max_file_size: u64,
+    /// Steps that the reference may take for one command of a file
+    #[arg(long, value_name = "STEPS", default_value_t = Reference::default().fuel)]
+    pub fuel: u64,
+    /// Memory that the reference may give to one file's modules
+    #[arg(long, value_name = "MIB", default_value_t = Reference::default().memory >> 20)]
+    pub max_memory: u64,
+}
+
+impl Limits {
+    pub fn reference(&self) -> Reference {
+        Reference { fuel: self.fuel, memory: self.max_memory.saturating_mul(1 << 20), ..Reference::default() }
+    }
+}
+
+/// The options of a job that may be split, and that may have known failures.
+#[derive(Args, Default)]
+pub(super) struct Selection {
+    /// Run only part I of N, counted from 0; `merge` joins the parts' reports
+    #[arg(long, value_name = "I/N")]
+    pub shard: Option<Shard>,
+    /// Fail only on what this engine, such as the previous release, gets right
+    #[arg(long, value_name = "ENGINE")]
+    pub baseline: Option<EngineName>,
+    /// Step over the known failures in this file; one that passes fails the gate
+    #[arg(long, value_name = "FILE")]
+    pub expect: Option<PathBuf>,
+    /// Write the failures of this run to the --expect file
+    #[arg(long, requires = "expect", conflicts_with_all = ["shard", "baseline", "stop_on_first"])]
+    pub bless: bool,
+    /// End at the first finding
+    #[arg(long)]
+    pub stop_on_first: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Reduction {
+    /// Save findings as they were generated
+    #[arg(long)]
+    no_reduce: bool,
+    /// Time to spend on reducing each finding [default: 5]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, conflicts_with = "no_reduce")]
+    reduce_time: Option<Duration>,
+}
+
+impl Reduction {
+    pub fn budget(&self) -> Option<Duration> {
+        (!self.no_reduce).then(|| self.reduce_time.unwrap_or(DEFAULT_REDUCE_TIME))
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Gate {
+    /// The campaign's seed
+    #[arg(long, value_name = "N", default_value_t = GATE_SEED)]
+    pub seed: u64,
+    /// The campaign's number of cases
+    #[arg(long, value_name = "N", default_value_t = GATE_CASES)]
+    pub cases: u64,
+    #[command(flatten)]
+    pub selection: Selection,
+    #[command(flatten)]
+    pub reduction: Reduction,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Spec {
+    /// Scripts, or folders of them; - is standard input [default: the embedded suite]
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    #[command(flatten)]
+    pub selection: Selection,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Fuzz {
+    /// One seed gives the same cases at any --jobs [default: random, or 0 with --shard]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// End after this many cases, counted over all shards
+    #[arg(long, value_name = "N")]
+    pub cases: Option<u64>,
+    /// End after this time [default: 60, unless --cases is given]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time: Option<Duration>,
+    /// Use only these generators [default: 70% chain, 20% smith, 10% invalid]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub generator: Vec<Generator>,
+    #[command(flatten)]
+    pub selection: Selection,
+    #[command(flatten)]
+    pub reduction: Reduction,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Repro {
+    /// The files to run; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
+    /// Read the files as libFuzzer artifacts of this generator
+    #[arg(long, value_name = "NAME")]
+    pub generator: Option<Generator>,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Reduce {
+    /// A file that `repro` fails on
+    pub file: PathBuf,
+    /// Where to write the smaller script; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// End after this time with the best so far
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
+    pub time: Duration,
+    /// Read the file as a libFuzzer artifact of this generator
+    #[arg(long, value_name = "NAME")]
+    pub generator: Option<Generator>,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// A module, or a script whose last module is meant; - is standard input
+    pub file: PathBuf,
+    /// An exported function, or any function by its $name
+    #[arg(long, value_name = "NAME")]
+    pub invoke: String,
+    /// Arguments: 7, -0x10, 1.5e3, nan, null, "i32x4 1 2 3 4"
+    #[arg(value_name = "ARG")]
+    pub args: Vec<String>,
+    /// Print each call, tail call and return to standard error (reference only)
+    #[arg(long)]
+    pub trace: bool,
+    /// The engine to run on
+    #[arg(short, long, default_value = "reference", long_help = ENGINES)]
+    pub engine: EngineName,
+    /// Time that the call may take
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
+    pub timeout: Duration,
+    #[command(flatten)]
+    pub reports: Reports,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+#[derive(Args)]
+pub(super) struct Merge {
+    /// The JSON report of every shard
+    #[arg(value_name = "REPORT", required = true)]
+    pub shards: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reports: Reports,
+}
+
+#[derive(Args)]
+pub(super) struct Engines {
+    /// Describe this engine instead of the built-in ones
+    #[arg(short, long, long_help = ENGINES)]
+    pub engine: Option<EngineName>,
+    /// Write the list as JSON
+    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
+    pub json: Option<PathBuf>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    const YEAR: f64 = 365.0 * 86_400.0;
+    let seconds = text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= YEAR);
+    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds, above 0 and at most a year")
+}
+
+fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().ok().filter(|jobs: &NonZeroUsize| jobs.get() <= 1024).ok_or("give a number from 1 to 1024")
+}

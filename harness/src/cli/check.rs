@@ -1,0 +1,180 @@
+//! The subcommands that judge an engine and end in a report.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::args::{Fuzz, Gate, Merge, Reduce, Reports, Repro, Selection, Shared, Spec};
+use super::console::{self, Console, Stream};
+use super::{Status, files};
+use crate::campaign::expectations::Expectations;
+use crate::campaign::{self, Campaign, Contender, DEFAULT_TIMEOUT, Input, Options, Task};
+use crate::case::read::{MAX_FILE_MIB, Source};
+use crate::engine::{self, EngineName};
+use crate::generate::Generator;
+use crate::report::{self, Report, terminal};
+
+const DEFAULT_OUT: &str = "findings";
+const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
+
+pub(super) fn gate(Gate { seed, cases, selection, reduction, shared }: Gate) -> Result<Status> {
+    check(Task::gate(seed, cases), &shared, &selection, reduction.budget())
+}
+
+pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
+    check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, None)
+}
+
+pub(super) fn fuzz(
+    Fuzz { seed, cases, time, generator, selection, reduction, shared }: Fuzz,
+) -> Result<Status> {
+    // Shards that each drew a seed could not be merged.
+    let seed = seed.unwrap_or_else(|| if selection.shard.is_some() { 0 } else { fastrand::u32(..).into() });
+    let time = time.or(cases.is_none().then_some(DEFAULT_FUZZ_TIME));
+    check(
+        Task::Fuzz(Campaign { seed, cases, time, generators: generator }),
+        &shared,
+        &selection,
+        reduction.budget(),
+    )
+}
+
+pub(super) fn depth(shared: Shared) -> Result<Status> {
+    check(Task::Depth, &shared, &Selection::default(), None)
+}
+
+pub(super) fn repro(Repro { files, generator, shared }: Repro) -> Result<Status> {
+    check(Task::Repro(inputs(&files, generator, &shared)?), &shared, &Selection::default(), None)
+}
+
+pub(super) fn reduce(Reduce { file, output, time, generator, shared }: Reduce) -> Result<Status> {
+    let stream = files::prepare(shared.reports.paths().chain([output.as_path()]))?;
+    let task = Task::Reduce(inputs(std::slice::from_ref(&file), generator, &shared)?);
+    let selection = Selection { stop_on_first: true, ..Selection::default() };
+    let (mut report, _) = run(task, &shared, &selection, Some(time), stream)?;
+    let Some(finding) = report.findings.first_mut() else {
+        bail!(
+            "{} does not diverge on {}, so there is nothing to reduce; -e names the engine",
+            file.display(),
+            shared.engine
+        );
+    };
+    files::write(&output, finding.script.as_bytes())?;
+    finding.file = Some(output);
+    stream.print(&terminal::finding(finding, &report.engine))?;
+    conclude(&report, &shared.reports, stream)
+}
+
+pub(super) fn merge(Merge { shards, reports }: Merge) -> Result<Status> {
+    let stream = files::prepare(reports.paths())?;
+    let read = |path: &PathBuf| {
+        let source = Source::load(path, MAX_FILE_MIB)?;
+        let report = report::merge::parse(&source.name, &source.text()?)?;
+        Ok((source.name, report))
+    };
+    let report = report::merge::merge(shards.iter().map(read).collect::<Result<_>>()?)?;
+    let findings: String =
+        report.findings.iter().map(|finding| terminal::finding(finding, &report.engine)).collect();
+    let shown = stream.print(&findings);
+    conclude(&report, &reports, stream).and_then(|status| shown.map(|()| status))
+}
+
+fn inputs(files: &[PathBuf], generator: Option<Generator>, shared: &Shared) -> Result<Vec<Input>> {
+    let mut inputs = Vec::new();
+    for file in files {
+        let source = Source::load(file, shared.limits.max_file_size)?;
+        let (cases, warnings) = Input::read(&source, generator, shared.limits.reference())?;
+        warnings.iter().for_each(|warning| console::warning(warning));
+        inputs.extend(cases);
+    }
+    Ok(inputs)
+}
+
+fn check(task: Task, shared: &Shared, selection: &Selection, reduce_for: Option<Duration>) -> Result<Status> {
+    let blessed = selection.expect.as_deref().filter(|_| selection.bless);
+    let stream = files::prepare(shared.reports.paths().chain(blessed))?;
+    let (report, shown) = run(task, shared, selection, reduce_for, stream)?;
+    conclude(&report, &shared.reports, stream).and_then(|status| shown.map(|()| status))
+}
+
+/// The report, and whether its findings could be shown.
+fn run(
+    task: Task,
+    shared: &Shared,
+    selection: &Selection,
+    reduce_for: Option<Duration>,
+    stream: Stream,
+) -> Result<(Report, Result<()>)> {
+    // The file that is reproduced or reduced is the finding already.
+    let saves = !matches!(task, Task::Repro(_) | Task::Reduce(_));
+    let out = shared.out.clone().or(saves.then(|| DEFAULT_OUT.into()));
+    if let Some(blocker) = out.as_deref().and_then(|out| out.ancestors().find(|path| path.exists())) {
+        ensure!(
+            blocker.is_dir(),
+            "cannot save findings: {} is not a folder; --out names another",
+            blocker.display()
+        );
+    }
+    let is_new = |path: &Path| selection.bless && !path.exists();
+    let expectations =
+        selection.expect.as_deref().filter(|path| !is_new(path)).map(Expectations::load).transpose()?;
+    let timeout = shared.timeout.unwrap_or(DEFAULT_TIMEOUT);
+    let interrupt = interrupt_on_signals()?;
+    let options = Options {
+        jobs: shared.jobs,
+        shard: selection.shard,
+        timeout,
+        reference: shared.limits.reference(),
+        out,
+        reduce_for,
+        stop_on_first: selection.stop_on_first,
+        expectations: expectations.unwrap_or_default(),
+        interrupt: &interrupt,
+    };
+    let contender = |name: &EngineName| {
+        let name = name.clone();
+        Contender { name: name.to_string(), start: Box::new(move || Ok(engine::start(&name, timeout)?)) }
+    };
+    let (engine, baseline) = (contender(&shared.engine), selection.baseline.as_ref().map(contender));
+    let mut console = Console::new(stream, &interrupt);
+    let report = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
+    let (shown, mut report) = (console.finish(), report?);
+    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && report.is_conclusive()) {
+        files::write(path, options.expectations.bless(&mut report).as_bytes())?;
+    }
+    Ok((report, shown))
+}
+
+/// The first Ctrl-C ends the job in good order, and the second at once.
+fn interrupt_on_signals() -> Result<Arc<AtomicBool>> {
+    let interrupt = Arc::new(AtomicBool::new(false));
+    signal_hook::flag::register_conditional_shutdown(SIGINT, Status::NotDone as i32, Arc::clone(&interrupt))?;
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, Arc::clone(&interrupt))?;
+    }
+    Ok(interrupt)
+}
+
+fn conclude(report: &Report, reports: &Reports, stream: Stream) -> Result<Status> {
+    let written = reports.write(report);
+    let separator = if report.findings.is_empty() { "" } else { "\n" };
+    stream.print(&format!("{separator}{}", terminal::summary(report)))?;
+    written?;
+    match report {
+        _ if report.is_failure() => Ok(Status::Finding),
+        _ if report.is_conclusive() => Ok(Status::Pass),
+        Report { interrupted: true, .. } => bail!("interrupted before there was a verdict"),
+        _ => {
+            let reasons = report.skipped_by_reason.keys().chain(report.inconclusive_by_reason.keys());
+            let reasons = reasons.map(String::as_str).collect::<Vec<_>>().join("; ");
+            bail!(
+                "nothing was judged: {}",
+                if reasons.is_empty() { "there is no assertion and no case" } else { &reasons }
+            )
+        }
+    }
+}

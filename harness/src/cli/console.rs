@@ -1,0 +1,113 @@
+//! What a person sees while a job runs: progress, findings as they come, warnings and errors.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use anstyle::AnsiColor;
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::campaign::Observer;
+use crate::report::{Command, Finding, Report, terminal};
+
+/// A log gets a plain line this often, and a terminal a new message for its bar.
+const LOG_PERIOD: Duration = Duration::from_secs(10);
+const BAR_PERIOD: Duration = Duration::from_millis(100);
+const BAR_STEPS: u64 = 1000;
+
+/// Where text for a person goes.
+#[derive(Clone, Copy)]
+pub(super) enum Stream {
+    Stdout,
+    /// A file has standard output to itself.
+    Stderr,
+}
+
+impl Stream {
+    pub fn print(self, text: &str) -> Result<()> {
+        let print =
+            |mut stream: Box<dyn Write>| stream.write_all(text.as_bytes()).and_then(|()| stream.flush());
+        match self {
+            Stream::Stdout => print(Box::new(anstream::stdout())).context("cannot write to standard output"),
+            Stream::Stderr => print(Box::new(anstream::stderr())).context("cannot write to standard error"),
+        }
+    }
+}
+
+/// Writes bytes as they are.
+pub(super) fn write_stdout(bytes: &[u8]) -> Result<()> {
+    let mut stdout = io::stdout();
+    stdout.write_all(bytes).and_then(|()| stdout.flush()).context("cannot write to standard output")
+}
+
+pub(super) fn error(message: &str) {
+    remark(AnsiColor::Red, "error", message);
+}
+
+pub(super) fn warning(message: &str) {
+    remark(AnsiColor::Yellow, "warning", message);
+}
+
+pub(super) fn remark(color: AnsiColor, label: &str, message: &str) {
+    let style = color.on_default().bold();
+    let message = message.trim_end().replace(|c: char| c.is_control() && c != '\n', " ");
+    let _nowhere_left_to_say_so = Stream::Stderr.print(&format!("{style}{label}:{style:#} {message}\n"));
+}
+
+/// Shows a running job. If its output is closed, it interrupts the job, whose reports are still written.
+pub(super) struct Console<'a> {
+    stream: Stream,
+    bar: Option<ProgressBar>,
+    shown: Instant,
+    interrupt: &'a AtomicBool,
+    failure: Result<()>,
+}
+
+impl<'a> Console<'a> {
+    pub fn new(stream: Stream, interrupt: &'a AtomicBool) -> Console<'a> {
+        let is_terminal =
+            io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let style = ProgressStyle::with_template("{elapsed_precise} {bar:24} {percent:>3}% {wide_msg}");
+        let bar =
+            style.ok().filter(|_| is_terminal).map(|style| ProgressBar::new(BAR_STEPS).with_style(style));
+        Console { stream, bar, shown: Instant::now(), interrupt, failure: Ok(()) }
+    }
+
+    /// Clears the bar, and says whether everything could be shown.
+    pub fn finish(self) -> Result<()> {
+        self.bar.inspect(ProgressBar::finish_and_clear);
+        self.failure
+    }
+}
+
+impl Observer for Console<'_> {
+    fn progress(&mut self, done: f64, report: &Report) {
+        if self.shown.elapsed() < if self.bar.is_some() { BAR_PERIOD } else { LOG_PERIOD } {
+            return;
+        }
+        self.shown = Instant::now();
+        let status = format!("{}; findings: {}", report.counts, report.findings.len());
+        match &self.bar {
+            Some(bar) => {
+                bar.set_position((done * BAR_STEPS as f64) as u64);
+                bar.set_message(status);
+            }
+            None => remark(AnsiColor::Blue, "progress", &format!("{:.0}%, {status}", done.min(1.0) * 100.0)),
+        }
+    }
+
+    fn finding(&mut self, finding: &Finding, report: &Report) {
+        let text = match report.job.command {
+            Command::Repro => terminal::side_by_side(finding, &report.engine),
+            // The finding is shown once it is written to its file.
+            Command::Reduce => return,
+            _ => terminal::finding(finding, &report.engine),
+        };
+        let print = || self.stream.print(&text);
+        if let Err(error) = self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print)) {
+            self.interrupt.store(true, Ordering::Relaxed);
+            self.failure = Err(error);
+        }
+    }
+}

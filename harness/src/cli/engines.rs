@@ -1,0 +1,70 @@
+//! The `engines` subcommand, and the versions of the linked engines.
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::args::Engines;
+use super::{Status, files};
+use crate::campaign::DEFAULT_TIMEOUT;
+use crate::case::{Feature, Features};
+use crate::engine::{self, EngineName, Knob};
+use crate::judge::Subject;
+use crate::report::terminal;
+
+#[derive(Serialize)]
+struct Listing {
+    engines: Vec<Entry>,
+}
+
+#[derive(Serialize)]
+struct Entry {
+    name: String,
+    version: String,
+    features: Vec<Feature>,
+    knobs: Vec<Knob>,
+    /// What a planted fault does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fault: Option<&'static str>,
+}
+
+/// tailcheck's version, then each linked engine's on a line of its own.
+pub(super) fn version() -> String {
+    let linked = ["wasmtime", "wasmi"].map(|name| name.parse().and_then(|name: EngineName| name.open()));
+    let versions = linked.into_iter().flatten().map(|engine| engine.version());
+    [env!("CARGO_PKG_VERSION").into()].into_iter().chain(versions).collect::<Vec<String>>().join("\n")
+}
+
+pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
+    let stream = files::prepare(json.as_deref())?;
+    let names = engine.map_or_else(EngineName::built_in, |name| vec![name]);
+    let listing = Listing { engines: names.iter().map(describe).collect::<Result<_>>()? };
+    if let Some(path) = json {
+        files::write(&path, (serde_json::to_string_pretty(&listing)? + "\n").as_bytes())?;
+        return Ok(Status::Pass);
+    }
+    let row = |entry: &Entry| {
+        let lacks = Features::all().iter().filter(|feature| !entry.features.contains(feature));
+        let lacks = lacks.map(|feature| feature.to_string()).collect::<Vec<_>>().join(", ");
+        match entry.fault {
+            Some(fault) => vec![entry.name.clone(), "planted fault".into(), fault.into()],
+            None if lacks.is_empty() => {
+                vec![entry.name.clone(), entry.version.clone(), "all of Wasm 3.0".into()]
+            }
+            None => vec![entry.name.clone(), entry.version.clone(), format!("Wasm 3.0 without {lacks}")],
+        }
+    };
+    stream.print(&terminal::table(&listing.engines.iter().map(row).collect::<Vec<_>>(), 3))?;
+    stream.print("\nOther engines are named lib:PATH, js:COMMAND, wast:COMMAND or lowered:ENGINE.\n")?;
+    Ok(Status::Pass)
+}
+
+fn describe(name: &EngineName) -> Result<Entry> {
+    let profile = Subject::probe(engine::start(name, DEFAULT_TIMEOUT)?, DEFAULT_TIMEOUT)?.profile;
+    Ok(Entry {
+        name: name.to_string(),
+        version: profile.version,
+        features: profile.features.iter().collect(),
+        knobs: profile.knobs,
+        fault: if let EngineName::Faulty(fault) = name { Some(fault.description()) } else { None },
+    })
+}

@@ -1,0 +1,106 @@
+//! The files that the command line names: scripts to find and read, and reports to write.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use rayon::prelude::*;
+
+use super::args::Reports;
+use super::console::{self, Stream};
+use crate::case::read::{Script, Source};
+use crate::report::{Report, atomic, junit};
+
+pub(super) fn is_stdio(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Replaces a file, or writes to standard output for `-`.
+pub(super) fn write(path: &Path, contents: &[u8]) -> Result<()> {
+    if is_stdio(path) { console::write_stdout(contents) } else { Ok(atomic::write(path, contents)?) }
+}
+
+/// Checks that the files can be written, and gives the stream that they leave for a person.
+pub(super) fn prepare<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<Stream> {
+    let (streams, files): (Vec<&Path>, Vec<&Path>) = paths.into_iter().partition(|path| is_stdio(path));
+    ensure!(streams.len() <= 1, "only one file can go to standard output");
+    files.into_iter().try_for_each(atomic::check)?;
+    Ok(if streams.is_empty() { Stream::Stdout } else { Stream::Stderr })
+}
+
+impl Reports {
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        [&self.json, &self.junit, &self.html].into_iter().flatten().map(PathBuf::as_path)
+    }
+
+    /// Writes every report that it can, and then fails if one could not be written.
+    pub fn write(&self, report: &Report) -> Result<()> {
+        let attempt = |path: &Option<PathBuf>, render: fn(&Report) -> String| {
+            path.as_ref().map_or(Ok(()), |path| write(path, render(report).as_bytes()))
+        };
+        attempt(&self.json, Report::to_json)
+            .and(attempt(&self.junit, junit::render))
+            .and(attempt(&self.html, junit::render))
+    }
+}
+
+/// Reads every script before any runs, so that a bad file is reported at once.
+pub(super) fn scripts(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Script)>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if path.is_dir() { files.extend(scripts_in(path)?) } else { files.push(path.clone()) }
+    }
+    let read = |path: &PathBuf| {
+        let source = Source::load(path, max_mib)?;
+        let script = source.script()?;
+        Ok((source.name, script))
+    };
+    // In order, so that the error is always that of the first bad file.
+    let scripts: Vec<Result<(String, Script)>> = files.par_iter().map(read).collect();
+    let scripts = scripts.into_iter().collect::<Result<Vec<_>>>()?;
+    scripts.iter().flat_map(|(_, script)| &script.warnings).for_each(|warning| console::warning(warning));
+    Ok(scripts)
+}
+
+/// The `.wast` files of a folder. Its subfolders are searched only if it has none itself, because the
+/// upstream suite keeps unfinished proposals below its own scripts.
+fn scripts_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let (mut scripts, mut pending) = (Vec::new(), vec![folder.to_owned()]);
+    let mut left_out = 0;
+    while let Some(current) = pending.pop() {
+        let (own, below) = list(&current).with_context(|| format!("cannot read {}", current.display()))?;
+        pending.extend(below);
+        if current != folder && scripts.first().is_some_and(|first: &PathBuf| first.parent() == Some(folder))
+        {
+            left_out += own.len();
+        } else {
+            scripts.extend(own);
+        }
+    }
+    if scripts.is_empty() {
+        bail!("{} holds no .wast file", folder.display());
+    }
+    if left_out > 0 {
+        let folder = folder.display();
+        console::warning(&format!(
+            "{left_out} scripts in subfolders of {folder} are not run; name a subfolder to run it"
+        ));
+    }
+    scripts.sort();
+    Ok(scripts)
+}
+
+/// A folder's scripts and subfolders, without hidden ones and links to folders.
+fn list(folder: &Path) -> std::io::Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+    let (mut scripts, mut folders) = (Vec::new(), Vec::new());
+    for entry in folder.read_dir()? {
+        let entry = entry?;
+        let path = entry.path();
+        if entry.file_name().as_encoded_bytes().starts_with(b".") {
+        } else if entry.file_type()?.is_dir() {
+            folders.push(path);
+        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wast")) {
+            scripts.push(path);
+        }
+    }
+    Ok((scripts, folders))
+}

@@ -1,0 +1,77 @@
+//! The command line: arguments in, exit status out.
+
+mod args;
+mod check;
+mod console;
+mod engines;
+mod files;
+mod run;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use self::args::{Cli, Subcommand};
+use self::console::Console;
+use crate::engine::worker;
+
+/// The exit status.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Pass = 0,
+    Finding = 1,
+    NotDone = 2,
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse_from(arguments());
+    let status = dispatch(cli.command).unwrap_or_else(|error| {
+        console::error(&format!("{error:#}"));
+        Status::NotDone
+    });
+    ExitCode::from(status as u8)
+}
+
+/// clap would read `-0x10` or `-inf` as options. A leading space, which `run` ignores, keeps it from that.
+fn arguments() -> Vec<OsString> {
+    let is_run = std::env::args_os().nth(1).is_some_and(|subcommand| subcommand == "run");
+    let is_number = |rest: &str| {
+        rest.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+            || rest.starts_with("inf")
+            || rest.starts_with("nan")
+    };
+    let guard = |argument: OsString| match argument.to_str() {
+        Some(text) if is_run && text.to_lowercase().strip_prefix('-').is_some_and(is_number) => {
+            format!(" {text}").into()
+        }
+        _ => argument,
+    };
+    std::env::args_os().map(guard).collect()
+}
+
+fn dispatch(command: Subcommand) -> Result<Status> {
+    match command {
+        Subcommand::Gate(args) => check::gate(args),
+        Subcommand::Spec(args) => check::spec(args),
+        Subcommand::Fuzz(args) => check::fuzz(args),
+        Subcommand::Depth(args) => check::depth(args),
+        Subcommand::Repro(args) => check::repro(args),
+        Subcommand::Reduce(args) => check::reduce(args),
+        Subcommand::Merge(args) => check::merge(args),
+        Subcommand::Run(args) => run::run(args),
+        Subcommand::Engines(args) => engines::list(args),
+        Subcommand::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "tailcheck", &mut script);
+            console::write_stdout(&script)?;
+            Ok(Status::Pass)
+        }
+        Subcommand::Worker { engine } => {
+            worker::serve(&engine)?;
+            Ok(Status::Pass)
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! The gate as a library call, for an engine that is written in Rust.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+
+use crate::campaign::expectations::Expectations;
+use crate::campaign::{self, Contender, Error, Options, Task};
+use crate::engine::reference::Reference;
+use crate::engine::{Engine, EngineError};
+use crate::report::Report;
+
+/// The checks of `tailcheck gate`: the embedded suite, the depth checks and a fixed-seed campaign.
+///
+/// The engine runs in this process. A panic is a finding; a segmentation fault or an endless loop
+/// takes the test with it.
+///
+/// ```no_run
+/// # fn my_engine() -> Box<dyn tailcheck::engine::Engine> { unimplemented!() }
+/// let report = tailcheck::Gate::new("my-engine").run(|| Ok(my_engine()))?;
+/// assert!(report.is_pass(), "{report}");
+/// # Ok::<(), tailcheck::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Gate {
+    name: String,
+    cases: u64,
+    jobs: Option<NonZeroUsize>,
+    out: Option<PathBuf>,
+    expect: Option<PathBuf>,
+}
+
+impl Gate {
+    /// A gate for the engine that reports will call `name`.
+    pub fn new(name: impl Into<String>) -> Gate {
+        Gate { name: name.into(), cases: campaign::GATE_CASES, jobs: None, out: None, expect: None }
+    }
+
+    /// Sets the number of cases in the campaign.
+    pub fn cases(self, cases: u64) -> Gate {
+        Gate { cases, ..self }
+    }
+
+    /// Sets the number of threads. The default is one for each core.
+    pub fn jobs(self, jobs: NonZeroUsize) -> Gate {
+        Gate { jobs: Some(jobs), ..self }
+    }
+
+    /// Saves findings in this folder. By default they are only in the report.
+    pub fn out(self, folder: impl Into<PathBuf>) -> Gate {
+        Gate { out: Some(folder.into()), ..self }
+    }
+
+    /// Reads known failures from an expectation file.
+    pub fn expect(self, file: impl Into<PathBuf>) -> Gate {
+        Gate { expect: Some(file.into()), ..self }
+    }
+
+    /// Runs the gate. Each thread calls `start` for an engine of its own.
+    pub fn run(
+        &self,
+        start: impl Fn() -> Result<Box<dyn Engine>, EngineError> + Sync,
+    ) -> Result<Report, Error> {
+        let options = Options {
+            jobs: self.jobs,
+            shard: None,
+            timeout: campaign::DEFAULT_TIMEOUT,
+            reference: Reference::default(),
+            out: self.out.clone(),
+            reduce_for: Some(campaign::DEFAULT_REDUCE_TIME),
+            stop_on_first: false,
+            expectations: self.expect.as_deref().map(Expectations::load).transpose()?.unwrap_or_default(),
+            interrupt: &AtomicBool::new(false),
+        };
+        let engine = Contender { name: self.name.clone(), start: Box::new(start) };
+        campaign::run(Task::gate(campaign::GATE_SEED, self.cases), &engine, None, &options, &mut ())
+    }
+}

@@ -1,0 +1,95 @@
+//! Has the reference run a case, and writes its answers into the case as assertions.
+
+use std::collections::HashSet;
+
+use super::verdict::{Freedom, Skip, Verdict};
+use crate::case::{Case, Command, Expect, ExpectedTrap, FloatPattern, Links, Outcome, Pattern, Step, Value};
+use crate::engine::reference::{Facts, Latitude, Reference};
+
+/// A case that asserts exactly what the specification settles.
+#[derive(Clone, Debug)]
+pub(crate) struct Answered {
+    pub case: Case,
+    /// What the reference did with each command of `case`.
+    pub observations: Vec<(Outcome, Facts)>,
+    /// Why some commands were left out: the verdict, unless one of the others diverges.
+    pub open: Option<Verdict>,
+}
+
+impl Answered {
+    pub fn tail_calls(&self) -> u64 {
+        self.observations.iter().map(|(_, facts)| facts.tail_calls).sum()
+    }
+}
+
+/// Replaces every expectation with the reference's answer.
+///
+/// A command whose answer is open is left out, and so is every later one that could see its effects.
+pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
+    let links = Links::of(&case);
+    let observations = reference.observe(&case);
+    let Case { commands, settings } = case;
+    let mut answered =
+        Answered { case: Case { commands: Vec::new(), settings }, observations: Vec::new(), open: None };
+    let mut open_groups = HashSet::new();
+    for (index, (command, (outcome, facts))) in commands.into_iter().zip(observations).enumerate() {
+        if open_groups.contains(&links.group(index)) {
+            continue;
+        }
+        match assertion(command, &outcome, &facts) {
+            Ok(None) => {}
+            Ok(Some(command)) => {
+                answered.case.commands.push(command);
+                answered.observations.push((outcome, facts));
+            }
+            Err(verdict) => {
+                open_groups.insert(links.group(index));
+                answered.open.get_or_insert(verdict);
+            }
+        }
+    }
+    answered
+}
+
+/// The command as an assertion of `outcome`; `None` if it has nothing to run on.
+fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Option<Command>, Verdict> {
+    if let Some(latitude) = facts.latitude {
+        return Err(Verdict::Inconclusive(match latitude {
+            Latitude::NanBits => Freedom::NanBits,
+            Latitude::RelaxedSimd => Freedom::RelaxedSimd,
+            Latitude::FailedGrow => Freedom::FailedGrow,
+        }));
+    }
+    let Command { mut step, expect, line } = command;
+    let expect = match outcome {
+        Outcome::Return(values) if matches!(step, Step::Invoke { .. } | Step::Get { .. }) => {
+            Expect::Return(values.iter().map(|value| pattern(*value, facts)).collect())
+        }
+        Outcome::Return(_) => Expect::Success,
+        Outcome::Trap(trap, _) => Expect::Trap(ExpectedTrap::Kind(trap.kinds[0])),
+        Outcome::Exception => Expect::Exception,
+        Outcome::Rejected(message) => {
+            if let Step::Module { instance, wasm } = step {
+                step = Step::Define { definition: instance, wasm };
+            }
+            if matches!(expect, Expect::Malformed(_)) { expect } else { Expect::Invalid(message.clone()) }
+        }
+        Outcome::Unlinkable(message) => Expect::Unlinkable(message.clone()),
+        // Only the case's author knows that a recursion is deeper than any engine's stack.
+        Outcome::Exhaustion if expect == Expect::Exhaustion => expect,
+        Outcome::Exhaustion => return Err(Verdict::Inconclusive(Freedom::DeepRecursion)),
+        Outcome::Unsupported(_) => return Err(Verdict::Skipped(Skip::OtherProposal)),
+        Outcome::NotRun | Outcome::BadCall(_) => return Ok(None),
+        _ => return Err(Verdict::Inconclusive(Freedom::ReferenceLimit)),
+    };
+    Ok(Some(Command { step, expect, line }))
+}
+
+/// Arithmetic may give any quiet NaN. A NaN that was only moved keeps its bits.
+fn pattern(value: Value, facts: &Facts) -> Pattern {
+    let nan = match value {
+        Value::F32(_) => Pattern::F32(FloatPattern::ArithmeticNan),
+        _ => Pattern::F64(FloatPattern::ArithmeticNan),
+    };
+    if facts.computed_nan && nan.matches(value) { nan } else { Pattern::Exactly(value) }
+}

@@ -1,0 +1,5 @@
+//! The `tailcheck` command.
+
+fn main() -> std::process::ExitCode {
+    tailcheck::cli::main()
+}

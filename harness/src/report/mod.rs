@@ -1,0 +1,15 @@
+//! What a job found, and the forms in which it is shown and stored.
+
+pub(crate) mod atomic;
+mod finding;
+mod fold;
+pub(crate) mod junit;
+pub(crate) mod merge;
+mod model;
+pub(crate) mod terminal;
+
+pub use finding::Finding;
+pub(crate) use finding::{Origin, Standing};
+pub(crate) use fold::{Folder, Place};
+pub use model::Report;
+pub(crate) use model::{Command, Counts, DepthRow, Job, ShapeRow, Shard};

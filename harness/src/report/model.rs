@@ -1,0 +1,242 @@
+//! The report of a job. Its fields are the JSON format: add to them, and change none.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::AddAssign;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::finding::{Finding, Standing, one_line};
+use super::fold::Place;
+use crate::case::{Feature, Ingredient, Ingredients};
+use crate::judge::Verdict;
+use crate::judge::stack::Measurement;
+
+/// The version of the JSON format.
+pub(super) const FORMAT: u32 = 1;
+
+/// What a job checked and found. It displays as the summary that the command line prints.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Report {
+    pub(crate) format: u32,
+    pub(crate) engine: String,
+    #[serde(flatten)]
+    pub(crate) counts: Counts,
+    /// The findings that fail the job.
+    pub(crate) findings: Vec<Finding>,
+    /// Failures that the expectation file lists or that the baseline has too.
+    pub(crate) known: Vec<Finding>,
+    /// Failures of the baseline that the engine does not have.
+    pub(crate) fixed: Vec<Finding>,
+    /// Entries of the expectation file that no longer fail. These fail the job.
+    pub(crate) unexpected_passes: Vec<String>,
+    /// A shard's findings that it folded after reduction, which `merge` may still need.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) variants: Vec<Finding>,
+    pub(crate) job: Job,
+    pub(crate) shard: Option<Shard>,
+    pub(crate) interrupted: bool,
+    pub(crate) seconds: f64,
+    /// Generated cases that ran, and the tail calls in them as the reference counted.
+    pub(crate) cases: u64,
+    pub(crate) tail_calls: u64,
+    pub(crate) skipped_by_reason: BTreeMap<String, u64>,
+    pub(crate) inconclusive_by_reason: BTreeMap<String, u64>,
+    /// Counts by script or generator.
+    pub(crate) sections: BTreeMap<String, Counts>,
+    /// Counts by what the check's modules hold. A check is counted under each of its ingredients.
+    pub(crate) features: BTreeMap<Ingredient, Counts>,
+    pub(crate) shapes: Vec<ShapeRow>,
+    pub(crate) depth: Vec<DepthRow>,
+    /// What the function that `run` called returned.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) results: Vec<String>,
+}
+
+/// Every check lands in exactly one of these.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Counts {
+    pub passed: u64,
+    pub failed: u64,
+    pub skipped: u64,
+    pub inconclusive: u64,
+}
+
+/// What was asked for. The shards of one job have equal ones.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Job {
+    pub command: Command,
+    pub tailcheck_version: String,
+    pub engine_version: String,
+    pub engine_features: Vec<Feature>,
+    pub baseline: Option<String>,
+    pub seed: Option<u64>,
+    /// A hash of the scripts, generators, budgets and expectations.
+    pub plan: String,
+}
+
+/// The subcommand that made a report.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum Command {
+    #[default]
+    Gate,
+    Spec,
+    Fuzz,
+    Depth,
+    Repro,
+    Reduce,
+    Run,
+}
+
+/// One of `count` equal parts of a job, counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub index: u64,
+    pub count: u64,
+}
+
+/// How many cases executed a tail call of one shape, by instruction.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ShapeRow {
+    pub shape: String,
+    pub return_call: u64,
+    pub return_call_indirect: u64,
+    pub return_call_ref: u64,
+}
+
+/// How the engine's stack fared under one shape of chain.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct DepthRow {
+    pub shape: String,
+    pub position: u64,
+    /// `flat`, the kind of a finding, or why the chain was not judged.
+    pub verdict: String,
+    #[serde(flatten)]
+    pub measurement: Measurement,
+}
+
+impl Report {
+    /// Whether something was judged and nothing fails the job.
+    pub fn is_pass(&self) -> bool {
+        self.is_conclusive() && !self.is_failure()
+    }
+
+    /// The number of checks that passed.
+    pub fn passed(&self) -> u64 {
+        self.counts.passed
+    }
+
+    /// The number of checks that failed, duplicates and known failures included.
+    pub fn failed(&self) -> u64 {
+        self.counts.failed
+    }
+
+    /// The number of checks that were not run, mostly for a feature that the engine lacks.
+    pub fn skipped(&self) -> u64 {
+        self.counts.skipped
+    }
+
+    /// The number of checks whose outcome the specification leaves open.
+    pub fn inconclusive(&self) -> u64 {
+        self.counts.inconclusive
+    }
+
+    /// The findings that fail the job, with duplicates folded.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    pub(crate) fn new(engine: String, job: Job) -> Report {
+        Report { format: FORMAT, engine, job, ..Report::default() }
+    }
+
+    /// Whether the lack of findings means anything. Only a campaign has no end that it must reach.
+    pub(crate) fn is_conclusive(&self) -> bool {
+        let cut_short = self.interrupted && self.job.command != Command::Fuzz;
+        (self.counts.passed > 0 || self.counts.failed > 0) && !cut_short
+    }
+
+    pub(crate) fn is_failure(&self) -> bool {
+        !self.findings.is_empty() || !self.unexpected_passes.is_empty()
+    }
+
+    /// Counts one check.
+    pub(crate) fn count(&mut self, section: &str, ingredients: &Ingredients, verdict: &Verdict) {
+        let mut one = Counts::default();
+        match verdict {
+            Verdict::Agree => one.passed = 1,
+            Verdict::Diverge(_) => one.failed = 1,
+            Verdict::Skipped(reason) => {
+                one.skipped = 1;
+                *self.skipped_by_reason.entry(one_line(&reason.to_string())).or_default() += 1;
+            }
+            Verdict::Inconclusive(reason) => {
+                one.inconclusive = 1;
+                *self.inconclusive_by_reason.entry(reason.to_string()).or_default() += 1;
+            }
+        }
+        self.counts += one;
+        *self.sections.entry(section.into()).or_default() += one;
+        ingredients.0.iter().for_each(|ingredient| *self.features.entry(*ingredient).or_default() += one);
+    }
+
+    /// Puts a finding in the list where it belongs.
+    pub(crate) fn record(&mut self, finding: Finding, place: Place) {
+        match (place, &finding.standing) {
+            (Place::Variant, _) if self.shard.is_none() => {}
+            (Place::Variant, _) => self.variants.push(finding),
+            (Place::Listed, Standing::New) => self.findings.push(finding),
+            (Place::Listed, Standing::Expected(_) | Standing::InBaseline) => self.known.push(finding),
+            (Place::Listed, Standing::Fixed) => self.fixed.push(finding),
+        }
+    }
+
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a report has only text for keys") + "\n"
+    }
+}
+
+impl Counts {
+    pub fn total(self) -> u64 {
+        self.passed + self.failed + self.skipped + self.inconclusive
+    }
+}
+
+impl AddAssign for Counts {
+    fn add_assign(&mut self, other: Counts) {
+        self.passed = self.passed.saturating_add(other.passed);
+        self.failed = self.failed.saturating_add(other.failed);
+        self.skipped = self.skipped.saturating_add(other.skipped);
+        self.inconclusive = self.inconclusive.saturating_add(other.inconclusive);
+    }
+}
+
+impl fmt::Display for Counts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Counts { passed, failed, skipped, inconclusive } = self;
+        write!(f, "{passed} passed, {failed} failed, {skipped} skipped, {inconclusive} inconclusive")
+    }
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Shard, &'static str> {
+        let parse = |(index, count): (&str, &str)| {
+            Some(Shard { index: index.parse().ok()?, count: count.parse().ok()? })
+        };
+        (text.split_once('/').and_then(parse).filter(|shard| shard.index < shard.count))
+            .ok_or("a shard is I/N with I from 0 to N - 1, such as 0/4")
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}

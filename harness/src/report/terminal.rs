@@ -1,0 +1,199 @@
+//! The report as text for a terminal. Colours are ANSI codes, which the writer strips where it must.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anstyle::{AnsiColor, Style};
+
+use super::finding::{Finding, Standing, one_line};
+use super::model::{Command, Counts, DepthRow, Report};
+
+const BAD: Style = AnsiColor::Red.on_default().bold();
+const GOOD: Style = AnsiColor::Green.on_default().bold();
+const WEAK: Style = AnsiColor::Yellow.on_default().bold();
+
+/// A long list of results is cut to this many characters; the saved finding has them all.
+const MAX_SHOWN: usize = 300;
+
+/// A new finding, with the command that reproduces it.
+pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
+    let (expected, actual) = from_first_difference(&finding.expected, &finding.actual);
+    let mut lines = vec![
+        format!("{BAD}FAIL{BAD:#} {}  {}", finding.kind(), one_line(&finding.summary)),
+        format!("expected  {expected}"),
+        format!("actual    {actual}"),
+    ];
+    lines.extend(finding.note.as_deref().map(one_line));
+    if let Some(file) = &finding.file {
+        let quote = |word: &str| one_line(&shlex::try_quote(word).unwrap_or_default());
+        lines.push(format!("tailcheck repro {} -e {}", quote(&file.to_string_lossy()), quote(engine)));
+    }
+    lines.join("\n     ") + "\n"
+}
+
+/// A finding as two columns, with a row for each result and a mark on those that differ.
+pub(crate) fn side_by_side(finding: &Finding, engine: &str) -> String {
+    let split = |text: &str| match text.starts_with('(') {
+        true => text.split_inclusive(") ").map(|value| value.trim_end().to_owned()).collect(),
+        false => vec![text.to_owned()],
+    };
+    let (expected, actual): (Vec<String>, Vec<String>) = (split(&finding.expected), split(&finding.actual));
+    let mut rows = vec![row([&"  ", &"reference", &engine])];
+    for index in 0..expected.len().max(actual.len()) {
+        let (left, right) = (expected.get(index), actual.get(index));
+        rows.push(row([&if left == right { "" } else { " ≠" }, &or_dash(left), &or_dash(right)]));
+    }
+    let note = finding.note.as_ref().map(|note| format!("      {note}\n")).unwrap_or_default();
+    format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), finding.summary, table(&rows, 3))
+}
+
+/// Two descriptions, cut so that the place where they part is in view.
+fn from_first_difference(a: &str, b: &str) -> (String, String) {
+    let shared = a.chars().zip(b.chars()).take_while(|(a, b)| a == b).count();
+    let skip = shared.saturating_sub(MAX_SHOWN / 3);
+    let cut = |text: &str| {
+        let shown: String = one_line(text).chars().skip(skip).take(MAX_SHOWN).collect();
+        let ellipsis = |cut: bool| if cut { "…" } else { "" };
+        format!("{}{shown}{}", ellipsis(skip > 0), ellipsis(text.chars().count() > skip + MAX_SHOWN))
+    };
+    (cut(a), cut(b))
+}
+
+/// Rows with aligned columns: the first `left` to the left, the others to the right.
+pub(crate) fn table(rows: &[Vec<String>], left: usize) -> String {
+    let rows: Vec<Vec<String>> =
+        rows.iter().map(|row| row.iter().map(|cell| one_line(cell)).collect()).collect();
+    let width =
+        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(column, (cell, width)): (usize, (&String, &usize))| match column < left {
+            true => format!("  {cell:<width$}"),
+            false => format!("  {cell:>width$}"),
+        };
+        row.iter().zip(&widths).enumerate().map(cell).collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+fn row<const N: usize>(cells: [&dyn fmt::Display; N]) -> Vec<String> {
+    cells.iter().map(ToString::to_string).collect()
+}
+
+fn or_dash(value: Option<impl fmt::Display>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
+fn depth_table(depth: &[DepthRow]) -> String {
+    let mut rows =
+        vec![row([&"shape", &"verdict", &"frames/hop", &"headroom", &"longest chain", &"KiB grown"])];
+    for DepthRow { shape, verdict, measurement, .. } in depth {
+        let ends = measurement.headroom.first().zip(measurement.headroom.last());
+        rows.push(row([
+            shape,
+            verdict,
+            &or_dash(measurement.frames_per_hop.map(|frames| format!("{frames:.2}"))),
+            &or_dash(ends.map(|(first, last)| format!("{} → {}", first.frames, last.frames))),
+            &measurement.hops,
+            &or_dash(measurement.resident_growth.map(|bytes| bytes >> 10)),
+        ]));
+    }
+    table(&rows, 2)
+}
+
+fn shape_table(report: &Report) -> String {
+    let mut rows =
+        vec![row([&"cases by shape", &"return_call", &"return_call_indirect", &"return_call_ref"])];
+    let cell = |cases: u64| or_dash((cases > 0).then_some(cases));
+    for shape in &report.shapes {
+        let cells = [shape.return_call, shape.return_call_indirect, shape.return_call_ref].map(cell);
+        rows.push(row([&shape.shape, &cells[0], &cells[1], &cells[2]]));
+    }
+    table(&rows, 1)
+}
+
+/// Counts by generator, and by folder of scripts.
+fn section_table(report: &Report) -> String {
+    let mut parts: BTreeMap<String, Counts> = BTreeMap::new();
+    for (section, counts) in &report.sections {
+        let folder = section.rsplit_once('/').map(|(folder, _)| format!("{folder}/*"));
+        *parts.entry(folder.unwrap_or_else(|| section.clone())).or_default() += *counts;
+    }
+    let mut rows = vec![row([&"checks", &"passed", &"failed", &"skipped", &"inconclusive"])];
+    rows.extend(parts.iter().map(|(part, n)| row([part, &n.passed, &n.failed, &n.skipped, &n.inconclusive])));
+    if parts.len() > 1 { table(&rows, 1) } else { String::new() }
+}
+
+fn reason_table(report: &Report) -> String {
+    let reasons = |count: &'static str, reasons: &BTreeMap<String, u64>| {
+        reasons
+            .iter()
+            .map(|(reason, checks)| row([&format!("{count}: {reason}"), checks]))
+            .collect::<Vec<_>>()
+    };
+    let rows = [
+        reasons("skipped", &report.skipped_by_reason),
+        reasons("inconclusive", &report.inconclusive_by_reason),
+    ];
+    table(&rows.concat(), 1)
+}
+
+fn known_failures(report: &Report) -> String {
+    let line = |finding: &Finding| {
+        let what = format!("{}  {}", finding.kind(), one_line(&finding.summary));
+        match &finding.standing {
+            Standing::Expected(reason) => format!("{WEAK}KNOWN{WEAK:#} {what} ({})\n", one_line(reason)),
+            Standing::Fixed => format!("{GOOD}FIXED{GOOD:#} {what}\n"),
+            Standing::InBaseline | Standing::New => {
+                format!("{WEAK}KNOWN{WEAK:#} {what} (in the baseline too)\n")
+            }
+        }
+    };
+    let passes = report.unexpected_passes.iter().map(|entry| {
+        format!("{BAD}FAIL{BAD:#} unexpected pass  {}; --bless takes it off the list\n", one_line(entry))
+    });
+    report.known.iter().chain(&report.fixed).map(line).chain(passes).collect()
+}
+
+/// Everything but the new findings, which are shown as they come.
+pub(crate) fn summary(report: &Report) -> String {
+    let Report { job, counts, cases, tail_calls, seconds, .. } = report;
+    let mut paragraphs = vec![known_failures(report)];
+    match job.command {
+        Command::Depth => paragraphs.push(depth_table(&report.depth)),
+        Command::Fuzz => paragraphs.push(shape_table(report)),
+        _ => {}
+    }
+    paragraphs.extend([section_table(report), reason_table(report)]);
+
+    let mut closing = String::new();
+    if let Some(seed) = job.seed {
+        let rate = *cases as f64 / seconds.max(0.001);
+        let rate =
+            if job.command == Command::Fuzz { format!(", {rate:.0} cases a second") } else { String::new() };
+        closing +=
+            &format!("{cases} generated cases from seed {seed}{rate}, {tail_calls} tail calls executed\n");
+    }
+    let verdict = match report.findings.len() {
+        0 if report.is_failure() => format!("{BAD}FAIL{BAD:#}"),
+        0 if report.is_conclusive() => format!("{GOOD}PASS{GOOD:#}"),
+        0 => format!("{WEAK}NO VERDICT{WEAK:#}"),
+        1 => format!("{BAD}FAIL{BAD:#} 1 finding in"),
+        findings => format!("{BAD}FAIL{BAD:#} {findings} findings in"),
+    };
+    let shard = report.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
+    let interrupted = if report.interrupted { ", interrupted" } else { "" };
+    let (engine, version) = (one_line(&report.engine), one_line(&job.engine_version));
+    closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s\n");
+    paragraphs.push(closing);
+    paragraphs.retain(|paragraph| !paragraph.is_empty());
+    paragraphs.join("\n")
+}
+
+/// The findings and the summary, without colours.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let findings: String = self.findings.iter().map(|new| finding(new, &self.engine)).collect();
+        anstream::adapter::strip_str(&(findings + &summary(self))).fmt(f)
+    }
+}
