@@ -1,4 +1,6 @@
+//! Chains of tail calls, on reference and engine.
 #![no_main]
-libfuzzer_sys::fuzz_target!(|d: &[u8]| {
-    let _ = d;
-});
+
+use tailcheck::fuzz::{Target, run};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| run(Target::Chain, input));

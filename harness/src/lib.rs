@@ -1,12 +1,12 @@
 //! A differential fuzzer and conformance harness for WebAssembly tail calls.
 #![allow(dead_code, unused_imports)]
 
-pub mod agreement;
 mod campaign;
 pub mod case;
 #[doc(hidden)]
 pub mod cli;
 pub mod engine;
+pub mod fuzz;
 mod gate;
 mod generate;
 mod judge;

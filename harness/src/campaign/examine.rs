@@ -11,6 +11,7 @@ use crate::engine::reference::Reference;
 use crate::generate::{CallKind, Generated, Shape};
 use crate::judge::stack::{Chain, Measurement};
 use crate::judge::{self, Divergence, Kind, Skip, Subject, Trial, Verdict};
+use crate::report::Finding;
 
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
@@ -247,4 +248,25 @@ fn no_tail_calls() -> Examined {
     let check =
         Check { subject, reproducer: Some(case), ..Check::bare("return_call", Verdict::Diverge(divergence)) };
     Examined::new("features", CheckSource::Written, vec![check])
+}
+
+impl Input {
+    /// Compares this one case outside any job. The finding is neither reduced nor saved.
+    pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, EngineError> {
+        let Examined { mut checks, .. } =
+            generated(self.generated.clone(), &self.name, Effort::Screen, subject, self.reference)?;
+        let Some(Check {
+            verdict: Verdict::Diverge(divergence),
+            reproducer: Some(case),
+            name,
+            subject: summary,
+            ..
+        }) = checks.pop()
+        else {
+            return Ok(None);
+        };
+        let mut finding = Finding::new(divergence, name, summary);
+        finding.attach(&case, engine, &subject.profile.version);
+        Ok(Some(finding))
+    }
 }

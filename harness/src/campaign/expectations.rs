@@ -47,7 +47,10 @@ struct Entry {
 
 impl Expectations {
     pub fn load(path: &Path) -> Result<Expectations, Error> {
-        let source = Source::load(path, MAX_FILE_MIB)?;
+        Expectations::parse(&Source::load(path, MAX_FILE_MIB)?)
+    }
+
+    pub fn parse(source: &Source) -> Result<Expectations, Error> {
         let text = &source.text()?;
         let error = |cause: String| Error(format!("{}: {cause}", source.name));
         let table: toml::Table = toml::from_str(text).map_err(|cause| error(cause.to_string()))?;

@@ -88,7 +88,12 @@ impl Run {
     /// The kind of each finding.
     pub fn kinds(&self) -> Vec<String> {
         let json = self.json();
-        json["findings"].as_array().unwrap().iter().map(|finding| finding["kind"].as_str().unwrap().into()).collect()
+        json["findings"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|finding| finding["kind"].as_str().unwrap().into())
+            .collect()
     }
 
     /// Asserts that the job could not be done, and that the error holds `cause`.

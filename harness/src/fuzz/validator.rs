@@ -15,14 +15,14 @@ const MUTANTS: usize = 32;
 /// A module that one validator accepts and the other refuses.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}\n(module binary \"{}\")", wasm.iter().map(|byte| format!("\\{byte:02x}")).collect::<String>())]
-pub struct Disagreement {
+pub(super) struct Disagreement {
     cause: String,
     wasm: Vec<u8>,
 }
 
 /// Compares the validators on the modules that a fuzzer's input stands for: itself if it starts as a module
 /// does, and otherwise one that is generated from it, with its mutants.
-pub fn check(input: &[u8]) -> Result<(), Disagreement> {
+pub(super) fn check(input: &[u8]) -> Result<(), Disagreement> {
     modules(input).iter().try_for_each(|wasm| compare(wasm).map(drop))
 }
 
