@@ -151,7 +151,7 @@ impl<'a> Sections<'a> {
                     cause: format!("it would be over {MAX_MODULE_GIB} GiB long"),
                 });
             }
-            if let Some(step) = rewriter.trampolines.step(index) {
+            if let Some(step) = rewriter.trampolines.thunks.step(index) {
                 rewriter.additions.define(step, code);
                 code = rewriter.trampolines.entry(index, step, rewriter.additions);
             }

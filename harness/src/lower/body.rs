@@ -96,7 +96,7 @@ impl Rewriter<'_, '_> {
                         self.calls.plain(&mut code, callee);
                         code.instructions().return_();
                     }
-                    Route::Thunk(thunk) => self.trampolines.bounce(&mut code, thunk, ty.results()),
+                    Route::Thunk(thunk) => self.trampolines.thunks.bounce(&mut code, thunk, ty.results()),
                 }
                 // Two bytes of input can become thousands, so this cannot wait for the validator.
                 if code.byte_len() > MAX_FUNCTION_BYTES {

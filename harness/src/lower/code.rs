@@ -3,7 +3,7 @@
 use wasm_encoder::{BlockType, Function, Instruction, InstructionSink, ValType};
 
 /// Up to this many comparisons are quicker than the indirect jump of a `br_table`.
-const MAX_COMPARISONS: usize = 3;
+pub(super) const MAX_COMPARISONS: usize = 3;
 
 /// The constant instruction for the default value of `ty`, or of its nullable form.
 pub(super) fn default_value(ty: ValType) -> Instruction<'static> {
@@ -64,7 +64,8 @@ pub(super) struct Switch<'a> {
 }
 
 impl Switch<'_> {
-    /// `select` pushes the selector, and may be asked to more than once.
+    /// `select` pushes the selector, and may be asked to more than once. Within an arm, the labels
+    /// from 0 up are those of the arms after it.
     pub fn write(
         &self,
         code: &mut Function,

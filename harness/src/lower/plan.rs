@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use wasm_encoder::FuncType;
+
 use super::fixed::{self, Slots};
 use super::flow::{Pool, Pools, World};
 use super::linkage::Linkage;
@@ -39,8 +41,9 @@ pub(super) enum Hop {
 }
 
 impl Hop {
-    /// A measure of the code of a thunk that takes this many `operands`.
-    pub fn weight(&self, operands: usize) -> usize {
+    /// A measure of the code of a thunk for a call of type `ty`.
+    pub fn weight(&self, ty: &FuncType) -> usize {
+        let operands = ty.params().len() + 1;
         match self {
             Hop::Switch(slots) => {
                 let labels = slots.last_key_value().map_or(0, |(&slot, _)| slot as usize);
@@ -212,7 +215,7 @@ impl Router {
             }
         }
         let hop = if chosen.is_empty() { Hop::Plain } else { Hop::Switch(chosen) };
-        let weight = hop.weight(types.func(ty).params().len() + 1);
+        let weight = hop.weight(types.func(ty));
         self.switch_budget = self.switch_budget.checked_sub(weight).filter(|_| weight <= MAX_WEIGHT)?;
         Some(hop)
     }

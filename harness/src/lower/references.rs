@@ -66,7 +66,7 @@ impl<'a> References<'a> {
     }
 
     fn bouncing_door(&mut self, function: u32, additions: &mut Additions) -> Option<u32> {
-        let step = self.trampolines.step(function)?;
+        let step = self.trampolines.thunks.step(function)?;
         if let Some(&door) = self.bouncing.get(&function) {
             return door;
         }
@@ -98,17 +98,14 @@ impl<'a> References<'a> {
             self.calls.lower_flag(&mut code);
         }
         code.instructions().if_(additions.block_type(&all_nullable(results)));
-        if !all_defaultable {
-            // Making them may exhaust the stack, which must not happen while a thunk is waiting.
-            for placeholder in placeholders.iter().filter(|value| matches!(value, Instruction::Call(_))) {
-                code.instruction(placeholder).instructions().drop();
-            }
+        // Making them may exhaust the stack, which must not happen while a thunk is waiting.
+        for placeholder in placeholders.iter().filter(|value| matches!(value, Instruction::Call(_))) {
+            code.instruction(placeholder).instructions().drop();
         }
         pass_params(&mut code, params);
         code.instructions().call(step);
         if plan.linkage.is_some() || !all_defaultable {
-            self.trampolines.push_bounced(&mut code);
-            code.instructions().if_(BlockType::Empty);
+            code.instructions().global_get(self.trampolines.thunks.next).if_(BlockType::Empty);
             self.trampolines.hand_over(&mut code, class);
             for placeholder in &placeholders {
                 code.instruction(placeholder);

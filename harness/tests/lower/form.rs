@@ -111,6 +111,14 @@ fn mutual_calls_become_steps_entries_and_a_trampoline_with_names() {
                   end
                   global.get 1
                   call $pong.step
+                  global.get 0
+                  i32.const 257
+                  i32.eq
+                  if ;; label = @4
+                    i32.const 0
+                    global.set 0
+                    br 1 (;@3;)
+                  end
                   br 1 (;@2;)
                 end
                 global.get 1
