@@ -6,7 +6,7 @@ use std::process::ExitStatus;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
-use signal_hook::consts::SIGKILL;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
 use signal_hook::low_level::signal_name;
 
 use crate::case::Outcome;
@@ -24,7 +24,8 @@ const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 /// The outcome of the command during which a process ended.
 pub(super) fn death(status: ExitStatus, gist: &str) -> Outcome {
     let cause = match status.signal() {
-        Some(SIGKILL) => return Outcome::Killed,
+        // No program sends these to itself for a fault of its own.
+        Some(SIGKILL | SIGTERM | SIGINT | SIGHUP) => return Outcome::Killed,
         _ if is_out_of_memory(gist) => return Outcome::Limit(gist.into()),
         Some(signal) => signal_name(signal).map_or_else(|| format!("signal {signal}"), String::from),
         None => status.to_string(),

@@ -103,8 +103,8 @@ fn probe(feature: Feature) -> Vec<u8> {
              (i32.load (i32.const 4))",
         ),
         Feature::ReferenceTypes => (
-            "(table 1 funcref) (table $objects 6 externref)",
-            "(i32.add (table.size $objects) (ref.is_null (table.get $objects (local.get 0))))",
+            "(table 1 funcref) (table $second 6 funcref)",
+            "(local $object externref) (i32.add (table.size $second) (ref.is_null (local.get $object)))",
         ),
         Feature::Simd => {
             ("", "(i32x4.extract_lane 1 (i32x4.add (i32x4.splat (local.get 0)) (v128.const i32x4 0 7 0 0)))")

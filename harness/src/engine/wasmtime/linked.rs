@@ -274,8 +274,10 @@ fn value(store: &mut StoreContextMut<Host>, val: &Val) -> wasmtime::Result<Value
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use super::*;
-    use crate::case::{Feature, Features};
+    use crate::case::{Feature, Features, Id, Step};
     use crate::engine::probe;
 
     #[test]
@@ -285,6 +287,39 @@ mod tests {
         assert_eq!(features(Backend::Pulley), Features::all());
         let winch = features(Backend::Winch);
         assert!(winch.has(Feature::MultiValue) && !winch.has(Feature::TailCall));
+    }
+
+    #[test]
+    fn every_option_of_the_compiler_changes_what_it_would_compile() {
+        let fingerprint = |tuning| {
+            let mut hasher = std::hash::DefaultHasher::new();
+            engine(Backend::Cranelift, tuning).unwrap().precompile_compatibility_hash().hash(&mut hasher);
+            hasher.finish()
+        };
+        for setting in Setting::iter().filter(|setting| *setting != Setting::HostCollects) {
+            let fingerprints: HashSet<_> =
+                Tuning::each_value(&[setting]).into_iter().map(fingerprint).collect();
+            assert!(fingerprints.len() > 1, "{setting:?}");
+        }
+    }
+
+    #[test]
+    fn a_backtrace_has_the_live_frames_unless_inlining_may_drop_some() {
+        let text = r#"(module
+            (func $last (unreachable))
+            (func $gone (return_call $last))
+            (func $first (call $gone))
+            (start $first))"#;
+        let backtrace = |inlining: &str| {
+            let (mut case, mut seen) = (Case::default(), None);
+            case.push(Step::Module { instance: Id(0), wasm: wat::parse_str(text).unwrap() });
+            case.settings.insert("inlining".into(), inlining.into());
+            Linked::new(Backend::Cranelift).run(&case, &mut |outcome| seen = Some(outcome)).unwrap();
+            let Some(Outcome::Trap(_, backtrace)) = seen else { panic!("{seen:?}") };
+            backtrace
+        };
+        assert_eq!(backtrace("off"), Some(Backtrace::new(vec![0, 2], Some(BACKTRACE_LIMIT))));
+        assert_eq!(backtrace("on"), None);
     }
 
     #[test]

@@ -16,6 +16,7 @@ use crate::case::{Case, Outcome};
 
 /// The least time that an engine gets to start, however short the timeout for a case.
 const START_TIMEOUT: Duration = Duration::from_secs(30);
+const START_ATTEMPTS: u32 = 3;
 
 /// An engine in a long-lived child process. When that dies, the next case starts another.
 pub(crate) struct Worker {
@@ -45,25 +46,38 @@ impl Worker {
     }
 
     fn launch(&mut self) -> Result<Process, EngineError> {
-        let failed =
-            |cause: String| EngineError::new(format!("engine {} does not start: {cause}", self.name));
-        let mut process =
-            Process::spawn(&self.program, &self.name).map_err(|error| failed(error.to_string()))?;
+        for _ in 0..START_ATTEMPTS {
+            match self.launch_once() {
+                Ok(Some(process)) => return Ok(process),
+                Ok(None) => {}
+                Err(cause) => return Err(self.does_not_start(&cause)),
+            }
+        }
+        Err(self.does_not_start("it is killed each time"))
+    }
+
+    /// `None` if the process was killed from outside before it was ready.
+    fn launch_once(&mut self) -> Result<Option<Process>, String> {
+        let mut process = Process::spawn(&self.program, &self.name).map_err(|error| error.to_string())?;
         let open = Request::Open { scratch: process.scratch().into() };
         let deadline = deadline(self.timeout.max(START_TIMEOUT));
         match process.send(&open, deadline).and_then(|()| process.receive()) {
             Ok(Reply::Opened { version, knobs }) => {
                 (self.version, self.knobs) = (version, knobs);
-                Ok(process)
+                Ok(Some(process))
             }
-            Ok(Reply::Failed(error)) => Err(failed(error.to_string())),
-            Ok(_) => Err(failed("its worker answered out of turn".into())),
-            Err(error) => Err(failed(match process.end(&error) {
-                Outcome::Crash(cause) | Outcome::Limit(cause) => cause,
-                Outcome::Hang => "it gave no answer in time".into(),
-                _ => "it was killed".into(),
-            })),
+            Ok(Reply::Failed(error)) => Err(error.to_string()),
+            Ok(_) => Err("its worker answered out of turn".into()),
+            Err(error) => match process.end(&error) {
+                Outcome::Crash(cause) | Outcome::Limit(cause) => Err(cause),
+                Outcome::Hang => Err("it gave no answer in time".into()),
+                _ => Ok(None),
+            },
         }
+    }
+
+    fn does_not_start(&self, cause: &str) -> EngineError {
+        EngineError::new(format!("engine {} does not start: {cause}", self.name))
     }
 }
 

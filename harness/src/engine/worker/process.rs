@@ -40,7 +40,8 @@ impl Process {
             .stdout(print.try_clone()?)
             .stderr(print)
             .env("TMPDIR", scratch.path())
-            .env("RUST_BACKTRACE", "0")
+            // A native backtrace would push the panic's message out of the output that is kept.
+            .envs([("RUST_BACKTRACE", "0"), ("RUST_LIB_BACKTRACE", "0")])
             // Ctrl-C goes to the terminal's group, and must not look like the engine's crash.
             .process_group(0)
             .spawn()?;

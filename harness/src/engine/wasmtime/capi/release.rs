@@ -65,21 +65,21 @@ impl Release {
         )))
     }
 
-    /// The proposals to switch on, by their names in `wasmtime_config_wasm_*_set`.
+    /// What to switch on for Wasm 3.0, by the names in `wasmtime_config_*_set`.
     ///
     /// Some switches are older than a whole implementation, or than a way to pass its values through the C API.
-    pub fn proposals(self, backend: Backend) -> impl Iterator<Item = &'static str> {
+    pub fn switches(self, backend: Backend) -> impl Iterator<Item = &'static str> {
         let since: &[(u32, &str)] = match backend {
             Backend::Cranelift | Backend::Pulley => &[
-                (18, "tail_call"),
-                (18, "multi_memory"),
-                (18, "memory64"),
-                (18, "relaxed_simd"),
-                (20, "function_references"),
-                (27, "gc"),
-                (45, "exceptions"),
+                (18, "wasm_tail_call"),
+                (18, "wasm_multi_memory"),
+                (18, "wasm_memory64"),
+                (18, "wasm_relaxed_simd"),
+                (20, "wasm_function_references"),
+                (27, "wasm_gc"),
+                (45, "wasm_exceptions"),
             ],
-            Backend::Winch => &[(49, "exceptions"), (50, "tail_call")],
+            Backend::Winch => &[(49, "gc_support"), (49, "wasm_exceptions"), (50, "wasm_tail_call")],
         };
         since.iter().filter(move |(first, _)| self.0 >= *first).map(|(_, name)| *name)
     }

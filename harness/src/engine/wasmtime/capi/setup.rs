@@ -29,8 +29,8 @@ pub(super) fn engine(
     for proposal in FOREIGN_PROPOSALS {
         config.switch(&format!("wasm_{proposal}"), false);
     }
-    for proposal in release.proposals(backend) {
-        config.switch(&format!("wasm_{proposal}"), true);
+    for switch in release.switches(backend) {
+        config.switch(switch, true);
     }
     config.tune(tuning);
     config.build()
