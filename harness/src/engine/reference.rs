@@ -162,7 +162,7 @@ impl Store for Observed<'_> {
 
     fn invoke(&mut self, instance: &interp::Instance, export: &str, args: &[Value]) -> Outcome {
         let Some(func) = self.store.export(*instance, export).and_then(interp::Extern::func) else {
-            return Outcome::BadCall(format!("no function is exported as {export:?}"));
+            return Outcome::no_function(export);
         };
         let Some(args) = args.iter().copied().map(argument).collect::<Option<Vec<_>>>() else {
             return Outcome::BadCall("a reference that is passed in must be null or a host object".into());
@@ -178,7 +178,7 @@ impl Store for Observed<'_> {
     fn get(&mut self, instance: &interp::Instance, export: &str) -> Outcome {
         let Some((ty, value)) = self.store.export(*instance, export).and_then(|item| self.store.global(item))
         else {
-            return Outcome::BadCall(format!("no global is exported as {export:?}"));
+            return Outcome::no_global(export);
         };
         self.note(interp::Stats::default(), &[value]);
         self.returned(&[ty], &[value])

@@ -165,12 +165,12 @@ impl Store for JsStore<'_> {
         {
             return self.call(instance, (name, export), signature, args).unwrap_or_else(|failure| failure);
         }
-        Outcome::BadCall(format!("no function is exported as {name:?}"))
+        Outcome::no_function(name)
     }
 
     fn get(&mut self, instance: &Remote, name: &str) -> Outcome {
         let Some(export @ Export::Global(ty)) = instance.types.export(name) else {
-            return Outcome::BadCall(format!("no global is exported as {name:?}"));
+            return Outcome::no_global(name);
         };
         let signature = FuncType::new([], [ty.content_type]);
         self.call(instance, (name, export), &signature, &[]).unwrap_or_else(|failure| failure)
