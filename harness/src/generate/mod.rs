@@ -3,10 +3,12 @@
 mod chain;
 mod depth;
 mod dice;
+mod invalid;
 mod link;
 mod matrix;
 mod program;
 mod shape;
+mod smith;
 #[cfg(test)]
 mod tests;
 mod ty;
@@ -90,7 +92,10 @@ impl Generator {
     fn draw(self, dice: &mut Dice, features: Features) -> Generated {
         match self {
             Generator::Matrix => matrix::generate(dice.bits(), features),
-            _ => chain::generate(dice, features),
+            Generator::Chain => chain::generate(dice, features),
+            Generator::Smith => smith::with_tail_calls(dice, features),
+            Generator::Invalid => invalid::generate(dice, features),
+            Generator::StockSmith => smith::stock(dice, features),
         }
     }
 }

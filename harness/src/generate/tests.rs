@@ -132,3 +132,71 @@ fn plain_recursions_exhaust_the_reference() {
         assert!(is_decided(&case, &observe(&case)), "{description}");
     }
 }
+
+#[test]
+fn smith_modules_are_valid_under_exactly_the_given_features() {
+    for (seed, features) in (0..).zip(feature_sets()) {
+        for index in 0..40 {
+            assert_valid(&Generator::Smith.case(seed, index, features), features);
+            assert_valid(&Generator::StockSmith.case(seed, index, features), features);
+        }
+    }
+}
+
+#[test]
+fn smith_returns_after_a_tail_call_far_more_often_than_stock() {
+    let count = |generator: Generator| {
+        let (mut decided, mut returned) = (0, 0);
+        for index in 0..200 {
+            let case = generator.case(3, index, Features::all()).case;
+            let observed = observe(&case);
+            decided += usize::from(is_decided(&case, &observed));
+            let returns = |(outcome, facts): &(Outcome, Facts)| {
+                matches!(outcome, Outcome::Return(_)) && facts.tail_calls > 0
+            };
+            returned += usize::from(observed.iter().any(returns));
+        }
+        (decided, returned)
+    };
+    let ((decided, returned), (_, stock_returned)) = (count(Generator::Smith), count(Generator::StockSmith));
+    assert!(decided >= 190, "{decided} of 200 cases are decided");
+    assert!(returned >= 160 && returned > 10 * stock_returned, "{returned} against {stock_returned}");
+}
+
+#[test]
+fn edits_give_valid_and_invalid_modules_and_no_missing_feature_decides_which() {
+    let (mut valid, mut invalid) = (0, 0);
+    for (seed, features) in (0..).zip(feature_sets()) {
+        for index in 0..25 {
+            let case = Generator::Invalid.case(seed, index, features).case;
+            for (command, (outcome, _)) in case.commands.iter().zip(observe(&case)) {
+                match (&command.step, outcome) {
+                    (Step::Module { .. }, Outcome::Return(_)) => valid += 1,
+                    (Step::Define { .. }, Outcome::Rejected(_)) => invalid += 1,
+                    (Step::Invoke { .. }, Outcome::Return(_) | Outcome::Trap(..)) => {}
+                    (step, outcome) => panic!("{outcome:?}: {:?}", step.wasm().map(wasmprinter::print_bytes)),
+                }
+            }
+        }
+    }
+    assert!(4 * valid > invalid && invalid > valid, "{valid} valid, {invalid} invalid");
+}
+
+#[test]
+fn the_same_seed_or_bytes_give_the_same_case() {
+    let mut rng = fastrand::Rng::with_seed(4);
+    for generator in Generator::iter() {
+        let seeded = |index| generator.case(5, index, Features::all()).case;
+        assert_eq!(seeded(1), seeded(1));
+        assert_ne!(seeded(1), seeded(2));
+        for length in [0, 1, 10, 100, 3000] {
+            for bytes in [vec![0; length], vec![255; length], (0..length).map(|_| rng.u8(..)).collect()] {
+                let generated = generator.case_from_bytes(&bytes, Features::all());
+                assert_eq!(generated.case, generator.case_from_bytes(&bytes, Features::all()).case);
+                if generator != Generator::Invalid {
+                    assert_valid(&generated, Features::all());
+                }
+            }
+        }
+    }
+}

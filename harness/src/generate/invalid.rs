@@ -1,0 +1,325 @@
+//! Modules one edit away from a valid tail call. Many edits keep the module valid: the reference decides.
+
+use strum::IntoEnumIterator;
+use wasmparser::Validator;
+
+use super::dice::Dice;
+use super::{CallKind, Generated};
+use crate::case::{Feature, Features, Id, Step};
+
+/// A value type and a constant of it, in the text format.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Sample {
+    ty: &'static str,
+    value: &'static str,
+    /// Types of one family are easily taken for each other.
+    family: Family,
+    needs: Feature,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Family {
+    Number,
+    Func,
+    Extern,
+    Any,
+    Exn,
+}
+
+const fn sample(ty: &'static str, value: &'static str, family: Family, needs: Feature) -> Sample {
+    Sample { ty, value, family, needs }
+}
+
+const I32: Sample = sample("i32", "(i32.const 1)", Family::Number, Feature::TailCall);
+
+#[rustfmt::skip]
+const SAMPLES: [Sample; 21] = [
+    I32,
+    sample("i64", "(i64.const 2)", Family::Number, Feature::TailCall),
+    sample("f32", "(f32.const 3)", Family::Number, Feature::TailCall),
+    sample("f64", "(f64.const 4)", Family::Number, Feature::TailCall),
+    sample("v128", "(v128.const i64x2 5 6)", Family::Number, Feature::Simd),
+    sample("funcref", "(ref.null func)", Family::Func, Feature::ReferenceTypes),
+    sample("(ref func)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
+    sample("(ref null $thunk)", "(ref.null $thunk)", Family::Func, Feature::FunctionReferences),
+    sample("(ref $thunk)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
+    sample("nullfuncref", "(ref.null nofunc)", Family::Func, Feature::Gc),
+    sample("externref", "(ref.null extern)", Family::Extern, Feature::ReferenceTypes),
+    sample("nullexternref", "(ref.null noextern)", Family::Extern, Feature::Gc),
+    sample("anyref", "(ref.null any)", Family::Any, Feature::Gc),
+    sample("eqref", "(ref.null eq)", Family::Any, Feature::Gc),
+    sample("(ref i31)", "(ref.i31 (i32.const 7))", Family::Any, Feature::Gc),
+    sample("structref", "(ref.null struct)", Family::Any, Feature::Gc),
+    sample("(ref null $base)", "(ref.null $base)", Family::Any, Feature::Gc),
+    sample("(ref $base)", "(struct.new $base)", Family::Any, Feature::Gc),
+    sample("(ref $derived)", "(struct.new $derived)", Family::Any, Feature::Gc),
+    sample("nullref", "(ref.null none)", Family::Any, Feature::Gc),
+    sample("exnref", "(ref.null exn)", Family::Exn, Feature::Exceptions),
+];
+
+/// What is changed in a valid tail call.
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+enum Edit {
+    CalleeResults,
+    CallerResults,
+    Params,
+    Arguments,
+    /// The arguments stand outside the block that holds the call.
+    ArgumentsOutside,
+    /// The callee's function, type or table index, or the operand that selects it.
+    Callee,
+    /// What follows the call.
+    DeadCode,
+    PlainCall,
+}
+
+/// The parts of a module with one tail call, which are valid until edited.
+struct Draft {
+    kind: CallKind,
+    params: Vec<Sample>,
+    callee_results: Vec<Sample>,
+    caller_results: Vec<Sample>,
+    declarations: String,
+    /// The text before the call's arguments and after the call.
+    before: String,
+    arguments: Vec<Sample>,
+    selector: &'static str,
+    call: String,
+    after: String,
+}
+
+struct Editor<'a, 'bytes> {
+    dice: &'a mut Dice<'bytes>,
+    features: Features,
+    samples: Vec<Sample>,
+}
+
+pub(super) fn generate(dice: &mut Dice, features: Features) -> Generated {
+    let samples = SAMPLES.into_iter().filter(|sample| sample.family == Family::Number || dice.chance(80));
+    let features = features.with(Feature::TailCall);
+    let samples = samples.filter(|sample| features.has(sample.needs)).collect();
+    let mut editor = Editor { dice, features, samples };
+    let mut generated =
+        Generated { description: "one edit from a valid tail call".into(), ..Generated::default() };
+    for id in (0..4).map(Id) {
+        let wasm = wat::parse_str(editor.module()).expect("an edit keeps the text well-formed");
+        // This only picks the command: a module that might be valid is run too.
+        if Validator::new_with_features(features.flags()).validate_all(&wasm).is_ok() {
+            generated.case.push(Step::Module { instance: id, wasm });
+            generated.case.push(Step::Invoke { instance: id, export: "main".into(), args: Vec::new() });
+        } else {
+            generated.case.push(Step::Define { definition: id, wasm });
+        }
+    }
+    generated
+}
+
+fn types(samples: &[Sample]) -> String {
+    samples.iter().map(|sample| sample.ty).collect::<Vec<_>>().join(" ")
+}
+
+fn values(samples: &[Sample]) -> String {
+    samples.iter().map(|sample| sample.value).collect()
+}
+
+impl Editor<'_, '_> {
+    fn has(&self, feature: Feature) -> bool {
+        self.features.has(feature)
+    }
+
+    /// One of the options whose feature the engine has.
+    fn option<T: Copy>(&mut self, options: &[(Feature, T)]) -> T {
+        let usable: Vec<T> =
+            options.iter().filter(|option| self.has(option.0)).map(|option| option.1).collect();
+        self.dice.pick(&usable)
+    }
+
+    fn most_results(&self) -> usize {
+        if self.has(Feature::MultiValue) { 12 } else { 1 }
+    }
+
+    fn list(&mut self, most: usize) -> Vec<Sample> {
+        let count = self.dice.count(&[(2, 0..=0), (4, 1..=1), (3, 2..=3), (1, 4..=11)]);
+        self.dice.several(count.min(most), &self.samples)
+    }
+
+    fn module(&mut self) -> String {
+        let mut draft = self.draft();
+        let edits: Vec<Edit> = Edit::iter().chain([Edit::CalleeResults, Edit::CallerResults]).collect();
+        let edit = self.dice.pick(&edits);
+        self.edit(&mut draft, edit);
+        self.surround(&mut draft);
+
+        let Draft { declarations, before, selector, call, after, .. } = &draft;
+        let gc_types = "(type $base (sub (struct))) (type $derived (sub $base (struct)))";
+        format!(
+            r#"(module
+              (type $thunk (func)) {gc_types}
+              (type $callee (func (param {params}) (result {callee_results})))
+              {declarations}
+              (func $thunk (export "thunk") (type $thunk))
+              (func $callee (export "callee") (type $callee) {answers})
+              (func $caller (result {caller_results}) {before} {arguments} {selector} {call} {after})
+              (func (export "main") (result i32) (i32.const 40) (call $caller) {drops} (i32.const 2) i32.add))"#,
+            gc_types = if self.has(Feature::Gc) { gc_types } else { "" },
+            params = types(&draft.params),
+            callee_results = types(&draft.callee_results),
+            answers = values(&draft.callee_results),
+            caller_results = types(&draft.caller_results),
+            arguments = values(&draft.arguments),
+            drops = "drop ".repeat(draft.caller_results.len()),
+        )
+    }
+
+    fn draft(&mut self) -> Draft {
+        let (kind, declarations, selector, call) = self.option(&[
+            (Feature::TailCall, (CallKind::Direct, "", "", "return_call $callee")),
+            (Feature::TailCall, (CallKind::Indirect, TABLE, "(i32.const 0)", INDIRECT)),
+            (Feature::FunctionReferences, (CallKind::Reference, "", "(ref.func $callee)", BY_REFERENCE)),
+        ]);
+        let (params, results) = (self.list(usize::MAX), self.list(self.most_results()));
+        Draft {
+            kind,
+            arguments: params.clone(),
+            params,
+            callee_results: results.clone(),
+            caller_results: results,
+            declarations: declarations.into(),
+            before: String::new(),
+            selector,
+            call: call.into(),
+            after: String::new(),
+        }
+    }
+
+    fn edit(&mut self, draft: &mut Draft, edit: Edit) {
+        match edit {
+            Edit::CalleeResults => self.edit_list(&mut draft.callee_results, self.most_results()),
+            Edit::CallerResults => self.edit_list(&mut draft.caller_results, self.most_results()),
+            Edit::Params => self.edit_list(&mut draft.params, usize::MAX),
+            Edit::Arguments => self.edit_list(&mut draft.arguments, usize::MAX),
+            Edit::ArgumentsOutside => {
+                draft.before = format!("{} block", values(&std::mem::take(&mut draft.arguments)));
+                draft.after = "end unreachable".into();
+            }
+            Edit::Callee => self.edit_callee(draft),
+            Edit::DeadCode if self.dice.chance(50) => {
+                let mut results = draft.caller_results.clone();
+                self.edit_list(&mut results, usize::MAX);
+                draft.after = values(&results);
+            }
+            Edit::DeadCode => draft.after = self.option(&DEAD_CODE).into(),
+            Edit::PlainCall => {
+                draft.before = values(&self.list(1));
+                draft.call = draft.call.replace("return_", "");
+            }
+        }
+    }
+
+    fn edit_list(&mut self, list: &mut Vec<Sample>, most: usize) {
+        let other = self.dice.pick(&self.samples);
+        if list.is_empty() {
+            return list.push(other);
+        }
+        let (first, last, any) = (0, list.len() - 1, self.dice.below(list.len()));
+        let position = self.dice.pick(&[first, last, any]);
+        match self.dice.below(8) {
+            0 if list.len() < most => list.push(other),
+            1 if list.len() < most => list.insert(0, other),
+            2 => _ = list.remove(position),
+            3 => list.swap(first, last),
+            4 => list[position] = other,
+            _ => {
+                let family = self.samples.iter().filter(|sample| sample.family == list[position].family);
+                list[position] = self.dice.pick(&family.copied().collect::<Vec<_>>());
+            }
+        }
+    }
+
+    fn edit_callee(&mut self, draft: &mut Draft) {
+        let (declarations, selector, call) = match draft.kind {
+            CallKind::Direct => self.option(&DIRECT_EDITS),
+            CallKind::Indirect => self.option(&INDIRECT_EDITS),
+            CallKind::Reference => self.option(&REFERENCE_EDITS),
+        };
+        (draft.declarations, draft.selector, draft.call) = (declarations.into(), selector, call.into());
+    }
+
+    /// Puts the call where a validator may take the wrong label for the function's, or skip a check.
+    fn surround(&mut self, draft: &mut Draft) {
+        let labels = types(self.dice.pick(&[&draft.callee_results[..], &draft.caller_results, &[]]));
+        let (open, close) = match self.dice.below(12) {
+            0 => (format!("block (result {labels})"), "end return"),
+            1 => (format!("block (result {labels})"), "end unreachable"),
+            2 => (format!("loop (result {labels})"), "end"),
+            3 => ("i32.const 1 if".into(), "end unreachable"),
+            4 if self.has(Feature::Exceptions) => (format!("try_table (result {labels})"), "end unreachable"),
+            5 => ("unreachable".into(), ""),
+            6 => {
+                let taken = self.dice.between(0..=draft.arguments.len());
+                draft.arguments.drain(..taken);
+                ("unreachable".into(), "")
+            }
+            7 => (values(&self.list(3)), ""),
+            _ => return,
+        };
+        draft.before = format!("{open} {}", draft.before);
+        draft.after = format!("{} {close}", draft.after);
+    }
+}
+
+const TABLE: &str = "(table 1 funcref) (elem (i32.const 0) $callee)";
+const TABLE_64: &str = "(table i64 1 funcref) (elem (i64.const 0) $callee)";
+const INDIRECT: &str = "return_call_indirect (type $callee)";
+const BY_REFERENCE: &str = "return_call_ref $callee";
+
+/// Declarations, the operand that selects the callee, and the call.
+type CalleeEdit = (Feature, (&'static str, &'static str, &'static str));
+
+const DIRECT_EDITS: [CalleeEdit; 4] = [
+    (Feature::TailCall, ("", "", "return_call 4")),
+    (Feature::TailCall, ("", "", "return_call 0xffffffff")),
+    (Feature::TailCall, ("", "", "return_call $thunk")),
+    (Feature::TailCall, ("(global i32 (return_call $callee))", "", "return_call $callee")),
+];
+
+#[rustfmt::skip]
+const INDIRECT_EDITS: [CalleeEdit; 12] = [
+    (Feature::TailCall, ("", "(i32.const 0)", INDIRECT)),
+    (Feature::TailCall, (TABLE, "", INDIRECT)),
+    (Feature::TailCall, (TABLE, "(i64.const 0)", INDIRECT)),
+    (Feature::TailCall, (TABLE, "(f32.const 0)", INDIRECT)),
+    (Feature::TailCall, (TABLE, "(i32.const 0)", "return_call_indirect (type 9)")),
+    (Feature::ReferenceTypes, (TABLE, "(i32.const 0)", "return_call_indirect 1 (type $callee)")),
+    (Feature::ReferenceTypes, ("(table 1 externref) (table 1 funcref)", "(i32.const 0)", INDIRECT)),
+    (Feature::FunctionReferences, ("(table 1 (ref null $thunk))", "(i32.const 0)", INDIRECT)),
+    (Feature::Gc, ("(table 1 anyref)", "(i32.const 0)", INDIRECT)),
+    (Feature::Gc, (TABLE, "(i32.const 0)", "return_call_indirect (type $base)")),
+    (Feature::Memory64, (TABLE_64, "(i32.const 0)", INDIRECT)),
+    (Feature::Memory64, (TABLE_64, "(i64.const 0)", INDIRECT)),
+];
+
+const REFERENCE_EDITS: [CalleeEdit; 10] = [
+    (Feature::TailCall, ("", "", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(i32.const 0)", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(ref.null func)", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(ref.null extern)", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(ref.null $callee)", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(ref.func $thunk)", BY_REFERENCE)),
+    (Feature::TailCall, ("", "(ref.func $callee)", "return_call_ref 9")),
+    (Feature::Gc, ("", "(ref.null nofunc)", BY_REFERENCE)),
+    (Feature::Gc, ("", "(ref.null none)", BY_REFERENCE)),
+    (Feature::Gc, ("", "(ref.null $base)", "return_call_ref $base")),
+];
+
+const DEAD_CODE: [(Feature, &str); 9] = [
+    (Feature::TailCall, "drop drop"),
+    (Feature::TailCall, "i32.add drop"),
+    (Feature::TailCall, "select"),
+    (Feature::TailCall, "br 0"),
+    (Feature::TailCall, "i64.const 0 i32.eqz drop"),
+    (Feature::TailCall, "block drop end"),
+    (Feature::TailCall, "local.get 0 drop"),
+    (Feature::TailCall, "return_call $thunk"),
+    (Feature::FunctionReferences, "ref.as_non_null i32.eqz drop"),
+];

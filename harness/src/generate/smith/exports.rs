@@ -1,0 +1,125 @@
+//! The functions that are added to a wasm-smith module, to call it and to observe it.
+
+use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, ValType};
+
+use super::hops::Meters;
+use super::parts::Parts;
+use crate::case::{Feature, Features, Value};
+use crate::generate::dice::Dice;
+use crate::generate::ty::Ty;
+
+const MOST_ENTRIES: usize = 4;
+
+/// How much of each memory's start the digest reads.
+const DIGESTED_BYTES: i32 = 4096;
+
+/// A call for the embedder to make.
+pub(super) struct Entry {
+    pub function: u32,
+    pub args: Vec<Value>,
+}
+
+/// The type, if values of it cross every embedder's interface unchanged.
+fn portable(ty: ValType) -> Option<Ty> {
+    Ty::NUMBERS.into_iter().chain([Ty::V128]).find(|portable| portable.encoded() == ty)
+}
+
+/// Writes a constant of a defaultable type.
+pub(super) fn write_constant(ty: ValType, dice: &mut Dice, code: &mut InstructionSink) {
+    match ty {
+        ValType::Ref(reference) => _ = code.ref_null(reference.heap_type),
+        _ => portable(ty).expect("it is not a reference").write_constant(dice, code),
+    }
+}
+
+/// Mixes a value into the `i64` on top of the stack. `push` may be asked for the value more than once.
+pub(super) fn fold(code: &mut InstructionSink, ty: ValType, push: impl Fn(&mut InstructionSink)) {
+    push(code);
+    match ty {
+        ValType::I32 => _ = code.i64_extend_i32_u(),
+        ValType::I64 => {}
+        // A NaN counts as 1, since arithmetic leaves its bits open.
+        ValType::F32 => {
+            push(code.f32_const(1.0.into()));
+            push(code);
+            code.f32_eq().select().i32_reinterpret_f32().i64_extend_i32_u();
+        }
+        ValType::F64 => {
+            push(code.f64_const(1.0.into()));
+            push(code);
+            code.f64_eq().select().i64_reinterpret_f64();
+        }
+        ValType::V128 => {
+            push(code.i64x2_extract_lane(0).i64_const(3).i64_mul());
+            code.i64x2_extract_lane(1).i64_add();
+        }
+        ValType::Ref(_) => _ = code.ref_is_null().i64_extend_i32_u(),
+    }
+    code.i64_add().i64_const(7).i64_rotl();
+}
+
+/// Calls of some of the module's functions: directly, or else through a new function.
+pub(super) fn entries(parts: &mut Parts, dice: &mut Dice) -> Vec<Entry> {
+    let mut functions: Vec<u32> = (0..parts.functions.len() as u32).collect();
+    dice.shuffle(&mut functions);
+    let entry = |function: u32| {
+        let signature = parts.signature(parts.functions[function as usize].ty).clone();
+        let params: Option<Vec<Ty>> = signature.params().iter().map(|ty| portable(*ty)).collect();
+        match params.filter(|_| signature.results().iter().all(|ty| portable(*ty).is_some())) {
+            Some(params) => Some(Entry { function, args: params.iter().map(|ty| ty.value(dice)).collect() }),
+            None if signature.params().iter().all(ValType::is_defaultable) => {
+                Some(Entry { function: caller(parts, dice, function, &signature), args: Vec::new() })
+            }
+            None => None,
+        }
+    };
+    functions.into_iter().filter_map(entry).take(MOST_ENTRIES).collect()
+}
+
+/// A function that calls `function` with constants, and returns a checksum of its results.
+fn caller(parts: &mut Parts, dice: &mut Dice, function: u32, signature: &FuncType) -> u32 {
+    let results = signature.results();
+    parts.add_function(FuncType::new([], [ValType::I64]), results, |_, code| {
+        signature.params().iter().for_each(|ty| write_constant(*ty, dice, code));
+        code.call(function);
+        (0..results.len() as u32).rev().for_each(|local| _ = code.local_set(local));
+        code.i64_const(1);
+        (0..).zip(results).for_each(|(local, ty)| fold(code, *ty, |code| _ = code.local_get(local)));
+    })
+}
+
+/// A function that fills the fuel up, and allows as many added tail calls as its argument says.
+pub(super) fn refill(parts: &mut Parts, meters: Meters, fuel: u32) -> u32 {
+    parts.add_function(FuncType::new([ValType::I32], []), &[], |_, code| {
+        code.i32_const(fuel.cast_signed()).global_set(meters.fuel).local_get(0).global_set(meters.hops);
+    })
+}
+
+/// A function that returns a checksum of the globals, the tables' sizes and the memories.
+pub(super) fn digest(parts: &mut Parts, features: Features) -> u32 {
+    let (sum, address) = (0, 1);
+    let address_type = |wide| if wide { ValType::I64 } else { ValType::I32 };
+    parts.add_function(FuncType::new([], [ValType::I64]), &[ValType::I64, ValType::I32], |parts, code| {
+        code.i64_const(1);
+        for (global, (ty, _)) in (0..).zip(&parts.globals).filter(|(_, (ty, _))| ty.mutable) {
+            fold(code, ty.val_type, |code| _ = code.global_get(global));
+        }
+        for (table, (ty, _)) in (0..).zip(&parts.tables).filter(|_| features.has(Feature::ReferenceTypes)) {
+            fold(code, address_type(ty.table64), |code| _ = code.table_size(table));
+        }
+        for (memory, ty) in (0..).zip(&parts.memories) {
+            fold(code, address_type(ty.memory64), |code| _ = code.memory_size(memory));
+            if ty.minimum == 0 {
+                continue;
+            }
+            code.local_set(sum).i32_const(DIGESTED_BYTES).local_set(address).loop_(BlockType::Empty);
+            code.local_get(sum).local_get(address).i32_const(8).i32_sub().local_tee(address);
+            if ty.memory64 {
+                code.i64_extend_i32_u();
+            }
+            let access = MemArg { offset: 0, align: 3, target: MemArgTarget::Memory(memory), ordering: None };
+            fold(code, ValType::I64, |code| _ = code.i64_load(access));
+            code.local_set(sum).local_get(address).br_if(0).end().local_get(sum);
+        }
+    })
+}

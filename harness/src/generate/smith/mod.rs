@@ -1,0 +1,89 @@
+//! Modules from wasm-smith: as it makes them, and with many more tail calls.
+
+mod config;
+mod exports;
+mod hops;
+mod parts;
+
+use arbitrary::Unstructured;
+use wasm_smith::Config;
+
+use super::Generated;
+use super::dice::Dice;
+use crate::case::{Features, Id, Step, Value};
+use exports::Entry;
+use parts::{Parts, Share};
+
+/// The calls and loop turns after which wasm-smith's own guard traps.
+const FUEL: u32 = 1000;
+
+const PROVIDER: Id = Id(0);
+const MAIN: Id = Id(1);
+
+/// One module in wasm-smith's default configuration, with no change to its code.
+pub(super) fn stock(dice: &mut Dice, features: Features) -> Generated {
+    let config = config::stock(features);
+    let (mut parts, _) = smith(dice, config);
+    let entries = exports::entries(&mut parts, dice);
+    let digest = exports::digest(&mut parts, features);
+
+    let mut generated = Generated { description: "stock wasm-smith module".into(), ..Generated::default() };
+    generated
+        .case
+        .push(Step::Module { instance: MAIN, wasm: parts.encode(Share::default(), Share::default()) });
+    for Entry { function, args } in entries {
+        generated.case.push(invoke(MAIN, function, args));
+    }
+    generated.case.push(invoke(MAIN, digest, Vec::new()));
+    generated
+}
+
+/// A module with tail calls added. Some cases instantiate it a second time, with its first functions,
+/// tables, memories, globals and tags imported from the first instance, so every import has its match.
+pub(super) fn with_tail_calls(dice: &mut Dice, features: Features) -> Generated {
+    let config = config::varied(dice, features);
+    let (mut parts, fuel) = smith(dice, config);
+    let share = dice.chance(30).then(|| parts.draw_share(dice));
+    let meters = hops::add(&mut parts, dice, features, fuel);
+    let entries = exports::entries(&mut parts, dice);
+    let refill = exports::refill(&mut parts, meters, FUEL);
+    let digest = exports::digest(&mut parts, features);
+
+    let mut generated = Generated { description: "wasm-smith module".into(), ..Generated::default() };
+    let case = &mut generated.case;
+    if let Some(share) = share {
+        case.push(Step::Module { instance: PROVIDER, wasm: parts.encode(Share::default(), share) });
+        case.push(Step::Register { name: parts::PROVIDER.into(), instance: PROVIDER });
+    }
+    case.push(Step::Module {
+        instance: MAIN,
+        wasm: parts.encode(share.unwrap_or_default(), Share::default()),
+    });
+    let instances = if share.is_some() { &[PROVIDER, MAIN][..] } else { &[MAIN] };
+    for Entry { function, args } in entries {
+        let hops = Value::I32(dice.count(&[(3, 1..=5), (1, 100..=300)]) as i32);
+        instances.iter().for_each(|instance| case.push(invoke(*instance, refill, vec![hops])));
+        case.push(invoke(MAIN, function, args));
+    }
+    instances.iter().for_each(|instance| case.push(invoke(*instance, digest, Vec::new())));
+    generated
+}
+
+/// A module that terminates, and the global that holds its fuel.
+fn smith(dice: &mut Dice, config: Config) -> (Parts, u32) {
+    let length = dice.between(1000..=8000);
+    let bytes = dice.rest(length);
+    let attempt = |bytes: &[u8]| {
+        let mut module = wasm_smith::Module::new(config.clone(), &mut Unstructured::new(bytes)).ok()?;
+        let fuel = module.ensure_termination(FUEL).expect("every function body was generated");
+        Some((Parts::parse(&module.to_bytes()).expect("wasm-smith's modules decode"), fuel))
+    };
+    // wasm-smith gives up on a few inputs, and makes no function if it drew no function type.
+    let mut attempts = (0..bytes.len().min(8)).filter_map(|skipped| attempt(&bytes[skipped..]));
+    let found = attempts.find(|(parts, _)| !parts.functions.is_empty());
+    found.or_else(|| attempt(&[])).expect("wasm-smith accepts an empty input")
+}
+
+fn invoke(instance: Id, function: u32, args: Vec<Value>) -> Step {
+    Step::Invoke { instance, export: parts::export_name(wasm_encoder::ExportKind::Func, function), args }
+}
