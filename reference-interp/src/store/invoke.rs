@@ -117,7 +117,7 @@ impl Store {
         self.values(types, &slots)
     }
 
-    /// Step/call_ref-host.
+    /// The host reads its arguments from the frame, and its results replace them.
     #[inline(never)]
     fn call_host(&mut self, func: u32, host: u32) -> Result<Option<u32>, Error> {
         let FuncType { params, results } = self.func_type(Func(self.handle(func))).clone();
