@@ -113,8 +113,8 @@ impl Heap {
         Some(address)
     }
 
-    /// Frees what cannot be reached from `roots` or from a pinned object.
-    pub fn collect<'a>(&mut self, roots: impl Iterator<Item = &'a [u64]>) {
+    /// Frees what cannot be reached from `roots` or from a pinned object. Returns about how many bytes it read.
+    pub fn collect<'a>(&mut self, roots: impl Iterator<Item = &'a [u64]>) -> u64 {
         let object =
             |slot| if let RawRef::Object(address) = RawRef::from_slot(slot) { Some(address) } else { None };
         let pinned = (0..).zip(&self.cells).filter(|(_, cell)| cell.pinned);
@@ -134,7 +134,9 @@ impl Heap {
         }
         self.sweep();
         // Waiting in proportion to this collection's work keeps the total work linear.
-        self.next_collection = 2 * self.bytes + 8 * scanned;
+        let work = self.bytes + 8 * scanned;
+        self.next_collection = self.bytes + work;
+        work
     }
 
     fn sweep(&mut self) {

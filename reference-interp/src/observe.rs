@@ -6,8 +6,9 @@ use crate::value::{Func, Value};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {
-    /// The fuel of each invocation. One unit pays for one instruction of the interpreter's register code, which
-    /// stands for about two of WebAssembly's, or for 64 bytes of a bulk operation. The default is 2³².
+    /// The fuel of each invocation, which bounds its time. One unit pays for one instruction of the interpreter's
+    /// register code, which stands for about two of WebAssembly's. Allocations, exceptions, host calls and bulk
+    /// operations cost more, by the time they take. The default is 2³², or some seconds.
     pub fuel: u64,
     /// The most frames that may be live, those of host functions included. The default is 200,000.
     pub call_depth: u32,

@@ -10,7 +10,7 @@ use crate::error::{Error, Trap};
 use crate::freedom::Freedom;
 use crate::heap::Shape;
 use crate::memory::{GrowError, span};
-use crate::types::{Bounds, PAGE, StorageType, TypeId, ValType};
+use crate::types::{Bounds, StorageType, TypeId, ValType};
 
 impl State {
     /// Runs an instruction whose operands are from slot `at` to the top of the stack. Returns the exception
@@ -25,7 +25,7 @@ impl State {
             Complex::MemoryGrow { memory } => {
                 let ([pages], memory) = (self.operands(at), &mut self.memories[memory as usize]);
                 let (outcome, bounds) = (memory.grow(pages, &mut self.budget), memory.declared);
-                self.stats.grew_memory |= self.finish_grow(at, outcome, bounds, pages, PAGE);
+                self.stats.grew_memory |= self.finish_grow(at, outcome, bounds) && pages > 0;
             }
             Complex::MemoryFill { memory } => {
                 let ([to, value, count], bytes) =
@@ -53,7 +53,7 @@ impl State {
             Complex::TableGrow { table } => {
                 let ([value, count], table) = (self.operands(at), &mut self.tables[table as usize]);
                 let (outcome, bounds) = (table.grow(count, value, &mut self.budget), table.declared.bounds);
-                self.stats.grew_table |= self.finish_grow(at, outcome, bounds, count, 8);
+                self.stats.grew_table |= self.finish_grow(at, outcome, bounds) && count > 0;
             }
             Complex::TableFill { table } => {
                 let ([to, value, count], elements) =
@@ -208,22 +208,13 @@ impl State {
         self.stack.frame().set(at, RawRef::Object(object).to_slot());
     }
 
-    /// Gives the old size, or -1. Returns whether there was growth.
-    fn finish_grow(
-        &mut self,
-        at: Slot,
-        outcome: Result<u64, GrowError>,
-        bounds: Bounds,
-        count: u64,
-        unit: u64,
-    ) -> bool {
+    /// Gives the old size, or -1. Returns whether it was the old size.
+    fn finish_grow(&mut self, at: Slot, outcome: Result<u64, GrowError>, bounds: Bounds) -> bool {
         self.stack.frame().set(at, outcome.unwrap_or(bounds.max_address()));
-        match outcome {
-            Ok(_) => self.charge((count * unit) as usize),
-            Err(GrowError::NoRoom) => self.watch.meet(Freedom::FailedGrow),
-            Err(GrowError::PastMaximum) => {}
+        if outcome == Err(GrowError::NoRoom) {
+            self.watch.meet(Freedom::FailedGrow);
         }
-        outcome.is_ok() && count > 0
+        outcome.is_ok()
     }
 
     /// An object that holds the operands.
@@ -242,9 +233,13 @@ impl State {
 
     /// Sets the elements in a range of an array's bytes to the operand `value`.
     fn fill(&mut self, array: u32, range: Range<usize>, element: StorageType, value: Slot) {
-        let frame = self.stack.frame();
-        for bytes in self.heap.cell_mut(array).bytes[range].chunks_exact_mut(element.bytes().into()) {
-            store(frame, value, bytes);
+        let (bytes, mut filled) = (&mut self.heap.cell_mut(array).bytes[range], usize::from(element.bytes()));
+        if let Some(first) = bytes.get_mut(..filled) {
+            store(self.stack.frame(), value, first);
+        }
+        while filled < bytes.len() {
+            bytes.copy_within(..filled.min(bytes.len() - filled), filled);
+            filled *= 2;
         }
     }
 

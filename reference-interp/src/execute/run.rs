@@ -10,6 +10,9 @@ use crate::code::{Catch, Complex, HALT, Instr, Pc, Slot};
 use crate::error::Error;
 use crate::heap::Shape;
 
+/// Stopping the machine and starting it again takes about as long as this many instructions.
+const COMPLEX_FUEL: i64 = 16;
+
 /// Why running stopped without an error.
 pub(crate) enum Stop {
     /// The function that the embedder called has returned.
@@ -40,6 +43,7 @@ impl State {
                     let Instr::Complex { index, at, end } = self.ops[*pc as usize - 1].instr else {
                         unreachable!("only a complex instruction stops in this way")
                     };
+                    self.fuel -= COMPLEX_FUEL;
                     self.stack.top = self.stack.height.base + usize::from(end);
                     return Ok(Stop::Complex(self.code.complex[index as usize], at));
                 }

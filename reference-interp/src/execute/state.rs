@@ -95,7 +95,7 @@ impl State {
 
     /// Pays for a bulk operation on this many bytes.
     pub fn charge(&mut self, bytes: usize) {
-        self.fuel -= (bytes / 64) as i64;
+        self.fuel -= (bytes / 16) as i64;
     }
 
     /// The address of the function that an instruction belongs to.
@@ -120,12 +120,12 @@ impl State {
 
     #[cold]
     fn collect(&mut self) {
-        // Without this, a program that keeps the heap at its limit could collect for ever on little fuel.
-        self.charge(self.heap.bytes as usize);
         let may_hold_objects =
             |table: &&Table| self.registry.top(table.declared.element.heap) != HeapType::Func;
         let tables = self.tables.iter().filter(may_hold_objects).map(|table| &table.elements);
         let others = tables.chain(&self.elems).chain([&self.globals]).map(Vec::as_slice);
-        self.heap.collect(others.chain([&self.stack.slots[..self.stack.top]]));
+        let work = self.heap.collect(others.chain([&self.stack.slots[..self.stack.top]]));
+        // Without this, a program that keeps the heap at its limit could collect for ever on little fuel.
+        self.charge(work as usize);
     }
 }
