@@ -72,7 +72,9 @@ fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Optio
             if let Step::Module { instance, wasm } = step {
                 step = Step::Define { definition: instance, wasm };
             }
-            if matches!(expect, Expect::Malformed(_)) { expect } else { Expect::Invalid(message.clone()) }
+            // Script runners compare the wording, and know only the suite's part of it.
+            let wording = message.split([':', '(']).next().unwrap_or_default().trim_end();
+            if matches!(expect, Expect::Malformed(_)) { expect } else { Expect::Invalid(wording.into()) }
         }
         Outcome::Unlinkable(message) => Expect::Unlinkable(message.clone()),
         // Only the case's author knows that a recursion is deeper than any engine's stack.
