@@ -65,6 +65,27 @@ fn what_winch_lacks_is_skipped_and_not_failed() {
 }
 
 #[test]
+#[cfg(all(feature = "wasmtime", feature = "wasmi"))]
+fn a_valid_module_that_is_too_large_is_no_finding() {
+    let folder = Folder::new();
+    let params = "i32 ".repeat(1001);
+    for fields in [
+        "(memory i64 0x1000000000000)",
+        "(table i64 0xffffffffffff funcref)",
+        &format!("(func (param {params}))"),
+    ] {
+        folder.write(
+            "a.wast",
+            format!(r#"(module {fields} (func (export "f"))) (assert_return (invoke "f"))"#),
+        );
+        for engine in ["wasmtime", "wasmi"] {
+            let run = folder.report(&["spec", "a.wast", "-e", engine]);
+            assert_eq!(run.counts()[..2], [0, 0], "{run:#?}");
+        }
+    }
+}
+
+#[test]
 #[ignore = "needs scripts/install-engines"]
 fn every_release_carries_every_value_and_failure() {
     for release in RELEASES {

@@ -3,7 +3,7 @@
 use wasmi::errors::{ErrorKind, InstantiationError, MemoryError, TableError};
 use wasmi::{
     AsContextMut, Caller, CompilationMode, Config, Extern, ExternRef, Func, FuncType, Instance, Module,
-    Nullable, StoreContextMut, TrapCode, Val, ValType,
+    Nullable, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
 };
 use wasmparser::TypeRef;
 
@@ -17,6 +17,9 @@ const VERSION: &str = "2.0.6";
 /// How deep Wasm and the host may call each other. wasmi counts the frames of each entry on their
 /// own, and leaves it to its embedder to bound the native stack.
 const MOST_CALLBACKS: u32 = 1000;
+
+/// The size of a memory or a table. wasmi fills all that a module declares, which could use up the machine.
+const MOST_BYTES: usize = 1 << 30;
 
 /// The linked wasmi.
 pub(crate) struct Wasmi;
@@ -47,8 +50,10 @@ impl Engine for Wasmi {
         if stack.value_in(case)? == "growing" {
             config.set_min_stack_height(0).set_max_cached_stacks(0);
         }
+        let limits = StoreLimitsBuilder::new().memory_size(MOST_BYTES).table_elements(MOST_BYTES / 8).build();
         // An engine never frees the code that it has translated, so each case gets its own.
-        let mut store = wasmi::Store::new(&wasmi::Engine::new(&config), Callbacks(0));
+        let mut store = wasmi::Store::new(&wasmi::Engine::new(&config), Host { callbacks: 0, limits });
+        store.limiter(|host| &mut host.limits);
         if metered {
             store.set_fuel(u64::MAX).map_err(|error| EngineError::new(error.to_string()))?;
         }
@@ -61,8 +66,12 @@ impl Engine for Wasmi {
     }
 }
 
-/// How many calls from the host back into Wasm are under way.
-struct Callbacks(u32);
+/// What the host keeps in a store.
+struct Host {
+    /// How many calls from the host back into Wasm are under way.
+    callbacks: u32,
+    limits: StoreLimits,
+}
 
 struct Compiled {
     module: Module,
@@ -70,7 +79,7 @@ struct Compiled {
     import_order: Vec<usize>,
 }
 
-impl Store for wasmi::Store<Callbacks> {
+impl Store for wasmi::Store<Host> {
     type Module = Compiled;
     type Instance = Instance;
 
@@ -123,7 +132,7 @@ impl Store for wasmi::Store<Callbacks> {
 }
 
 fn call(
-    mut store: StoreContextMut<Callbacks>,
+    mut store: StoreContextMut<Host>,
     function: Func,
     args: &[Value],
 ) -> Result<Vec<Value>, wasmi::Error> {
@@ -173,7 +182,7 @@ fn outcome(error: &wasmi::Error) -> Outcome {
     Outcome::Trap(Trap::new(kinds, message), None)
 }
 
-fn host_function(store: &mut wasmi::Store<Callbacks>, function: host::Function) -> Func {
+fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Func {
     let ty = |number: &Number| match number {
         Number::I32 => ValType::I32,
         Number::I64 => ValType::I64,
@@ -183,19 +192,19 @@ fn host_function(store: &mut wasmi::Store<Callbacks>, function: host::Function) 
     let callee = (function.behavior == Behavior::Call).then_some(ValType::FuncRef);
     let params: Vec<_> = callee.into_iter().chain(function.params.iter().map(ty)).collect();
     let ty = FuncType::new(params, function.results.iter().map(ty));
-    Func::new(store, ty, move |mut caller: Caller<Callbacks>, args, results| {
+    Func::new(store, ty, move |mut caller: Caller<Host>, args, results| {
         let mut store = caller.as_context_mut();
         let values: Vec<_> = args.iter().map(|arg| host::scrub(value(&store, arg))).collect();
         let answer = match (function.behavior, args) {
             (Behavior::Print, _) => Vec::new(),
             (Behavior::Mix, _) => function.mix(&values),
-            (Behavior::Call, _) if store.data().0 >= MOST_CALLBACKS => {
+            (Behavior::Call, _) if store.data().callbacks >= MOST_CALLBACKS => {
                 return Err(TrapCode::StackOverflow.into());
             }
             (Behavior::Call, [Val::FuncRef(Nullable::Val(callee)), ..]) => {
-                store.data_mut().0 += 1;
+                store.data_mut().callbacks += 1;
                 let answer = call(store.as_context_mut(), *callee, &values[1..]);
-                store.data_mut().0 -= 1;
+                store.data_mut().callbacks -= 1;
                 answer?
             }
             (Behavior::Trap | Behavior::Call, _) => {
@@ -209,7 +218,7 @@ fn host_function(store: &mut wasmi::Store<Callbacks>, function: host::Function) 
     })
 }
 
-fn val(store: &mut StoreContextMut<Callbacks>, value: Value) -> Result<Val, wasmi::Error> {
+fn val(store: &mut StoreContextMut<Host>, value: Value) -> Result<Val, wasmi::Error> {
     Ok(match value {
         Value::I32(n) => n.into(),
         Value::I64(n) => n.into(),
@@ -224,7 +233,7 @@ fn val(store: &mut StoreContextMut<Callbacks>, value: Value) -> Result<Val, wasm
     })
 }
 
-fn value(store: &StoreContextMut<Callbacks>, val: &Val) -> Value {
+fn value(store: &StoreContextMut<Host>, val: &Val) -> Value {
     match val {
         Val::I32(n) => Value::I32(*n),
         Val::I64(n) => Value::I64(*n),
