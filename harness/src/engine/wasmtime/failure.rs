@@ -37,13 +37,14 @@ const LIMITS: &[&str] = &[
 
 /// Wordings with which a back end declines a valid module.
 const UNSUPPORTED: &[&str] =
-    &["Unsupported feature", "Unsupported Wasm type", "Unimplemented", "not implemented"];
+    &["Unsupported feature", "Unsupported Wasm type", "Unimplemented", "Instruction not implemented"];
 
 /// The outcome of a module that did not compile.
 pub(super) fn compiling(wasm: &[u8], message: &str) -> Outcome {
     let message = one_line(message);
-    if mentions(&message, UNSUPPORTED) {
-        Outcome::Unsupported(message)
+    if let Some(start) = UNSUPPORTED.iter().find_map(|wording| message.find(wording)) {
+        // Without the function's name, so that the report counts these under one reason.
+        Outcome::Unsupported(message[start..].into())
     } else if mentions(&message, LIMITS) {
         Outcome::Limit(message)
     } else {
@@ -71,7 +72,7 @@ pub(super) fn running(message: &str, backtrace: Option<Backtrace>) -> Outcome {
         Outcome::Exception
     } else if message.contains("BUG: ") {
         // What would be a panic in a debug build.
-        Outcome::Crash(message.split(" version: ").next().unwrap_or_default().into())
+        Outcome::Crash(message.split(": version: ").next().unwrap_or_default().into())
     } else if mentions(&message, LIMITS) {
         Outcome::Limit(message)
     } else {
@@ -83,6 +84,41 @@ fn mentions(message: &str, wordings: &[&str]) -> bool {
     wordings.iter().any(|wording| message.contains(wording))
 }
 
+/// The C API gives an error's causes one to a line, numbered if there are several.
 fn one_line(message: &str) -> String {
-    message.split_whitespace().collect::<Vec<_>>().join(" ").replace(" Caused by:", ":")
+    let causes = message.lines().map(|line| match line.trim().split_once(": ") {
+        Some((number, cause)) if number.parse::<u32>().is_ok() => cause,
+        _ => line.trim(),
+    });
+    causes.filter(|cause| !matches!(*cause, "" | "Caused by:")).collect::<Vec<_>>().join(": ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_a_back_end_declines_is_unsupported_and_its_own_failure_is_not() {
+        let failure =
+            |cause: &str| compiling(b"", &format!("failed to compile: f\n\nCaused by:\n    0: {cause}"));
+        let declined = Outcome::Unsupported("Unsupported Wasm type".into());
+        assert_eq!(failure("Compilation error: Unsupported Wasm type"), declined);
+        assert_eq!(
+            failure("Verifier errors"),
+            Outcome::Rejected("failed to compile: f: Verifier errors".into())
+        );
+    }
+
+    #[test]
+    fn a_lack_of_memory_is_a_limit_even_when_it_comes_as_a_trap() {
+        for message in ["wasm trap: allocation size too large", "GC heap out of memory"] {
+            assert_eq!(running(message, None), Outcome::Limit(message.into()));
+        }
+    }
+
+    #[test]
+    fn a_bug_that_wasmtime_reports_as_an_error_is_a_crash() {
+        let message = "BUG: no frame\nlocation: a.rs:1\nversion: 48.0.0\n\nThis is a bug in Wasmtime";
+        assert_eq!(running(message, None), Outcome::Crash("BUG: no frame: location: a.rs:1".into()));
+    }
 }
