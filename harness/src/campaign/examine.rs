@@ -10,7 +10,7 @@ use crate::engine::EngineError;
 use crate::engine::reference::Reference;
 use crate::generate::{CallKind, Generated, Shape};
 use crate::judge::stack::{Chain, Measurement};
-use crate::judge::{self, Divergence, Kind, Skip, Subject, Trial, Verdict};
+use crate::judge::{self, Divergence, Kind, Oracle, Skip, Subject, Trial, Verdict};
 use crate::report::Finding;
 
 /// Later failures of one script are listed by their lines only.
@@ -171,6 +171,8 @@ fn generated(
 ) -> Result<Examined, EngineError> {
     let answered = judge::answer(case, reference);
     let tail_calls = answered.tail_calls();
+    // Headroom is not the same in a lowered case.
+    let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
     let (trial, measurement) = match (probe.as_ref().and_then(|probe| Chain::new(&answered, probe)), effort) {
         (Some(chain), Effort::Screen) => (chain.screen(subject)?, None),
         (Some(chain), Effort::Measure) => {

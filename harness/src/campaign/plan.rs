@@ -10,7 +10,7 @@ use crate::case::read::Script;
 use crate::case::{Case, Feature, Features, Settings};
 use crate::engine::Knob;
 use crate::generate::{self, Generated, Generator};
-use crate::judge::Profile;
+use crate::judge::{Oracle, Profile};
 use crate::report::Command;
 
 pub(crate) const GATE_SEED: u64 = 0;
@@ -34,7 +34,13 @@ pub(crate) enum Task {
 
 impl Task {
     pub fn gate(seed: u64, cases: u64) -> Task {
-        Task::Gate(Campaign { seed, cases: Some(cases), time: None, generators: Vec::new() })
+        Task::Gate(Campaign {
+            seed,
+            cases: Some(cases),
+            time: None,
+            generators: Vec::new(),
+            oracle: Oracle::Reference,
+        })
     }
 }
 
@@ -46,6 +52,7 @@ pub(crate) struct Campaign {
     pub time: Option<Duration>,
     /// None means the usual mix.
     pub generators: Vec<Generator>,
+    pub oracle: Oracle,
 }
 
 /// What one thread takes on at a time.

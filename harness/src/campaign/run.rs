@@ -12,7 +12,7 @@ use super::plan::{Plan, Task};
 use super::triage::Triage;
 use crate::case::Feature;
 use crate::engine::EngineError;
-use crate::judge::{Profile, Subject};
+use crate::judge::{Oracle, Profile, Subject};
 use crate::report::{Job, Report, Shard};
 
 /// Engines that run in this process recurse on these threads.
@@ -36,7 +36,9 @@ pub(crate) fn run(
     observer: &mut dyn Observer,
 ) -> Result<Report, Error> {
     let started = Instant::now();
-    let subject = Subject::probe((engine.start)()?, options.timeout)?;
+    let oracle = if let Task::Fuzz(campaign) = &task { campaign.oracle } else { Oracle::Reference };
+    let mut subject = Subject::probe((engine.start)()?, options.timeout)?;
+    subject.profile.oracle = oracle;
     let profile = subject.profile.clone();
     if matches!(task, Task::Fuzz(_) | Task::Depth) && !profile.features.has(Feature::TailCall) {
         let name = &engine.name;
@@ -45,7 +47,9 @@ pub(crate) fn run(
         )));
     }
     let baseline_profile = match baseline {
-        Some(baseline) => Some(Subject::probe((baseline.start)()?, options.timeout)?.profile),
+        Some(baseline) => {
+            Some(Profile { oracle, ..Subject::probe((baseline.start)()?, options.timeout)?.profile })
+        }
         None => None,
     };
     let plan = Plan::new(task, &profile, &options.expectations);

@@ -41,6 +41,15 @@ pub enum Outcome {
     Hang,
 }
 
+impl Outcome {
+    pub(crate) fn without_backtrace(self) -> Outcome {
+        match self {
+            Outcome::Trap(trap, _) => Outcome::Trap(trap, None),
+            other => other,
+        }
+    }
+}
+
 /// The Wasm frames that were live at a trap.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Backtrace {

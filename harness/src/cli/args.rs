@@ -72,6 +72,9 @@ pub(super) enum Subcommand {
     /// Call one function and print its results, one on a line
     #[command(after_help = "Example:\n  tailcheck run factorial.wat --invoke '$fac' 20 --trace")]
     Run(Run),
+    /// Rewrite a module so that it runs on engines without tail calls
+    #[command(after_help = "Example:\n  tailcheck lower app.wasm -o app-lowered.wasm")]
+    Lower(Lower),
     /// Join the JSON reports of a job's shards
     #[command(after_help = "Example:\n  tailcheck merge shard-*.json --html report.html")]
     Merge(Merge),
@@ -215,6 +218,9 @@ pub(super) struct Fuzz {
     /// Use only these generators [default: 70% chain, 20% smith, 10% invalid]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub generator: Vec<Generator>,
+    /// Compare each case with its lowered form on the same engine, not with the reference
+    #[arg(long)]
+    pub metamorphic: bool,
     #[command(flatten)]
     pub selection: Selection,
     #[command(flatten)]
@@ -275,6 +281,25 @@ pub(super) struct Run {
     pub reports: Reports,
     #[command(flatten)]
     pub limits: Limits,
+}
+
+#[derive(Args)]
+pub(super) struct Lower {
+    /// A module, binary or text; - is standard input
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Where to write the binary, or the text if it ends in .wat; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Promise that no foreign function enters the module's tables and references
+    ///
+    /// Tail calls through imported and exported tables then run in constant stack too. The promise has
+    /// a second part: once such a call has itself trapped, the host calls only the instance's exports.
+    #[arg(long)]
+    pub closed_world: bool,
+    /// The largest file to read
+    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
+    pub max_file_size: u64,
 }
 
 #[derive(Args)]

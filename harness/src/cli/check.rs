@@ -16,6 +16,7 @@ use crate::campaign::{self, Campaign, Contender, DEFAULT_TIMEOUT, Input, Options
 use crate::case::read::{MAX_FILE_MIB, Source};
 use crate::engine::{self, EngineName};
 use crate::generate::Generator;
+use crate::judge::Oracle;
 use crate::report::{self, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
@@ -30,13 +31,14 @@ pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
 }
 
 pub(super) fn fuzz(
-    Fuzz { seed, cases, time, generator, selection, reduction, shared }: Fuzz,
+    Fuzz { seed, cases, time, generator, metamorphic, selection, reduction, shared }: Fuzz,
 ) -> Result<Status> {
     // Shards that each drew a seed could not be merged.
     let seed = seed.unwrap_or_else(|| if selection.shard.is_some() { 0 } else { fastrand::u32(..).into() });
     let time = time.or(cases.is_none().then_some(DEFAULT_FUZZ_TIME));
+    let oracle = if metamorphic { Oracle::Lowered } else { Oracle::Reference };
     check(
-        Task::Fuzz(Campaign { seed, cases, time, generators: generator }),
+        Task::Fuzz(Campaign { seed, cases, time, generators: generator, oracle }),
         &shared,
         &selection,
         reduction.budget(),

@@ -5,6 +5,7 @@ mod check;
 mod console;
 mod engines;
 mod files;
+mod lower;
 mod run;
 
 use std::ffi::OsString;
@@ -62,6 +63,7 @@ fn dispatch(command: Subcommand) -> Result<Status> {
         Subcommand::Reduce(args) => check::reduce(args),
         Subcommand::Merge(args) => check::merge(args),
         Subcommand::Run(args) => run::run(args),
+        Subcommand::Lower(args) => lower::lower(args),
         Subcommand::Engines(args) => engines::list(args),
         Subcommand::Completions { shell } => {
             let mut script = Vec::new();

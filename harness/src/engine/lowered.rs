@@ -52,8 +52,7 @@ pub(crate) fn run(
                 refusal(case.commands[index].step.wasm().unwrap_or_default(), error.to_string())
             }
             // The frames are those of steps and trampolines, which the case does not have.
-            (None, Outcome::Trap(trap, _)) => Outcome::Trap(trap, None),
-            (None, outcome) => outcome,
+            (None, outcome) => outcome.without_backtrace(),
         });
         index += 1;
     })

@@ -9,7 +9,7 @@ use std::cell::RefCell;
 use crate::campaign::{DEFAULT_TIMEOUT, Input};
 use crate::engine::EngineName;
 use crate::generate::Generator;
-use crate::judge::Subject;
+use crate::judge::{Oracle, Subject};
 
 /// Names the engine that the differential targets run on, as `--engine` does.
 const ENGINE_VARIABLE: &str = "TAILCHECK_ENGINE";
@@ -24,6 +24,8 @@ pub enum Target {
     Smith,
     /// A module that is one edit from valid, on reference and engine.
     Invalid,
+    /// A chain and a wasm-smith module, each against its lowered form on the same engine.
+    Lowering,
     /// The reference alone: it must not panic, must be deterministic, and must run chains in constant space.
     Reference,
     /// The reference's validator against wasmparser's.
@@ -39,9 +41,12 @@ pub enum Target {
 /// On a finding, with its script as the message, since that is how a fuzzer is told.
 pub fn run(target: Target, input: &[u8]) {
     let checked = match target {
-        Target::Chain => differential(Generator::Chain, input),
-        Target::Smith => differential(Generator::Smith, input),
-        Target::Invalid => differential(Generator::Invalid, input),
+        Target::Chain => differential(Generator::Chain, Oracle::Reference, input),
+        Target::Smith => differential(Generator::Smith, Oracle::Reference, input),
+        Target::Invalid => differential(Generator::Invalid, Oracle::Reference, input),
+        Target::Lowering => [Generator::Chain, Generator::Smith]
+            .into_iter()
+            .try_for_each(|generator| differential(generator, Oracle::Lowered, input)),
         Target::Reference => reference::check(input),
         Target::Validator => validator::check(input).map_err(|disagreement| disagreement.to_string()),
         Target::Readers => readers::check(input),
@@ -51,8 +56,9 @@ pub fn run(target: Target, input: &[u8]) {
     }
 }
 
-fn differential(generator: Generator, bytes: &[u8]) -> Result<(), String> {
+fn differential(generator: Generator, oracle: Oracle, bytes: &[u8]) -> Result<(), String> {
     with_engine(|name, subject| {
+        subject.profile.oracle = oracle;
         let finding =
             Input::from_bytes("", generator, bytes).compare(name, subject).map_err(|e| e.to_string())?;
         finding.map_or(Ok(()), |finding| Err(finding.script))

@@ -88,7 +88,7 @@ fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Optio
 }
 
 /// Arithmetic may give any quiet NaN. A NaN that was only moved keeps its bits.
-fn pattern(value: Value, facts: &Facts) -> Pattern {
+pub(super) fn pattern(value: Value, facts: &Facts) -> Pattern {
     let nan = match value {
         Value::F32(_) => Pattern::F32(FloatPattern::ArithmeticNan),
         _ => Pattern::F64(FloatPattern::ArithmeticNan),

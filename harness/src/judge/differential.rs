@@ -1,10 +1,10 @@
-//! Judges a whole case, as one check, against the reference's answers.
+//! Judges a whole case, as one check, against the reference's answers or its own lowered form.
 
 use super::answer::Answered;
 use super::commands::{self, OnDeath};
-use super::compare;
-use super::subject::Subject;
+use super::subject::{Oracle, Subject};
 use super::verdict::{Divergence, Kind, Skip, Verdict};
+use super::{compare, metamorphic};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
 
@@ -27,7 +27,8 @@ pub(crate) struct Trial {
 
 /// The verdict is the first divergence, or else the first reason why a command was not judged.
 pub(crate) fn trial(subject: &mut Subject, answered: Answered) -> Result<Trial, EngineError> {
-    let long_chain = long_chain(&answered);
+    let oracle = subject.profile.oracle;
+    let long_chain = long_chain(&answered).filter(|_| oracle == Oracle::Reference);
     let Answered { case, observations, open } = answered;
     let baseline = match long_chain {
         Some((command, _)) => {
@@ -36,7 +37,10 @@ pub(crate) fn trial(subject: &mut Subject, answered: Answered) -> Result<Trial, 
         }
         None => None,
     };
-    let run = |subject: &mut Subject| commands::judge(subject, &case, &|| &observations[..], OnDeath::Stop);
+    let run = |subject: &mut Subject| match oracle {
+        Oracle::Reference => commands::judge(subject, &case, &|| &observations[..], OnDeath::Stop),
+        Oracle::Lowered => metamorphic::judge(subject, &case, &observations),
+    };
     let (judged, growth) = if baseline.is_some() { watch(subject, run)? } else { (run(subject)?, None) };
     let resident_growth = growth.zip(baseline).map(|(growth, baseline)| growth.saturating_sub(baseline));
 

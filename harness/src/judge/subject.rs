@@ -4,7 +4,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use crate::case::{Case, Expect, Features, Id, Outcome, Pattern, Step, Value};
-use crate::engine::{Engine, EngineError, Knob, probe};
+use crate::engine::{Engine, EngineError, Knob, lowered, probe};
+
+/// What an engine's outcomes for a whole case are compared with.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Oracle {
+    /// The reference's answers.
+    Reference,
+    /// The same engine's outcomes for the lowered case.
+    Lowered,
+}
 
 /// What is known about an engine. One profile serves every running copy of it.
 #[derive(Clone, Debug)]
@@ -16,6 +25,7 @@ pub(crate) struct Profile {
     pub shows_values: bool,
     /// How long the engine gets for one case.
     pub timeout: Duration,
+    pub oracle: Oracle,
 }
 
 /// A running engine.
@@ -33,6 +43,7 @@ impl Subject {
             knobs: engine.knobs(),
             shows_values: true,
             timeout,
+            oracle: Oracle::Reference,
         };
         let mut subject = Subject { engine, profile };
         let mut case = Case::default();
@@ -44,10 +55,24 @@ impl Subject {
         Ok(subject)
     }
 
-    /// One outcome for each command. An engine that runs in this process may panic: that is a crash.
+    /// One outcome for each command.
     pub fn run(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
+        self.collect(case, |engine, report| engine.run(case, report))
+    }
+
+    /// One outcome for each command, with every module lowered.
+    pub fn run_lowered(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
+        self.collect(case, |engine, report| lowered::run(engine, case, report))
+    }
+
+    /// An engine that runs in this process may panic: that is a crash.
+    fn collect(
+        &mut self,
+        case: &Case,
+        run: impl FnOnce(&mut dyn Engine, &mut dyn FnMut(Outcome)) -> Result<(), EngineError>,
+    ) -> Result<Vec<Outcome>, EngineError> {
         let mut outcomes = Vec::with_capacity(case.commands.len());
-        match catch_unwind(AssertUnwindSafe(|| self.engine.run(case, &mut |outcome| outcomes.push(outcome))))
+        match catch_unwind(AssertUnwindSafe(|| run(&mut *self.engine, &mut |outcome| outcomes.push(outcome))))
         {
             Ok(result) => result?,
             Err(panic) => {

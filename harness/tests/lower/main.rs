@@ -1,5 +1,8 @@
-//! Tests of `tailcheck::lower` through its public interface.
+//! Tests of lowering, through the library and through the binary.
 
+#[path = "../binary/mod.rs"]
+mod binary;
+mod command;
 mod form;
 mod hosts;
 
