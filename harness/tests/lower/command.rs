@@ -19,7 +19,12 @@ fn what_is_lost_is_listed_and_a_closed_world_runs_on_winch() {
     let folder = Folder::new();
     let open = folder.write("in.wat", COUNTDOWN).run(&["lower", "in.wat", "-o", "open.wasm"]);
     assert_eq!(open.status, Some(0));
-    expect![[""]].assert_eq(&open.stderr);
+    expect![[r#"
+        warning: in.wat: dropped the section ".debug_info", which points at code offsets
+        warning: in.wat: these tail calls give the right result, but may grow the stack:
+          offset 0x4d in function 0 ($down): the callee comes from a table or reference that is shared with the outside
+        if no foreign function enters the module's tables and references, pass --closed-world
+    "#]].assert_eq(&open.stderr);
 
     for output in ["closed.wasm", "closed.wat"] {
         let closed = folder.run(&["lower", "in.wat", "-o", output, "--closed-world"]);
