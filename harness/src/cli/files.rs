@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::args::Reports;
 use super::console::{self, Stream};
 use crate::case::read::{Script, Source};
-use crate::report::{Report, atomic, junit};
+use crate::report::{Report, atomic, html, junit};
 
 pub(super) fn is_stdio(path: &Path) -> bool {
     path == Path::new("-")
@@ -39,7 +39,7 @@ impl Reports {
         };
         attempt(&self.json, Report::to_json)
             .and(attempt(&self.junit, junit::render))
-            .and(attempt(&self.html, junit::render))
+            .and(attempt(&self.html, html::render))
     }
 }
 

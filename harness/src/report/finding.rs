@@ -78,6 +78,12 @@ impl Finding {
         self.file.as_deref()
     }
 
+    /// The command line that shows the finding again, if it was saved.
+    pub(super) fn repro_command(&self, engine: &str) -> Option<String> {
+        let quote = |word: &str| one_line(&shlex::try_quote(word).unwrap_or_default());
+        Some(format!("tailcheck repro {} -e {}", quote(&self.file()?.to_string_lossy()), quote(engine)))
+    }
+
     /// A new finding of a written check, with no reproducer yet.
     pub(crate) fn new(divergence: Divergence, check: String, summary: String) -> Finding {
         Finding {

@@ -3,6 +3,7 @@
 pub(crate) mod atomic;
 mod finding;
 mod fold;
+pub(crate) mod html;
 pub(crate) mod junit;
 pub(crate) mod merge;
 mod model;

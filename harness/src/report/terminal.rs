@@ -24,10 +24,7 @@ pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
         format!("actual    {actual}"),
     ];
     lines.extend(finding.note.as_deref().map(one_line));
-    if let Some(file) = &finding.file {
-        let quote = |word: &str| one_line(&shlex::try_quote(word).unwrap_or_default());
-        lines.push(format!("tailcheck repro {} -e {}", quote(&file.to_string_lossy()), quote(engine)));
-    }
+    lines.extend(finding.repro_command(engine));
     lines.join("\n     ") + "\n"
 }
 
