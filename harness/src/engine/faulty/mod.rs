@@ -24,9 +24,14 @@ use super::reference::{Facts, Reference};
 use super::{Engine, EngineError};
 use crate::case::{Case, Outcome};
 
-/// What [`Symptom::HeapLeak`] keeps of each hop: about a small frame.
-const LEAKED_BYTES_PER_HOP: u64 = 48;
+/// What [`Symptom::HeapLeak`] keeps of each hop: a return address and a frame pointer.
+const LEAKED_BYTES_PER_HOP: u64 = 16;
 const MOST_LEAKED_BYTES: u64 = 1 << 30;
+
+/// The reference with a stack of a usual engine's size. Its own is ten times that, and slow to fill.
+fn sound_engine() -> Reference {
+    Reference { depth: 10_000, ..Reference::default() }
+}
 
 type Observed = Vec<(Outcome, Facts)>;
 
@@ -39,8 +44,7 @@ impl Faulty {
         let Some(planted) = self.0.plant(case) else { return outcomes(honest) };
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-        let faulty =
-            Reference { fuel: 32 * most_steps + 1_000_000, ..Reference::default() }.observe(&planted);
+        let faulty = Reference { fuel: 32 * most_steps + 1_000_000, ..sound_engine() }.observe(&planted);
         match self.0.symptom() {
             Symptom::Outcomes => without_backtraces(honest, faulty),
             Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
@@ -81,11 +85,11 @@ fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
 
 impl Engine for Faulty {
     fn version(&self) -> String {
-        format!("{} with the fault {}", Reference::default().version(), self.0)
+        format!("{} with the fault {}", sound_engine().version(), self.0)
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let honest = Reference::default().observe(case);
+        let honest = sound_engine().observe(case);
         // Ones, because zeroed pages are not resident.
         let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
         let outcomes = self.outcomes(case, honest);

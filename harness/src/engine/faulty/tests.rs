@@ -22,7 +22,7 @@ fn program(fields: &str) -> String {
 /// The last outcome on the reference, and the last on the faulty engine.
 fn run(fault: Fault, script: &str) -> (Outcome, Outcome) {
     let case = case(script);
-    let honest = Reference::default().observe(&case);
+    let honest = sound_engine().observe(&case);
     (honest.last().unwrap().0.clone(), Faulty(fault).outcomes(&case, honest).pop().unwrap())
 }
 
@@ -127,7 +127,7 @@ fn a_leak_shows_neither_in_handlers_nor_in_backtraces() {
 fn a_leak_to_the_heap_grows_with_the_hops_and_leaves_the_stack_alone() {
     let script = chain("", "", "", "(return_call $f)");
     assert_eq!(run(Fault::LeakToHeap, &script).1, RETURN);
-    let honest = Reference::default().observe(&case(&script));
+    let honest = sound_engine().observe(&case(&script));
     assert_eq!(Faulty(Fault::LeakToHeap).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
     assert_eq!(Faulty(Fault::Leak).leaked_bytes(&honest), 0);
 }
@@ -279,7 +279,7 @@ fn a_crash_ends_the_outcomes_at_the_command_that_makes_the_call() {
             "i32 ".repeat(params),
             "(i32.const 0)".repeat(params + 1)
         )));
-        Faulty(Fault::Crash).outcomes(&case, Reference::default().observe(&case)).len()
+        Faulty(Fault::Crash).outcomes(&case, sound_engine().observe(&case)).len()
     };
     assert_eq!((answered(9), answered(8)), (1, 2));
 }
