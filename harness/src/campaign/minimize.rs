@@ -31,10 +31,13 @@ pub(super) fn minimize(
     budget: Duration,
     interrupt: &AtomicBool,
 ) -> Result<(Case, Divergence), EngineError> {
-    // A candidate that needs much more fuel than the original has gained an endless loop.
-    let steps = reference.observe(&case).iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-    let frugal =
-        Reference { fuel: steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel), ..reference };
+    // A candidate that needs much more fuel than the best case so far has gained an endless loop.
+    let fuel_for = |case: &Case| {
+        let steps = reference.observe(case).iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
+        Reference { fuel: steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel), ..reference }
+    };
+    let (mut best, mut frugal) = (case.clone(), fuel_for(&case));
+    let generous = Reference { fuel: frugal.fuel.saturating_mul(4).min(reference.fuel), ..reference };
     let still_unbounded = |candidate: &Case| {
         let patient = Reference { depth: UNBOUNDED_DEPTH, ..reference };
         matches!(patient.observe(candidate).last(), Some((Outcome::Exhaustion, _)))
@@ -44,11 +47,15 @@ pub(super) fn minimize(
         if failure.is_some() || interrupt.load(Ordering::Relaxed) {
             return None;
         }
-        let attempt = diverging(subject, candidate.clone(), frugal);
+        // With the same modules it is the arguments that changed, and they may ask for more laps.
+        let limits = if candidate.modules().eq(best.modules()) { generous } else { frugal };
+        let attempt = diverging(subject, candidate.clone(), limits);
         let (smaller, found) = attempt.map_err(|error| failure = Some(error)).ok()??;
         let same = found.symptom == divergence.symptom;
-        (same && (found.symptom.kind != Kind::MissingExhaustion || still_unbounded(&smaller)))
-            .then_some(smaller)
+        (same && (found.symptom.kind != Kind::MissingExhaustion || still_unbounded(&smaller))).then(|| {
+            (best, frugal) = (smaller.clone(), fuel_for(&smaller));
+            smaller
+        })
     };
     let reduced = reduce(case.clone(), Instant::now() + budget, &mut test);
     if let Some(error) = failure {
@@ -59,6 +66,6 @@ pub(super) fn minimize(
     }
     // An engine that fails only at times may pass now. Then the original is the better evidence.
     let confirmed =
-        diverging(subject, reduced, frugal)?.filter(|(_, found)| found.symptom == divergence.symptom);
+        diverging(subject, reduced, generous)?.filter(|(_, found)| found.symptom == divergence.symptom);
     Ok(confirmed.unwrap_or((case, divergence)))
 }

@@ -1,12 +1,70 @@
-//! The pass that replaces a block, a loop, an `if` or a `try_table` with the code inside it.
+//! Passes on blocks, loops, `if` and `try_table`.
 
+use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
-use crate::case::module::{Indices, Instruction, Space, opened_block};
+use crate::case::module::{Indices, Instruction, Space, opened_block, opened_block_mut};
 
 /// Deeper blocks wait until those around them are gone, which keeps the list of edits linear in size.
 const DEEPEST: usize = 16;
 
+/// Drops empty `else` arms, and the clauses of a `try_table`.
+pub(super) fn drop_clauses(search: &mut Search) {
+    search.splice(|code| {
+        let mut splices = Vec::new();
+        for (position, instruction) in code.instructions() {
+            let mut replace = |with| splices.push(Splice::new(code, position..position + 1, with));
+            match instruction {
+                Instruction::Else if code.items(position + 1).next().is_none() => replace(Vec::new()),
+                Instruction::TryTable(ty, clauses) => {
+                    for dropped in 0..clauses.len() {
+                        let others = [&clauses[..dropped], &clauses[dropped + 1..]].concat();
+                        replace(vec![Instruction::TryTable(*ty, others.into())]);
+                    }
+                }
+                _ => {}
+            }
+        }
+        splices
+    });
+}
+
+/// Moves a `drop` that follows a block into its arms, which takes a result off its type.
+pub(super) fn sink_drops(search: &mut Search) {
+    let list = |draft: &Draft| {
+        let mut blocks = Vec::new();
+        for code in draft.codes() {
+            let is_dropped = |opener: &usize| {
+                code.items(*opener)
+                    .nth(1)
+                    .is_some_and(|next| matches!(code.body.code[next.start], Instruction::Drop))
+            };
+            let openers = code.instructions().filter(|(_, instruction)| opened_block(instruction).is_some());
+            blocks.extend(
+                openers.map(|(opener, _)| opener).filter(is_dropped).map(|opener| (code.place, opener)),
+            );
+        }
+        blocks
+    };
+    search.one_by_one(list, |draft, &(place, opener)| {
+        let code = draft.code(place)?;
+        let signature = code.module.block_signature(opened_block(&code.body.code[opener])?)?;
+        let (first_end, end) = (code.end_of_arm(opener + 1), code.items(opener).next()?.end - 1);
+        let mut ends = vec![end, first_end];
+        ends.dedup();
+        ends.retain(|end| code.typing.at(*end).reachable);
+
+        let module = draft.edit(place.module);
+        let shorter = module.block_type(signature.params(), signature.results().split_last()?.1);
+        let code = &mut module.body_mut(place.function)?.code;
+        *opened_block_mut(&mut code[opener])? = shorter;
+        code.remove(end + 1);
+        ends.into_iter().for_each(|end| code.insert(end, Instruction::Drop));
+        Some(())
+    });
+}
+
+/// Replaces a block with the code inside it, and an `if` with one of its arms.
 pub(super) fn unwrap(search: &mut Search) {
     for takes_else in [false, true] {
         search.splice(|code| {

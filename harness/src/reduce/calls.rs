@@ -6,7 +6,8 @@ use super::code::Code;
 use super::draft::{Draft, functions_in, referenced_function};
 use super::search::Search;
 use super::splice::Splice;
-use crate::case::module::{Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment};
+use crate::case::host::{self, Behavior};
+use crate::case::module::{Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment};
 
 /// How many of a call's possible callees are tried.
 const GUESSES: usize = 4;
@@ -25,6 +26,28 @@ pub(super) fn make_direct(search: &mut Search) {
             code.calls().filter_map(direct).collect()
         });
     }
+}
+
+/// Calls a function directly where the host was asked to call it back.
+pub(super) fn skip_host(search: &mut Search) {
+    search.splice(|code| {
+        let direct = |(position, callee)| {
+            let Callee::Direct(function) = callee else { return None };
+            code.module.functions.get(function as usize).filter(|function| calls_back(function))?;
+            let target =
+                code.operand(position, code.module.signature(callee)?.params().len().checked_sub(1)?)?;
+            let function = code.body.code[target.clone()].iter().find_map(referenced_function)?;
+            let call = same_call(code, position, Callee::Direct(function));
+            Some(Splice::new(code, position..position + 1, vec![call]).and(target, Vec::new()))
+        };
+        code.calls().filter_map(direct).collect()
+    });
+}
+
+/// Whether this is a host function that calls its first argument.
+pub(super) fn calls_back(function: &Entity<u32, Body>) -> bool {
+    let host = function.import().and_then(|import| host::Function::named(&import.module, &import.name));
+    host.is_some_and(|host| host.behavior == Behavior::Call)
 }
 
 /// Keeps the kind of call, and gives it a plain `ref.func`, or a table of its own with one entry.

@@ -4,10 +4,6 @@ use super::draft::Draft;
 use super::search::Search;
 use crate::case::{Case, Links, Step, Value};
 
-/// An `i32` argument of this size or more may count laps.
-const MANY_LAPS: i32 = 1000;
-const SHORTENING: i32 = 4;
-
 /// Drops commands, each with those that need it. The last one, which fails, stays.
 pub(super) fn drop_commands(search: &mut Search) {
     let list = |draft: &Draft| (0..draft.case.commands.len().saturating_sub(1)).collect();
@@ -69,36 +65,10 @@ fn like(value: Value, number: u8) -> Value {
     }
 }
 
-fn arguments(case: &mut Case) -> impl Iterator<Item = &mut Value> {
+/// The arguments of all invocations.
+pub(super) fn arguments(case: &mut Case) -> impl Iterator<Item = &mut Value> {
     case.commands.iter_mut().flat_map(|command| match &mut command.step {
         Step::Invoke { args, .. } => &mut args[..],
         _ => &mut [],
     })
-}
-
-/// Runs `reduce` with the longest chain cut to as few laps as show the finding, which makes each test
-/// fast. The laps are put back afterwards, so that the finding keeps its margin over the engine's stack.
-pub(super) fn with_short_chains(search: &mut Search, reduce: fn(&mut Search)) {
-    let with_laps = |case: &Case, old: i32, new: i32| {
-        let mut case = case.clone();
-        arguments(&mut case).filter(|arg| **arg == Value::I32(old)).for_each(|arg| *arg = Value::I32(new));
-        case
-    };
-    let count = |arg: &mut Value| match *arg {
-        Value::I32(laps @ MANY_LAPS..) => Some(laps),
-        _ => None,
-    };
-    let Some(original) = arguments(&mut search.best().clone()).filter_map(count).max() else { return };
-    let (unshortened, mut laps) = (search.best().clone(), original);
-    while laps >= MANY_LAPS && search.adopt(&with_laps(search.best(), laps, laps / SHORTENING)) {
-        laps /= SHORTENING;
-    }
-    // A finding that so few laps show is not about the size of the stack.
-    if laps >= MANY_LAPS && laps < original {
-        reduce(search);
-        let restored = with_laps(search.best(), laps, original);
-        if restored != *search.best() && !search.adopt_even_if_late(&restored) {
-            search.revert_to(unshortened);
-        }
-    }
 }

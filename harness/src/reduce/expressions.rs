@@ -1,5 +1,6 @@
 //! Passes that remove or replace statements, expressions and single instructions.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use wasm_encoder::Instruction::{F32Const, F64Const, I32Const, I64Const, V128Const};
@@ -10,8 +11,6 @@ use super::search::Search;
 use super::splice::{Splice, convert, is_filler};
 use crate::case::module::{Callee, Instruction, opened_block};
 
-/// The most items in a statement, which keeps the search for them linear.
-const LONGEST_STATEMENT: usize = 2000;
 /// How many operands from before it a statement may use, as a step of a running sum does.
 const MOST_BORROWED: usize = 2;
 
@@ -39,28 +38,51 @@ pub(super) fn drop_leftovers(search: &mut Search) {
     });
 }
 
-/// Removes runs of items that leave the types of the operands as they found them.
-pub(super) fn drop_statements(search: &mut Search) {
-    search.splice_nested(|code| {
-        let statements = code.instructions().filter_map(|(start, _)| statement(code, start));
-        statements.map(|range| Splice::new(code, range, Vec::new())).collect()
+/// Removes single items of dead code where the finding needs others, and values together with their `drop`.
+pub(super) fn drop_dead_items(search: &mut Search) {
+    search.splice(|code| {
+        let remove = |(position, instruction): (usize, &Instruction)| {
+            let removal = Splice::new(code, code.items(position).next()?, Vec::new());
+            let hides_code = code.jumps(position) && code.items(position + 1).next().is_some();
+            match instruction {
+                _ if hides_code || !code.typing.at(position).reachable => Some(removal),
+                Instruction::Drop => Some(removal.and(code.operand(position, 0)?, Vec::new())),
+                _ => None,
+            }
+        };
+        code.instructions().filter_map(remove).collect()
     });
 }
 
-fn statement(code: &Code, start: usize) -> Option<Range<usize>> {
-    let height = code.typing.at(start).height;
-    let mut lowest = height;
-    for item in code.items(start).take(LONGEST_STATEMENT) {
-        let after = code.typing.at(item.end);
-        lowest = lowest.min(code.typing.at(item.start).kept);
-        if !after.reachable || lowest + MOST_BORROWED < height {
-            return None;
+/// Removes runs of items that leave the types of the operands as they found them.
+pub(super) fn drop_statements(search: &mut Search) {
+    search.splice_nested(|code| {
+        statements(code).into_iter().map(|range| Splice::new(code, range, Vec::new())).collect()
+    });
+}
+
+fn statements(code: &Code) -> Vec<Range<usize>> {
+    let untouched =
+        |position| code.typing.operands(position).nth(MOST_BORROWED).map(|operand| operand.producer);
+    let mut statements = Vec::new();
+    // For each open block, the last position with each stack type.
+    let mut blocks = vec![HashMap::new()];
+    for (position, instruction) in code.body.code.iter().enumerate() {
+        let point = code.typing.at(position);
+        if let Some(block) = blocks.last_mut().filter(|_| point.reachable)
+            && let Some(start) = block.insert(point.stack_type, position)
+            && untouched(start) == untouched(position)
+        {
+            statements.push(start..position);
         }
-        if after.height == height && code.types_above(item.end, lowest) == code.types_above(start, lowest) {
-            return Some(start..item.end);
+        if matches!(instruction, Instruction::Else | Instruction::End) {
+            blocks.pop();
+        }
+        if matches!(instruction, Instruction::Else) || opened_block(instruction).is_some() {
+            blocks.push(HashMap::new());
         }
     }
-    None
+    statements
 }
 
 /// Replaces expressions with zeros, and where that hides the finding, with ones.

@@ -8,8 +8,8 @@ use super::calls::same_call;
 use super::code::{Code, Place};
 use super::draft::Draft;
 use super::search::Search;
-use super::splice::{Splice, convert, is_filler, some_value};
-use crate::case::module::{Callee, Indices, Instruction, Module, Space, default_value, opened_block};
+use super::splice::{Splice, convert, is_filler};
+use crate::case::module::{Callee, Indices, Instruction, Module, Space, default_value};
 use crate::case::{Hierarchy, Ref, Value};
 
 /// Replaces bodies with `unreachable`, and where they are run, with constants.

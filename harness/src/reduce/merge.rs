@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::draft::Draft;
 use super::search::Search;
-use crate::case::module::{Entity, ImportName, Indices, Module, Origin, Space};
+use crate::case::module::{Indices, Module, Space};
 use crate::case::{Id, Step};
 
 pub(super) fn merge_modules(search: &mut Search) {

@@ -10,6 +10,7 @@ mod commands;
 mod draft;
 mod expressions;
 mod functions;
+mod laps;
 mod members;
 mod merge;
 mod retype;
@@ -37,9 +38,12 @@ const PASSES: &[fn(&mut Search)] = &[
     expressions::drop_leftovers,
     expressions::drop_statements,
     calls::make_direct,
+    calls::skip_host,
     members::define_imports,
     members::drop_segments,
+    blocks::drop_clauses,
     blocks::unwrap,
+    blocks::sink_drops,
     functions::bypass,
     signatures::drop_results,
     signatures::drop_parameters,
@@ -50,6 +54,8 @@ const PASSES: &[fn(&mut Search)] = &[
     functions::export_callees,
     functions::inline,
     variables::forward,
+    variables::propagate_copies,
+    expressions::drop_dead_items,
     signatures::simplify_types,
     types::simplify,
     expressions::simplify_constants,
@@ -63,8 +69,7 @@ const PASSES: &[fn(&mut Search)] = &[
 /// twice, and the same answers lead to the same candidates.
 pub(crate) fn reduce(case: Case, deadline: Instant, test: &mut dyn FnMut(&Case) -> Option<Case>) -> Case {
     let mut search = Search::new(case, deadline, test);
-    commands::with_short_chains(&mut search, run_rounds);
-    run_rounds(&mut search);
+    laps::with_margin(&mut search, run_rounds);
     search.into_best()
 }
 

@@ -1,15 +1,17 @@
 //! Changes parameters or results of function types, together with the functions and calls that have them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use wasm_encoder::{BlockType, CompositeInnerType, FuncType, RefType, ValType};
+use wasm_encoder::{BlockType, CompositeInnerType, FuncType, ValType};
 
 use super::code::{Code, Place};
 use super::draft::Draft;
 use super::splice::some_value;
 use crate::case::Value;
-use crate::case::host::{self, Behavior, Number};
-use crate::case::module::{Body, Callee, ImportName, Indices, Instruction, Module, Origin, Space};
+use crate::case::host::{self, Number};
+use crate::case::module::{
+    Body, Callee, ImportName, Indices, Instruction, Module, Origin, Space, opened_block_mut,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Side {
@@ -93,10 +95,7 @@ fn replace_types(module: &mut Module, side: Side, plan: &Plan) -> Option<()> {
     tags.iter_mut().for_each(|tag| keep(&mut tag.ty));
     for instruction in functions.iter_mut().filter_map(|f| f.definition_mut()).flat_map(|body| &mut body.code)
     {
-        use wasm_encoder::Instruction::{Block, If, Loop, TryTable};
-        if let Block(ty) | Loop(ty) | If(ty) | TryTable(ty, _) = instruction
-            && let BlockType::FunctionType(ty) = ty
-        {
+        if let Some(BlockType::FunctionType(ty)) = opened_block_mut(instruction) {
             keep(ty);
         }
     }

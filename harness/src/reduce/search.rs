@@ -91,7 +91,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Makes the candidate the best case if it is new and shows the finding.
+    /// Makes the candidate the best case if there is time, and it is new and shows the finding.
     pub fn adopt(&mut self, candidate: &Case) -> bool {
         !self.is_late() && self.adopt_even_if_late(candidate)
     }

@@ -1,9 +1,10 @@
 //! Passes that choose parameters and results to remove or to turn into `i32`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use wasm_encoder::{FuncType, ValType};
 
+use super::calls::calls_back;
 use super::code::Place;
 use super::draft::Draft;
 use super::retype::{Plan, Side, retype};
@@ -46,11 +47,9 @@ fn change(search: &mut Search, side: Side, to: Option<ValType>) {
         search.in_chunks(list, |draft, edits| {
             let mut plans: BTreeMap<usize, Plan> = BTreeMap::new();
             for edits in edits.chunk_by(|a, b| a.0 == b.0) {
-                for (module, ty) in types_in(draft, &edits[0].0, side) {
-                    plans
-                        .entry(module)
-                        .or_default()
-                        .insert(ty, edits.iter().map(|edit| (edit.1, to)).collect());
+                for (module, ty, skipped) in types_in(draft, &edits[0].0, side) {
+                    let changes = edits.iter().map(|(_, index)| (index + skipped, to)).collect();
+                    plans.entry(module).or_default().insert(ty, changes);
                 }
             }
             plans.iter().try_for_each(|(module, plan)| retype(draft, *module, side, plan))
@@ -79,7 +78,7 @@ fn signatures(draft: &Draft) -> impl Iterator<Item = &FuncType> {
 
 fn shapes(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
     // In order of appearance, which an edit does not disturb.
-    let mut seen = std::collections::BTreeSet::new();
+    let mut seen = BTreeSet::new();
     signatures(draft)
         .map(|signature| (shape(signature, side), signature))
         .filter(|(s, _)| seen.insert(s.clone()))
@@ -102,21 +101,28 @@ fn functions(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
     all
 }
 
-/// The modules and type indices that a scope covers.
-fn types_in(draft: &mut Draft, scope: &Scope, side: Side) -> Vec<(usize, u32)> {
+/// The modules and type indices that a scope covers, each with the number of parameters before its own.
+///
+/// That is 1 for a host function that calls back: it passes on all but the first.
+fn types_in(draft: &mut Draft, scope: &Scope, side: Side) -> Vec<(usize, u32, usize)> {
     if let Scope::Function(place) = scope {
         let module = draft.edit(place.module);
-        let signature = module.signature(Callee::Direct(place.function)).cloned();
-        let own = signature.map(|signature| module.add_type(signature));
-        return Vec::from_iter(
-            own.inspect(|ty| module.functions[place.function as usize].ty = *ty).map(|ty| (place.module, ty)),
-        );
+        let Some(signature) = module.signature(Callee::Direct(place.function)) else { return Vec::new() };
+        let own = module.add_type(signature.clone());
+        module.functions[place.function as usize].ty = own;
+        return vec![(place.module, own, 0)];
     }
     let mut types = Vec::new();
     for (position, module) in draft.modules() {
-        let in_scope =
-            |ty: &u32| module.function_type(*ty).is_some_and(|signature| shape(signature, side) == *scope);
-        types.extend((0..module.len(Space::Type)).filter(in_scope).map(|ty| (position, ty)));
+        for ty in 0..module.len(Space::Type) {
+            let Some(signature) = module.function_type(ty) else { continue };
+            let of_callback =
+                module.functions.iter().any(|function| function.ty == ty && calls_back(function));
+            let skipped = usize::from(of_callback && side == Side::Parameters);
+            let passed_on =
+                FuncType::new(signature.params().iter().skip(skipped).copied(), signature.results().to_vec());
+            types.extend((shape(&passed_on, side) == *scope).then_some((position, ty, skipped)));
+        }
     }
     types
 }

@@ -24,8 +24,12 @@ impl Splice {
         Splice { place: code.place, parts: vec![(range, replacement)] }
     }
 
-    pub fn and(mut self, range: Range<usize>, replacement: Vec<Instruction>) -> Splice {
+    pub fn add(&mut self, range: Range<usize>, replacement: Vec<Instruction>) {
         self.parts.push((range, replacement));
+    }
+
+    pub fn and(mut self, range: Range<usize>, replacement: Vec<Instruction>) -> Splice {
+        self.add(range, replacement);
         self
     }
 
@@ -62,13 +66,12 @@ impl Search<'_> {
             self.splice(|code| {
                 let mut splices = list(code);
                 splices.sort_by_key(|splice| (splice.parts[0].0.start, usize::MAX - splice.parts[0].0.end));
-                let mut open_until: Vec<usize> = Vec::new();
+                // Each goes to the first level that is free where it starts.
+                let mut taken_until = [0; OUTER_LEVELS];
                 splices.retain(|splice| {
                     let range = &splice.parts[0].0;
-                    open_until
-                        .truncate(open_until.iter().rposition(|end| *end > range.start).map_or(0, |i| i + 1));
-                    open_until.push(range.end);
-                    (open_until.len() - 1).min(OUTER_LEVELS) == level
+                    let free = taken_until.iter().position(|end| *end <= range.start);
+                    free.inspect(|free| taken_until[*free] = range.end).unwrap_or(OUTER_LEVELS) == level
                 });
                 splices
             });

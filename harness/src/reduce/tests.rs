@@ -5,10 +5,10 @@ use std::time::Duration;
 use expect_test::expect;
 
 use super::*;
-use crate::case::module::{Instruction, Module, is_valid};
+use crate::case::module::{Callee, Instruction, Module, is_valid};
 use crate::case::read::Source;
 use crate::case::write::{ModuleForm, script};
-use crate::case::{Features, Outcome, Step, Value};
+use crate::case::{Features, Outcome};
 use crate::engine::EngineName;
 use crate::engine::reference::Reference;
 use crate::generate::Generator;
@@ -178,7 +178,7 @@ fn a_host_function_is_renamed_with_its_signature() {
 
 #[test]
 fn generated_cases_shrink_around_any_tail_call() {
-    let is_tail_call = |code: &Instruction| crate::case::module::Callee::of_tail_call(code).is_some();
+    let is_tail_call = |code: &Instruction| Callee::of_tail_call(code).is_some();
     for generator in [Generator::Chain, Generator::Smith, Generator::Invalid] {
         let cases = (0..40).map(|index| generator.case(1, index, Features::all()).case);
         for case in cases.filter(|case| contains(case, is_tail_call)).take(4) {
@@ -186,4 +186,55 @@ fn generated_cases_shrink_around_any_tail_call() {
             assert!(small.lines().count() <= 8, "{small}");
         }
     }
+}
+
+#[test]
+fn a_chain_with_fewer_hops_a_lap_gets_more_laps() {
+    let leaking = case(
+        r#"(module (func $a (param i32) (return_call $b (local.get 0)))
+          (func $b (param i32) (return_call $c (local.get 0)))
+          (func $c (param i32) (return_call $run (local.get 0)))
+          (func $run (export "run") (param i32)
+            (if (local.get 0) (then (return_call $a (i32.sub (local.get 0) (i32.const 1)))))))
+        (invoke "run" (i32.const 12000))"#,
+    );
+    expect![[r#"
+        (module
+          (func $f0 (export "run") (param i32)
+            (if (local.get 0) (then (return_call $f0 (i32.sub (local.get 0) (i32.const 1)))))))
+        (invoke "run" (i32.const 48000))
+    "#]]
+    .assert_eq(&text(&reduced(leaking, |case| differs("faulty:leak", case))));
+}
+
+const CALLBACK: &str = r#"(module
+      (import "tailcheck" "call_iIfF_f" (func $host (param funcref i32 i64 f32 f64) (result f32)))
+      (func $back (export "back") (param i32 i64 f32 f64) (result f32) (local.get 2))
+      (func (export "main") (result f32)
+        (return_call $host (ref.func $back) (i32.const 1) (i64.const 2) (f32.const -0) (f64.const 4))))
+    (invoke "main")"#;
+
+#[test]
+fn a_callback_loses_the_host_or_else_parameters() {
+    let loses_sign = |case: &Case| differs("faulty:negative-zero", case);
+    expect![[r#"
+        (module
+          (func $f0 (param f32) (result f32) (local.get 0))
+          (func (export "main") (result f32) (return_call $f0 (f32.const -0))))
+        (invoke "main")
+    "#]]
+    .assert_eq(&text(&reduced(case(CALLBACK), loses_sign)));
+    let through_host = |case: &Case| {
+        let skips_host = contains(case, |code| matches!(Callee::of(code), Some(Callee::Direct(1..))));
+        text(case).contains("\"call_") && !skips_host && loses_sign(case)
+    };
+    expect![[r#"
+        (module
+          (import "tailcheck" "call_f_f" (func $f0 (param funcref f32) (result f32)))
+          (elem declare func $f1)
+          (func $f1 (param f32) (result f32) (local.get 0))
+          (func (export "main") (result f32) (return_call $f0 (ref.func $f1) (f32.const -0))))
+        (invoke "main")
+    "#]]
+    .assert_eq(&text(&reduced(case(CALLBACK), through_host)));
 }

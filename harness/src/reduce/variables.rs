@@ -1,10 +1,9 @@
 //! Passes on locals and globals.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 
 use wasm_encoder::Instruction::{GlobalGet, GlobalSet, LocalGet, LocalSet, LocalTee};
 
-use super::code::Place;
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
@@ -29,6 +28,32 @@ pub(super) fn forward(search: &mut Search) {
             } else if let Some(value) = code.operand(assignment, 0) {
                 let moved = Splice::new(code, position..position + 1, code.body.code[value.clone()].to_vec());
                 splices.push(moved.and(value, Vec::new()).and(assignment..assignment + 1, Vec::new()));
+            }
+        }
+        splices
+    });
+}
+
+/// Replaces the later reads of a local that is set to another local or to a constant.
+pub(super) fn propagate_copies(search: &mut Search) {
+    search.splice(|code| {
+        let mut copies = HashMap::new();
+        let mut splices: Vec<Splice> = Vec::new();
+        for (position, instruction) in code.instructions() {
+            match *instruction {
+                LocalSet(local) => {
+                    copies.remove(&local);
+                    if let Some(value) = code.operand(position, 0).filter(|value| value.len() == 1) {
+                        copies.insert(local, (splices.len(), code.body.code[value.start].clone()));
+                        splices.push(
+                            Splice::new(code, value, Vec::new()).and(position..position + 1, Vec::new()),
+                        );
+                    }
+                }
+                LocalGet(local) if let Some((splice, value)) = copies.get(&local) => {
+                    splices[*splice].add(position..position + 1, vec![value.clone()]);
+                }
+                _ => {}
             }
         }
         splices

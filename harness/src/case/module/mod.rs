@@ -314,6 +314,14 @@ pub(crate) fn opened_block(instruction: &Instruction) -> Option<BlockType> {
     }
 }
 
+pub(crate) fn opened_block_mut(instruction: &mut Instruction) -> Option<&mut BlockType> {
+    use wasm_encoder::Instruction::{Block, If, Loop, TryTable};
+    match instruction {
+        Block(ty) | Loop(ty) | If(ty) | TryTable(ty, _) => Some(ty),
+        _ => None,
+    }
+}
+
 /// The instruction that pushes a type's default value, if it has one.
 pub(crate) fn default_value(ty: ValType) -> Option<Instruction> {
     match ty {

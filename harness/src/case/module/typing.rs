@@ -39,6 +39,8 @@ pub(crate) struct Point {
     pub reachable: bool,
     /// The position of the instruction that opened the innermost block.
     pub block: Option<usize>,
+    /// Equal at two points of a function if their operands have the same types.
+    pub stack_type: usize,
     top: Option<usize>,
 }
 
@@ -49,6 +51,7 @@ pub(crate) struct Operand {
     /// The position of the instruction that pushed it.
     pub producer: usize,
     below: Option<usize>,
+    stack_type: usize,
 }
 
 impl Typing {
@@ -83,6 +86,7 @@ impl Typing {
         validator.read_locals(&mut body.get_binary_reader()).ok()?;
         let mut typing = Typing::default();
         let (mut stack, mut blocks) = (Vec::new(), Vec::new());
+        let mut stack_types = HashMap::new();
         for (position, operator) in body.get_operators_reader().ok()?.into_iter_with_offsets().enumerate() {
             let (operator, offset) = operator.ok()?;
             let frame = *validator.get_control_frame(0)?;
@@ -102,12 +106,15 @@ impl Typing {
                 floor: frame.height,
                 reachable: !frame.unreachable,
                 block: blocks.last().copied(),
+                stack_type: typing.stack_type(stack.last().copied()),
                 top: stack.last().copied(),
             });
             stack.truncate(kept);
             for depth in (0..height - stack.len()).rev() {
                 let ty = validator.get_operand_type(depth).flatten().and_then(|ty| indices.val_type(ty).ok());
-                typing.operands.push(Operand { ty, producer: position, below: stack.last().copied() });
+                let (below, fresh) = (stack.last().copied(), stack_types.len() + 1);
+                let stack_type = *stack_types.entry((typing.stack_type(below), ty)).or_insert(fresh);
+                typing.operands.push(Operand { ty, producer: position, below, stack_type });
                 stack.push(typing.operands.len() - 1);
             }
             if validator.control_stack_height() > depth {
@@ -117,6 +124,10 @@ impl Typing {
             }
         }
         Some(typing)
+    }
+
+    fn stack_type(&self, top: Option<usize>) -> usize {
+        top.map_or(0, |top| self.operands[top].stack_type)
     }
 
     pub fn at(&self, position: usize) -> Point {
