@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
 use crate::campaign::expectations::Expectations;
-use crate::campaign::{self, Contender, Error, Options, Task};
+use crate::campaign::{self, Campaign, Contender, Error, Options, Task};
 use crate::engine::reference::Reference;
 use crate::engine::{Engine, EngineError};
 use crate::report::Report;
@@ -74,6 +74,12 @@ impl Gate {
             interrupt: &AtomicBool::new(false),
         };
         let engine = Contender { name: self.name.clone(), start: Box::new(start) };
-        campaign::run(Task::gate(campaign::GATE_SEED, self.cases), &engine, None, &options, &mut ())
+        campaign::run(
+            Task::Gate(Campaign::usual(campaign::GATE_SEED, self.cases)),
+            &engine,
+            None,
+            &options,
+            &mut (),
+        )
     }
 }

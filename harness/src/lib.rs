@@ -1,4 +1,12 @@
 //! A differential fuzzer and conformance harness for WebAssembly tail calls.
+//!
+//! Most users run the `tailcheck` binary. As a library it offers:
+//!
+//! - [`Gate`], to gate an engine from its own `cargo test`, with the traits in [`engine`] and the types in [`case`];
+//! - [`lower`], to rewrite a module without tail calls;
+//! - [`fuzz`], the bodies of the cargo-fuzz targets.
+//!
+//! The reference interpreter is the crate `tailcheck-interp`.
 #![allow(dead_code, unused_imports)]
 
 mod campaign;
@@ -15,6 +23,8 @@ mod reduce;
 mod report;
 
 pub use campaign::Error;
+#[doc(hidden)]
+pub use campaign::engine_time;
 pub use gate::Gate;
 pub use judge::Kind;
 pub use report::{Finding, Report};

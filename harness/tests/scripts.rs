@@ -78,7 +78,7 @@ fn a_saved_failure_fails_by_itself() {
 fn a_run_that_judges_nothing_has_no_verdict() {
     let folder = Folder::new();
     folder.write("bare.wast", MODULE).run(&["spec", "bare.wast"]).assert_refused("nothing was judged");
-    let needs_tail_calls = own_script("operands-left-behind.wast");
+    let needs_tail_calls = own_script("operands.wast");
     folder.run(&["spec", &needs_tail_calls, "-e", "wasmtime:winch"]).assert_refused("lacks tail-call");
     folder.run(&["fuzz", "--cases", "0"]).assert_refused("nothing was judged");
 }
@@ -161,10 +161,10 @@ fn repro_shows_reference_and_engine_side_by_side() {
     let run = Folder::new().write("t.wat", module).run(&["repro", "t.wat", "-e", "faulty:swapped-arguments"]);
     expect_test::expect![[r#"
         FAIL wrong-result  t.wat: (invoke "f")
-              reference      faulty:swapped-arguments
-              (i32.const 9)  (i32.const 9)
-           ≠  (i32.const 1)  (i32.const 2)
-           ≠  (i32.const 2)  (i32.const 1)"#]]
+             reference      faulty:swapped-arguments
+             (i32.const 9)  (i32.const 9)
+          ≠  (i32.const 1)  (i32.const 2)
+          ≠  (i32.const 2)  (i32.const 1)"#]]
     .assert_eq(run.stdout.split("\n\n").next().unwrap());
     assert_eq!(run.status, Some(1));
 }

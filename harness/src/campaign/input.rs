@@ -11,7 +11,7 @@ use crate::case::read::Source;
 use crate::case::{Case, Expect, Features, Hierarchy, Outcome, Ref, Step, Value};
 use crate::engine::reference::Reference;
 use crate::generate::{Generated, Generator};
-use crate::judge::describe;
+use crate::judge::{GRANTED_MEMORY, describe};
 
 /// How libFuzzer starts the names of the files that it saves.
 const ARTIFACT_PREFIXES: [&str; 6] = ["crash-", "timeout-", "oom-", "leak-", "slow-unit-", "minimized-from-"];
@@ -127,12 +127,11 @@ fn arguments(params: &[(ValType, Hierarchy)], n: u8) -> Option<Vec<Value>> {
 
 /// The reference for a generator's cases.
 ///
-/// Its memory is far below any engine's, so a grow that succeeds here does on the engine too.
 /// wasm-smith's loops may never end, and are cut early; chains end by construction.
 pub(super) fn reference_for(generator: Generator) -> Reference {
     let fuel = match generator {
         Generator::Smith | Generator::StockSmith => 200_000,
         Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
     };
-    Reference { fuel, memory: 64 << 20, ..Reference::default() }
+    Reference { fuel, memory: GRANTED_MEMORY, ..Reference::default() }
 }

@@ -1,5 +1,6 @@
 //! Runs a job: spreads its checks over threads and shards, and turns failures into findings.
 
+mod alone;
 mod error;
 mod examine;
 pub(crate) mod expectations;
@@ -10,6 +11,7 @@ mod plan;
 mod run;
 mod triage;
 
+pub use alone::engine_time;
 pub use error::Error;
 pub(crate) use input::{Input, MISSING_IMPORT};
 pub(crate) use options::{Contender, DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, Observer, Options};

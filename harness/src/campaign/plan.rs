@@ -32,18 +32,6 @@ pub(crate) enum Task {
     Reduce(Vec<Input>),
 }
 
-impl Task {
-    pub fn gate(seed: u64, cases: u64) -> Task {
-        Task::Gate(Campaign {
-            seed,
-            cases: Some(cases),
-            time: None,
-            generators: Vec::new(),
-            oracle: Oracle::Reference,
-        })
-    }
-}
-
 /// A run of generated cases.
 #[derive(Clone, Debug)]
 pub(crate) struct Campaign {
@@ -53,6 +41,13 @@ pub(crate) struct Campaign {
     /// None means the usual mix.
     pub generators: Vec<Generator>,
     pub oracle: Oracle,
+}
+
+impl Campaign {
+    /// So many cases of the usual mix.
+    pub fn usual(seed: u64, cases: u64) -> Campaign {
+        Campaign { seed, cases: Some(cases), time: None, generators: Vec::new(), oracle: Oracle::Reference }
+    }
 }
 
 /// What one thread takes on at a time.

@@ -43,6 +43,8 @@ impl<'a> Triage<'a> {
         for check in checks {
             if check.is_assertion || matches!(check.verdict, Verdict::Diverge(_)) {
                 self.report.count(&section, &check.ingredients, &check.verdict);
+            } else {
+                self.report.note_command(&check.verdict);
             }
             if check.verdict == Verdict::Agree {
                 let named =

@@ -23,7 +23,7 @@ const DEFAULT_OUT: &str = "findings";
 const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
 
 pub(super) fn gate(Gate { seed, cases, selection, reduction, shared }: Gate) -> Result<Status> {
-    check(Task::gate(seed, cases), &shared, &selection, reduction.budget())
+    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, reduction.budget())
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {

@@ -15,7 +15,6 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Subcommand};
-use self::console::Console;
 use crate::engine::worker;
 
 /// The exit status.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
 use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Value};
-use crate::engine::reference::Facts;
+use crate::engine::reference::{Facts, Latitude, Reference};
 
 /// What the reference did with each command of a case.
 pub(super) type Observations = [(Outcome, Facts)];
@@ -19,6 +19,9 @@ const SLOWEST_STEPS_PER_SECOND: f64 = 100_000.0;
 /// What a command and a byte of a module may cost that engine, in steps.
 const STEPS_PER_COMMAND: u64 = 500;
 const STEPS_PER_BYTE: u64 = 10;
+
+/// Every engine grants a case this many bytes of memories and tables. Beyond them, a grow may fail.
+pub(crate) const GRANTED_MEMORY: u64 = 64 << 20;
 
 pub(super) fn is_shallow(facts: &Facts) -> bool {
     facts.peak_depth <= SHALLOW_DEPTH && facts.peak_slots <= SHALLOW_SLOTS
@@ -60,6 +63,14 @@ impl Context<'_> {
             _ if matches!(reference, Outcome::Unsupported(_)) => {
                 return Verdict::Skipped(Skip::OtherProposal);
             }
+            _ if self.grows_large(index) => return Verdict::Inconclusive(Freedom::FailedGrow),
+            // What is too large for the reference may take an engine any time to set up.
+            (_, Outcome::Hang)
+                if matches!(reference, Outcome::Limit(_))
+                    && (facts.allocates || command.step.wasm().is_some()) =>
+            {
+                return Verdict::Inconclusive(Freedom::ReferenceLimit);
+            }
             (_, Outcome::Hang) if self.is_long(index) => return Verdict::Inconclusive(Freedom::TooSlow),
             (Expect::Exhaustion, Outcome::Return(_) | Outcome::NotAsExpected(_) | Outcome::Hang) => {
                 Kind::MissingExhaustion.into()
@@ -97,6 +108,15 @@ impl Context<'_> {
         };
         let (expected, actual) = (describe_expectation(&command.expect), describe(outcome));
         Verdict::Diverge(Divergence { symptom, command: index, expected, actual, note })
+    }
+
+    /// Whether this command, or one before it, grows a memory or a table beyond what every engine grants.
+    fn grows_large(&self, index: usize) -> bool {
+        let earlier = || self.links.members(index).take_while(move |other| *other <= index);
+        let modest = Reference { memory: GRANTED_MEMORY, ..Reference::default() };
+        let refused = |(_, facts): &(Outcome, Facts)| facts.latitude == Some(Latitude::FailedGrow);
+        earlier().any(|other| (self.observations)()[other].1.grows)
+            && modest.observe(&self.case.select(earlier())).iter().any(refused)
     }
 
     /// Whether the commands that ran with this one could rightly take a slow engine the whole timeout.
@@ -176,7 +196,7 @@ pub(crate) fn describe(outcome: &Outcome) -> String {
 }
 
 /// An expectation in words.
-pub(crate) fn describe_expectation(expect: &Expect) -> String {
+fn describe_expectation(expect: &Expect) -> String {
     match expect {
         Expect::Success => "success".into(),
         Expect::Return(patterns) => results(patterns.iter().map(Pattern::to_string)),

@@ -8,12 +8,14 @@ mod metamorphic;
 pub(crate) mod stack;
 mod subject;
 mod support;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
-pub(crate) use answer::{Answered, answer};
+pub(crate) use answer::answer;
 pub(crate) use commands::{reproducer, script_verdicts};
-pub(crate) use compare::{describe, describe_expectation};
+pub(crate) use compare::{GRANTED_MEMORY, describe};
 pub(crate) use differential::{Trial, trial};
 pub(crate) use subject::{Oracle, Profile, Subject};
 pub use verdict::Kind;
-pub(crate) use verdict::{Divergence, Freedom, Skip, Symptom, Verdict};
+pub(crate) use verdict::{Divergence, Skip, Symptom, Verdict};

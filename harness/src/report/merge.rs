@@ -47,6 +47,7 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         whole.tail_calls += part.tail_calls;
         add(&mut whole.skipped_by_reason, part.skipped_by_reason);
         add(&mut whole.inconclusive_by_reason, part.inconclusive_by_reason);
+        add(&mut whole.unjudged_commands, part.unjudged_commands);
         add(&mut whole.sections, part.sections);
         add(&mut whole.features, part.features);
         for row in part.shapes {

@@ -13,4 +13,4 @@ pub use finding::Finding;
 pub(crate) use finding::{Origin, Standing};
 pub(crate) use fold::{Folder, Place};
 pub use model::Report;
-pub(crate) use model::{Command, Counts, DepthRow, Job, ShapeRow, Shard};
+pub(crate) use model::{Command, DepthRow, Job, ShapeRow, Shard};

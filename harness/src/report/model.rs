@@ -44,6 +44,8 @@ pub struct Report {
     pub(crate) tail_calls: u64,
     pub(crate) skipped_by_reason: BTreeMap<String, u64>,
     pub(crate) inconclusive_by_reason: BTreeMap<String, u64>,
+    /// Commands that assert nothing, and so are no checks, which were skipped or inconclusive.
+    pub(crate) unjudged_commands: BTreeMap<String, u64>,
     /// Counts by script or generator.
     pub(crate) sections: BTreeMap<String, Counts>,
     /// Counts by what the check's modules hold. A check is counted under each of its ingredients.
@@ -185,6 +187,16 @@ impl Report {
         ingredients.0.iter().for_each(|ingredient| *self.features.entry(*ingredient).or_default() += one);
     }
 
+    /// Takes note of a command that asserts nothing and did not fail.
+    pub(crate) fn note_command(&mut self, verdict: &Verdict) {
+        let reason = match verdict {
+            Verdict::Skipped(reason) => one_line(&reason.to_string()),
+            Verdict::Inconclusive(reason) => reason.to_string(),
+            Verdict::Agree | Verdict::Diverge(_) => return,
+        };
+        *self.unjudged_commands.entry(reason).or_default() += 1;
+    }
+
     /// Puts a finding in the list where it belongs.
     pub(crate) fn record(&mut self, finding: Finding, place: Place) {
         match (place, &finding.standing) {
@@ -198,12 +210,6 @@ impl Report {
 
     pub(crate) fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a report has only text for keys") + "\n"
-    }
-}
-
-impl Counts {
-    pub fn total(self) -> u64 {
-        self.passed + self.failed + self.skipped + self.inconclusive
     }
 }
 

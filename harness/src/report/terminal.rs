@@ -131,6 +131,7 @@ fn reason_table(report: &Report) -> String {
     let rows = [
         reasons("skipped", &report.skipped_by_reason),
         reasons("inconclusive", &report.inconclusive_by_reason),
+        reasons("commands left unjudged", &report.unjudged_commands),
     ];
     table(&rows.concat(), 1)
 }

@@ -1,0 +1,111 @@
+//! Each tolerance holds for what it names and no more, shown on an engine whose outcomes are scripted.
+
+use std::time::Duration;
+
+use super::verdict::Freedom;
+use super::*;
+use crate::case::read::Source;
+use crate::case::{Case, Features, Outcome, Trap, TrapKind, Value};
+use crate::engine::reference::Reference;
+use crate::engine::{Engine, EngineError};
+
+/// The reference, except that the last command of its first runs has these outcomes.
+struct Scripted(std::vec::IntoIter<Outcome>);
+
+impl Engine for Scripted {
+    fn version(&self) -> String {
+        "scripted".into()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let mut outcomes: Vec<Outcome> =
+            Reference::default().observe(case).into_iter().map(|seen| seen.0).collect();
+        if let Some(outcome) = self.0.next() {
+            assert!(outcome != Outcome::NotRun, "scripted to panic");
+            *outcomes.last_mut().unwrap() = outcome;
+        }
+        outcomes.into_iter().for_each(report);
+        Ok(())
+    }
+}
+
+/// The kind of finding, or else the reason why there is none.
+fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
+    let case = Source { name: "test".into(), bytes: script.into() }.script().unwrap().case;
+    let profile = Profile {
+        version: String::new(),
+        features: Features::all(),
+        knobs: Vec::new(),
+        shows_values: true,
+        oracle: Oracle::Reference,
+        timeout: Duration::from_secs(10),
+    };
+    let mut subject = Subject { engine: Box::new(Scripted(Vec::from(outcomes).into_iter())), profile };
+    match trial(&mut subject, answer(case, Reference::default())).unwrap().verdict {
+        Verdict::Diverge(divergence) => Ok(divergence.symptom.kind),
+        Verdict::Inconclusive(freedom) => Err(Some(freedom)),
+        Verdict::Agree => Err(None),
+        Verdict::Skipped(reason) => panic!("skipped: {reason}"),
+    }
+}
+
+fn countdown(call: &str, from: u32) -> String {
+    format!(
+        "(module (func $f (export \"f\") (param i32)
+           (if (local.get 0) (then ({call} $f (i32.sub (local.get 0) (i32.const 1)))))))
+         (invoke \"f\" (i32.const {from}))"
+    )
+}
+
+#[test]
+fn a_hang_counts_only_if_it_repeats_on_little_work() {
+    let twice = [Outcome::Hang, Outcome::Hang];
+    assert_eq!(judged(&countdown("return_call", 10), &twice), Ok(Kind::Hang));
+    assert_eq!(judged(&countdown("return_call", 10), &twice[..1]), Err(None));
+    assert_eq!(judged(&countdown("return_call", 5_000_000), &twice), Err(Some(Freedom::TooSlow)));
+}
+
+#[test]
+fn a_kill_is_no_crash_but_a_panic_is() {
+    let script = countdown("return_call", 1);
+    assert_eq!(judged(&script, &[Outcome::Killed]), Err(None));
+    assert_eq!(judged(&script, &[Outcome::Killed, Outcome::Killed]), Err(Some(Freedom::Killed)));
+    assert_eq!(judged(&script, &[Outcome::NotRun]), Ok(Kind::Crash));
+}
+
+#[test]
+fn exhaustion_is_a_leak_only_in_a_shallow_chain() {
+    let exhaustion = [Outcome::Exhaustion];
+    assert_eq!(judged(&countdown("return_call", 1000), &exhaustion), Ok(Kind::StackGrowth));
+    assert_eq!(judged(&countdown("call", 1000), &exhaustion), Err(Some(Freedom::DeepRecursion)));
+    assert_eq!(judged(&countdown("call", 3), &exhaustion), Err(Some(Freedom::EngineLimit)));
+}
+
+#[test]
+fn an_unknown_trap_message_excuses_only_the_kind() {
+    let traps = "(module (func (export \"f\") unreachable)) (invoke \"f\")";
+    let trap = |kinds: &[TrapKind]| [Outcome::Trap(Trap::new(kinds, "?"), None)];
+    assert_eq!(judged(traps, &trap(&[])), Err(Some(Freedom::UnknownTrap)));
+    assert_eq!(judged(traps, &trap(TrapKind::ANY_NULL)), Ok(Kind::WrongTrap));
+    assert_eq!(judged(&countdown("call", 1), &trap(&[])), Ok(Kind::WrongTrap));
+}
+
+#[test]
+fn an_engine_may_refuse_a_large_grow() {
+    let grow = |pages: u32| {
+        format!(
+            "(module (memory 0) (func (export \"f\") (result i32) (memory.grow (i32.const {pages})))) (invoke \"f\")"
+        )
+    };
+    let refusal = [Outcome::Return(vec![Value::I32(-1)])];
+    assert_eq!(judged(&grow(20_000), &refusal), Err(Some(Freedom::FailedGrow)));
+    assert_eq!(judged(&grow(1), &refusal), Ok(Kind::WrongResult));
+}
+
+#[test]
+fn accepting_a_later_proposal_is_no_finding() {
+    let accepted = [Outcome::Return(Vec::new())];
+    let invalid = |fields: &str| format!("(assert_invalid (module {fields}) \"\")");
+    assert_eq!(judged(&invalid("(memory 1 1 shared)"), &accepted), Err(Some(Freedom::LaterProposal)));
+    assert_eq!(judged(&invalid("(func (result i32))"), &accepted), Ok(Kind::AcceptsInvalid));
+}
