@@ -22,6 +22,11 @@ impl Instances {
         Id(self.first + home)
     }
 
+    /// The first instance of a doubled module.
+    pub fn elder(self, home: Home) -> Id {
+        self.of(home + 1)
+    }
+
     fn name(self, home: Home) -> String {
         format!("m{}", self.of(home).0)
     }
@@ -47,7 +52,13 @@ pub(super) fn link(program: &Program, case: &mut Case) -> Instances {
             steps.push(Step::Register { name: instances.name(home), instance });
         }
         let mut unit = Unit::new(program, home);
-        steps.push(Step::Module { instance, wasm: unit.encode(instances, &exported) });
+        let wasm = unit.encode(instances, &exported);
+        if program.doubled == Some(home) {
+            steps.push(Step::Module { instance, wasm: wasm.clone() });
+            steps.push(Step::Module { instance: instances.elder(home), wasm });
+        } else {
+            steps.push(Step::Module { instance, wasm });
+        }
         wanted.extend(unit.imports.iter().filter(|item| unit.host(**item).is_none()));
     }
     steps.into_iter().rev().for_each(|step| case.push(step));

@@ -81,6 +81,8 @@ pub(super) struct Program {
     pub exports: Vec<(&'static str, u32)>,
     /// At most one start function for each module.
     pub starts: Vec<u32>,
+    /// A module that is instantiated twice. It is the last, and the place after it is free.
+    pub doubled: Option<Home>,
 }
 
 impl Program {
@@ -92,7 +94,14 @@ impl Program {
             (Form::Array(ValType::I64), Lineage::Final),
         ];
         let types = types.into_iter().map(|(form, lineage)| Type { form, lineage }).collect();
-        Program { types, items: Vec::new(), elements: Vec::new(), exports: Vec::new(), starts: Vec::new() }
+        Program {
+            types,
+            items: Vec::new(),
+            elements: Vec::new(),
+            exports: Vec::new(),
+            starts: Vec::new(),
+            doubled: None,
+        }
     }
 
     pub fn ty(&mut self, form: Form, lineage: Lineage) -> u32 {

@@ -1,5 +1,7 @@
 //! Code that pushes a call's arguments: the moves that an engine must make without overwriting a source.
 
+use std::ops::Range;
+
 use wasm_encoder::BlockType;
 
 use super::plan::Arguments;
@@ -11,6 +13,17 @@ use crate::generate::ty::Ty;
 impl Writer<'_, '_> {
     /// Pushes values of these types, and gives the shapes that they have as arguments.
     pub fn arguments(&mut self, frame: &mut Frame, types: &[Ty], style: Arguments) -> Vec<Shape> {
+        self.arguments_with_zero(frame, types, style, None)
+    }
+
+    /// The same, with an `i32` of 0 at the position `zero`.
+    pub fn arguments_with_zero(
+        &mut self,
+        frame: &mut Frame,
+        types: &[Ty],
+        style: Arguments,
+        zero: Option<usize>,
+    ) -> Vec<Shape> {
         let mut sources = frame.values.clone();
         match style {
             Arguments::Rotated if !sources.is_empty() => {
@@ -25,14 +38,22 @@ impl Writer<'_, '_> {
             Arguments::Shuffled | Arguments::Repeated | Arguments::Mixed => self.dice.shuffle(&mut sources),
             _ => {}
         }
+        let free = zero.map_or(0, |zero| zero + 1)..types.len();
         let from_call = match style {
-            Arguments::FromCall if !types.is_empty() => self.run_of_results(types.len()),
+            Arguments::FromCall if !free.is_empty() => self.run_of_results(free),
             _ => 0..0,
         };
 
         let mut shapes = Vec::new();
         let mut passed = Vec::new();
         for (position, ty) in types.iter().copied().enumerate() {
+            if zero == Some(position) {
+                match frame.index_param {
+                    Some(local) => frame.code().local_get(local),
+                    None => frame.code().i32_const(0),
+                };
+                continue;
+            }
             if from_call.contains(&position) {
                 if position == from_call.start {
                     self.results_of_call(frame, &types[from_call.clone()]);
@@ -78,10 +99,10 @@ impl Writer<'_, '_> {
         shapes
     }
 
-    fn run_of_results(&mut self, count: usize) -> std::ops::Range<usize> {
-        let longest = if self.plan.features.has(Feature::MultiValue) { count } else { 1 };
+    fn run_of_results(&mut self, within: Range<usize>) -> Range<usize> {
+        let longest = if self.plan.features.has(Feature::MultiValue) { within.len() } else { 1 };
         let length = if self.dice.chance(50) { longest } else { self.dice.between(1..=longest) };
-        let start = self.dice.between(0..=count - length);
+        let start = self.dice.between(within.start..=within.end - length);
         start..start + length
     }
 

@@ -20,6 +20,18 @@ pub(super) fn draw(dice: &mut Dice, features: Features) -> Plan {
     draft.plan
 }
 
+/// A lap of tiny functions, run until frames that leak to the heap would add up to megabytes.
+pub(super) fn draw_long_ring(dice: &mut Dice, features: Features) -> Plan {
+    const HOPS: usize = 540_000;
+    let style = Style::draw(dice, features);
+    let kind = style.route(dice, |_| true).kind();
+    let modules = dice.pick(&[&[0][..], &[0, 0], &[1, 0]]);
+    let counter: &[Ty] = &[Ty::I32];
+    let mut plan = Plan::ring(style.features, kind, &vec![counter; modules.len()], counter, modules);
+    plan.lap.iter_mut().for_each(|lap| lap.counter = Counter::Parameter);
+    Plan { pace: Pace::Laps(HOPS / modules.len()), probe: true, ..plan }
+}
+
 struct Draft<'a, 'bytes> {
     plan: Plan,
     style: Style,
@@ -78,16 +90,26 @@ impl Draft<'_, '_> {
             dice.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
         };
 
-        let modules = dice.count(&[(68, 1..=1), (26, 2..=2), (6, 3..=3)]);
+        let siblings = self.style.features.has(Feature::ReferenceTypes) && dice.chance(6);
+        let modules = if siblings { 2 } else { dice.count(&[(58, 1..=1), (34, 2..=2), (8, 3..=3)]) };
         for _ in 0..count {
             let previous = self.plan.functions.last().map(|function| &function.params[..]);
             let params = self.style.params(dice, previous);
-            let module = dice.below(modules) as u32;
+            // Siblings share what the first module holds, and have all the code themselves.
+            let module = if siblings { 1 } else { dice.below(modules) as u32 };
             self.plan.functions.push(Function { module, params, ..self.style.body(dice) });
         }
-        self.plan.caller.module = modules as u32 - 1;
+        (self.plan.caller.module, self.plan.siblings) = (modules as u32 - 1, siblings);
+        self.plan.padding = if dice.chance(1) { 130 } else { 0 };
         if let Some(Lap { last, counter: Counter::Parameter, .. }) = self.plan.lap {
             self.plan.functions[..=last].iter_mut().for_each(|function| function.params.insert(0, Ty::I32));
+        }
+        if self.style.routes.iter().any(|route| route.kind() == CallKind::Indirect) && dice.chance(25) {
+            for function in self.plan.functions.iter_mut().filter(|function| !function.params.is_empty()) {
+                let position = dice.between(1..=function.params.len());
+                function.params.insert(position, Ty::I32);
+                function.index_param = Some(position);
+            }
         }
     }
 
@@ -115,13 +137,24 @@ impl Draft<'_, '_> {
     fn hops(&mut self) {
         let last = self.plan.functions.len() - 1;
         for from in 0..last {
-            self.plan.functions[from].hop = self.hop(from, from + 1);
+            let mut hop = self.hop(from, from + 1);
+            // A frame that stays, between two chains: an inliner may merge all three.
+            if self.plan.lap.is_some() && !self.is_in_lap(from, from + 1) && self.dice.chance(10) {
+                hop.call = Call::Plain;
+                hop.nesting.retain(|nest| !nest.has_handler());
+                hop.outer_leftovers.clear();
+            }
+            self.plan.functions[from].hop = hop;
         }
         self.plan.functions[last].hop = self.last_hop();
         if let Some(mut lap) = self.plan.lap.clone() {
             lap.hop = self.hop(lap.last, lap.first);
             self.plan.lap = Some(lap);
         }
+    }
+
+    fn is_in_lap(&self, from: usize, to: usize) -> bool {
+        self.plan.lap.as_ref().is_some_and(|lap| lap.first <= from && to <= lap.last)
     }
 
     fn hop(&mut self, from: usize, to: usize) -> Hop {
@@ -131,8 +164,8 @@ impl Draft<'_, '_> {
         if self.plan.ending == Ending::Throw && self.dice.chance(50) {
             hop.nesting.push(self.dice.pick(&[Nest::Catch, Nest::CatchAll, Nest::CatchAllRef]));
         }
-        let in_lap = self.plan.lap.as_ref().is_some_and(|lap| lap.first <= from && to <= lap.last);
-        let calls_back = self.has(Feature::HostCallbacks) && !in_lap && home <= site;
+
+        let calls_back = self.has(Feature::HostCallbacks) && !self.is_in_lap(from, to) && home <= site;
         let callee = &mut self.plan.functions[to];
         if calls_back && self.dice.chance(80) {
             hop.detour = Some(Detour::Callback);
@@ -199,7 +232,7 @@ impl Draft<'_, '_> {
     }
 
     fn pace(&mut self) {
-        let steps = self.dice.weighted(&[(6, 200_000), (3, 1_000_000), (1, 4_000_000)]);
+        let steps = self.dice.weighted(&[(4, 500_000), (4, 2_000_000), (2, 5_000_000)]);
         let comes_back = |driver: &Driver| {
             let caught = self.plan.ending != Ending::Throw || driver.handler.is_some();
             driver.call == Call::Plain && caught && !self.plan.ending.traps()

@@ -72,8 +72,13 @@ impl Writer<'_, '_> {
             self.export(Probe::RUN, &[Ty::I32], results, |writer, frame| writer.drive(frame, driver, first));
         if self.plan.caller.start {
             let mut code = self.setup(home(self.plan.caller.module));
-            code.i32_const(2).call(run);
-            results.iter().for_each(|_| _ = code.drop());
+            code.i32_const(2);
+            if results.is_empty() {
+                code.return_call(run);
+            } else {
+                code.call(run);
+                results.iter().for_each(|_| _ = code.drop());
+            }
         }
         if let Pace::ManyCalls(_) = self.plan.pace {
             let calls = self.register(Register::CallsLeft);

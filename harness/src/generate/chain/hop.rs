@@ -21,6 +21,7 @@ pub(super) struct Callee {
     pub results: Vec<Ty>,
     /// Whether parameter 0 is the number of laps left, which the caller has in its own local 0.
     pub counts_laps: bool,
+    pub index_param: Option<usize>,
 }
 
 impl Writer<'_, '_> {
@@ -35,7 +36,14 @@ impl Writer<'_, '_> {
 
     pub fn callee(&mut self, target: Target, params: &[Ty], results: &[Ty]) -> Callee {
         let ty = self.signature(params, results, Lineage::Final);
-        Callee { target, ty, params: params.to_vec(), results: results.to_vec(), counts_laps: false }
+        Callee {
+            target,
+            ty,
+            params: params.to_vec(),
+            results: results.to_vec(),
+            counts_laps: false,
+            index_param: None,
+        }
     }
 
     /// Pushes the callee's arguments, and gives their shapes.
@@ -43,7 +51,9 @@ impl Writer<'_, '_> {
         if callee.counts_laps {
             frame.code().local_get(0);
         }
-        self.arguments(frame, &callee.params[usize::from(callee.counts_laps)..], hop.arguments)
+        let counted = usize::from(callee.counts_laps);
+        let zero = callee.index_param.map(|position| position - counted);
+        self.arguments_with_zero(frame, &callee.params[counted..], hop.arguments, zero)
     }
 
     /// Writes a hop. Control never reaches the code that follows it.
@@ -78,6 +88,8 @@ impl Writer<'_, '_> {
         if hop.call == Call::Tail {
             shapes.extend(self.shapes(frame, hop, callee));
             self.reached.extend(shapes.into_iter().map(|shape| (hop.route.kind(), shape)));
+        } else if hop.nesting.len() + hop.leftovers.len() > 0 || hop.dead_code.is_some() {
+            frame.code().return_();
         }
 
         if let Some(dead_code) = hop.dead_code {

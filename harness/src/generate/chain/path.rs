@@ -17,6 +17,9 @@ impl Writer<'_, '_> {
     /// Writes every function of the plan, and gives each as a callee.
     pub fn path(&mut self) -> Vec<Callee> {
         let plan = self.plan;
+        for _ in 0..plan.padding {
+            self.function(home(plan.caller.module), &[], &[], |_, _| {});
+        }
         let path: Vec<Callee> = (0..plan.functions.len()).map(|position| self.declare(position)).collect();
         for (position, callee) in path.iter().enumerate() {
             if let Target::Twins(_, twin) = callee.target {
@@ -31,7 +34,8 @@ impl Writer<'_, '_> {
     }
 
     fn declare(&mut self, position: usize) -> Callee {
-        let Function { module, params, results, subtyped, twin, .. } = &self.plan.functions[position];
+        let Function { module, params, results, index_param, subtyped, twin, .. } =
+            &self.plan.functions[position];
         let ty = self.signature(params, results, if *subtyped { Lineage::Open } else { Lineage::Final });
         let own_type = if *subtyped { self.signature(params, results, Lineage::Extends(ty)) } else { ty };
         let function = self.program.declare(home(*module), own_type);
@@ -41,7 +45,14 @@ impl Writer<'_, '_> {
         };
         let lap = self.plan.lap.as_ref();
         let counts_laps = lap.is_some_and(|lap| lap.counter == Counter::Parameter && position <= lap.last);
-        Callee { target, ty, params: params.clone(), results: results.clone(), counts_laps }
+        Callee {
+            target,
+            ty,
+            params: params.clone(),
+            results: results.clone(),
+            counts_laps,
+            index_param: *index_param,
+        }
     }
 
     fn member(&mut self, id: u32, position: usize, path: &[Callee]) {
@@ -49,6 +60,8 @@ impl Writer<'_, '_> {
         let mut frame = Frame::new(self.program.home(id), &function.params, &function.results);
         frame.function = Some(id);
         frame.values.drain(..usize::from(path[position].counts_laps));
+        frame.index_param = function.index_param.map(|local| local as u32);
+        frame.values.retain(|(local, _)| Some(*local) != frame.index_param);
         let in_lap = lap.is_some_and(|lap| (lap.first..=lap.last).contains(&position));
         self.prologue(&mut frame, function, if in_lap { Frequency::EachLap } else { Frequency::Once });
         match lap {
@@ -163,6 +176,7 @@ impl Writer<'_, '_> {
 
     /// Hops to the next function, or ends the chain.
     fn go_on(&mut self, frame: &mut Frame, position: usize, path: &[Callee]) {
+        let cost_before = frame.cost();
         if self.sinks_at() == Some(position) {
             self.sink_if_asked(frame);
         }
@@ -170,6 +184,9 @@ impl Writer<'_, '_> {
         match path.get(position + 1) {
             Some(next) => self.hop(frame, hop, next),
             None => self.ending(frame, hop),
+        }
+        if self.plan.lap.as_ref().is_some_and(|lap| lap.last == position) {
+            self.leaving_cost = frame.cost() - cost_before;
         }
     }
 

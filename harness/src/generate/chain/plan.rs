@@ -25,6 +25,10 @@ pub(in crate::generate) struct Plan {
     /// Whether to add the exports of a [`Probe`](crate::generate::Probe). It needs a lap.
     pub probe: bool,
     pub pace: Pace,
+    /// Whether the last module is instantiated twice, so that hops cross between instances of the same code.
+    pub siblings: bool,
+    /// Empty functions that come first in the last module, so that indices take more than one byte.
+    pub padding: usize,
 }
 
 impl Plan {
@@ -74,6 +78,9 @@ pub(in crate::generate) struct Function {
     pub module: u32,
     pub params: Vec<Ty>,
     pub results: Vec<Ty>,
+    /// A parameter, an `i32` that is always 0, from which the function's table indices are computed.
+    /// A hop must read it before the arguments overwrite it.
+    pub index_param: Option<usize>,
     pub checksum: Checksum,
     /// Locals that are read before they are written, and are then left dirty.
     pub fresh: Vec<Ty>,
@@ -103,7 +110,7 @@ pub(in crate::generate) enum Checksum {
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
 pub(in crate::generate) enum Work {
     PlainCall,
-    /// A plain call that returns from a tail callee with more stack arguments.
+    /// A plain call that returns from a tail callee with other stack arguments.
     InnerChain,
     /// A counted loop, in which an engine may replace the running frame.
     Loop,
@@ -392,7 +399,9 @@ pub(in crate::generate) enum Pace {
     Brief,
     /// Enough laps to take about this many steps, so that an engine tiers up in mid-chain.
     ManyLaps(usize),
-    /// The same, spent in a loop of plain calls in the driver.
+    /// Exactly this many laps.
+    Laps(usize),
+    /// About this many steps, spent in a loop of plain calls in the driver.
     ManyCalls(usize),
     /// More laps than any stack holds, for a lap with a plain call in it.
     Bottomless,

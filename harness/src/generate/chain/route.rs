@@ -1,6 +1,6 @@
 //! Code that finds a callee, by each route, and the call instruction itself.
 
-use wasm_encoder::{HeapType, InstructionSink, RefType, ValType};
+use wasm_encoder::{BlockType, HeapType, InstructionSink, RefType, ValType};
 
 use super::plan::{Call, Route};
 use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer};
@@ -77,7 +77,8 @@ impl Writer<'_, '_> {
     }
 
     fn route_table(&mut self, home: Home, route: Route, ty: u32) -> u32 {
-        let home = if route == Route::SharedTable { FIRST_HOME } else { home };
+        let between_siblings = self.plan.siblings && route.reaches_ahead();
+        let home = if route == Route::SharedTable || between_siblings { FIRST_HOME } else { home };
         let typed = matches!(route, Route::TypedTable | Route::RefInTable).then_some(ty);
         let element = typed.map_or(RefType::FUNCREF, |ty| reference_to(ty, true));
         let make = |writer: &mut Self| writer.program.table(home, element, route == Route::Table64);
@@ -118,6 +119,9 @@ impl Writer<'_, '_> {
                 }
                 return table;
             }
+            (_, Target::Function(function)) if self.plan.siblings && self.dice.chance(60) => {
+                self.slot_of_elder_sibling(frame.home, table, route, function)
+            }
             _ => self.program.slot(table, target.function()),
         };
         let wide = route == Route::Table64;
@@ -135,7 +139,28 @@ impl Writer<'_, '_> {
         table
     }
 
+    /// A slot that the first instance fills and the second leaves alone. Segments fill theirs twice.
+    fn slot_of_elder_sibling(&mut self, home: Home, table: u32, route: Route, function: u32) -> u32 {
+        let slot = self.program.slot(table, None);
+        let push_slot = |code: &mut InstructionSink| match route {
+            Route::Table64 => _ = code.i64_const(slot.into()),
+            _ => _ = code.i32_const(slot.cast_signed()),
+        };
+        let mut code = self.setup(home);
+        push_slot(&mut code);
+        push_slot(code.table_get(table).ref_is_null().if_(BlockType::Empty));
+        code.ref_func(function).table_set(table).end();
+        slot
+    }
+
     fn push_index(&mut self, frame: &mut Frame, index: i64, wide: bool) {
+        if let Some(zero) = frame.index_param.filter(|_| !wide) {
+            frame.code().local_get(zero);
+            if index != 0 {
+                frame.code().i32_const(index as i32).i32_add();
+            }
+            return;
+        }
         match (self.dice.chance(50), wide) {
             (false, false) => _ = frame.code().i32_const(index as i32),
             (false, true) => _ = frame.code().i64_const(index),

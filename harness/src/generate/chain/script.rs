@@ -31,6 +31,7 @@ impl Plan {
         let path = writer.path();
         writer.exports(&path[0]);
         writer.finish_setup();
+        writer.program.doubled = self.siblings.then_some(home(self.caller.module));
         let instances = link(&writer.program, &mut generated.case);
         let mut script = Script { writer, path, instances, case: &mut generated.case };
         let longest = script.commands();
@@ -75,7 +76,7 @@ impl Plan {
     /// The instructions that the pace runs again and again.
     fn repeated_kinds(&self) -> Vec<CallKind> {
         let repeated = match (self.pace, &self.lap) {
-            (Pace::ManyLaps(_), Some(lap)) => lap.first..lap.last,
+            (Pace::ManyLaps(_) | Pace::Laps(_), Some(lap)) => lap.first..lap.last,
             (Pace::ManyCalls(_), _) => 0..self.functions.len() - 1,
             _ => return Vec::new(),
         };
@@ -132,7 +133,11 @@ impl Script<'_, '_> {
             Pace::Brief => laps,
             Pace::ManyLaps(steps) => {
                 let lap = plan.lap.as_ref().map_or(0..=0, |lap| lap.first..=lap.last);
-                let laps = 1 + steps / self.cost(&self.path[lap]);
+                let laps = 1 + steps / (self.cost(&self.path[lap]) - self.writer.leaving_cost);
+                self.run(laps);
+                laps
+            }
+            Pace::Laps(laps) => {
                 self.run(laps);
                 laps
             }
@@ -152,7 +157,10 @@ impl Script<'_, '_> {
         if self.invoke(SWITCH, Vec::new()) || plan.pace != Pace::Brief || plan.ending != Ending::Return {
             self.run(3);
         }
-        self.invoke(DIGEST, Vec::new());
+        if self.invoke(DIGEST, Vec::new()) && plan.siblings {
+            let instance = self.instances.elder(home(plan.caller.module));
+            self.case.push(Step::Invoke { instance, export: DIGEST.into(), args: Vec::new() });
+        }
         longest
     }
 
@@ -190,6 +198,9 @@ impl Script<'_, '_> {
         let mut args: Vec<Value> = first.params.iter().map(|ty| ty.value(self.writer.dice)).collect();
         if first.counts_laps {
             args[0] = count(laps);
+        }
+        if let Some(position) = first.index_param {
+            args[position] = count(0);
         }
         self.invoke(FIRST, args);
     }

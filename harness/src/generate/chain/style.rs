@@ -22,7 +22,7 @@ const KEPT: [(Feature, usize); 11] = [
     (Feature::MultiMemory, 40),
     (Feature::Spectest, 12),
     (Feature::HostFunctions, 18),
-    (Feature::HostCallbacks, 7),
+    (Feature::HostCallbacks, 9),
 ];
 
 pub(super) struct Style {
@@ -69,7 +69,8 @@ impl Style {
                 (45, vec![(1, 0..=2), (4, 3..=12)]),
                 (28, vec![(1, 0..=4), (4, 5..=20)]),
                 (10, vec![(1, 0..=8), (3, 9..=40)]),
-                (2, vec![(1, 0..=40), (2, 41..=140), (1, 141..=300)]),
+                // Engines allow 1,000 parameters.
+                (2, vec![(6, 0..=40), (10, 41..=140), (5, 141..=300), (1, 800..=900)]),
             ]),
             checksums: checksums.to_vec(),
             nests: dice.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),

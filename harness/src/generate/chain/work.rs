@@ -2,9 +2,10 @@
 
 use wasm_encoder::{BlockType, Catch, ValType};
 
-use super::plan::{Ledger, Work};
+use super::plan::{Arguments, Ledger, Work};
 use super::values::THROW_COST;
 use super::writer::{Fixture, Frame, Writer};
+use crate::case::Feature;
 use crate::generate::Shape;
 use crate::generate::program::{ARRAY, Home};
 use crate::generate::ty::Ty;
@@ -20,13 +21,13 @@ impl Writer<'_, '_> {
     pub fn work(&mut self, frame: &mut Frame, work: Work, frequency: Frequency) {
         let home = frame.home;
         match work {
-            Work::PlainCall | Work::InnerChain => {
-                let callee =
-                    if work == Work::PlainCall { self.scramble(home) } else { self.inner_chain(home) };
+            Work::PlainCall => {
+                let callee = self.scramble(home);
                 self.push_sum(frame);
                 self.call_aside(frame, callee);
                 self.mix(frame);
             }
+            Work::InnerChain => self.inner_chain(frame),
             Work::Loop => {
                 let long = frequency == Frequency::Once && self.dice.chance(10);
                 let turns = self.dice.between(if long { 1000..=10_000 } else { 1..=4 });
@@ -88,17 +89,25 @@ impl Writer<'_, '_> {
         })
     }
 
-    fn inner_chain(&mut self, home: Home) -> u32 {
-        self.fixture(Fixture::InnerChain, home, |writer| {
-            let params = vec![Ty::I64; writer.dice.between(7..=12)];
-            let wide = writer.function(home, &params, &[Ty::I64], |_, frame| {
-                frame.code().local_get(0).local_get(params.len() as u32 - 1).i64_add();
-            });
-            writer.function(home, &[Ty::I64], &[Ty::I64], |_, frame| {
-                params.iter().for_each(|_| _ = frame.code().local_get(0));
-                frame.code().return_call(wide);
-            })
-        })
+    /// Calls a chain of one hop, whose signatures have the types of the caller's own.
+    fn inner_chain(&mut self, frame: &mut Frame) {
+        let types = [&frame.params[..], &frame.results[..], &[Ty::I64]].concat();
+        let most_results = if self.plan.features.has(Feature::MultiValue) { 6 } else { 1 };
+        let [outer, inner, results] = [14, 14, most_results].map(|most| {
+            let count = self.dice.between(0..=most);
+            self.dice.several(count, &types)
+        });
+        let last = self.function(frame.home, &inner, &results, |writer, frame| {
+            writer.arguments(frame, &results, Arguments::Reversed);
+        });
+        let first = self.function(frame.home, &outer, &results, |writer, frame| {
+            writer.arguments(frame, &inner, Arguments::Rotated);
+            frame.code().return_call(last);
+            frame.extra_cost += writer.costs[&last];
+        });
+        self.arguments(frame, &outer, Arguments::Shuffled);
+        self.call_aside(frame, first);
+        self.absorb_operands(frame, &results);
     }
 
     /// A function that throws its argument.

@@ -27,6 +27,8 @@ pub(super) struct Writer<'a, 'bytes> {
     pub setup: BTreeMap<Home, Vec<u8>>,
     /// An upper bound on the steps that one call of each function takes, without its tail callee.
     pub costs: HashMap<u32, usize>,
+    /// The part of the cost of the lap's last function that is spent only on leaving the lap.
+    pub leaving_cost: usize,
     pub reached: BTreeSet<(CallKind, Shape)>,
 }
 
@@ -44,7 +46,7 @@ pub(super) enum Fixture {
     Inspect(Hierarchy),
     Capture,
     Scramble,
-    InnerChain,
+
     Throw,
     Descend,
 }
@@ -74,6 +76,8 @@ pub(super) struct Frame {
     code: Vec<u8>,
     /// The locals that may be passed on, with their types.
     pub values: Vec<(u32, Ty)>,
+    /// The parameter that table indices are computed from.
+    pub index_param: Option<u32>,
     /// The local that holds the checksum, while it is open.
     pub sum: Option<u32>,
     vector: Option<u32>,
@@ -93,6 +97,7 @@ impl Frame {
             locals: Vec::new(),
             code: Vec::new(),
             values: (0..).zip(params.iter().copied()).collect(),
+            index_param: None,
             sum: None,
             vector: None,
             extra_cost: 0,
@@ -102,6 +107,11 @@ impl Frame {
 
     pub fn code(&mut self) -> InstructionSink<'_> {
         InstructionSink::new(&mut self.code)
+    }
+
+    /// An upper bound on the steps that the code so far takes.
+    pub fn cost(&self) -> usize {
+        self.code.len() + self.locals.len() + self.extra_cost
     }
 
     pub fn local(&mut self, ty: Ty) -> u32 {
@@ -125,6 +135,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
             fixtures: HashMap::new(),
             setup: BTreeMap::new(),
             costs: HashMap::new(),
+            leaving_cost: 0,
             reached: BTreeSet::new(),
         }
     }
@@ -151,7 +162,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     }
 
     pub fn define(&mut self, function: u32, frame: Frame) {
-        self.costs.insert(function, frame.code.len() + frame.locals.len() + frame.extra_cost);
+        self.costs.insert(function, frame.cost());
         self.program.define(function, frame.locals, frame.code);
     }
 
