@@ -133,7 +133,8 @@ fn probe(feature: Feature) -> Vec<u8> {
              (call_ref $seven (ref.as_non_null (local.get $callee)))",
         ),
         Feature::Gc => (
-            "(rec (type $box (sub (struct (field anyref)))) (type $row (array i31ref)))",
+            "(rec (type $box (sub (struct (field anyref)))) (type $row (array i31ref)))
+             (global externref (extern.convert_any (ref.null any)))",
             "(array.new $row (ref.i31 (i32.const 7)) (i32.const 1))
              (any.convert_extern (extern.convert_any))
              (struct.get $box 0 (struct.new $box))

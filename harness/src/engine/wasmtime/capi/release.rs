@@ -76,7 +76,7 @@ impl Release {
                 (18, "wasm_memory64"),
                 (18, "wasm_relaxed_simd"),
                 (20, "wasm_function_references"),
-                (27, "wasm_gc"),
+                (33, "wasm_gc"),
                 (45, "wasm_exceptions"),
             ],
             Backend::Winch => &[(49, "gc_support"), (49, "wasm_exceptions"), (50, "wasm_tail_call")],
