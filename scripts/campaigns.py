@@ -1,4 +1,4 @@
-"""Blind campaigns up to their first finding, and tables of them, for planted-faults and known-bugs."""
+"""Runs campaigns and prints tables of them, for planted-faults, known-bugs and hunt."""
 
 import argparse
 import json
@@ -86,9 +86,13 @@ def argument_parser(description: str | None, seconds: int) -> argparse.ArgumentP
     parser.add_argument("--jobs", type=int, default=2, help="cases to run at once (default: 2)")
     parser.add_argument("--stock-seeds", type=int, help="the same for stock wasm-smith (default: as many)")
     parser.add_argument("--no-reduce", action="store_true", help="leave out the reduction of each finding")
+    add_paths(parser)
+    return parser
+
+
+def add_paths(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tailcheck", type=Path, default=ROOT / "target/release/tailcheck", metavar="FILE")
     parser.add_argument("--out", type=Path, default=ROOT / "target/hunts", metavar="DIR", help="for findings")
-    return parser
 
 
 def hunter(options: argparse.Namespace) -> Hunter:
