@@ -34,33 +34,31 @@ pub(crate) fn run(
     case: &Case,
     report: &mut dyn FnMut(Outcome),
 ) -> Result<(), EngineError> {
-    let LoweredCase { case: lowered, mut refusals } = LoweredCase::of(case);
-    let mut prologue = lowered.commands.len() - case.commands.len();
-    let mut index = 0;
-    engine.run(&lowered, &mut |outcome| {
-        if prologue > 0 {
-            // If the runtime fails, so does the first module that imports it. A dead engine is silent.
-            prologue -= 1;
-            if matches!(outcome, Outcome::Crash(_) | Outcome::Killed | Outcome::Hang) {
-                report(outcome);
-            }
-            return;
+    let LoweredCase { case: lowered, chained, mut refusals } = LoweredCase::of(case);
+    // The commands that set up the runtime come first, and have no index in `case`.
+    let mut indices =
+        std::iter::repeat_n(None, lowered.commands.len() - case.commands.len()).chain((0..).map(Some));
+    let mut has_runtime = true;
+    engine.run(&lowered, &mut |outcome| match (indices.next().flatten(), outcome) {
+        (_, fatal @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => report(fatal),
+        (None, outcome) => has_runtime &= matches!(outcome, Outcome::Return(_) | Outcome::AsExpected),
+        (Some(index), _) if let Some(error) = refusals.remove(&index) => report(match error {
+            LowerError::TooLarge { .. } => Outcome::Limit(error.to_string()),
+            _ => refusal(case.commands[index].step.wasm().unwrap_or_default(), error.to_string()),
+        }),
+        (Some(index), _) if !has_runtime && chained.contains(&index) => {
+            report(Outcome::Unsupported("lowering linked modules, which needs Wasm 2.0 tables".into()));
         }
-        report(match (refusals.remove(&index), outcome) {
-            (_, fatal @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => fatal,
-            (Some(error), _) => {
-                refusal(case.commands[index].step.wasm().unwrap_or_default(), error.to_string())
-            }
-            // The frames are those of steps and trampolines, which the case does not have.
-            (None, outcome) => outcome.without_backtrace(),
-        });
-        index += 1;
+        // The frames are those of steps and trampolines, which the case does not have.
+        (Some(_), outcome) => report(outcome.without_backtrace()),
     })
 }
 
 struct LoweredCase {
     /// The original's commands, after those that set up the runtime of modules lowered together.
     case: Case,
+    /// The indices of the original commands that need that runtime.
+    chained: HashSet<usize>,
     /// By the index of the original command, why its module could not be lowered and was left as it is.
     refusals: HashMap<usize, LowerError>,
 }
@@ -96,7 +94,7 @@ impl LoweredCase {
             }
         }
         case.commands.extend(commands);
-        LoweredCase { case, refusals }
+        LoweredCase { case, chained, refusals }
     }
 }
 

@@ -23,9 +23,6 @@ use super::survey::{Holder, payloads};
 use super::trampoline::Trampolines;
 use super::types::Class;
 
-/// The limit of the JavaScript interface.
-const MAX_MODULE_GIB: usize = 1;
-
 pub(super) struct Output {
     pub wasm: Vec<u8>,
     pub dropped_sections: Vec<String>,
@@ -141,16 +138,9 @@ impl<'a> Sections<'a> {
     }
 
     fn write_code(&mut self, rewriter: &mut Rewriter) -> Result<(), LowerError> {
-        let mut bytes = 0;
         for (index, function) in (0..).zip(&rewriter.calls.plan.survey.functions) {
             let Some(body) = &function.body else { continue };
             let mut code = rewriter.rewrite(index, body)?;
-            bytes += code.byte_len();
-            if bytes > MAX_MODULE_GIB << 30 {
-                return Err(LowerError::Unrepresentable {
-                    cause: format!("it would be over {MAX_MODULE_GIB} GiB long"),
-                });
-            }
             if let Some(step) = rewriter.trampolines.thunks.step(index) {
                 rewriter.additions.define(step, code);
                 code = rewriter.trampolines.entry(index, step, rewriter.additions);

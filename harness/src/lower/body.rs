@@ -15,9 +15,6 @@ use super::references::References;
 use super::survey::{Callee, Holder};
 use super::trampoline::Trampolines;
 
-/// The limit of the JavaScript interface, which other engines share.
-const MAX_FUNCTION_BYTES: usize = 7_654_321;
-
 /// The blocks that are put around a function's code, outermost first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Wrapping {
@@ -97,11 +94,6 @@ impl Rewriter<'_, '_> {
                         code.instructions().return_();
                     }
                     Route::Thunk(thunk) => self.trampolines.thunks.bounce(&mut code, thunk, ty.results()),
-                }
-                // Two bytes of input can become thousands, so this cannot wait for the validator.
-                if code.byte_len() > MAX_FUNCTION_BYTES {
-                    let cause = format!("function {function} would be over {MAX_FUNCTION_BYTES} bytes long");
-                    return Err(LowerError::Unrepresentable { cause });
                 }
             } else {
                 let bytes = &survey.wasm[start as usize..operators.original_position() as usize];

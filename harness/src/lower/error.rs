@@ -14,10 +14,16 @@ pub enum LowerError {
         /// What is wrong there.
         cause: String,
     },
+    /// The input is valid, but past a limit of the pass itself.
+    #[error("the module is too large to lower: {cause}")]
+    TooLarge {
+        /// Which limit.
+        cause: String,
+    },
     /// The input is valid, but so near a limit of engines that the output would pass it.
     #[error("the lowered module would not be valid: {cause}")]
     Unrepresentable {
-        /// Which limit.
+        /// What a validator says of the output.
         cause: String,
     },
 }

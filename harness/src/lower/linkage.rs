@@ -6,10 +6,7 @@
 
 use std::collections::HashSet;
 
-use wasm_encoder::{
-    ConstExpr, ExportKind, ExportSection, GlobalSection, GlobalType, ImportSection, Module, RefType,
-    TableSection, TableType, ValType,
-};
+use wasm_encoder::{GlobalType, ImportSection, RefType, TableType, ValType};
 use wasmparser::{Import, TypeRef};
 
 use super::survey::Survey;
@@ -78,17 +75,14 @@ impl<'a> Linkage<'a> {
     }
 }
 
-/// The module that owns the shared state.
+/// The module that owns the shared state. Its second table and its function do nothing, but an engine
+/// that takes them has all that the modules will need.
 pub(super) fn runtime() -> Vec<u8> {
-    let (mut tables, mut globals, mut exports) =
-        (TableSection::new(), GlobalSection::new(), ExportSection::new());
-    tables.table(TABLE_TYPE);
-    exports.export(TABLE, ExportKind::Table, 0);
-    for (index, name) in (0..).zip(GLOBALS) {
-        globals.global(GLOBAL_TYPE, &ConstExpr::i32_const(0));
-        exports.export(name, ExportKind::Global, index);
-    }
-    let mut module = Module::new();
-    module.section(&tables).section(&globals).section(&exports);
-    module.finish()
+    let globals =
+        GLOBALS.map(|name| format!(r#"(global (export "{name}") (mut i32) (i32.const 0))"#)).concat();
+    let text = format!(
+        r#"(module {globals} (table (export "{TABLE}") 1 1 funcref) (table 1 funcref)
+             (elem declare func 0) (func (table.set 1 (i32.const 0) (ref.func 0))))"#
+    );
+    wat::parse_str(text).expect("the runtime is well-formed")
 }

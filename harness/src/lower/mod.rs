@@ -53,6 +53,10 @@ use survey::Survey;
 use types::Registry;
 pub use unbounded::{Reason, UnboundedSite};
 
+/// Each parameter and result costs a few bytes wherever it is passed on, so a two-byte tail call can
+/// become kilobytes. This bounds the output before any of it is written.
+const MAX_SIGNATURE_VALUES: usize = 1 << 24;
+
 /// A module without tail calls, and what was lost in making it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -103,6 +107,11 @@ pub(crate) fn lower_together(modules: &[&[u8]], linked: &[&str]) -> Together {
 }
 
 fn rewrite(survey: &Survey, world: World, linkage: Option<&Linkage>) -> Result<Lowered, LowerError> {
+    if survey.signature_values() > MAX_SIGNATURE_VALUES {
+        let cause =
+            format!("its functions and tail calls have over {MAX_SIGNATURE_VALUES} parameters and results");
+        return Err(LowerError::TooLarge { cause });
+    }
     let plan = Plan::new(survey, world, linkage);
     let output = assemble::assemble(&plan)?;
     wasmparser::Validator::new_with_features(types::FEATURES - WasmFeatures::TAIL_CALL)

@@ -158,6 +158,14 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// The number of parameters and results, summed over all functions and all tail calls.
+    pub fn signature_values(&self) -> usize {
+        let callees =
+            self.functions.iter().flat_map(|function| &function.sites).map(|site| self.type_of(site.callee));
+        let types = self.functions.iter().map(|function| function.ty).chain(callees);
+        types.map(|ty| self.types.func(ty)).map(|ty| ty.params().len() + ty.results().len()).sum()
+    }
+
     pub fn uses_gc(&self) -> bool {
         *self.uses_gc.get_or_init(|| self.needs(WasmFeatures::GC))
     }

@@ -204,10 +204,13 @@ fn an_invalid_module_is_refused_with_offset_and_cause() {
 #[test]
 fn a_module_whose_output_would_pass_a_limit_is_refused() {
     // Each of these sites takes two bytes, and over 2,000 when it has to store its arguments.
-    let (params, sites) = ("i32 ".repeat(1000), "(return_call 1)".repeat(3000));
-    let text = format!("(module (func (unreachable) {sites}) (func (param {params}) (return_call 0)))");
-    let error = lower(&wat::parse_str(text).unwrap(), World::Open).unwrap_err();
-    assert!(matches!(error, LowerError::Unrepresentable { .. }), "{error}");
+    let error = |sites| {
+        let (params, sites) = ("i32 ".repeat(1000), "(return_call 1)".repeat(sites));
+        let text = format!("(module (func (unreachable) {sites}) (func (param {params}) (return_call 0)))");
+        lower(&wat::parse_str(text).unwrap(), World::Open).unwrap_err()
+    };
+    assert!(matches!(error(3_000), LowerError::Unrepresentable { .. }));
+    assert!(matches!(error(17_000), LowerError::TooLarge { .. }));
 }
 
 #[test]

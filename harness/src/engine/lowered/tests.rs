@@ -2,8 +2,9 @@
 
 use super::*;
 use crate::case::read::Source;
-use crate::case::{Expect, Pattern};
+use crate::case::{Expect, Features, Pattern};
 use crate::engine::reference::Reference;
+use crate::generate::Generator;
 
 fn read(text: &str) -> Case {
     Source { name: "test".into(), bytes: text.into() }.script().unwrap().case
@@ -127,4 +128,56 @@ fn the_engine_meets_no_tail_call() {
         assert!(tail_calls(&case) > 1000);
         assert_eq!(tail_calls(&LoweredCase::of(&case).case), 0);
     }
+}
+
+/// Campaigns on `lowered:` engines assume a closed world, so they never see this form.
+#[test]
+fn generated_cases_keep_their_meaning_in_an_open_world() {
+    const CASES: u64 = 100;
+    let outcomes = |case: &Case| -> Vec<_> {
+        let observed = Reference { fuel: 1_000_000, ..Reference::default() }.observe(case).into_iter();
+        let ended = |outcome: &Outcome| !matches!(outcome, Outcome::Limit(_) | Outcome::Exhaustion);
+        observed.map(|(outcome, _)| outcome.without_backtrace()).take_while(ended).collect()
+    };
+    let mut compared = 0;
+    for generator in [Generator::Chain, Generator::Smith] {
+        for index in 0..CASES {
+            let case = generator.case(0, index, Features::all()).case;
+            let (original, lowered) = (outcomes(&case), outcomes(&each_alone(&case, World::Open)));
+            let common = original.len().min(lowered.len());
+            assert_eq!(original[..common], lowered[..common], "{generator} case {index}");
+            compared += u64::from(common == case.commands.len());
+        }
+    }
+    assert!(compared > CASES * 3 / 2, "only {compared} cases ran to their end");
+}
+
+#[test]
+fn linked_modules_are_unsupported_on_an_engine_without_wasm_2_tables() {
+    struct Wasm1;
+    impl Engine for Wasm1 {
+        fn version(&self) -> String {
+            "1".into()
+        }
+
+        fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+            for wasm in case.commands.iter().map(|command| command.step.wasm()) {
+                let mut validator = wasmparser::Validator::new_with_features(wasmparser::WasmFeatures::WASM1);
+                let error = wasm.and_then(|wasm| validator.validate_all(wasm).err());
+                report(
+                    error.map_or(Outcome::Return(Vec::new()), |error| Outcome::Rejected(error.to_string())),
+                );
+            }
+            Ok(())
+        }
+    }
+    let case = read(
+        r#"(module (func (return_call 0)))
+           (module (func (export "f"))) (register "m") (module (import "m" "f" (func)) (func (return_call 0)))"#,
+    );
+    let failures = failures(&mut Lowering(Box::new(Wasm1)), &case);
+    assert!(
+        failures.len() == 3 && failures.iter().all(|(_, got)| matches!(got, Outcome::Unsupported(_))),
+        "{failures:?}"
+    );
 }
