@@ -8,7 +8,7 @@ use super::*;
 use crate::case::module::{Callee, Instruction, Module, is_valid};
 use crate::case::read::Source;
 use crate::case::write::{ModuleForm, script};
-use crate::case::{Features, Outcome};
+use crate::case::{Features, Id, Outcome, Step};
 use crate::engine::EngineName;
 use crate::engine::reference::Reference;
 use crate::generate::Generator;
@@ -237,4 +237,21 @@ fn a_callback_loses_the_host_or_else_parameters() {
         (invoke "main")
     "#]]
     .assert_eq(&text(&reduced(case(CALLBACK), through_host)));
+}
+
+/// The suite's modules hold every instruction, and thousands of ways to be invalid or malformed.
+#[test]
+fn a_sample_of_the_suites_modules_survives_arbitrary_reduction() {
+    let mut rng = fastrand::Rng::with_seed(0);
+    let mut shrunk = 0;
+    for embedded in tailcheck_spec_tests::scripts().into_iter().step_by(5) {
+        for wasm in case(&embedded.text).modules().filter(|wasm| wasm.len() < 1000).step_by(3).take(8) {
+            let mut lone = Case::default();
+            lone.push(Step::Module { instance: Id(0), wasm: wasm.into() });
+            let small = reduced(lone.clone(), |candidate| *candidate == lone || rng.u8(..8) == 0);
+            assert!(small.modules().all(|small| is_valid(small) == is_valid(wasm)), "{}", embedded.name);
+            shrunk += usize::from(small != lone);
+        }
+    }
+    assert!(shrunk > 20, "{shrunk}");
 }

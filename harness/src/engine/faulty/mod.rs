@@ -28,9 +28,9 @@ use crate::case::{Case, Outcome};
 const LEAKED_BYTES_PER_HOP: u64 = 16;
 const MOST_LEAKED_BYTES: u64 = 1 << 30;
 
-/// The reference with a stack of a usual engine's size. Its own is ten times that, and slow to fill.
+/// The reference with a stack of a usual engine's size. Its own is far deeper, and slow to fill.
 fn sound_engine() -> Reference {
-    Reference { depth: 10_000, ..Reference::default() }
+    Reference { depth: 4000, ..Reference::default() }
 }
 
 type Observed = Vec<(Outcome, Facts)>;
