@@ -136,7 +136,7 @@ mod tests {
                 i32.const 0 return_call_indirect (type $wide)))"#,
         );
         expect![[r#"
-
+            (module
               (type $t0 (func (param f64 i64 v128 f64 i32) (result i64)))
               (import "tailcheck" "trap" (func $f0))
               (table funcref (elem $f1))
@@ -145,8 +145,8 @@ mod tests {
               (func $f2 (export "main") (param i64) (result i64)
                 (if (i32.eqz (global.get $g0)) (then (call $f0)))
                 (return_call_indirect (type $t0) (f64.const 1.5) (i64.const 2) (v128.const i32x4 0 0 0 255)
-                  (f64.const -0) (i32.sub (global.get $g0) (i32.const 1)) (i32.const 0)))"#]]
-        .assert_eq(&text.unwrap());
+                  (f64.const -0) (i32.sub (global.get $g0) (i32.const 1)) (i32.const 0))))"#]]
+        .assert_eq(&format!("(module{})", text.unwrap()));
     }
 
     #[test]
