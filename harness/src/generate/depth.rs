@@ -1,15 +1,13 @@
 //! Small chains with one shape each, for measuring the stack that a hop keeps.
 
-use strum::IntoEnumIterator;
-
 use super::CallKind;
-use super::chain::plan::{Arguments, Detour, Nest, Plan, Route, Work};
+use super::chain::plan::{Arguments, Detour, Nest, Plan, Work};
 use super::ty::{Heap, Ty};
 use crate::case::{Feature, Features};
 
 /// Each shape that the features allow, with its name.
 pub(super) fn plans(features: Features) -> Vec<(String, Plan)> {
-    let kinds = CallKind::iter().filter(|kind| Route::usual(*kind, false).is_in(features));
+    let kinds = CallKind::all(features);
     let named =
         |kind| shapes(features, kind).into_iter().map(move |(name, plan)| (format!("{kind}, {name}"), plan));
     kinds.flat_map(named).map(|(name, plan)| (name, Plan { probe: true, ..plan })).collect()

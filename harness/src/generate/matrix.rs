@@ -1,8 +1,6 @@
 //! Every pair of a fixed set of signatures, with each instruction.
 
-use strum::IntoEnumIterator;
-
-use super::chain::plan::{Arguments, Checksum, Plan, Route};
+use super::chain::plan::{Arguments, Checksum, Plan};
 use super::dice::Dice;
 use super::ty::{Heap, Ty};
 use super::{CallKind, Generated};
@@ -34,7 +32,7 @@ fn signatures(features: Features) -> Vec<Vec<Ty>> {
 
 fn combinations(features: Features) -> Vec<(CallKind, usize, usize)> {
     let count = signatures(features).len();
-    let kinds = CallKind::iter().filter(|kind| Route::usual(*kind, false).is_in(features));
+    let kinds = CallKind::all(features);
     kinds.flat_map(|kind| (0..count).flat_map(move |a| (0..=a).map(move |b| (kind, a, b)))).collect()
 }
 

@@ -1,5 +1,9 @@
 //! The rows and columns of the table that shows what a campaign reached.
 
+use strum::IntoEnumIterator;
+
+use crate::case::{Feature, Features};
+
 /// One of the three tail-call instructions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumIter)]
 pub(crate) enum CallKind {
@@ -9,6 +13,14 @@ pub(crate) enum CallKind {
     Indirect,
     #[strum(to_string = "return_call_ref")]
     Reference,
+}
+
+impl CallKind {
+    /// The instructions that an engine with these features has.
+    pub(super) fn all(features: Features) -> impl Iterator<Item = CallKind> {
+        CallKind::iter()
+            .filter(move |kind| *kind != CallKind::Reference || features.has(Feature::FunctionReferences))
+    }
 }
 
 /// A property of a tail call that engines treat in a way of its own: a row of the table of shapes.

@@ -164,7 +164,7 @@ fn smith_returns_after_a_tail_call_far_more_often_than_stock() {
 }
 
 #[test]
-fn edits_give_valid_and_invalid_modules_and_no_missing_feature_decides_which() {
+fn the_reference_accepts_some_edits_and_rejects_more() {
     let (mut valid, mut invalid) = (0, 0);
     for (seed, features) in (0..).zip(feature_sets()) {
         for index in 0..25 {

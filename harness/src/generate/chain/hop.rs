@@ -7,9 +7,9 @@ use super::route::{Instruction, Target};
 use super::writer::{Frame, Register, Writer};
 use crate::case::Hierarchy;
 use crate::case::host::{self, Behavior};
-use crate::generate::Shape;
 use crate::generate::program::{Definition, Lineage, Source};
 use crate::generate::ty::Ty;
+use crate::generate::{CallKind, Shape};
 
 /// What a call needs to know of its callee.
 #[derive(Clone)]
@@ -77,13 +77,21 @@ impl Writer<'_, '_> {
             }
             _ => {}
         }
+        let early = hop.early_reference && hop.route.kind() == CallKind::Reference;
+        let held = early.then(|| self.hold_reference(frame, hop.route, called.ty, called.target));
         let mut shapes = self.pass(frame, hop, callee);
         let takes_arguments = hop.nesting.last() == Some(&Nest::BlockWithParams);
         if takes_arguments {
             let ty = self.block_type(&called.params, &[]);
             frame.code().block(ty);
         }
-        let instruction = self.route(frame, hop.route, called.ty, called.target);
+        let instruction = match held {
+            Some(local) => {
+                frame.code().local_get(local);
+                Instruction::Reference { ty: called.ty }
+            }
+            None => self.route(frame, hop.route, called.ty, called.target),
+        };
         instruction.write(hop.call, frame);
         if hop.call == Call::Tail {
             shapes.extend(self.shapes(frame, hop, callee));

@@ -11,9 +11,12 @@ mod hop;
 mod path;
 pub(super) mod plan;
 pub(super) mod recursion;
+mod ring;
 mod route;
 mod script;
 mod style;
+#[cfg(test)]
+mod tests;
 mod values;
 mod work;
 mod writer;

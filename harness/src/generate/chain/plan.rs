@@ -14,7 +14,7 @@ use crate::generate::CallKind;
 use crate::generate::ty::Ty;
 
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Plan {
+pub(crate) struct Plan {
     /// What the code may use besides that which the plan asks for.
     pub features: Features,
     pub functions: Vec<Function>,
@@ -31,49 +31,8 @@ pub(in crate::generate) struct Plan {
     pub padding: usize,
 }
 
-impl Plan {
-    /// A chain that is one lap and nothing else, with each hop by the usual route for `kind`.
-    /// Functions without a place in `modules` are in the first module.
-    pub fn ring(
-        features: Features,
-        kind: CallKind,
-        signatures: &[&[Ty]],
-        results: &[Ty],
-        modules: &[u32],
-    ) -> Plan {
-        let module = |position: usize| modules.get(position % signatures.len()).copied().unwrap_or(0);
-        let function = |(position, params): (usize, &&[Ty])| Function {
-            module: module(position),
-            params: params.to_vec(),
-            results: results.to_vec(),
-            hop: Hop { route: Route::usual(kind, module(position + 1) > module(position)), ..Hop::default() },
-            ..Function::default()
-        };
-        let functions: Vec<Function> = signatures.iter().enumerate().map(function).collect();
-        let last = functions.len() - 1;
-        let driver = Driver { call: Call::Plain, arguments: Arguments::Constant, ..Driver::default() };
-        Plan {
-            features,
-            lap: Some(Lap { last, hop: functions[last].hop.clone(), ..Lap::default() }),
-            caller: Caller {
-                module: modules.iter().copied().max().unwrap_or(0),
-                driver: Some(driver),
-                ..Caller::default()
-            },
-            functions,
-            ..Plan::default()
-        }
-    }
-
-    /// Every hop from one function of the chain to another.
-    pub fn hops_mut(&mut self) -> impl Iterator<Item = &mut Hop> {
-        let forward = self.functions.split_last_mut().into_iter().flat_map(|(_, others)| others);
-        forward.map(|function| &mut function.hop).chain(self.lap.iter_mut().map(|lap| &mut lap.hop))
-    }
-}
-
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Function {
+pub(crate) struct Function {
     /// Modules are instantiated in the order of their numbers.
     pub module: u32,
     pub params: Vec<Ty>,
@@ -97,7 +56,7 @@ pub(in crate::generate) struct Function {
 
 /// What a function does with its parameters besides passing them on.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Checksum {
+pub(crate) enum Checksum {
     /// Nothing, which leaves the tail call almost alone in the function.
     #[default]
     Untouched,
@@ -108,7 +67,7 @@ pub(in crate::generate) enum Checksum {
 
 /// Something that a function does before it hops.
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
-pub(in crate::generate) enum Work {
+pub(crate) enum Work {
     PlainCall,
     /// A plain call that returns from a tail callee with other stack arguments.
     InnerChain,
@@ -132,7 +91,7 @@ impl Work {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Lap {
+pub(crate) struct Lap {
     pub first: usize,
     pub last: usize,
     /// The hop from the last function back to the first.
@@ -143,7 +102,7 @@ pub(in crate::generate) struct Lap {
 
 /// Where the number of laps left is kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Counter {
+pub(crate) enum Counter {
     #[default]
     Global,
     /// In parameter 0, an `i32`, of every function up to the lap's last.
@@ -152,7 +111,7 @@ pub(in crate::generate) enum Counter {
 
 /// How the lap's last function chooses between another lap and leaving.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Fork {
+pub(crate) enum Fork {
     #[default]
     LeaveInIf,
     LapInIf,
@@ -160,9 +119,11 @@ pub(in crate::generate) enum Fork {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Hop {
+pub(crate) struct Hop {
     pub call: Call,
     pub route: Route,
+    /// Whether a callee's reference is found first, and waits in a local while the arguments are made.
+    pub early_reference: bool,
     pub detour: Option<Detour>,
     pub arguments: Arguments,
     /// Operands on the stack outside the nesting.
@@ -175,7 +136,7 @@ pub(in crate::generate) struct Hop {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Call {
+pub(crate) enum Call {
     #[default]
     Tail,
     Plain,
@@ -183,7 +144,7 @@ pub(in crate::generate) enum Call {
 
 /// How a call finds its callee.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::EnumIter)]
-pub(in crate::generate) enum Route {
+pub(crate) enum Route {
     #[default]
     Direct,
     /// The one table of the first module, which the others import.
@@ -230,21 +191,11 @@ impl Route {
     pub fn reaches_ahead(self) -> bool {
         !matches!(self, Route::Direct | Route::WrittenTable | Route::GrownTable | Route::RefFunc)
     }
-
-    /// The usual route for an instruction, within a module or across modules in either direction.
-    pub fn usual(kind: CallKind, ahead: bool) -> Route {
-        match kind {
-            CallKind::Direct if !ahead => Route::Direct,
-            CallKind::Direct | CallKind::Indirect => Route::SharedTable,
-            CallKind::Reference if ahead => Route::RefInGlobal,
-            CallKind::Reference => Route::RefFunc,
-        }
-    }
 }
 
 /// Something between a hop and its callee, which cannot be in a later module.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::generate) enum Detour {
+pub(crate) enum Detour {
     /// A module that imports the callee and exports it again.
     ReExport,
     /// A host function that calls the callee.
@@ -253,7 +204,7 @@ pub(in crate::generate) enum Detour {
 
 /// Where arguments come from. Those that no local fits are computed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
-pub(in crate::generate) enum Arguments {
+pub(crate) enum Arguments {
     #[default]
     InOrder,
     Rotated,
@@ -271,7 +222,7 @@ pub(in crate::generate) enum Arguments {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
-pub(in crate::generate) enum Nest {
+pub(crate) enum Nest {
     Block,
     /// A block with the function's results, which are returned after it.
     BlockWithResults,
@@ -302,7 +253,7 @@ impl Nest {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
-pub(in crate::generate) enum DeadCode {
+pub(crate) enum DeadCode {
     /// Changes the checksum and returns, which shows if it runs after all.
     Mark,
     /// Takes operands that only a polymorphic stack has.
@@ -314,7 +265,7 @@ pub(in crate::generate) enum DeadCode {
 
 /// What the last function does.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Ending {
+pub(crate) enum Ending {
     /// Returns values that are chosen like its hop's arguments.
     #[default]
     Return,
@@ -325,8 +276,8 @@ pub(in crate::generate) enum Ending {
     Hop(LastCallee, Vec<Ty>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::generate) enum LastCallee {
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+pub(crate) enum LastCallee {
     /// A `print` function of `spectest`.
     Print,
     HostMix,
@@ -353,7 +304,7 @@ impl Ending {
 
 /// Who calls the first function. There is at least one.
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Caller {
+pub(crate) struct Caller {
     /// The module of the exports, which is the last one.
     pub module: u32,
     pub embedder: bool,
@@ -364,7 +315,7 @@ pub(in crate::generate) struct Caller {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(in crate::generate) struct Driver {
+pub(crate) struct Driver {
     /// A tail call leaves no room for live values or a handler.
     pub call: Call,
     pub route: Route,
@@ -375,14 +326,14 @@ pub(in crate::generate) struct Driver {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::generate) enum Handler {
+pub(crate) enum Handler {
     Tag,
     All,
 }
 
 /// Where each module keeps its checksum. A callee that runs with its caller's instance writes the wrong one.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Ledger {
+#[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
+pub(crate) enum Ledger {
     #[default]
     Global,
     Memory,
@@ -394,7 +345,7 @@ pub(in crate::generate) enum Ledger {
 
 /// How long the case runs the chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::generate) enum Pace {
+pub(crate) enum Pace {
     #[default]
     Brief,
     /// Enough laps to take about this many steps, so that an engine tiers up in mid-chain.

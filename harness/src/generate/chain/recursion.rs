@@ -1,17 +1,15 @@
 //! Plain calls in tail position, which must use the stack up however much they look like tail calls.
 
-use strum::IntoEnumIterator;
-
-use super::plan::{Call, Counter, Fork, Pace, Plan, Route};
+use super::plan::{Call, Counter, Fork, Pace, Plan};
 use crate::case::Features;
 use crate::generate::CallKind;
 use crate::generate::ty::Ty;
 
 /// Each kind of plain recursion, with its name.
-pub(in crate::generate) fn plans(features: Features) -> Vec<(String, Plan)> {
+pub(crate) fn plans(features: Features) -> Vec<(String, Plan)> {
     let counter: &[Ty] = &[Ty::I32];
     let mut plans = Vec::new();
-    for kind in CallKind::iter().filter(|kind| Route::usual(*kind, false).is_in(features)) {
+    for kind in CallKind::all(features) {
         let ring = |length, modules| Plan::ring(features, kind, &vec![counter; length], counter, modules);
         // The name, the ring, how many of its hops are plain, and what follows the plain call.
         let variants = [

@@ -76,6 +76,14 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Puts the callee's reference into a new local, and gives that local.
+    pub fn hold_reference(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> u32 {
+        let local = frame.encoded_local(ValType::Ref(reference_to(ty, true)));
+        self.function_reference(frame, route, ty, target);
+        frame.code().local_set(local);
+        local
+    }
+
     fn route_table(&mut self, home: Home, route: Route, ty: u32) -> u32 {
         let between_siblings = self.plan.siblings && route.reaches_ahead();
         let home = if route == Route::SharedTable || between_siblings { FIRST_HOME } else { home };

@@ -143,6 +143,7 @@ impl Style {
         let depth = if self.nests.is_empty() { 0 } else { dice.count(&[(2, 0..=0), (5, 1..=1), (3, 2..=4)]) };
         Hop {
             route: self.route(dice, fits),
+            early_reference: dice.chance(25),
             arguments: dice.pick(&self.arguments),
             outer_leftovers: self.values(dice, if depth > 0 { self.leftovers } else { 0 }),
             nesting: dice.several(depth, &self.nests),
@@ -179,7 +180,7 @@ fn draw_types(dice: &mut Dice, features: Features) -> Vec<Ty> {
 /// Routes for one instruction or several, with each instruction as likely as the others.
 fn draw_routes(dice: &mut Dice, features: Features) -> Vec<Route> {
     let routes = |kind| Route::iter().filter(move |route| route.kind() == kind && route.is_in(features));
-    let kinds: Vec<CallKind> = CallKind::iter().filter(|kind| routes(*kind).next().is_some()).collect();
+    let kinds: Vec<CallKind> = CallKind::all(features).collect();
     let kinds = dice.some(50, &kinds);
     kinds.into_iter().flat_map(|kind| dice.several(2, &routes(kind).collect::<Vec<_>>())).collect()
 }

@@ -115,7 +115,11 @@ impl Frame {
     }
 
     pub fn local(&mut self, ty: Ty) -> u32 {
-        self.locals.push(ty.encoded());
+        self.encoded_local(ty.encoded())
+    }
+
+    pub fn encoded_local(&mut self, ty: ValType) -> u32 {
+        self.locals.push(ty);
         (self.params.len() + self.locals.len() - 1) as u32
     }
 

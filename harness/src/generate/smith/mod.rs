@@ -14,8 +14,8 @@ use crate::case::{Features, Id, Step, Value};
 use exports::Entry;
 use parts::{Parts, Share};
 
-/// The calls and loop turns after which wasm-smith's own guard traps.
-const FUEL: u32 = 1000;
+/// The calls and loop turns after which wasm-smith's own guard traps. No engine lacks the stack for as many.
+const FUEL: u32 = 500;
 
 const PROVIDER: Id = Id(0);
 const MAIN: Id = Id(1);

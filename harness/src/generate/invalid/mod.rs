@@ -1,61 +1,14 @@
 //! Modules one edit away from a valid tail call. Many edits keep the module valid: the reference decides.
 
+mod fragments;
+
 use strum::IntoEnumIterator;
 use wasmparser::Validator;
 
 use super::dice::Dice;
 use super::{CallKind, Generated};
 use crate::case::{Feature, Features, Id, Step};
-
-/// A value type and a constant of it, in the text format.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Sample {
-    ty: &'static str,
-    value: &'static str,
-    /// Types of one family are easily taken for each other.
-    family: Family,
-    needs: Feature,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Family {
-    Number,
-    Func,
-    Extern,
-    Any,
-    Exn,
-}
-
-const fn sample(ty: &'static str, value: &'static str, family: Family, needs: Feature) -> Sample {
-    Sample { ty, value, family, needs }
-}
-
-const I32: Sample = sample("i32", "(i32.const 1)", Family::Number, Feature::TailCall);
-
-#[rustfmt::skip]
-const SAMPLES: [Sample; 21] = [
-    I32,
-    sample("i64", "(i64.const 2)", Family::Number, Feature::TailCall),
-    sample("f32", "(f32.const 3)", Family::Number, Feature::TailCall),
-    sample("f64", "(f64.const 4)", Family::Number, Feature::TailCall),
-    sample("v128", "(v128.const i64x2 5 6)", Family::Number, Feature::Simd),
-    sample("funcref", "(ref.null func)", Family::Func, Feature::ReferenceTypes),
-    sample("(ref func)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("(ref null $thunk)", "(ref.null $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("(ref $thunk)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("nullfuncref", "(ref.null nofunc)", Family::Func, Feature::Gc),
-    sample("externref", "(ref.null extern)", Family::Extern, Feature::ReferenceTypes),
-    sample("nullexternref", "(ref.null noextern)", Family::Extern, Feature::Gc),
-    sample("anyref", "(ref.null any)", Family::Any, Feature::Gc),
-    sample("eqref", "(ref.null eq)", Family::Any, Feature::Gc),
-    sample("(ref i31)", "(ref.i31 (i32.const 7))", Family::Any, Feature::Gc),
-    sample("structref", "(ref.null struct)", Family::Any, Feature::Gc),
-    sample("(ref null $base)", "(ref.null $base)", Family::Any, Feature::Gc),
-    sample("(ref $base)", "(struct.new $base)", Family::Any, Feature::Gc),
-    sample("(ref $derived)", "(struct.new $derived)", Family::Any, Feature::Gc),
-    sample("nullref", "(ref.null none)", Family::Any, Feature::Gc),
-    sample("exnref", "(ref.null exn)", Family::Exn, Feature::Exceptions),
-];
+use fragments::*;
 
 /// What is changed in a valid tail call.
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
@@ -208,7 +161,7 @@ impl Editor<'_, '_> {
                 self.edit_list(&mut results, usize::MAX);
                 draft.after = values(&results);
             }
-            Edit::DeadCode => draft.after = self.option(&DEAD_CODE).into(),
+            Edit::DeadCode => draft.after = self.dice.pick(&DEAD_CODE).into(),
             Edit::PlainCall => {
                 draft.before = values(&self.list(1));
                 draft.call = draft.call.replace("return_", "");
@@ -267,59 +220,3 @@ impl Editor<'_, '_> {
         draft.after = format!("{} {close}", draft.after);
     }
 }
-
-const TABLE: &str = "(table 1 funcref) (elem (i32.const 0) $callee)";
-const TABLE_64: &str = "(table i64 1 funcref) (elem (i64.const 0) $callee)";
-const INDIRECT: &str = "return_call_indirect (type $callee)";
-const BY_REFERENCE: &str = "return_call_ref $callee";
-
-/// Declarations, the operand that selects the callee, and the call.
-type CalleeEdit = (Feature, (&'static str, &'static str, &'static str));
-
-const DIRECT_EDITS: [CalleeEdit; 4] = [
-    (Feature::TailCall, ("", "", "return_call 4")),
-    (Feature::TailCall, ("", "", "return_call 0xffffffff")),
-    (Feature::TailCall, ("", "", "return_call $thunk")),
-    (Feature::TailCall, ("(global i32 (return_call $callee))", "", "return_call $callee")),
-];
-
-#[rustfmt::skip]
-const INDIRECT_EDITS: [CalleeEdit; 12] = [
-    (Feature::TailCall, ("", "(i32.const 0)", INDIRECT)),
-    (Feature::TailCall, (TABLE, "", INDIRECT)),
-    (Feature::TailCall, (TABLE, "(i64.const 0)", INDIRECT)),
-    (Feature::TailCall, (TABLE, "(f32.const 0)", INDIRECT)),
-    (Feature::TailCall, (TABLE, "(i32.const 0)", "return_call_indirect (type 9)")),
-    (Feature::ReferenceTypes, (TABLE, "(i32.const 0)", "return_call_indirect 1 (type $callee)")),
-    (Feature::ReferenceTypes, ("(table 1 externref) (table 1 funcref)", "(i32.const 0)", INDIRECT)),
-    (Feature::FunctionReferences, ("(table 1 (ref null $thunk))", "(i32.const 0)", INDIRECT)),
-    (Feature::Gc, ("(table 1 anyref)", "(i32.const 0)", INDIRECT)),
-    (Feature::Gc, (TABLE, "(i32.const 0)", "return_call_indirect (type $base)")),
-    (Feature::Memory64, (TABLE_64, "(i32.const 0)", INDIRECT)),
-    (Feature::Memory64, (TABLE_64, "(i64.const 0)", INDIRECT)),
-];
-
-const REFERENCE_EDITS: [CalleeEdit; 10] = [
-    (Feature::TailCall, ("", "", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(i32.const 0)", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(ref.null func)", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(ref.null extern)", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(ref.null $callee)", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(ref.func $thunk)", BY_REFERENCE)),
-    (Feature::TailCall, ("", "(ref.func $callee)", "return_call_ref 9")),
-    (Feature::Gc, ("", "(ref.null nofunc)", BY_REFERENCE)),
-    (Feature::Gc, ("", "(ref.null none)", BY_REFERENCE)),
-    (Feature::Gc, ("", "(ref.null $base)", "return_call_ref $base")),
-];
-
-const DEAD_CODE: [(Feature, &str); 9] = [
-    (Feature::TailCall, "drop drop"),
-    (Feature::TailCall, "i32.add drop"),
-    (Feature::TailCall, "select"),
-    (Feature::TailCall, "br 0"),
-    (Feature::TailCall, "i64.const 0 i32.eqz drop"),
-    (Feature::TailCall, "block drop end"),
-    (Feature::TailCall, "local.get 0 drop"),
-    (Feature::TailCall, "return_call $thunk"),
-    (Feature::FunctionReferences, "ref.as_non_null i32.eqz drop"),
-];

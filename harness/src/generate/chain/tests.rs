@@ -1,0 +1,69 @@
+//! Random plans reach every variation, also those that the table of shapes does not tell apart.
+
+use std::fmt::Debug;
+
+use strum::IntoEnumIterator;
+
+use super::draw::draw;
+use super::plan::*;
+use crate::case::{Features, Outcome, TrapKind};
+use crate::engine::reference::Reference;
+use crate::generate::dice::Dice;
+use crate::generate::ty::Ty;
+
+fn plans() -> Vec<Plan> {
+    (0..3000).map(|index| draw(&mut Dice::seeded(0, index), Features::all())).collect()
+}
+
+#[track_caller]
+fn assert_covers<T: Debug + PartialEq>(wanted: impl IntoIterator<Item = T>, drawn: impl Iterator<Item = T>) {
+    let drawn: Vec<T> = drawn.collect();
+    let missing: Vec<T> = wanted.into_iter().filter(|variation| !drawn.contains(variation)).collect();
+    assert_eq!(missing, [], "these are never drawn");
+}
+
+#[test]
+fn plans_reach_every_variation() {
+    let mut plans = plans();
+    let hops: Vec<Hop> = plans.iter_mut().flat_map(Plan::hops_mut).map(|hop| hop.clone()).collect();
+    assert_covers(Route::iter(), hops.iter().map(|hop| hop.route));
+    assert_covers(Arguments::iter(), hops.iter().map(|hop| hop.arguments));
+    assert_covers(Nest::iter(), hops.iter().flat_map(|hop| hop.nesting.clone()));
+    assert_covers(DeadCode::iter(), hops.iter().filter_map(|hop| hop.dead_code));
+    assert_covers([Detour::ReExport, Detour::Callback], hops.iter().filter_map(|hop| hop.detour));
+    assert_covers([Call::Tail, Call::Plain], hops.iter().map(|hop| hop.call));
+
+    let functions = || plans.iter().flat_map(|plan| &plan.functions);
+    assert_covers(Ty::all(Features::all()), functions().flat_map(|function| function.params.clone()));
+    assert_covers(Ty::all(Features::all()), functions().flat_map(|function| function.results.clone()));
+    assert_covers(0..=40, functions().map(|function| function.params.len()));
+    assert_covers(0..=20, functions().map(|function| function.results.len()));
+    assert_covers(Work::iter(), functions().flat_map(|function| function.work.clone()));
+    assert!(functions().any(|function| function.params.len() > 200));
+    assert!(functions().any(|function| function.results.len() > 200));
+    assert!(functions().any(|function| function.fresh.len() > 1000));
+    assert!(functions().any(|function| function.twin.is_some()));
+    assert!(functions().any(|function| function.subtyped));
+    assert!(functions().any(|function| function.index_param.is_some()));
+
+    let drivers = || plans.iter().filter_map(|plan| plan.caller.driver.as_ref());
+    assert_covers([Handler::Tag, Handler::All], drivers().filter_map(|driver| driver.handler));
+    assert_covers(Ledger::iter(), plans.iter().map(|plan| plan.ledger));
+    let last_callee =
+        |plan: &Plan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
+    assert_covers(LastCallee::iter(), plans.iter().filter_map(last_callee));
+    assert!(plans.iter().any(|plan| plan.lap.is_none() && plan.functions.len() == 1 && plan.caller.embedder));
+    assert!(plans.iter().any(|plan| plan.siblings));
+    assert!(plans.iter().any(|plan| matches!(plan.pace, Pace::ManyLaps(_))));
+    assert!(plans.iter().any(|plan| matches!(plan.pace, Pace::ManyCalls(_))));
+}
+
+#[test]
+fn chains_end_in_every_kind_of_trap() {
+    let trapping = plans().into_iter().filter(|plan| plan.ending.traps() && plan.pace == Pace::Brief);
+    let outcomes =
+        trapping.flat_map(|plan| Reference::default().observe(&plan.case(&mut Dice::seeded(0, 0)).case));
+    let kinds = outcomes
+        .flat_map(|(outcome, _)| if let Outcome::Trap(trap, _) = outcome { trap.kinds } else { vec![] });
+    assert_covers(TrapKind::iter(), kinds);
+}
