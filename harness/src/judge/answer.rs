@@ -1,10 +1,14 @@
 //! Has the reference run a case, and writes its answers into the case as assertions.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
+use super::compare::Observations;
 use super::verdict::{Freedom, Skip, Verdict};
 use crate::case::{Case, Command, Expect, ExpectedTrap, FloatPattern, Links, Outcome, Pattern, Step, Value};
 use crate::engine::reference::{Facts, Latitude, Reference};
+
+/// Fewer frames than any engine has, and a prime, so that no pattern in a count hides the difference.
+const SMALL_STACK: u32 = 101;
 
 /// A case that asserts exactly what the specification settles.
 #[derive(Clone, Debug)]
@@ -28,6 +32,7 @@ impl Answered {
 pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
     let links = Links::of(&case);
     let observations = reference.observe(&case);
+    let on_other_stack = on_other_stack(&case, &links, &observations, reference);
     let Case { commands, settings } = case;
     let mut answered =
         Answered { case: Case { commands: Vec::new(), settings }, observations: Vec::new(), open: None };
@@ -36,7 +41,14 @@ pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
         if open_groups.contains(&links.group(index)) {
             continue;
         }
-        match assertion(command, &outcome, &facts) {
+        let asserted = match (&outcome, on_other_stack.get(&index)) {
+            (_, None) => assertion(command, &outcome, &facts),
+            (Outcome::Return(_), Some(Outcome::Return(_))) if facts.latitude.is_none() => {
+                Ok(Some(Command { expect: Expect::Success, ..command }))
+            }
+            (_, Some(_)) => Err(Verdict::Inconclusive(Freedom::DeepRecursion)),
+        };
+        match asserted {
             Ok(None) => {}
             Ok(Some(command)) => {
                 answered.case.commands.push(command);
@@ -49,6 +61,30 @@ pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
         }
     }
     answered
+}
+
+/// A recursion that exhausts the stack leaves a state that tells how deep it came, which is the engine's
+/// choice. These are the later commands that go another way on a smaller stack, with their outcomes there.
+fn on_other_stack(
+    case: &Case,
+    links: &Links,
+    observations: &Observations,
+    reference: Reference,
+) -> HashMap<usize, Outcome> {
+    let mut exhausted = HashSet::new();
+    let is_later = |index: &usize| {
+        let later = exhausted.contains(&links.group(*index));
+        exhausted.extend((observations[*index].0 == Outcome::Exhaustion).then(|| links.group(*index)));
+        later
+    };
+    let later: Vec<usize> = (0..observations.len()).filter(is_later).collect();
+    let small = if later.is_empty() {
+        Vec::new()
+    } else {
+        Reference { depth: SMALL_STACK, ..reference }.observe(case)
+    };
+    let differing = later.into_iter().filter(|index| small[*index].0 != observations[*index].0);
+    differing.map(|index| (index, small[index].0.clone())).collect()
 }
 
 /// The command as an assertion of `outcome`; `None` if it has nothing to run on.

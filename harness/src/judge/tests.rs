@@ -109,3 +109,19 @@ fn accepting_a_later_proposal_is_no_finding() {
     assert_eq!(judged(&invalid("(memory 1 1 shared)"), &accepted), Err(Some(Freedom::LaterProposal)));
     assert_eq!(judged(&invalid("(func (result i32))"), &accepted), Ok(Kind::AcceptsInvalid));
 }
+
+#[test]
+fn how_deep_a_recursion_came_is_not_compared() {
+    let script = |last: &str| {
+        format!(
+            "(module (global $n (mut i32) (i32.const 0))
+               (func $f (export \"f\") (global.set $n (i32.add (global.get $n) (i32.const 1))) (call $f))
+               (func (export \"depth\") (result i32) (global.get $n))
+               (func (export \"one\") (result i32) (i32.const 1)))
+             (assert_exhaustion (invoke \"f\") \"\") (invoke \"{last}\")"
+        )
+    };
+    let other = [Outcome::Return(vec![Value::I32(6552)])];
+    assert_eq!(judged(&script("depth"), &other), Err(None));
+    assert_eq!(judged(&script("one"), &other), Ok(Kind::WrongResult));
+}
