@@ -1,0 +1,10 @@
+;; Unreachable code is validated too, before a tail call and after one.
+
+;; bun 1.5.0 accepts these two.
+(assert_invalid
+  (module (func $f (result i64) (i64.const 0)) (func (result i32) (unreachable) (return_call $f)))
+  "type mismatch")
+(assert_invalid (module (func $f (result i32) (return_call $f) (i64.const 0))) "type mismatch")
+
+;; Whatever ref.as_non_null takes from the polymorphic stack, it gives a reference. node 26 accepts this.
+(assert_invalid (module (func $f (result i32) (return_call $f) (ref.as_non_null) (i32.eqz))) "type mismatch")
