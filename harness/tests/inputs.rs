@@ -164,7 +164,7 @@ fn unusable_files_are_refused_with_their_cause() {
         (b"(module\n;; gr\xf6\xdfer\n)", ":2: byte 0xf6 is not UTF-8"),
         (b"(module (memory 1 1 shared) (func (export \"fac\") (param i64)))", "threads"),
         (b"(module (func (call $nowhere)))", "$nowhere"),
-        (b"", "t.wasm"),
+        (b"", "t.wasm is empty"),
     ];
     for (bytes, cause) in unusable {
         let folder = Folder::new();

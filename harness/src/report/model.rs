@@ -1,4 +1,5 @@
-//! The report of a job. Its fields are the JSON format: add to them, and change none.
+//! The report of a job. Its fields are the JSON format: change none, and give a new one a
+//! `serde(default)` so that stored reports still open.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -18,7 +19,6 @@ pub(super) const FORMAT: u32 = 1;
 
 /// What a job checked and found. It displays as the summary that the command line prints.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Report {
     pub(crate) format: u32,
     pub(crate) engine: String,
@@ -33,7 +33,7 @@ pub struct Report {
     /// Entries of the expectation file that no longer fail. These fail the job.
     pub(crate) unexpected_passes: Vec<String>,
     /// A shard's findings that it folded after reduction, which `merge` may still need.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) variants: Vec<Finding>,
     pub(crate) job: Job,
     pub(crate) shard: Option<Shard>,
@@ -53,7 +53,7 @@ pub struct Report {
     pub(crate) shapes: Vec<ShapeRow>,
     pub(crate) depth: Vec<DepthRow>,
     /// What the function that `run` called returned.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) results: Vec<String>,
 }
 
@@ -68,7 +68,6 @@ pub(crate) struct Counts {
 
 /// What was asked for. The shards of one job have equal ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
 pub(crate) struct Job {
     pub command: Command,
     pub tailcheck_version: String,

@@ -44,5 +44,5 @@ fn collect(chars: impl Iterator<Item = Option<char>>, rest: &[u8], encoding: &st
 
 fn undecodable(before: &str, cause: &str) -> String {
     let line = before.matches('\n').count() + 1;
-    format!("{line}: {cause}, and the file is no Wasm binary either; save it as UTF-8")
+    format!("{line}: {cause}; if this is text, save it as UTF-8")
 }

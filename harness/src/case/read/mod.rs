@@ -56,7 +56,10 @@ impl Source {
             self.check_binary()?;
             return Ok(Script::of_module(self.bytes.clone()));
         }
-        if !self.bytes.is_empty() && b"\0asm".starts_with(&self.bytes) {
+        if self.bytes.is_empty() {
+            return Err(ReadError(format!("{} is empty", self.name)));
+        }
+        if b"\0asm".starts_with(&self.bytes) {
             return Err(ReadError(format!("{}: the binary is cut short inside its header", self.name)));
         }
         script::parse(&self.name, &self.text()?)
