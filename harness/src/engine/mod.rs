@@ -5,6 +5,7 @@ mod faulty;
 mod interface;
 mod js;
 pub(crate) mod lowered;
+mod module_types;
 pub(crate) mod probe;
 pub(crate) mod reference;
 mod select;

@@ -10,8 +10,8 @@ use wasm_encoder::{
 };
 use wasmparser::{FuncType, ValType};
 
-use super::types::{Export, Types};
 use crate::case::Hierarchy;
+use crate::engine::module_types::{Export, Types};
 
 /// The name of the bridge's import, in both parts, and of its function.
 pub(super) const NAME: &str = "bridge";

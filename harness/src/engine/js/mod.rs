@@ -5,7 +5,6 @@ mod errors;
 mod process;
 mod protocol;
 mod store;
-mod types;
 mod values;
 
 use self::process::{Launcher, Process};

@@ -7,11 +7,11 @@ use wasmparser::{FuncType, TypeRef, ValType};
 
 use super::process::Process;
 use super::protocol::{self, Handle, Reply, Request, Source};
-use super::types::{Export, Types};
 use super::values::{self, Route};
 use super::{bridge, errors};
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Case, Expect, FloatPattern, Outcome, Pattern, Step, TrapKind, Value};
+use crate::engine::module_types::{Export, Types};
 use crate::engine::{Import, Store};
 
 /// A module or an instance in the driver.

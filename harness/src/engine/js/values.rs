@@ -3,8 +3,8 @@
 use wasmparser::ValType;
 
 use super::protocol::JsValue;
-use super::types::Types;
 use crate::case::{Hierarchy, Ref, Value};
+use crate::engine::module_types::Types;
 
 /// The way that values take to an export and back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -60,10 +60,16 @@ impl Construct {
     }
 }
 
+pub(super) fn register() -> Construct {
+    Construct::new(
+        "register",
+        r#"(module (func (export "f"))) (register "m") (module (import "m" "f" (func)))"#,
+    )
+}
+
 /// What a runner needs to carry out the command's step. `is_named` says whether its instance has a name.
 pub(super) fn of_step(Command { step, expect, .. }: &Command, is_named: bool) -> Vec<Construct> {
     const NAMES: &str = r#"(module $m (func (export "f"))) (module) (assert_return (invoke $m "f"))"#;
-    const REGISTER: &str = r#"(module (func (export "f"))) (register "m") (module (import "m" "f" (func)))"#;
     const GET: &str =
         r#"(module (global (export "g") i32 (i32.const 1))) (assert_return (get "g") (i32.const 1))"#;
     let mut needed = match step {
@@ -72,7 +78,7 @@ pub(super) fn of_step(Command { step, expect, .. }: &Command, is_named: bool) ->
             vec![Construct::new("module definitions", "(module definition $d) (module instance $i $d)")]
         }
         Step::Module { .. } => Vec::new(),
-        Step::Register { .. } => vec![Construct::new("register", REGISTER)],
+        Step::Register { .. } => vec![register()],
         Step::Invoke { args, .. } => args.iter().filter_map(|arg| of_value(*arg)).collect(),
         Step::Get { .. } => vec![Construct::new("get", GET)],
     };
@@ -125,6 +131,24 @@ pub(super) fn of_expectation(step: &Step, expect: &Expect) -> Vec<Construct> {
             [r#"(import "no" "such" (func))"#, ""],
         ),
     }]
+}
+
+/// What a runner needs besides, if the function that is called has several results. The converter of
+/// wabt 1.0.32 writes broken JSON for those that no `assert_return` spells out.
+pub(super) fn of_several_results(expect: &Expect) -> Option<Construct> {
+    let (directive, fields, body, command) = match expect {
+        Expect::Success => ("invoke", "", "(i32.const 0) (i32.const 0)", r#"(invoke "f")"#),
+        Expect::Trap(_) => ("assert_trap", "", "(unreachable)", r#"(assert_trap (invoke "f") "")"#),
+        Expect::Exhaustion => {
+            ("assert_exhaustion", "", "(i32.eqz (call $f))", r#"(assert_exhaustion (invoke "f") "")"#)
+        }
+        Expect::Exception => {
+            ("assert_exception", "(tag $e)", "(throw $e)", r#"(assert_exception (invoke "f"))"#)
+        }
+        _ => return None,
+    };
+    let script = format!(r#"(module {fields} (func $f (export "f") (result i32 i32) {body})) {command}"#);
+    Some(Construct::new(&format!("{directive} with several results"), &script))
 }
 
 /// The specification's wording of a trap that a tail call can cause, tried on a plain call.

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use signal_hook::consts::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGSEGV, SIGTRAP};
 
+use super::constructs;
 use crate::case::write::{self, ModuleForm};
 use crate::case::{Case, Outcome};
 use crate::engine::death::{Output, death, is_out_of_memory};
@@ -27,19 +28,31 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    /// `argument` is a shell command, after `text:` or `binary:` (the default) for the form of its modules.
+    /// `argument` is a shell command, which may follow `text:` or `binary:` for the form of its modules.
     pub fn new(argument: &str) -> Result<Runner, EngineError> {
         let (form, command) = match argument.split_once(':') {
-            Some(("text", command)) => (ModuleForm::Text, command),
-            Some(("binary", command)) => (ModuleForm::Binary, command),
-            _ => (ModuleForm::Binary, argument),
+            Some(("text", command)) => (Some(ModuleForm::Text), command),
+            Some(("binary", command)) => (Some(ModuleForm::Binary), command),
+            _ => (None, argument),
         };
         if !command.contains(PLACEHOLDER) {
             return Err(EngineError::new(
                 "its command needs {} for the script's path, as in `wast:wasmtime wast {}`",
             ));
         }
-        Ok(Runner { command: command.into(), form })
+        let mut runner = Runner { command: command.into(), form: form.unwrap_or(ModuleForm::Binary) };
+        // Binary keeps the runner's text parser out of the test, but wasm-shell cannot register such a module.
+        if form.is_none() && !runner.links(ModuleForm::Binary) && runner.links(ModuleForm::Text) {
+            runner.form = ModuleForm::Text;
+        }
+        Ok(runner)
+    }
+
+    /// Whether the runner can link modules in this form.
+    fn links(&self, form: ModuleForm) -> bool {
+        let passes =
+            |case: &Case| self.execute(&write::script(case, form)).is_ok_and(|(status, _)| status.success());
+        constructs::register().trials().iter().all(|(case, _)| passes(case))
     }
 
     /// The exit status, and the gist of the output if that is not success.
@@ -103,6 +116,12 @@ mod tests {
         case.push(Step::Module { instance: Id(0), wasm: wat::parse_str("(module (func))").unwrap() });
         Runner::new(argument)?.run(&case, &mut |reported| outcome = reported)?;
         Ok(outcome)
+    }
+
+    #[test]
+    fn modules_are_text_for_a_runner_that_cannot_link_binary_ones() {
+        assert_eq!(outcome("! grep binary {}").unwrap(), Outcome::AsExpected);
+        assert_ne!(outcome("binary:! grep binary {}").unwrap(), Outcome::AsExpected);
     }
 
     #[test]

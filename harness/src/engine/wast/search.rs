@@ -4,10 +4,14 @@ use std::collections::HashMap;
 
 use super::constructs::{self, Construct};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
+use crate::engine::module_types::{Export, Types};
 use crate::engine::{Engine, EngineError};
 
 /// Each failure costs several runs of the script, so a case ends after this many.
 const MAX_FAILURES: usize = 8;
+
+/// How runners say that the stack ran out.
+const EXHAUSTION: [&str; 3] = ["stack exhausted", "stack limit", "stack overflow"];
 
 /// An engine over a runner that reports one outcome for a whole case.
 pub(crate) struct Search<R> {
@@ -30,18 +34,42 @@ impl Plan {
         Case { commands: self.script[..length].iter().flatten().cloned().collect(), ..Case::default() }
     }
 
-    /// Takes a command out of the script, and with it all that might have seen its effects.
+    /// Takes a command out of the script, and with it all that might have seen its effects. Those that
+    /// follow an unsupported command share its reason.
     fn remove(&mut self, index: usize) {
+        let cause = self.outcomes[index].clone().filter(|outcome| matches!(outcome, Outcome::Unsupported(_)));
         let has_effects = !matches!(self.script[index].take(), Some(Command { step: Step::Get { .. }, .. }));
         for later in self.later_in_group(index).filter(|_| has_effects).collect::<Vec<_>>() {
             self.script[later] = None;
-            self.outcomes[later] = Some(Outcome::NotRun);
+            self.outcomes[later] = cause.clone().or(Some(Outcome::NotRun));
         }
     }
 
     fn later_in_group(&self, index: usize) -> impl Iterator<Item = usize> {
         let group = self.links.group(index);
         (index + 1..self.script.len()).filter(move |later| self.links.group(*later) == group)
+    }
+
+    /// What the runner needs to check `expect` on the command at `index`.
+    fn constructs(&self, index: usize, expect: &Expect) -> Vec<Construct> {
+        let Some(Command { step, .. }) = &self.script[index] else { return Vec::new() };
+        let mut needed = constructs::of_expectation(step, expect);
+        if let Step::Invoke { export, .. } = step {
+            needed.extend(
+                constructs::of_several_results(expect).filter(|_| self.results(index, export) > Some(1)),
+            );
+        }
+        needed
+    }
+
+    /// The number of results of the function that the command at `index` calls.
+    fn results(&self, index: usize, export: &str) -> Option<usize> {
+        // A call needs its instance first, and an instance its definition.
+        let mut origins =
+            std::iter::successors(Some(index), |index| self.links.needs(*index).first().copied());
+        let types = Types::of(origins.find_map(|origin| self.script[origin].as_ref()?.step.wasm())?);
+        let Export::Function(ty) = types.export(export)? else { return None };
+        Some(types.function(ty)?.results().len())
     }
 
     fn restate(&mut self, index: usize, expect: Expect) {
@@ -92,18 +120,18 @@ impl<R: Engine> Search<R> {
         let script = case.commands.iter().map(|command| Some(without_wording(command))).collect();
         let mut plan = Plan { links: Links::of(case), script, outcomes: vec![None; case.commands.len()] };
         let unsupported = |name| Some(Outcome::Unsupported(format!("the script runner lacks {name}")));
-        for (index, command @ Command { step, expect, .. }) in case.commands.iter().enumerate() {
+        for (index, command @ Command { expect, .. }) in case.commands.iter().enumerate() {
             if plan.script[index].is_none() {
                 continue;
             }
             if let Some(name) = self.lacks(constructs::of_step(command, uses_a_name(case, index)))? {
                 plan.outcomes[index] = unsupported(name);
                 plan.remove(index);
-            } else if let Some(name) = self.lacks(constructs::of_expectation(step, expect))? {
+            } else if let Some(name) = self.lacks(plan.constructs(index, expect))? {
                 plan.outcomes[index] = unsupported(name);
                 // A call whose results cannot be checked is still made, for its effects.
                 let returns = matches!(expect, Expect::Return(_));
-                if returns && self.lacks(constructs::of_expectation(step, &Expect::Success))?.is_none() {
+                if returns && self.lacks(plan.constructs(index, &Expect::Success))?.is_none() {
                     plan.restate(index, Expect::Success);
                 } else {
                     plan.remove(index);
@@ -132,10 +160,8 @@ impl<R: Engine> Search<R> {
 
     /// Whether the command at `index` passes with another expectation, which it then keeps.
     fn passes_as(&mut self, plan: &mut Plan, index: usize, expect: Expect) -> Result<bool, EngineError> {
-        let Some(command) = plan.script[index].as_ref().filter(|command| command.expect != expect) else {
-            return Ok(false);
-        };
-        if self.lacks(constructs::of_expectation(&command.step, &expect))?.is_some() {
+        let is_new = plan.script[index].as_ref().is_some_and(|command| command.expect != expect);
+        if !is_new || self.lacks(plan.constructs(index, &expect))?.is_some() {
             return Ok(false);
         }
         plan.restate(index, expect);
@@ -144,11 +170,10 @@ impl<R: Engine> Search<R> {
 
     /// Finds out what happened in a command that failed, and leaves a script that passes up to there.
     fn explain(&mut self, plan: &mut Plan, index: usize, gist: String) -> Result<Outcome, EngineError> {
-        let Command { step, expect, .. } =
+        let Command { step, expect, line } =
             plan.script[index].clone().expect("only a command in the script fails");
         let any_trap = || Expect::Trap(ExpectedTrap::Text(String::new()));
-        let mentions_stack =
-            ["stack", "exhaust", "recursion"].iter().any(|word| gist.to_lowercase().contains(word));
+        let mentions = |parts: &[&str]| parts.iter().any(|part| gist.to_lowercase().contains(part));
         let is_call = matches!(step, Step::Invoke { .. });
         match &expect {
             // Where decoding ends and validation begins is an engine's own affair.
@@ -158,7 +183,16 @@ impl<R: Engine> Search<R> {
             Expect::Malformed(_) if self.passes_as(plan, index, Expect::Invalid(String::new()))? => {
                 return Ok(Outcome::AsExpected);
             }
-            _ if is_call && mentions_stack && self.passes_as(plan, index, Expect::Exhaustion)? => {
+            _ if mentions(&["stack", "exhaust", "recursion"])
+                && self.passes_as(plan, index, Expect::Exhaustion)? =>
+            {
+                return Ok(Outcome::Exhaustion);
+            }
+            // Words alone count only if the runner cannot be asked, since they may be an earlier command's.
+            _ if mentions(&EXHAUSTION)
+                && self.lacks(plan.constructs(index, &Expect::Exhaustion))?.is_some() =>
+            {
+                plan.remove(index);
                 return Ok(Outcome::Exhaustion);
             }
             Expect::Trap(trap) if self.passes_as(plan, index, any_trap())? => {
@@ -174,7 +208,8 @@ impl<R: Engine> Search<R> {
             }
             _ => {}
         }
-        let is_needed = is_call && plan.later_in_group(index).next().is_some();
+        // A script's assertions count one by one. A generated case is one check, which has now failed.
+        let is_needed = is_call && line.is_some() && plan.later_in_group(index).next().is_some();
         if !(is_needed
             && (self.passes_as(plan, index, Expect::Success)? || self.passes_as(plan, index, any_trap())?))
         {

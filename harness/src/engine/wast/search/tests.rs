@@ -37,7 +37,7 @@ fn check(expect: &Expect, outcome: &Outcome) -> Outcome {
         | (Expect::Exception, Outcome::Exception)
         | (Expect::Invalid(_) | Expect::Malformed(_), Outcome::Rejected(_))
         | (Expect::Unlinkable(_), Outcome::Unlinkable(_)) => {}
-        (_, Outcome::Exhaustion) => return Outcome::NotAsExpected("out of stack".into()),
+        (_, Outcome::Exhaustion) => return Outcome::NotAsExpected("stack overflow".into()),
         _ => return wrong(),
     }
     Outcome::AsExpected
@@ -93,6 +93,14 @@ fn the_search_ends_after_a_bounded_number_of_failures() {
 }
 
 #[test]
+fn a_generated_case_ends_at_its_first_failure() {
+    let (mut case, mut seen) = (read(&format!("{MODULE} {}", counts([0, 2]))), Vec::new());
+    case.commands.iter_mut().for_each(|command| command.line = None);
+    Search::new(Mock(|_, _| None)).run(&case, &mut |outcome| seen.push(outcome)).unwrap();
+    assert_eq!(seen, [Outcome::AsExpected, wrong(), Outcome::NotRun]);
+}
+
+#[test]
 fn a_hang_is_placed_on_its_command() {
     let seen = outcomes(|text, _| text.contains("i32.const 37").then_some(Outcome::Hang), &counts(1..=40));
     assert_eq!(seen[35..38], [Outcome::AsExpected, Outcome::Hang, Outcome::NotRun]);
@@ -102,6 +110,8 @@ fn a_hang_is_placed_on_its_command() {
 fn exhaustion_is_told_from_other_failures() {
     let seen = outcomes(|_, _| None, &format!(r#"(assert_return (invoke "recurse")) {}"#, counts([1])));
     assert_eq!(seen, [Outcome::Exhaustion, Outcome::AsExpected]);
+    let cannot_be_asked = |text: &str, _: &Outcome| text.contains("assert_exhaustion").then(wrong);
+    assert_eq!(outcomes(cannot_be_asked, r#"(assert_return (invoke "recurse"))"#), [Outcome::Exhaustion]);
 }
 
 #[test]
@@ -125,7 +135,7 @@ fn a_missing_host_module_takes_out_only_what_depends_on_it() {
                     (module)"#;
     let seen = outcomes(|text, _| text.contains("tailcheck").then(wrong), script);
     assert!(is_unsupported(&seen[0], "tailcheck"), "{seen:?}");
-    assert_eq!(seen[1..], [Outcome::NotRun, Outcome::AsExpected]);
+    assert_eq!(seen[1..], [seen[0].clone(), Outcome::AsExpected]);
 }
 
 #[test]
@@ -162,6 +172,13 @@ fn a_faultless_runner_has_every_construct_of_the_suite() {
     let wordings = <TrapKind as strum::IntoEnumIterator>::iter().map(ExpectedTrap::Kind);
     let mut needed: Vec<Construct> = needed.into_values().collect();
     needed.extend(wordings.filter_map(|trap| constructs::of_wording(&trap)));
+    let failures = [
+        Expect::Success,
+        Expect::Trap(ExpectedTrap::Text(String::new())),
+        Expect::Exhaustion,
+        Expect::Exception,
+    ];
+    needed.extend(failures.iter().filter_map(constructs::of_several_results));
     assert!(needed.len() > 40, "{}", needed.len());
     assert_eq!(Search::new(Mock(|_, _| None)).lacks(needed).unwrap(), None);
 }

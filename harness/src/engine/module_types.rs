@@ -1,4 +1,4 @@
-//! The types of a module's imports and exports, which the JavaScript API does not tell.
+//! The types of a module's imports and exports, for engines whose interface does not tell them.
 
 use std::collections::HashMap;
 
