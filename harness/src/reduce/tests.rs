@@ -245,7 +245,7 @@ fn a_sample_of_the_suites_modules_survives_arbitrary_reduction() {
     let mut rng = fastrand::Rng::with_seed(0);
     let mut shrunk = 0;
     for embedded in tailcheck_spec_tests::scripts().into_iter().step_by(5) {
-        for wasm in case(&embedded.text).modules().filter(|wasm| wasm.len() < 1000).step_by(3).take(8) {
+        for wasm in case(embedded.text).modules().filter(|wasm| wasm.len() < 1000).step_by(3).take(8) {
             let mut lone = Case::default();
             lone.push(Step::Module { instance: Id(0), wasm: wasm.into() });
             let small = reduced(lone.clone(), |candidate| *candidate == lone || rng.u8(..8) == 0);
