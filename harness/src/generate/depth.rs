@@ -16,7 +16,8 @@ pub(super) fn plans(features: Features) -> Vec<(String, Plan)> {
 fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, Plan)> {
     let one: &[Ty] = &[Ty::I64];
     let ring = |signatures: &[&[Ty]], results: &[Ty], modules: &[u32]| {
-        let mut plan = Plan::ring(features, kind, signatures, results, modules);
+        // The memory oracle judges only chains that allocate nothing, so no reference may be to an object.
+        let mut plan = Plan::ring(features.without(Feature::Gc), kind, signatures, results, modules);
         plan.hops_mut().for_each(|hop| hop.arguments = Arguments::Rotated);
         plan
     };
@@ -52,7 +53,7 @@ fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, Plan)> {
         (Feature::MultiValue, "several results", ring(&[one, one], &[Ty::NUMBERS; 3].concat(), &[])),
         (Feature::Simd, "v128", pair(&[Ty::V128; 10])),
         (Feature::ReferenceTypes, "references", pair(&[[Ty::FUNCREF, Ty::EXTERNREF]; 4].concat())),
-        (Feature::Gc, "GC references", pair(&[Ty::NonNull(Heap::Base); 8])),
+        (Feature::Gc, "GC references", pair(&[Ty::Nullable(Heap::I31); 8])),
         (Feature::Gc, "to a subtype", changed(pair(one), |plan| plan.functions[1].subtyped = true)),
         (Feature::Exceptions, "in try_table", nested(&[Nest::Catch])),
     ];

@@ -126,6 +126,13 @@ fn a_probes_laps_add_hops_and_no_depth() {
 }
 
 #[test]
+fn depth_chains_allocate_nothing() {
+    for Generated { case, description, .. } in depth_chains(Features::all()) {
+        assert!(observe(&case).iter().all(|(_, facts)| !facts.allocates), "{description}");
+    }
+}
+
+#[test]
 fn plain_recursions_exhaust_the_reference() {
     for Generated { case, description, .. } in plain_recursions(Features::all()) {
         assert_eq!(case.commands.last().unwrap().expect, Expect::Exhaustion);

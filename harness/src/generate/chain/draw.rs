@@ -20,18 +20,6 @@ pub(super) fn draw(dice: &mut Dice, features: Features) -> Plan {
     draft.plan
 }
 
-/// A lap of tiny functions, run until frames that leak to the heap would add up to megabytes.
-pub(super) fn draw_long_ring(dice: &mut Dice, features: Features) -> Plan {
-    const HOPS: usize = 540_000;
-    let style = Style::draw(dice, features);
-    let kind = style.route(dice, |_| true).kind();
-    let modules = dice.pick(&[&[0][..], &[0, 0], &[1, 0]]);
-    let counter: &[Ty] = &[Ty::I32];
-    let mut plan = Plan::ring(style.features, kind, &vec![counter; modules.len()], counter, modules);
-    plan.lap.iter_mut().for_each(|lap| lap.counter = Counter::Parameter);
-    Plan { pace: Pace::Laps(HOPS / modules.len()), probe: true, ..plan }
-}
-
 struct Draft<'a, 'bytes> {
     plan: Plan,
     style: Style,

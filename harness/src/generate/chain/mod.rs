@@ -26,8 +26,7 @@ use super::dice::Dice;
 use crate::case::Features;
 
 pub(super) fn generate(dice: &mut Dice, features: Features) -> Generated {
-    let plan = if dice.chance(2) { draw::draw_long_ring(dice, features) } else { draw::draw(dice, features) };
-    let mut generated = plan.case(dice);
+    let mut generated = draw::draw(dice, features).case(dice);
     if dice.chance(3) {
         let (_, plan) = dice.pick(&recursion::plans(features));
         plan.append_to(&mut generated, dice);

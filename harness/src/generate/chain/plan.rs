@@ -350,9 +350,7 @@ pub(crate) enum Pace {
     Brief,
     /// Enough laps to take about this many steps, so that an engine tiers up in mid-chain.
     ManyLaps(usize),
-    /// Exactly this many laps.
-    Laps(usize),
-    /// About this many steps, spent in a loop of plain calls in the driver.
+    /// The same, spent in a loop of plain calls in the driver.
     ManyCalls(usize),
     /// More laps than any stack holds, for a lap with a plain call in it.
     Bottomless,

@@ -76,7 +76,7 @@ impl Plan {
     /// The instructions that the pace runs again and again.
     fn repeated_kinds(&self) -> Vec<CallKind> {
         let repeated = match (self.pace, &self.lap) {
-            (Pace::ManyLaps(_) | Pace::Laps(_), Some(lap)) => lap.first..lap.last,
+            (Pace::ManyLaps(_), Some(lap)) => lap.first..lap.last,
             (Pace::ManyCalls(_), _) => 0..self.functions.len() - 1,
             _ => return Vec::new(),
         };
@@ -134,10 +134,6 @@ impl Script<'_, '_> {
             Pace::ManyLaps(steps) => {
                 let lap = plan.lap.as_ref().map_or(0..=0, |lap| lap.first..=lap.last);
                 let laps = 1 + steps / (self.cost(&self.path[lap]) - self.writer.leaving_cost);
-                self.run(laps);
-                laps
-            }
-            Pace::Laps(laps) => {
                 self.run(laps);
                 laps
             }
