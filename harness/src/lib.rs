@@ -7,7 +7,6 @@
 //! - [`fuzz`], the bodies of the cargo-fuzz targets.
 //!
 //! The reference interpreter is the crate `tailcheck-interp`.
-#![allow(dead_code, unused_imports)]
 
 mod campaign;
 pub mod case;

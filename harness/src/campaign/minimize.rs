@@ -12,6 +12,9 @@ use crate::reduce::reduce;
 /// No engine has a stack of this many frames, so a recursion that gets here is still unbounded.
 const UNBOUNDED_DEPTH: u32 = 1 << 22;
 
+/// A case that needs more fuel than this for each second of the budget would overrun it in a few tries.
+const REDUCIBLE_FUEL_PER_SECOND: f64 = 5e7;
+
 /// The part of the case that diverges, with the reference's answers, and how it diverges.
 fn diverging(
     subject: &mut Subject,
@@ -37,6 +40,9 @@ pub(super) fn minimize(
         Reference { fuel: steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel), ..reference }
     };
     let (mut best, mut frugal) = (case.clone(), fuel_for(&case));
+    if frugal.fuel as f64 > budget.as_secs_f64() * REDUCIBLE_FUEL_PER_SECOND {
+        return Ok((case, divergence));
+    }
     let generous = Reference { fuel: frugal.fuel.saturating_mul(4).min(reference.fuel), ..reference };
     let still_unbounded = |candidate: &Case| {
         let patient = Reference { depth: UNBOUNDED_DEPTH, ..reference };

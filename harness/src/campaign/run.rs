@@ -70,8 +70,13 @@ pub(crate) fn run(
         .stack_size(STACK_BYTES)
         .build()
         .map_err(|error| Error(format!("cannot start threads: {error}; try fewer --jobs")))?;
-    let queue =
-        Queue { plan: &plan, options, started, next: AtomicU64::new(0), closed: AtomicBool::new(false) };
+    let queue = Queue {
+        plan: &plan,
+        options,
+        started: Instant::now(),
+        next: AtomicU64::new(0),
+        closed: AtomicBool::new(false),
+    };
     let (sender, results) = sync_channel(pool.current_num_threads() * WAITING_PER_THREAD);
     pool.in_place_scope(|scope| {
         for sender in vec![sender; pool.current_num_threads()] {

@@ -9,7 +9,7 @@ use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
 
 /// From this many hops on, the engine's resident size is watched.
-pub(super) const WATCHED_HOPS: u64 = 1 << 19;
+const WATCHED_HOPS: u64 = 1 << 19;
 /// From this many hops on, a leak outweighs what a compiler tier or a collector takes once.
 pub(super) const CONCLUSIVE_HOPS: u64 = 1 << 24;
 /// A leaked frame holds at least a return address; allow for pages that were resident before.
@@ -65,7 +65,7 @@ pub(crate) fn trial(subject: &mut Subject, answered: Answered) -> Result<Trial, 
 }
 
 /// The command that runs a long chain, and its hops, in a case that gives no engine cause to grow.
-fn long_chain(answered: &Answered) -> Option<(usize, u64)> {
+pub(super) fn long_chain(answered: &Answered) -> Option<(usize, u64)> {
     let facts = answered.observations.iter().map(|(_, facts)| facts);
     let lean = facts.clone().all(|facts| compare::is_shallow(facts) && !facts.allocates);
     let hops = facts.map(|facts| facts.tail_calls - facts.host_tail_calls).enumerate();

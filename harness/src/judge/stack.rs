@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::answer::{Answered, answer};
-use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, trial};
+use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, long_chain, trial};
 use super::subject::Subject;
 use super::verdict::{Freedom, Kind, Verdict};
 use crate::case::{Case, Expect, Outcome, Step, Value};
@@ -24,6 +24,8 @@ const LONG_CHAIN: u64 = 1 << 20;
 /// Script runners are slow interpreters, or have stacks of 1 MiB at most.
 const SCRIPT_RUNNER_CHAIN: u64 = 1 << 17;
 const LONGEST_PROOF: u64 = 1 << 25;
+/// A little more than is conclusive, since a chain's last lap may be cut short.
+const HEAP_PROOF: u64 = CONCLUSIVE_HOPS + LONG_CHAIN;
 
 /// How one chain used the stack.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -68,6 +70,11 @@ impl<'a> Chain<'a> {
         if !subject.profile.shows_values {
             return trial(subject, self.answered.clone());
         }
+        // A chain that is long already needs no screen, and a probe's recursion would raise the resident size.
+        if let Some((_, hops)) = long_chain(self.answered) {
+            let watched = trial(subject, self.answered.clone())?;
+            return if grew(&watched, hops) { self.run(subject, HEAP_PROOF) } else { Ok(watched) };
+        }
         let (screened, headroom) = self.sink(subject, &SCREEN)?;
         if !matches!(headroom[..], [short, long] if long.frames < short.frames) {
             return Ok(screened);
@@ -98,10 +105,8 @@ impl<'a> Chain<'a> {
             }
             None => self.run(subject, hops)?,
         };
-        let grew = last.resident_growth.is_some_and(|growth| growth >= hops * LEAKED_BYTES_PER_HOP);
-        if grew && last.verdict == Verdict::Agree {
-            // Every lap has all its hops, but a few of the first may be plain calls.
-            hops = CONCLUSIVE_HOPS + LONG_CHAIN;
+        if grew(&last, hops) {
+            hops = HEAP_PROOF;
             last = self.run(subject, hops)?;
         }
         let measurement =
@@ -176,6 +181,12 @@ impl<'a> Chain<'a> {
         }
         Ok(proof)
     }
+}
+
+/// Whether a chain that passed raised the resident size as a leak would.
+fn grew(trial: &Trial, hops: u64) -> bool {
+    trial.verdict == Verdict::Agree
+        && trial.resident_growth.is_some_and(|growth| growth >= hops * LEAKED_BYTES_PER_HOP)
 }
 
 /// Two measurements between which headroom fell.

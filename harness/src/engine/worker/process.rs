@@ -42,6 +42,8 @@ impl Process {
             .env("TMPDIR", scratch.path())
             // A native backtrace would push the panic's message out of the output that is kept.
             .envs([("RUST_BACKTRACE", "0"), ("RUST_LIB_BACKTRACE", "0")])
+            // Left to itself, glibc keeps up to 64 MiB of freed pages, in which a later leak would not show.
+            .envs(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"].map(|name| (name, "2097152")))
             // Ctrl-C goes to the terminal's group, and must not look like the engine's crash.
             .process_group(0)
             .spawn()?;
