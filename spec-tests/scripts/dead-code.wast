@@ -8,3 +8,9 @@
 
 ;; Whatever ref.as_non_null takes from the polymorphic stack, it gives a reference. node 26 accepts this.
 (assert_invalid (module (func $f (result i32) (return_call $f) (ref.as_non_null) (i32.eqz))) "type mismatch")
+
+;; A tail call may stand in for any operand, with others left beneath it. binaryen 132 rejects this.
+(module
+  (func $f)
+  (func (export "condition") (i32.const 0) (if (return_call $f) (then (br 0)))))
+(assert_return (invoke "condition"))

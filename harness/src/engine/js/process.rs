@@ -1,6 +1,6 @@
 //! Starts a JavaScript runtime on the driver, and exchanges messages with it.
 
-use std::io::{self, BufBufReader, Write};
+use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 use tempfile::NamedTempFile;
