@@ -2,7 +2,6 @@
 
 use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, ValType};
 
-use super::hops::Meters;
 use super::parts::Parts;
 use crate::case::{Feature, Features, Value};
 use crate::generate::dice::Dice;
@@ -85,13 +84,6 @@ fn caller(parts: &mut Parts, dice: &mut Dice, function: u32, signature: &FuncTyp
         (0..results.len() as u32).rev().for_each(|local| _ = code.local_set(local));
         code.i64_const(1);
         (0..).zip(results).for_each(|(local, ty)| fold(code, *ty, |code| _ = code.local_get(local)));
-    })
-}
-
-/// A function that fills the fuel up, and allows as many added tail calls as its argument says.
-pub(super) fn refill(parts: &mut Parts, meters: Meters, fuel: u32) -> u32 {
-    parts.add_function(FuncType::new([ValType::I32], []), &[], |_, code| {
-        code.i32_const(fuel.cast_signed()).global_set(meters.fuel).local_get(0).global_set(meters.hops);
     })
 }
 

@@ -13,9 +13,9 @@ use crate::generate::dice::Dice;
 #[derive(Clone, Copy)]
 pub(super) struct Meters {
     /// wasm-smith's own, which each call and each turn of a loop lowers.
-    pub fuel: u32,
+    fuel: u32,
     /// How many more added tail calls may be taken.
-    pub hops: u32,
+    hops: u32,
 }
 
 pub(super) fn add(parts: &mut Parts, dice: &mut Dice, features: Features, fuel: u32) -> Meters {
@@ -39,6 +39,13 @@ pub(super) fn add(parts: &mut Parts, dice: &mut Dice, features: Features, fuel: 
     let rewritten: Vec<Vec<u8>> = parts.functions.iter().map(|body| rewriter.rewrite(body)).collect();
     parts.functions.iter_mut().zip(rewritten).for_each(|(body, code)| body.code = code);
     meters
+}
+
+/// A function that fills the fuel up, and allows as many added tail calls as its argument says.
+pub(super) fn refill(parts: &mut Parts, meters: Meters, fuel: u32) -> u32 {
+    parts.add_function(FuncType::new([ValType::I32], []), &[], |_, code| {
+        code.i32_const(fuel.cast_signed()).global_set(meters.fuel).local_get(0).global_set(meters.hops);
+    })
 }
 
 fn add_table_of_all_functions(parts: &mut Parts) {

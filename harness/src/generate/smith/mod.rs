@@ -46,7 +46,7 @@ pub(super) fn with_tail_calls(dice: &mut Dice, features: Features) -> Generated 
     let share = dice.chance(30).then(|| parts.draw_share(dice));
     let meters = hops::add(&mut parts, dice, features, fuel);
     let entries = exports::entries(&mut parts, dice);
-    let refill = exports::refill(&mut parts, meters, FUEL);
+    let refill = hops::refill(&mut parts, meters, FUEL);
     let digest = exports::digest(&mut parts, features);
 
     let mut generated = Generated { description: "wasm-smith module".into(), ..Generated::default() };

@@ -37,7 +37,7 @@ impl Library {
     /// all, so that it cannot be taken for a crash on some case.
     pub fn open(path: &Path, backend: Backend) -> Result<Library, EngineError> {
         let api = Api::load(path)?;
-        let (release, version) = Release::of(api)?;
+        let (release, version) = Release::of(api, &setup::default_engine(api)?)?;
         release.require(backend)?;
         let settings: Vec<_> = Setting::iter().filter(|setting| release.has(backend, *setting)).collect();
         for tuning in Tuning::each_value(&settings) {

@@ -2,8 +2,7 @@
 //!
 //! Symbols alone cannot tell: some functions and structures changed while every name stayed.
 
-use super::api::Api;
-use super::setup;
+use super::api::{self, Api, Owned};
 use crate::engine::EngineError;
 use crate::engine::wasmtime::Backend;
 use crate::engine::wasmtime::tuning::Setting;
@@ -31,9 +30,9 @@ impl Release {
     const OLDEST: u32 = 18;
 
     /// Asks the library, which stamps its version on each compiled module. From 38 on that is the major only.
-    pub fn of(api: &Api) -> Result<(Release, String), EngineError> {
+    pub fn of(api: &Api, engine: &Owned<api::Engine>) -> Result<(Release, String), EngineError> {
         let failed = |cause: String| EngineError::new(format!("cannot tell the library's release: {cause}"));
-        let module = api.compile(&setup::default_engine(api)?, EMPTY_MODULE).map_err(failed)?;
+        let module = api.compile(engine, EMPTY_MODULE).map_err(failed)?;
         let mut serialized = Ok(());
         let bytes = api.bytes(|out| {
             // SAFETY: the module is alive, and the error is handed over.

@@ -1,0 +1,81 @@
+//! Carries values into the interpreter and out of it, for the embedder and for host functions.
+
+use tailcheck_interp as interp;
+
+use crate::case::host::{self, Behavior, Number};
+use crate::case::{Hierarchy, Ref, Value};
+
+pub(super) fn argument(value: Value) -> Option<interp::Value> {
+    Some(match value {
+        Value::I32(n) => interp::Value::I32(n),
+        Value::I64(n) => interp::Value::I64(n),
+        Value::F32(bits) => interp::Value::F32(bits),
+        Value::F64(bits) => interp::Value::F64(bits),
+        Value::V128(bits) => interp::Value::V128(bits),
+        Value::Ref(Ref::Null(_)) => interp::Value::Ref(interp::Ref::Null),
+        Value::Ref(Ref::Extern(n) | Ref::Host(n)) => interp::Value::Ref(interp::Ref::Host(n)),
+        Value::Ref(_) => return None,
+    })
+}
+
+pub(super) fn result(store: &interp::Store, ty: interp::ValType, value: interp::Value) -> Value {
+    let reference = match value {
+        interp::Value::I32(n) => return Value::I32(n),
+        interp::Value::I64(n) => return Value::I64(n),
+        interp::Value::F32(bits) => return Value::F32(bits),
+        interp::Value::F64(bits) => return Value::F64(bits),
+        interp::Value::V128(bits) => return Value::V128(bits),
+        interp::Value::Ref(reference) => reference,
+    };
+    let interp::ValType::Ref(ty) = ty else { unreachable!("a reference has type {ty}") };
+    let hierarchy = match store.top_type(ty.heap) {
+        interp::HeapType::Func => Hierarchy::Func,
+        interp::HeapType::Extern => Hierarchy::Extern,
+        interp::HeapType::Exn => Hierarchy::Exn,
+        _ => Hierarchy::Any,
+    };
+    Value::Ref(match (hierarchy, reference) {
+        (_, interp::Ref::Null) => Ref::Null(hierarchy),
+        (Hierarchy::Func, _) => Ref::Func,
+        (Hierarchy::Exn, _) => Ref::Exn,
+        (Hierarchy::Extern, interp::Ref::Host(n)) => Ref::Extern(n),
+        (Hierarchy::Extern, _) => Ref::Externalized,
+        (Hierarchy::Any, interp::Ref::Host(n)) => Ref::Host(n),
+        (Hierarchy::Any, interp::Ref::I31(_)) => Ref::I31,
+        (Hierarchy::Any, interp::Ref::Struct(_)) => Ref::Struct,
+        (Hierarchy::Any, _) => Ref::Array,
+    })
+}
+
+pub(super) fn define_host(store: &mut interp::Store, function: host::Function) -> interp::Func {
+    let value_type = |number: &Number| match number {
+        Number::I32 => interp::ValType::I32,
+        Number::I64 => interp::ValType::I64,
+        Number::F32 => interp::ValType::F32,
+        Number::F64 => interp::ValType::F64,
+    };
+    let callee =
+        (function.behavior == Behavior::Call).then_some(interp::ValType::nullable(interp::HeapType::Func));
+    let params = callee.into_iter().chain(function.params.iter().map(value_type)).collect();
+    let ty = interp::FuncType { params, results: function.results.iter().map(value_type).collect() };
+    store.host_func(ty, move |store, args| {
+        // The type matters only to references, and these are numbers.
+        let numbers = |store: &interp::Store, values: &[interp::Value]| -> Vec<Value> {
+            let number = |&value| {
+                (!matches!(value, interp::Value::Ref(_))).then(|| result(store, interp::ValType::I32, value))
+            };
+            values.iter().filter_map(number).map(host::scrub).collect()
+        };
+        let arguments = |values: Vec<Value>| values.into_iter().filter_map(argument).collect::<Vec<_>>();
+        match (function.behavior, args) {
+            (Behavior::Print, _) => Ok(Vec::new()),
+            (Behavior::Trap, _) => Err(interp::Trap::Host.into()),
+            (Behavior::Mix, _) => Ok(arguments(function.mix(&numbers(store, args)))),
+            (Behavior::Call, [interp::Value::Ref(interp::Ref::Func(callee)), args @ ..]) => {
+                let results = store.call(*callee, &arguments(numbers(store, args)))?;
+                Ok(arguments(numbers(store, &results)))
+            }
+            (Behavior::Call, _) => Err(interp::Error::Usage("a host function was asked to call null".into())),
+        }
+    })
+}
