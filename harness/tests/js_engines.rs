@@ -78,7 +78,7 @@ fn a_module_past_a_limit_is_not_judged() {
     folder.write("wide.wast", script(1000) + &script(1001));
     for engine in runtimes() {
         let run = folder.report(&["spec", "wide.wast", "-e", &engine]);
-        assert!(matches!(run.counts(), [1, 0, 1, 0] | [1, 0, 0, 1]), "{engine}: {run:#?}");
+        assert_eq!(run.counts(), [1, 0, 0, 1], "{engine}: {run:#?}");
     }
 }
 

@@ -121,6 +121,16 @@ fn a_skipped_module_excuses_only_what_it_could_have_changed() {
 }
 
 #[test]
+fn a_call_into_a_module_past_a_limit_is_counted_under_that_limit() {
+    let wide = "i32 ".repeat(1001);
+    let script =
+        format!(r#"(module (func (param {wide})) (func (export "f"))) (assert_return (invoke "f"))"#);
+    let run = Folder::new().write("t.wast", script).report(&["spec", "t.wast"]);
+    assert_eq!(run.counts(), [0, 0, 0, 1]);
+    assert_eq!(run.json()["inconclusive_by_reason"]["a limit of the engine"], 1);
+}
+
+#[test]
 fn what_the_specification_leaves_open_is_inconclusive_by_its_reason() {
     let open = [
         (

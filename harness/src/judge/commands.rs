@@ -132,20 +132,29 @@ impl Run<'_> {
     /// A command that was not judged to its end may have left another state than the script counts on,
     /// so a later difference in its group proves nothing. A crash is wrong in any state.
     fn finish(self) -> Vec<(Verdict, Outcome)> {
+        let links = self.context.links;
+        let is_unjudged =
+            |verdict: &Verdict| matches!(verdict, Verdict::Skipped(_) | Verdict::Inconclusive(_));
         let mut unknown = HashSet::new();
-        let settle = |(index, judged): (usize, Option<_>)| {
+        let mut settled: Vec<(Verdict, Outcome)> = Vec::with_capacity(self.judged.len());
+        for (index, judged) in self.judged.into_iter().enumerate() {
             let (verdict, outcome) =
                 judged.unwrap_or((Verdict::Skipped(Skip::EarlierFailure), Outcome::NotRun));
-            let group = self.context.links.group(index);
-            let excused = unknown.contains(&group) && !matches!(outcome, Outcome::Crash(_));
-            if !self.runnable[index] || matches!(verdict, Verdict::Skipped(_) | Verdict::Inconclusive(_)) {
-                unknown.insert(group);
+            let excused = unknown.contains(&links.group(index)) && !matches!(outcome, Outcome::Crash(_));
+            if !self.runnable[index] || is_unjudged(&verdict) {
+                unknown.insert(links.group(index));
             }
-            match verdict {
-                Verdict::Diverge(_) if excused => (Verdict::Inconclusive(Freedom::UnknownState), outcome),
-                verdict => (verdict, outcome),
-            }
-        };
-        self.judged.into_iter().enumerate().map(settle).collect()
+            let verdict = match verdict {
+                Verdict::Diverge(_) if excused => Verdict::Inconclusive(Freedom::UnknownState),
+                // If what it needs did not fail but went unjudged, it is counted for the same reason.
+                Verdict::Skipped(Skip::EarlierFailure) => {
+                    let mut needed = links.needs(index).iter().map(|needed| &settled[*needed].0);
+                    needed.find(|verdict| is_unjudged(verdict)).cloned().unwrap_or(verdict)
+                }
+                verdict => verdict,
+            };
+            settled.push((verdict, outcome));
+        }
+        settled
     }
 }
