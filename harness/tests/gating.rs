@@ -43,7 +43,12 @@ fn depth_measures_a_leak_in_the_shapes_that_have_it() {
     let (leaking, flat): (Vec<_>, Vec<_>) = chains.partition(|row| row["verdict"] == "stack-growth");
     assert!(leaking.len() > 10 && flat.len() > 20 && run.status == Some(1));
     assert!(leaking.iter().all(|row| row["frames_per_hop"].as_f64() > Some(0.1)));
-    assert!(leaking.iter().all(|row| row["shape"].as_str().unwrap().contains("return_call_indirect")));
+    // Modules cannot import from each other, so a lap of direct calls between two closes through a table.
+    let has_indirect_hop = |row: &&Value| {
+        let shapes = ["return_call_indirect", "return_call, across modules", "return_call, to a re-export"];
+        shapes.iter().any(|shape| row["shape"].as_str().unwrap().starts_with(shape))
+    };
+    assert!(leaking.iter().all(has_indirect_hop) && !flat.iter().any(has_indirect_hop));
     assert!(flat.iter().all(|row| row["frames_per_hop"] == 0.0 && row["verdict"] == "flat"));
 }
 

@@ -62,7 +62,7 @@ fn a_hang_counts_only_if_it_repeats_on_little_work() {
     let twice = [Outcome::Hang, Outcome::Hang];
     assert_eq!(judged(&countdown("return_call", 10), &twice), Ok(Kind::Hang));
     assert_eq!(judged(&countdown("return_call", 10), &twice[..1]), Err(None));
-    assert_eq!(judged(&countdown("return_call", 5_000_000), &twice), Err(Some(Freedom::TooSlow)));
+    assert_eq!(judged(&countdown("return_call", 400_000), &twice), Err(Some(Freedom::TooSlow)));
 }
 
 #[test]
