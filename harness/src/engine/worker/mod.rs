@@ -1,5 +1,6 @@
 //! Runs an engine in a process of its own, so that its crash or hang costs one case and not the job.
 
+mod journal;
 mod process;
 mod protocol;
 mod serve;
@@ -96,38 +97,32 @@ impl Engine for Worker {
             Some(process) => process,
             None => self.launch()?,
         };
-        // The last outcome waits until the store is gone: a corrupted heap often shows only then.
-        let mut last = None;
-        let mut left = case.commands.len();
         let mut reply =
             process.send(&Request::Run(case), deadline(self.timeout)).and_then(|()| process.receive());
+        let mut outcomes = process.journal.take();
         loop {
             match reply {
-                Ok(Reply::Outcome(outcome)) if left > 0 => {
-                    left -= 1;
-                    if left == 0 {
-                        last = Some(outcome);
-                    } else {
-                        report(outcome);
-                    }
-                }
-                Ok(Reply::Done) => {
-                    last.into_iter().for_each(report);
+                Ok(Reply::Outcome(outcome)) if outcomes.len() < case.commands.len() => outcomes.push(outcome),
+                Ok(Reply::Done) if outcomes.len() <= case.commands.len() => {
                     self.process = Some(process);
-                    return Ok(());
+                    break;
                 }
                 Ok(Reply::Failed(error)) => return Err(error),
                 Ok(_) => return Err(EngineError::new(format!("engine {} answered out of turn", self.name))),
+                // A corrupted heap often shows only once the store is gone. That is the last command's crash.
                 Err(error) => {
-                    let outcome = process.end(&error);
-                    if !case.commands.is_empty() {
-                        report(outcome);
+                    let death = process.end(&error);
+                    if let Some(last) = case.commands.len().checked_sub(1) {
+                        outcomes.truncate(last);
+                        outcomes.push(death);
                     }
-                    return Ok(());
+                    break;
                 }
             }
             reply = process.receive();
         }
+        outcomes.into_iter().for_each(report);
+        Ok(())
     }
 
     fn knobs(&self) -> Vec<Knob> {

@@ -12,7 +12,7 @@ use rustix::process::Pid;
 use tempfile::TempDir;
 
 use super::protocol::{self, Reply, Request};
-use super::tree;
+use super::{journal, tree};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineName;
 use crate::engine::death::{Output, death};
@@ -22,6 +22,7 @@ pub(super) struct Process {
     child: Child,
     status: Option<ExitStatus>,
     socket: BufReader<Socket>,
+    pub journal: journal::Reader,
     output: Output,
     /// The worker's `TMPDIR`, since a killed process cannot remove its own files.
     scratch: TempDir,
@@ -32,12 +33,14 @@ impl Process {
         let scratch = tempfile::Builder::new().prefix("tailcheck-").tempdir()?;
         // Messages travel both ways on standard input, where nothing that an engine prints can land.
         let (ours, theirs) = UnixStream::pair()?;
+        let (journal, records) = journal::open()?;
         let (printed, print) = io::pipe()?;
         let output = Output::collect(printed)?;
         let child = Command::new(program)
             .args(["worker", &name.to_string()])
             .stdin(OwnedFd::from(theirs))
-            .stdout(print.try_clone()?)
+            // The worker moves the journal away, and sends standard output after standard error.
+            .stdout(records)
             .stderr(print)
             .env("TMPDIR", scratch.path())
             // A native backtrace would push the panic's message out of the output that is kept.
@@ -48,7 +51,7 @@ impl Process {
             .process_group(0)
             .spawn()?;
         let socket = BufReader::new(Socket { stream: ours, deadline: None });
-        Ok(Process { child, status: None, socket, output, scratch })
+        Ok(Process { child, status: None, socket, journal, output, scratch })
     }
 
     pub fn pid(&self) -> Pid {

@@ -19,7 +19,8 @@ pub(super) enum Request<C> {
     Run(C),
 }
 
-/// From the worker: `Opened` for `Open`, outcomes and then `Done` for `Run`, or `Failed` for either.
+/// From the worker: `Opened` for `Open`, `Done` for `Run`, or `Failed` for either. Before `Done` come the
+/// outcomes that the journal had no room for.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Reply {
     Opened { version: String, knobs: Vec<Knob> },

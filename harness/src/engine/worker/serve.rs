@@ -1,7 +1,7 @@
 //! The worker's side: opens the engine and runs the cases that the parent sends.
 
 use std::fs::{self, File};
-use std::io::{self, BufReader};
+use std::io::{self, BufReader, PipeWriter};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,7 +10,7 @@ use std::sync::mpsc;
 use rustix::process::{Resource, Rlimit, getpid, setrlimit};
 
 use super::protocol::{self, Reply, Request};
-use super::tree;
+use super::{journal, tree};
 use crate::case::Case;
 use crate::engine::{EngineError, EngineName};
 
@@ -33,6 +33,8 @@ fn listen(name: &EngineName) -> io::Result<()> {
     };
     // An engine that reads standard input, or leaves it to a child, must not take our messages.
     rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    let journal = PipeWriter::from(io::stdout().as_fd().try_clone_to_owned()?);
+    rustix::stdio::dup2_stdout(io::stderr())?;
     setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
 
     let (queue, cases) = mpsc::channel();
@@ -40,7 +42,7 @@ fn listen(name: &EngineName) -> io::Result<()> {
     std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
         // A failed write means that the parent is gone, which the main thread sees too.
         let reply = |reply| drop(protocol::write(&socket, &reply));
-        match catch_unwind(AssertUnwindSafe(|| run(&name, cases, reply))) {
+        match catch_unwind(AssertUnwindSafe(|| run(&name, cases, &journal, reply))) {
             Ok(Ok(())) => {}
             Ok(Err(error)) => reply(Reply::Failed(error)),
             Err(_) => std::process::abort(),
@@ -58,11 +60,21 @@ fn listen(name: &EngineName) -> io::Result<()> {
     Ok(())
 }
 
-fn run(name: &EngineName, cases: mpsc::Receiver<Case>, reply: impl Fn(Reply)) -> Result<(), EngineError> {
+fn run(
+    name: &EngineName,
+    cases: mpsc::Receiver<Case>,
+    journal: &PipeWriter,
+    reply: impl Fn(Reply),
+) -> Result<(), EngineError> {
     let mut engine = name.open()?;
     reply(Reply::Opened { version: engine.version(), knobs: engine.knobs() });
     for case in cases {
-        engine.run(&case, &mut |outcome| reply(Reply::Outcome(outcome)))?;
+        let mut journal = journal::Writer::new(journal);
+        engine.run(&case, &mut |outcome| {
+            if !journal.record(&outcome) {
+                reply(Reply::Outcome(outcome));
+            }
+        })?;
         reply(Reply::Done);
     }
     Ok(())
