@@ -114,4 +114,6 @@ pub(crate) enum Shape {
     EndsInException,
     #[strum(to_string = "run over 1,000 times")]
     Hot,
+    #[strum(to_string = "at the stack's limit")]
+    AtStackLimit,
 }

@@ -192,7 +192,7 @@ impl Draft<'_, '_> {
             functions[..lap.first].iter().all(|function| function.hop.detour != Some(Detour::Callback))
         }) && self.dice.chance(85);
         let needs_driver = probe || !embedder || self.dice.chance(40);
-        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.dice.chance(5);
+        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.dice.chance(9);
         (self.plan.probe, self.plan.caller.embedder, self.plan.caller.start) = (probe, embedder, start);
         self.plan.caller.driver = needs_driver.then(|| self.driver(results_leave));
         self.pace();
@@ -227,7 +227,7 @@ impl Draft<'_, '_> {
         };
         let repeats = self.plan.caller.driver.as_ref().is_some_and(comes_back);
         self.plan.pace = self.dice.weighted(&[
-            (85, Pace::Brief),
+            (65, Pace::Brief),
             (if self.plan.lap.is_some() { 8 } else { 0 }, Pace::ManyLaps(steps)),
             (if repeats { 9 } else { 0 }, Pace::ManyCalls(steps)),
         ]);

@@ -30,6 +30,8 @@ pub(super) fn generate(dice: &mut Dice, features: Features) -> Generated {
     if dice.chance(3) {
         let (_, plan) = dice.pick(&recursion::plans(features));
         plan.append_to(&mut generated, dice);
+    } else if dice.chance(3) {
+        recursion::among_tail_calls(dice, features).append_to(&mut generated, dice);
     }
     generated
 }

@@ -1,8 +1,10 @@
 //! Plain calls in tail position, which must use the stack up however much they look like tail calls.
 
 use super::plan::{Call, Counter, Fork, Pace, Plan};
+use super::style::Style;
 use crate::case::Features;
 use crate::generate::CallKind;
+use crate::generate::dice::Dice;
 use crate::generate::ty::Ty;
 
 /// Each kind of plain recursion, with its name.
@@ -20,11 +22,33 @@ pub(crate) fn plans(features: Features) -> Vec<(String, Plan)> {
             ("between tail calls", ring(2, &[]), 1, Fork::LeaveInIf),
         ];
         for (name, mut plan, plain_hops, fork) in variants {
-            plan.pace = Pace::Bottomless;
-            plan.hops_mut().take(plain_hops).for_each(|hop| hop.call = Call::Plain);
-            plan.lap.iter_mut().for_each(|lap| (lap.counter, lap.fork) = (Counter::Parameter, fork));
+            make_bottomless(&mut plan, plain_hops, fork);
             plans.push((format!("{}, {name}", kind.to_string().trim_start_matches("return_")), plan));
         }
     }
     plans
+}
+
+/// A lap of one plain call and tail calls of any width. The stack then runs out in the middle of a hop
+/// that resizes the frame, or in its callee's prologue, and the engine must unwind from there.
+pub(super) fn among_tail_calls(dice: &mut Dice, features: Features) -> Plan {
+    // The reference runs the lap until its own stack is full, which must stay cheap.
+    const WIDEST: usize = 40;
+    let style = Style::draw(dice, features);
+    let signature = |_| [Ty::I32].into_iter().chain(style.params(dice, None)).take(WIDEST).collect();
+    let signatures: Vec<Vec<Ty>> = (0..3).map(signature).collect();
+    let signatures: Vec<&[Ty]> = signatures[..dice.between(2..=3)].iter().map(Vec::as_slice).collect();
+    let results: Vec<Ty> = style.results(dice).into_iter().take(WIDEST).collect();
+    let (kind, modules) = (dice.pick(&style.routes).kind(), dice.pick(&[&[][..], &[1, 0], &[0, 1]]));
+    let mut plan = Plan::ring(style.features, kind, &signatures, &results, modules);
+    plan.hops_mut().for_each(|hop| hop.arguments = dice.pick(&style.arguments));
+    make_bottomless(&mut plan, 1, dice.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]));
+    plan
+}
+
+/// Makes the first hops of a ring plain calls. Its functions count the laps in their first parameter.
+fn make_bottomless(ring: &mut Plan, plain_hops: usize, fork: Fork) {
+    ring.pace = Pace::Bottomless;
+    ring.hops_mut().take(plain_hops).for_each(|hop| hop.call = Call::Plain);
+    ring.lap.iter_mut().for_each(|lap| (lap.counter, lap.fork) = (Counter::Parameter, fork));
 }

@@ -69,6 +69,7 @@ impl Plan {
             (driver.is_some_and(|driver| driver.handler.is_some()), Shape::UnderHandler),
             (self.ending.traps(), Shape::EndsInTrap),
             (self.ending == Ending::Throw, Shape::EndsInException),
+            (self.pace == Pace::Bottomless, Shape::AtStackLimit),
         ];
         conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape))
     }

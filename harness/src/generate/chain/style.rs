@@ -70,7 +70,7 @@ impl Style {
                 (28, vec![(1, 0..=4), (4, 5..=20)]),
                 (10, vec![(1, 0..=8), (3, 9..=40)]),
                 // Engines allow 1,000 parameters.
-                (2, vec![(6, 0..=40), (10, 41..=140), (5, 141..=300), (1, 800..=900)]),
+                (3, vec![(6, 0..=40), (10, 41..=140), (5, 141..=300), (1, 800..=900)]),
             ]),
             checksums: checksums.to_vec(),
             nests: dice.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
@@ -168,9 +168,8 @@ fn draw_types(dice: &mut Dice, features: Features) -> Vec<Ty> {
             types = dice.subset(40, types);
             let count = dice.between(1..=3);
             types.extend(dice.several(count, &references));
-            types.extend(
-                dice.subset(15, references.into_iter().filter(|ty| ty.can_enter() || !ty.can_leave())),
-            );
+            types.extend(dice.subset(15, references.iter().copied().filter(|ty| ty.can_enter())));
+            types.extend(dice.subset(35, references.into_iter().filter(|ty| !ty.can_leave())));
             types
         }
         _ => dice.some(50, &types),
