@@ -19,6 +19,8 @@ const SLOWEST_STEPS_PER_SECOND: f64 = 100_000.0;
 /// What a command and a byte of a module may cost that engine, in steps.
 const STEPS_PER_COMMAND: u64 = 500;
 const STEPS_PER_BYTE: u64 = 10;
+/// The frames that fill that engine's stack.
+const SLOWEST_STACK: u64 = 10_000;
 
 /// Every engine grants a case this many bytes of memories and tables. Beyond them, a grow may fail.
 pub(crate) const GRANTED_MEMORY: u64 = 64 << 20;
@@ -127,14 +129,23 @@ impl Context<'_> {
         let cost = |other: usize| {
             let bytes = self.case.commands[other].step.wasm().map_or(0, <[u8]>::len) as u64;
             let steps = match &observations[other] {
-                (Outcome::Limit(_) | Outcome::Exhaustion, _) => 0,
-                (_, facts) => facts.steps,
+                (Outcome::Limit(_), _) => 0,
+                (Outcome::Exhaustion, facts) => deep_cost(facts, SLOWEST_STACK),
+                (_, facts) => deep_cost(facts, facts.peak_depth),
             };
             steps + STEPS_PER_COMMAND + bytes * STEPS_PER_BYTE
         };
         let steps: u64 = self.links.members(index).map(cost).sum();
         steps as f64 > self.timeout.as_secs_f64() * SLOWEST_STEPS_PER_SECOND
     }
+}
+
+/// What a command may cost if its recursion goes `depth` frames deep. An engine may walk all of them at
+/// each throw, for a backtrace, and at each allocation, for a collection.
+fn deep_cost(facts: &Facts, depth: u64) -> u64 {
+    let walks = if facts.allocates && !is_shallow(facts) { depth * depth } else { 0 };
+    let share = depth.max(1) as f64 / facts.peak_depth.max(1) as f64;
+    (facts.steps as f64 * share) as u64 + walks
 }
 
 /// Whether the outcome is the expected one.

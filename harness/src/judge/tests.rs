@@ -66,6 +66,22 @@ fn a_hang_counts_only_if_it_repeats_on_little_work() {
 }
 
 #[test]
+fn a_recursion_that_hangs_is_no_finding_if_each_frame_is_costly() {
+    let twice = [Outcome::Hang, Outcome::Hang];
+    let recursion = |work: &str| {
+        format!(
+            "(module (tag $e) (global $g (mut i32) (i32.const 0)) (func $f (export \"f\") {work} (call $f)))
+             (assert_exhaustion (invoke \"f\") \"\")"
+        )
+    };
+    let count = "(global.set $g (i32.add (global.get $g) (i32.const 1)))";
+    let throw = "(block (try_table (catch_all 0) (throw $e)))";
+    assert_eq!(judged(&recursion(count), &twice), Ok(Kind::MissingExhaustion));
+    assert_eq!(judged(&recursion(&count.repeat(200)), &twice), Err(Some(Freedom::TooSlow)));
+    assert_eq!(judged(&recursion(throw), &twice), Err(Some(Freedom::TooSlow)));
+}
+
+#[test]
 fn a_kill_is_no_crash_but_a_panic_is() {
     let script = countdown("return_call", 1);
     assert_eq!(judged(&script, &[Outcome::Killed]), Err(None));

@@ -2,7 +2,7 @@
 
 use super::plan::{Call, Counter, Fork, Pace, Plan};
 use super::style::Style;
-use crate::case::Features;
+use crate::case::{Feature, Features};
 use crate::generate::CallKind;
 use crate::generate::dice::Dice;
 use crate::generate::ty::Ty;
@@ -34,7 +34,8 @@ pub(crate) fn plans(features: Features) -> Vec<(String, Plan)> {
 pub(super) fn among_tail_calls(dice: &mut Dice, features: Features) -> Plan {
     // The reference runs the lap until its own stack is full, which must stay cheap.
     const WIDEST: usize = 40;
-    let style = Style::draw(dice, features);
+    // It takes a throw to make an `exnref`, and some engines walk the whole stack for each.
+    let style = Style::draw(dice, features.without(Feature::Exceptions));
     let signature = |_| [Ty::I32].into_iter().chain(style.params(dice, None)).take(WIDEST).collect();
     let signatures: Vec<Vec<Ty>> = (0..3).map(signature).collect();
     let signatures: Vec<&[Ty]> = signatures[..dice.between(2..=3)].iter().map(Vec::as_slice).collect();
