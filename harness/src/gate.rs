@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use crate::campaign::expectations::Expectations;
 use crate::campaign::{self, Campaign, Contender, Error, Options, Task};
+use crate::case::read::MAX_FILE_MIB;
 use crate::engine::reference::Reference;
 use crate::engine::{Engine, EngineError};
 use crate::report::Report;
@@ -62,6 +63,7 @@ impl Gate {
         &self,
         start: impl Fn() -> Result<Box<dyn Engine>, EngineError> + Sync,
     ) -> Result<Report, Error> {
+        let expectations = self.expect.as_deref().map(|path| Expectations::load(path, MAX_FILE_MIB));
         let options = Options {
             jobs: self.jobs,
             shard: None,
@@ -70,7 +72,7 @@ impl Gate {
             out: self.out.clone(),
             reduce_for: Some(campaign::DEFAULT_REDUCE_TIME),
             stop_on_first: false,
-            expectations: self.expect.as_deref().map(Expectations::load).transpose()?.unwrap_or_default(),
+            expectations: expectations.transpose()?.unwrap_or_default(),
             interrupt: &AtomicBool::new(false),
         };
         let engine = Contender { name: self.name.clone(), start: Box::new(start) };

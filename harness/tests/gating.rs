@@ -121,6 +121,16 @@ fn neither_jobs_nor_shards_change_the_report() {
 }
 
 #[test]
+fn merge_saves_the_reproducers_of_another_machine_inside_its_own_folder() {
+    let (there, here) = (Folder::new(), Folder::new());
+    let mut report = there.report(&[&CAMPAIGN[..], &["--stop-on-first"]].concat()).json();
+    report["findings"][0]["file"] = "../elsewhere/found.sh".into();
+    let merged = here.write("shard", report.to_string()).report(&["merge", "shard", "--out", "saved"]);
+    assert_eq!(merged.json()["findings"][0]["file"], "saved/found.wast");
+    assert_eq!(here.run(&["repro", "saved/found.wast", "-e", "faulty:half-v128"]).status, Some(1));
+}
+
+#[test]
 fn merge_refuses_a_missing_doubled_or_foreign_shard() {
     let folder = Folder::new();
     for (name, shard, seed) in

@@ -193,6 +193,9 @@ fn input_past_a_limit_is_refused_with_the_flag_that_raises_it() {
     std::fs::File::create(folder.path().join("huge.wasm")).unwrap().set_len(64 << 30).unwrap();
     folder.run(&["repro", "huge.wasm"]).assert_refused("--max-file-size");
     folder.run(&["spec", "/dev/zero", "--max-file-size", "1"]).assert_refused("limit of 1 MiB");
+    folder.write("large", " ".repeat(2 << 20));
+    folder.run(&["merge", "large", "--max-file-size", "1"]).assert_refused("limit of 1 MiB");
+    folder.run(&["gate", "--expect", "large", "--max-file-size", "1"]).assert_refused("limit of 1 MiB");
     folder.write("deep.wat", "(".repeat(2_000_000)).run(&["spec", "deep.wat"]).assert_refused("nesting");
     folder.write("loop.wat", "(func (export \"f\") (loop (br 0)))");
     folder.run(&["run", "loop.wat", "--invoke", "f", "--fuel", "1000"]).assert_refused("--fuel");

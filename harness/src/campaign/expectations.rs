@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
-use crate::case::read::{MAX_FILE_MIB, Source};
+use crate::case::read::Source;
 use crate::case::{Case, Ingredients};
 use crate::judge::Symptom;
 use crate::report::{Finding, Origin, Report, Standing};
@@ -46,8 +46,8 @@ struct Entry {
 }
 
 impl Expectations {
-    pub fn load(path: &Path) -> Result<Expectations, Error> {
-        Expectations::parse(&Source::load(path, MAX_FILE_MIB)?)
+    pub fn load(path: &Path, max_mib: u64) -> Result<Expectations, Error> {
+        Expectations::parse(&Source::load(path, max_mib)?)
     }
 
     pub fn parse(source: &Source) -> Result<Expectations, Error> {

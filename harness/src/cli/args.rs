@@ -277,6 +277,12 @@ pub(super) struct Run {
     /// Time that the call may take
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
     pub timeout: Duration,
+    /// Taken as by the other commands, though one call needs no second job
+    #[arg(short, long, hide = true, value_parser = jobs)]
+    jobs: Option<NonZeroUsize>,
+    /// Taken as by the other commands, though `run` saves no finding
+    #[arg(long, hide = true)]
+    out: Option<PathBuf>,
     #[command(flatten)]
     pub reports: Reports,
     #[command(flatten)]
@@ -307,6 +313,12 @@ pub(super) struct Merge {
     /// The JSON report of every shard
     #[arg(value_name = "REPORT", required = true)]
     pub shards: Vec<PathBuf>,
+    /// Save the findings' reproducers, which the reports hold, in this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// The largest file to read
+    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
+    pub max_file_size: u64,
     #[command(flatten)]
     pub reports: Reports,
 }

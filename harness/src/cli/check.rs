@@ -13,7 +13,7 @@ use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
 use crate::campaign::{self, Campaign, Contender, DEFAULT_TIMEOUT, Input, Options, Task};
-use crate::case::read::{MAX_FILE_MIB, Source};
+use crate::case::read::Source;
 use crate::engine::{self, EngineName};
 use crate::generate::Generator;
 use crate::judge::Oracle;
@@ -71,14 +71,17 @@ pub(super) fn reduce(Reduce { file, output, time, generator, shared }: Reduce) -
     conclude(&report, &shared.reports, stream)
 }
 
-pub(super) fn merge(Merge { shards, reports }: Merge) -> Result<Status> {
+pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Result<Status> {
     let stream = files::prepare(reports.paths())?;
     let read = |path: &PathBuf| {
-        let source = Source::load(path, MAX_FILE_MIB)?;
+        let source = Source::load(path, max_file_size)?;
         let report = report::merge::parse(&source.name, &source.text()?)?;
         Ok((source.name, report))
     };
-    let report = report::merge::merge(shards.iter().map(read).collect::<Result<_>>()?)?;
+    let mut report = report::merge::merge(shards.iter().map(read).collect::<Result<_>>()?)?;
+    if let Some(folder) = out {
+        files::save_findings(&mut report, &folder)?;
+    }
     let findings: String =
         report.findings.iter().map(|finding| terminal::finding(finding, &report.engine)).collect();
     let shown = stream.print(&findings);
@@ -122,8 +125,8 @@ fn run(
         );
     }
     let is_new = |path: &Path| selection.bless && !path.exists();
-    let expectations =
-        selection.expect.as_deref().filter(|path| !is_new(path)).map(Expectations::load).transpose()?;
+    let load = |path| Expectations::load(path, shared.limits.max_file_size);
+    let expectations = selection.expect.as_deref().filter(|path| !is_new(path)).map(load).transpose()?;
     let timeout = shared.timeout.unwrap_or(DEFAULT_TIMEOUT);
     let interrupt = interrupt_on_signals()?;
     let options = Options {

@@ -43,6 +43,18 @@ impl Reports {
     }
 }
 
+/// Saves the reproducers that a report holds in `folder`, and points its findings there.
+pub(super) fn save_findings(report: &mut Report, folder: &Path) -> Result<()> {
+    for finding in report.findings.iter_mut().filter(|finding| !finding.script.is_empty()) {
+        // The report comes from elsewhere, so it chooses neither the folder nor the kind of file.
+        let Some(name) = finding.file.as_deref().and_then(Path::file_name) else { continue };
+        let path = folder.join(name).with_extension("wast");
+        atomic::write(&path, finding.script.as_bytes())?;
+        finding.file = Some(path);
+    }
+    Ok(())
+}
+
 /// Reads every script before any runs, so that a bad file is reported at once.
 pub(super) fn scripts(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Script)>> {
     let mut files = Vec::new();
