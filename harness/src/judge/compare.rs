@@ -19,6 +19,8 @@ const SLOWEST_STEPS_PER_SECOND: f64 = 100_000.0;
 /// What a command and a byte of a module may cost that engine, in steps.
 const STEPS_PER_COMMAND: u64 = 500;
 const STEPS_PER_BYTE: u64 = 10;
+/// Optimizers take quadratic time over many live values. Each byte costs one more step for this many others.
+const BYTES_PER_FURTHER_STEP: u64 = 300;
 /// The frames that fill that engine's stack.
 const SLOWEST_STACK: u64 = 10_000;
 
@@ -133,7 +135,7 @@ impl Context<'_> {
                 (Outcome::Exhaustion, facts) => deep_cost(facts, SLOWEST_STACK),
                 (_, facts) => deep_cost(facts, facts.peak_depth),
             };
-            steps + STEPS_PER_COMMAND + bytes * STEPS_PER_BYTE
+            steps + STEPS_PER_COMMAND + bytes * (STEPS_PER_BYTE + bytes / BYTES_PER_FURTHER_STEP)
         };
         let steps: u64 = self.links.members(index).map(cost).sum();
         steps as f64 > self.timeout.as_secs_f64() * SLOWEST_STEPS_PER_SECOND

@@ -66,6 +66,14 @@ fn a_hang_counts_only_if_it_repeats_on_little_work() {
 }
 
 #[test]
+fn a_compiler_may_take_the_timeout_over_a_large_module_only() {
+    let module = |bytes| format!("(module (func {}))", "nop ".repeat(bytes));
+    let twice = [Outcome::Hang, Outcome::Hang];
+    assert_eq!(judged(&module(5_000), &twice), Ok(Kind::Hang));
+    assert_eq!(judged(&module(20_000), &twice), Err(Some(Freedom::TooSlow)));
+}
+
+#[test]
 fn a_recursion_that_hangs_is_no_finding_if_each_frame_is_costly() {
     let twice = [Outcome::Hang, Outcome::Hang];
     let recursion = |work: &str| {
