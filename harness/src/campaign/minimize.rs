@@ -15,6 +15,8 @@ const UNBOUNDED_DEPTH: u32 = 1 << 22;
 /// A case that needs more fuel than this for each second of the budget would overrun it in a few tries.
 const REDUCIBLE_FUEL_PER_SECOND: f64 = 5e7;
 
+const NOT_REPEATED: &str = "it did not happen again: the engine's timing, or earlier cases, may play a part";
+
 /// The part of the case that diverges, with the reference's answers, and how it diverges.
 fn diverging(
     subject: &mut Subject,
@@ -67,11 +69,58 @@ pub(super) fn minimize(
     if let Some(error) = failure {
         return Err(error);
     }
-    if reduced == case {
+    let mut again = |case: Case| {
+        let attempt = diverging(subject, case, generous)?;
+        Ok::<_, EngineError>(attempt.filter(|(_, found)| found.symptom == divergence.symptom))
+    };
+    // An engine that fails only at times may pass now. Then the original is the better evidence.
+    if reduced != case
+        && let Some(confirmed) = again(reduced)?
+    {
+        return Ok(confirmed);
+    }
+    // A hang has been seen twice already, and each try costs the timeout.
+    if divergence.symptom.kind == Kind::Hang || again(case.clone())?.is_some() {
         return Ok((case, divergence));
     }
-    // An engine that fails only at times may pass now. Then the original is the better evidence.
-    let confirmed =
-        diverging(subject, reduced, generous)?.filter(|(_, found)| found.symptom == divergence.symptom);
-    Ok(confirmed.unwrap_or((case, divergence)))
+    Ok((case, Divergence { note: Some(NOT_REPEATED.into()), ..divergence }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::read::Source;
+    use crate::engine::Engine;
+
+    /// The reference, but its runs with these numbers crash.
+    struct Flaky(u32, fn(u32) -> bool);
+
+    impl Engine for Flaky {
+        fn version(&self) -> String {
+            "flaky".into()
+        }
+
+        fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+            self.0 += 1;
+            if self.1(self.0) {
+                report(Outcome::Crash("SIGSEGV".into()));
+                return Ok(());
+            }
+            Reference::default().run(case, report)
+        }
+    }
+
+    #[test]
+    fn a_failure_that_does_not_repeat_says_so() {
+        let note = |crashes| {
+            let (reference, time) = (Reference::default(), Duration::from_secs(60));
+            let case = Source { name: "test".into(), bytes: "(module)".into() }.script().unwrap().case;
+            let mut subject = Subject::probe(Box::new(reference), time).unwrap();
+            subject.engine = Box::new(Flaky(0, crashes));
+            let failure = diverging(&mut subject, case, reference).unwrap().unwrap();
+            minimize(&mut subject, failure, reference, time, &AtomicBool::new(false)).unwrap().1.note
+        };
+        assert_eq!(note(|run| run == 1).as_deref(), Some(NOT_REPEATED));
+        assert_eq!(note(|_| true), None);
+    }
 }
