@@ -58,6 +58,15 @@ fn every_runtime_carries_every_value_and_failure() {
 
 #[test]
 #[ignore = "needs scripts/install-engines"]
+fn a_compiling_tier_may_word_its_traps_in_another_way() {
+    let folder = Folder::new();
+    let engine = format!("js:BUN_JSC_useWasmIPInt=0 {}", installed("bun/bin/bun"));
+    let run = folder.write("javascript.wast", JAVASCRIPT).report(&["spec", "javascript.wast", "-e", &engine]);
+    assert!(matches!(run.counts(), [(1..), 0, 0, 0]), "{run:#?}");
+}
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
 fn every_runtime_runs_tail_calls_to_the_host_and_across_modules() {
     let scripts = ["host.wast", "host-traps.wast", "across-modules.wast", "handlers.wast"].map(own_script);
     for engine in runtimes() {

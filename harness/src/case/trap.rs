@@ -78,7 +78,7 @@ pub enum TrapKind {
 }
 
 impl TrapKind {
-    /// Every trap on null, for an engine that has one code for them all.
+    /// Every trap on null, for an engine that has one code for them all. A cast to a non-nullable type is one.
     pub const ANY_NULL: &[TrapKind] = &[
         TrapKind::NullFunction,
         TrapKind::NullReference,
@@ -86,6 +86,7 @@ impl TrapKind {
         TrapKind::NullArray,
         TrapKind::NullI31,
         TrapKind::NullException,
+        TrapKind::CastFailure,
     ];
 
     fn wording(self) -> &'static str {

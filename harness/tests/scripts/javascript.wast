@@ -38,3 +38,9 @@
 
 ;; A JavaScript function would link with any type.
 (assert_unlinkable (module (import "spectest" "print_i32" (func (param i64)))) "incompatible import type")
+
+;; JavaScriptCore's compilers word this as a trap on null.
+(module
+  (type $empty (struct))
+  (func (export "cast") (drop (ref.cast (ref $empty) (ref.null struct)))))
+(assert_trap (invoke "cast") "cast failure")
