@@ -14,3 +14,13 @@
   (func $f)
   (func (export "condition") (i32.const 0) (if (return_call $f) (then (br 0)))))
 (assert_return (invoke "condition"))
+
+;; binaryen 132 rejects this too, and traps on the next one.
+(module
+  (func $f)
+  (func (export "two-beneath") (i32.const 1) (i32.const 1) (if (return_call $f) (then (loop (br 1))) (else))))
+(assert_return (invoke "two-beneath"))
+(module
+  (func $pair (result i32 i32) (i32.const 7) (i32.const 8))
+  (func (export "pair") (result i32 i32) (i64.const 1) (if (return_call $pair) (then (br 0)))))
+(assert_return (invoke "pair") (i32.const 7) (i32.const 8))
