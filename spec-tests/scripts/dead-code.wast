@@ -24,3 +24,6 @@
   (func $pair (result i32 i32) (i32.const 7) (i32.const 8))
   (func (export "pair") (result i32 i32) (i64.const 1) (if (return_call $pair) (then (br 0)))))
 (assert_return (invoke "pair") (i32.const 7) (i32.const 8))
+
+;; Code after a block is reachable for validation, even if the block ends in a tail call. binaryen 132 accepts this.
+(assert_invalid (module (func $f (result i32) (block (return_call $f)) (return))) "type mismatch")
