@@ -127,11 +127,12 @@ fn arguments(params: &[(ValType, Hierarchy)], n: u8) -> Option<Vec<Value>> {
 
 /// The reference for a generator's cases.
 ///
-/// wasm-smith's loops may never end, and are cut early; chains end by construction.
+/// wasm-smith's loops may never end, and are cut early; chains end by construction. Only a recursion that
+/// is meant to exhaust the stack gets deep, and a small stack does that sooner.
 pub(super) fn reference_for(generator: Generator) -> Reference {
     let fuel = match generator {
         Generator::Smith | Generator::StockSmith => 200_000,
         Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
     };
-    Reference { fuel, memory: GRANTED_MEMORY, ..Reference::default() }
+    Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000 }
 }

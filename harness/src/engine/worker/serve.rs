@@ -5,8 +5,9 @@ use std::io::{self, BufReader, PipeWriter};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc;
 
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
 use rustix::process::{Resource, Rlimit, getpid, setrlimit};
 
 use super::protocol::{self, Reply, Request};
@@ -37,9 +38,12 @@ fn listen(name: &EngineName) -> io::Result<()> {
     rustix::stdio::dup2_stdout(io::stderr())?;
     setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
 
-    let (queue, cases) = mpsc::channel();
-    let name = name.clone();
+    let (name, watched) = (name.clone(), socket.try_clone()?);
     std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
+        let cases = std::iter::from_fn(|| match protocol::read(&mut requests) {
+            Ok(Request::Run(case)) => Some(case),
+            _ => None,
+        });
         // A failed write means that the parent is gone, which the main thread sees too.
         let reply = |reply| drop(protocol::write(&socket, &reply));
         match catch_unwind(AssertUnwindSafe(|| run(&name, cases, &journal, reply))) {
@@ -50,11 +54,7 @@ fn listen(name: &EngineName) -> io::Result<()> {
     })?;
 
     // This thread runs no Wasm, so it sees the parent's end even while the engine hangs.
-    while let Ok(Request::Run(case)) = protocol::read(&mut requests) {
-        if queue.send(case).is_err() {
-            break;
-        }
-    }
+    while poll(&mut [PollFd::new(&watched, PollFlags::HUP)], None) == Err(Errno::INTR) {}
     let _ = fs::remove_dir_all(scratch);
     tree::kill(getpid());
     Ok(())
@@ -62,7 +62,7 @@ fn listen(name: &EngineName) -> io::Result<()> {
 
 fn run(
     name: &EngineName,
-    cases: mpsc::Receiver<Case>,
+    cases: impl Iterator<Item = Case>,
     journal: &PipeWriter,
     reply: impl Fn(Reply),
 ) -> Result<(), EngineError> {
