@@ -74,6 +74,7 @@
     (block $caught (try_table (catch_all $caught) (return_call_ref $thunk (ref.func $throw))))))
 (assert_exception (invoke "by-reference"))
 
+;; wabt 1.0.40 lets the handler in $leave catch what the other module throws.
 (module $thrower
   (tag $oops (export "oops") (param i32))
   (func (export "throw") (throw $oops (i32.const 9))))
@@ -87,3 +88,19 @@
       (try_table (catch $oops $caught) (call $leave))
       (i32.const -1))))
 (assert_return (invoke "across-modules") (i32.const 9))
+
+;; A callee that catches its own exception keeps its locals, though the frame it took over was smaller.
+;; wabt 1.0.40 aborts here, and loses the locals in other such programs.
+(module
+  (tag $oops (param i64))
+  (func $wide (param i32) (result i64) (local $kept i64)
+    (local.set $kept (i64.const 40))
+    (i64.add
+      (block $caught (result i64)
+        (try_table (catch $oops $caught) (throw $oops (i64.const 2)))
+        (unreachable))
+      (local.get $kept)))
+  (func (export "plain") (result i64) (call $wide (i32.const 0)))
+  (func (export "catch-in-callee") (result i64) (return_call $wide (i32.const 0))))
+(assert_return (invoke "plain") (i64.const 42))
+(assert_return (invoke "catch-in-callee") (i64.const 42))
