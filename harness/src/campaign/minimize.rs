@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use crate::case::{Case, Links, Outcome};
 use crate::engine::EngineError;
-use crate::engine::reference::Reference;
-use crate::judge::{self, Divergence, Kind, Subject, Verdict};
+use crate::engine::reference::{Facts, Latitude, Reference};
+use crate::judge::{self, Divergence, GRANTED_MEMORY, Kind, Subject, Verdict};
 use crate::reduce::reduce;
 
 /// No engine has a stack of this many frames, so a recursion that gets here is still unbounded.
@@ -28,6 +28,16 @@ fn diverging(
     Ok(Some((judge::reproducer(&trial.case, &Links::of(&trial.case), &divergence), divergence)))
 }
 
+/// Limits that leave a candidate only the memory that every engine grants, if `case` needs no more.
+/// An edit can take the bound off a grow, and filling gigabytes would use up the budget.
+fn sparing(reference: Reference, case: &Case) -> Reference {
+    let modest = Reference { memory: reference.memory.min(GRANTED_MEMORY), ..reference };
+    let is_enough = |(outcome, facts): &(Outcome, Facts)| {
+        !matches!(outcome, Outcome::Limit(_)) && facts.latitude != Some(Latitude::FailedGrow)
+    };
+    if modest.observe(case).iter().all(is_enough) { modest } else { reference }
+}
+
 /// The smallest case with this one's symptom that the budget allows for.
 pub(super) fn minimize(
     subject: &mut Subject,
@@ -36,6 +46,7 @@ pub(super) fn minimize(
     budget: Duration,
     interrupt: &AtomicBool,
 ) -> Result<(Case, Divergence), EngineError> {
+    let reference = sparing(reference, &case);
     // A candidate that needs much more fuel than the best case so far has gained an endless loop.
     let fuel_for = |case: &Case| {
         let steps = reference.observe(case).iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
@@ -88,7 +99,10 @@ pub(super) fn minimize(
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
+    use crate::case::Value;
     use crate::case::read::Source;
     use crate::engine::Engine;
 
@@ -110,11 +124,63 @@ mod tests {
         }
     }
 
+    /// Crashes on a long call that returns a grown memory's size, and notes whether it was ever asked for too much.
+    struct Grower(Arc<AtomicBool>);
+
+    impl Engine for Grower {
+        fn version(&self) -> String {
+            "grower".into()
+        }
+
+        fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+            for (outcome, facts) in
+                (Reference { memory: GRANTED_MEMORY, ..Reference::default() }).observe(case)
+            {
+                self.0.fetch_or(facts.latitude == Some(Latitude::FailedGrow), Ordering::Relaxed);
+                let grown =
+                    matches!(&outcome, Outcome::Return(values) if matches!(values[..], [Value::I32(3..)]));
+                report(if grown && facts.steps > 1000 { Outcome::Crash("SIGSEGV".into()) } else { outcome });
+            }
+            Ok(())
+        }
+    }
+
+    fn parse(script: &str) -> Case {
+        Source { name: "test".into(), bytes: script.into() }.script().unwrap().case
+    }
+
+    #[test]
+    fn no_engine_is_given_a_candidate_whose_grow_has_lost_its_bound() {
+        let case = parse(
+            r#"(module (memory 1 2048) (func (export "f") (param i32) (result i32)
+                 (loop (drop (memory.grow (i32.lt_u (memory.size) (i32.const 3))))
+                       (br_if 0 (local.tee 0 (i32.sub (local.get 0) (i32.const 1)))))
+                 (memory.size)))
+               (invoke "f" (i32.const 2000))"#,
+        );
+        let (reference, time) = (Reference::default(), Duration::from_secs(60));
+        let overasked = Arc::new(AtomicBool::new(false));
+        let mut subject = Subject::probe(Box::new(reference), time).unwrap();
+        subject.engine = Box::new(Grower(Arc::clone(&overasked)));
+        let failure = diverging(&mut subject, case.clone(), reference).unwrap().unwrap();
+        let (reduced, _) = minimize(&mut subject, failure, reference, time, &AtomicBool::new(false)).unwrap();
+        assert!(reduced.modules().ne(case.modules()));
+        assert!(!overasked.load(Ordering::Relaxed));
+    }
+
+    #[test]
+    fn a_case_that_needs_much_memory_keeps_it() {
+        let memory = |script| sparing(Reference::default(), &parse(script)).memory;
+        let grows = "(module (memory 0) (start 0) (func (drop (memory.grow (i32.const 2000)))))";
+        assert_eq!([memory("(module (memory 2000))"), memory(grows)], [Reference::default().memory; 2]);
+        assert_eq!(memory("(module (memory 1000))"), GRANTED_MEMORY);
+    }
+
     #[test]
     fn a_failure_that_does_not_repeat_says_so() {
         let note = |crashes| {
             let (reference, time) = (Reference::default(), Duration::from_secs(60));
-            let case = Source { name: "test".into(), bytes: "(module)".into() }.script().unwrap().case;
+            let case = parse("(module)");
             let mut subject = Subject::probe(Box::new(reference), time).unwrap();
             subject.engine = Box::new(Flaky(0, crashes));
             let failure = diverging(&mut subject, case, reference).unwrap().unwrap();
