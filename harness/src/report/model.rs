@@ -162,6 +162,12 @@ impl Report {
         (self.counts.passed > 0 || self.counts.failed > 0) && !cut_short
     }
 
+    pub(crate) fn reached_a_shape(&self) -> bool {
+        self.shapes
+            .iter()
+            .any(|row| [row.return_call, row.return_call_indirect, row.return_call_ref] != [0; 3])
+    }
+
     pub(crate) fn is_failure(&self) -> bool {
         !self.findings.is_empty() || !self.unexpected_passes.is_empty()
     }

@@ -159,7 +159,7 @@ pub(crate) fn summary(report: &Report) -> String {
     let mut paragraphs = vec![known_failures(report)];
     match job.command {
         Command::Depth => paragraphs.push(depth_table(&report.depth)),
-        Command::Fuzz => paragraphs.push(shape_table(report)),
+        Command::Fuzz if report.reached_a_shape() => paragraphs.push(shape_table(report)),
         _ => {}
     }
     paragraphs.extend([section_table(report), reason_table(report)]);

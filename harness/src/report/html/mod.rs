@@ -206,7 +206,7 @@ fn shapes(report: &Report) -> Markup {
         }
     };
     html! {
-        @if !report.shapes.is_empty() {
+        @if report.reached_a_shape() {
             h2 { "Shapes reached" }
             p.note { "The generated cases that executed a tail call of each shape." }
             (table(["shape", "return_call", "return_call_indirect", "return_call_ref"], rows))
@@ -237,7 +237,7 @@ fn grouped(number: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::model::ShapeRow;
+    use crate::report::model::{Command, ShapeRow};
 
     #[test]
     fn a_report_that_judged_nothing_is_no_pass() {
@@ -249,6 +249,17 @@ mod tests {
         assert!(
             render(&report).contains("<title>FAIL") && render(&report).contains("<li>listed.wast:3</li>")
         );
+    }
+
+    #[test]
+    fn the_table_of_shapes_is_left_out_if_none_was_reached() {
+        for return_call in [0, 1] {
+            let row = ShapeRow { shape: "v128".into(), return_call, ..ShapeRow::default() };
+            let mut report = Report { shapes: vec![row], ..Report::default() };
+            report.job.command = Command::Fuzz;
+            let shown = [render(&report), report.to_string()].map(|text| text.contains("return_call_ref"));
+            assert_eq!(shown, [return_call > 0; 2]);
+        }
     }
 
     #[test]
