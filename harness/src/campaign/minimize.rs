@@ -46,17 +46,17 @@ pub(super) fn minimize(
     budget: Duration,
     interrupt: &AtomicBool,
 ) -> Result<(Case, Divergence), EngineError> {
-    let reference = sparing(reference, &case);
     // A candidate that needs much more fuel than the best case so far has gained an endless loop.
     let fuel_for = |case: &Case| {
         let steps = reference.observe(case).iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-        Reference { fuel: steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel), ..reference }
+        steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel)
     };
-    let (mut best, mut frugal) = (case.clone(), fuel_for(&case));
-    if frugal.fuel as f64 > budget.as_secs_f64() * REDUCIBLE_FUEL_PER_SECOND {
+    let mut fuel = fuel_for(&case);
+    if fuel as f64 > budget.as_secs_f64() * REDUCIBLE_FUEL_PER_SECOND {
         return Ok((case, divergence));
     }
-    let generous = Reference { fuel: frugal.fuel.saturating_mul(4).min(reference.fuel), ..reference };
+    let (mut best, reference) = (case.clone(), sparing(reference, &case));
+    let generous = Reference { fuel: fuel.saturating_mul(4).min(reference.fuel), ..reference };
     let still_unbounded = |candidate: &Case| {
         let patient = Reference { depth: UNBOUNDED_DEPTH, ..reference };
         matches!(patient.observe(candidate).last(), Some((Outcome::Exhaustion, _)))
@@ -67,12 +67,13 @@ pub(super) fn minimize(
             return None;
         }
         // With the same modules it is the arguments that changed, and they may ask for more laps.
-        let limits = if candidate.modules().eq(best.modules()) { generous } else { frugal };
+        let limits =
+            if candidate.modules().eq(best.modules()) { generous } else { Reference { fuel, ..reference } };
         let attempt = diverging(subject, candidate.clone(), limits);
         let (smaller, found) = attempt.map_err(|error| failure = Some(error)).ok()??;
         let same = found.symptom == divergence.symptom;
         (same && (found.symptom.kind != Kind::MissingExhaustion || still_unbounded(&smaller))).then(|| {
-            (best, frugal) = (smaller.clone(), fuel_for(&smaller));
+            (best, fuel) = (smaller.clone(), fuel_for(&smaller));
             smaller
         })
     };
