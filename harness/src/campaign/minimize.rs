@@ -104,7 +104,7 @@ mod tests {
 
     use super::*;
     use crate::case::Value;
-    use crate::case::read::Source;
+    use crate::case::read::test_case;
     use crate::engine::Engine;
 
     /// The reference, but its runs with these numbers crash.
@@ -146,13 +146,9 @@ mod tests {
         }
     }
 
-    fn parse(script: &str) -> Case {
-        Source { name: "test".into(), bytes: script.into() }.script().unwrap().case
-    }
-
     #[test]
     fn no_engine_is_given_a_candidate_whose_grow_has_lost_its_bound() {
-        let case = parse(
+        let case = test_case(
             r#"(module (memory 1 2048) (func (export "f") (param i32) (result i32)
                  (loop (drop (memory.grow (i32.lt_u (memory.size) (i32.const 3))))
                        (br_if 0 (local.tee 0 (i32.sub (local.get 0) (i32.const 1)))))
@@ -171,7 +167,7 @@ mod tests {
 
     #[test]
     fn a_case_that_needs_much_memory_keeps_it() {
-        let memory = |script| sparing(Reference::default(), &parse(script)).memory;
+        let memory = |script| sparing(Reference::default(), &test_case(script)).memory;
         let grows = "(module (memory 0) (start 0) (func (drop (memory.grow (i32.const 2000)))))";
         assert_eq!([memory("(module (memory 2000))"), memory(grows)], [Reference::default().memory; 2]);
         assert_eq!(memory("(module (memory 1000))"), GRANTED_MEMORY);
@@ -181,7 +177,7 @@ mod tests {
     fn a_failure_that_does_not_repeat_says_so() {
         let note = |crashes| {
             let (reference, time) = (Reference::default(), Duration::from_secs(60));
-            let case = parse("(module)");
+            let case = test_case("(module)");
             let mut subject = Subject::probe(Box::new(reference), time).unwrap();
             subject.engine = Box::new(Flaky(0, crashes));
             let failure = diverging(&mut subject, case, reference).unwrap().unwrap();

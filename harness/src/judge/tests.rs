@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::verdict::Freedom;
 use super::*;
-use crate::case::read::Source;
+use crate::case::read::test_case;
 use crate::case::{Case, Features, Outcome, Trap, TrapKind, Value};
 use crate::engine::reference::Reference;
 use crate::engine::{Engine, EngineError};
@@ -31,7 +31,7 @@ impl Engine for Scripted {
 
 /// The kind of finding, or else the reason why there is none.
 fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
-    let case = Source { name: "test".into(), bytes: script.into() }.script().unwrap().case;
+    let case = test_case(script);
     let profile = Profile {
         version: String::new(),
         features: Features::all(),

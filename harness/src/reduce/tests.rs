@@ -6,16 +6,12 @@ use expect_test::expect;
 
 use super::*;
 use crate::case::module::{Callee, Instruction, Module, is_valid};
-use crate::case::read::Source;
+use crate::case::read::test_case;
 use crate::case::write::{ModuleForm, script};
 use crate::case::{Features, Id, Outcome, Step};
 use crate::engine::EngineName;
 use crate::engine::reference::Reference;
 use crate::generate::Generator;
-
-fn case(script: &str) -> Case {
-    Source { name: "test".into(), bytes: script.into() }.script().unwrap().case
-}
 
 fn reduced(case: Case, mut holds: impl FnMut(&Case) -> bool) -> Case {
     assert!(holds(&case));
@@ -77,7 +73,7 @@ const LINKED: &str = r#"
 
 #[test]
 fn linked_modules_shrink_to_the_one_call_that_goes_wrong() {
-    let mut case = case(LINKED);
+    let mut case = test_case(LINKED);
     case.settings.insert("level".into(), "high".into());
     let small = reduced(case, |case| differs("faulty:swapped-arguments", case));
     assert!(small.settings.is_empty());
@@ -94,7 +90,7 @@ fn linked_modules_shrink_to_the_one_call_that_goes_wrong() {
 fn no_candidate_is_invalid_or_comes_twice_and_two_runs_agree() {
     let candidates = || {
         let mut seen: Vec<Case> = Vec::new();
-        reduced(case(LINKED), |candidate| {
+        reduced(test_case(LINKED), |candidate| {
             assert!(candidate.modules().all(is_valid) && !seen.contains(candidate), "{}", text(candidate));
             seen.push(candidate.clone());
             differs("faulty:swapped-arguments", candidate)
@@ -106,12 +102,12 @@ fn no_candidate_is_invalid_or_comes_twice_and_two_runs_agree() {
 
 #[test]
 fn a_passed_deadline_gives_the_case_back_untested() {
-    assert_eq!(reduce(case(LINKED), Instant::now(), &mut |_| panic!("tested")), case(LINKED));
+    assert_eq!(reduce(test_case(LINKED), Instant::now(), &mut |_| panic!("tested")), test_case(LINKED));
 }
 
 #[test]
 fn an_invalid_module_shrinks_and_stays_invalid() {
-    let invalid = case(
+    let invalid = test_case(
         r#"(module (memory 1) (global f32 (f32.const 1))
           (func $wrong (param i32 f32) (result i64) (i64.load (local.get 0)))
           (func (export "f") (param i32) (result i32)
@@ -128,7 +124,7 @@ fn an_invalid_module_shrinks_and_stays_invalid() {
 
 #[test]
 fn a_leak_keeps_its_laps_and_its_two_modules() {
-    let leaking = case(
+    let leaking = test_case(
         r#"(module (table (export "table") 1 funcref)
           (func (export "far") (param i64 i32) (return_call_indirect (param i32) (local.get 1) (i32.const 0))))
         (register "other")
@@ -157,7 +153,7 @@ fn a_leak_keeps_its_laps_and_its_two_modules() {
 
 #[test]
 fn a_host_function_is_renamed_with_its_signature() {
-    let wide = case(
+    let wide = test_case(
         r#"(module (import "tailcheck" "trap_iF_I" (func $trap (param i32 f64) (result i64)))
           (func (export "main") (result i64) (return_call $trap (i32.const 1) (f64.const 2))))
         (invoke "main")"#,
@@ -190,7 +186,7 @@ fn generated_cases_shrink_around_any_tail_call() {
 
 #[test]
 fn a_chain_with_fewer_hops_a_lap_gets_more_laps() {
-    let leaking = case(
+    let leaking = test_case(
         r#"(module (func $a (param i32) (return_call $b (local.get 0)))
           (func $b (param i32) (return_call $c (local.get 0)))
           (func $c (param i32) (return_call $run (local.get 0)))
@@ -223,7 +219,7 @@ fn a_callback_loses_the_host_or_else_parameters() {
           (func (export "main") (result f32) (return_call $f0 (f32.const -0))))
         (invoke "main")
     "#]]
-    .assert_eq(&text(&reduced(case(CALLBACK), loses_sign)));
+    .assert_eq(&text(&reduced(test_case(CALLBACK), loses_sign)));
     let through_host = |case: &Case| {
         let skips_host = contains(case, |code| matches!(Callee::of(code), Some(Callee::Direct(1..))));
         text(case).contains("\"call_") && !skips_host && loses_sign(case)
@@ -236,7 +232,7 @@ fn a_callback_loses_the_host_or_else_parameters() {
           (func (export "main") (result f32) (return_call $f0 (ref.func $f1) (f32.const -0))))
         (invoke "main")
     "#]]
-    .assert_eq(&text(&reduced(case(CALLBACK), through_host)));
+    .assert_eq(&text(&reduced(test_case(CALLBACK), through_host)));
 }
 
 /// The suite's modules hold every instruction, and thousands of ways to be invalid or malformed.
@@ -245,7 +241,7 @@ fn a_sample_of_the_suites_modules_survives_arbitrary_reduction() {
     let mut rng = fastrand::Rng::with_seed(0);
     let mut shrunk = 0;
     for embedded in tailcheck_spec_tests::scripts().into_iter().step_by(5) {
-        for wasm in case(embedded.text).modules().filter(|wasm| wasm.len() < 1000).step_by(3).take(8) {
+        for wasm in test_case(embedded.text).modules().filter(|wasm| wasm.len() < 1000).step_by(3).take(8) {
             let mut lone = Case::default();
             lone.push(Step::Module { instance: Id(0), wasm: wasm.into() });
             let small = reduced(lone.clone(), |candidate| *candidate == lone || rng.u8(..8) == 0);

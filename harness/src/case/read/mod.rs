@@ -86,3 +86,9 @@ impl Source {
         }
     }
 }
+
+/// The case that a test spells out as a well-formed script.
+#[cfg(test)]
+pub(crate) fn test_case(script: &str) -> super::Case {
+    Source { name: "test".into(), bytes: script.into() }.script().unwrap().case
+}

@@ -4,15 +4,11 @@ use strum::IntoEnumIterator;
 
 use super::*;
 use crate::case::module::is_valid;
-use crate::case::read::Source;
+use crate::case::read::test_case;
 use crate::case::{Backtrace, Features, Hierarchy, Ref, TrapKind, Value};
 use crate::generate::Generator;
 
 const RETURN: Outcome = Outcome::Return(Vec::new());
-
-fn case(script: &str) -> Case {
-    Source { name: "test".into(), bytes: script.into() }.script().unwrap().case
-}
 
 /// A module of these fields, and a call of its export `main`.
 fn program(fields: &str) -> String {
@@ -21,7 +17,7 @@ fn program(fields: &str) -> String {
 
 /// The last outcome on the reference, and the last on the faulty engine.
 fn run(fault: Fault, script: &str) -> (Outcome, Outcome) {
-    let case = case(script);
+    let case = test_case(script);
     let honest = sound_engine().observe(&case);
     (honest.last().unwrap().0.clone(), Faulty(fault).outcomes(&case, honest).pop().unwrap())
 }
@@ -127,7 +123,7 @@ fn a_leak_shows_neither_in_handlers_nor_in_backtraces() {
 fn a_leak_to_the_heap_grows_with_the_hops_and_leaves_the_stack_alone() {
     let script = chain("", "", "", "(return_call $f)");
     assert_eq!(run(Fault::LeakToHeap, &script).1, RETURN);
-    let honest = sound_engine().observe(&case(&script));
+    let honest = sound_engine().observe(&test_case(&script));
     assert_eq!(Faulty(Fault::LeakToHeap).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
     assert_eq!(Faulty(Fault::Leak).leaked_bytes(&honest), 0);
 }
@@ -272,7 +268,7 @@ fn subtyped_results_are_rejected() {
 #[test]
 fn a_crash_ends_the_outcomes_at_the_command_that_makes_the_call() {
     let answered = |params: usize| {
-        let case = case(&program(&format!(
+        let case = test_case(&program(&format!(
             r#"(table funcref (elem $f)) (type $t (func (param {}) (result i32 i32)))
             (func $f (type $t) (local.get 0) (local.get 1))
             (func (export "main") (result i32 i32) (return_call_indirect (type $t) {}))"#,

@@ -1,14 +1,10 @@
 //! Runs scripts on a reference whose stack is far shorter than their chains.
 
 use super::*;
-use crate::case::read::Source;
+use crate::case::read::test_case;
 use crate::case::{Expect, Features, Pattern};
 use crate::engine::reference::Reference;
 use crate::generate::Generator;
-
-fn read(text: &str) -> Case {
-    Source { name: "test".into(), bytes: text.into() }.script().unwrap().case
-}
 
 fn shallow() -> Reference {
     Reference { depth: 32, ..Reference::default() }
@@ -46,7 +42,7 @@ fn each_alone(case: &Case, world: World) -> Case {
 }
 
 fn assert_passes_lowered(text: &str) {
-    let case = read(text);
+    let case = test_case(text);
     assert_eq!(failures(&mut shallow(), &case), [], "as written");
     assert_eq!(failures(&mut Lowering(Box::new(shallow())), &case), [], "lowered");
     assert_eq!(failures(&mut Reference::default(), &each_alone(&case, World::Open)), [], "in an open world");
@@ -55,7 +51,7 @@ fn assert_passes_lowered(text: &str) {
 /// For scripts whose modules share no references.
 fn assert_passes_with_no_promise(text: &str) {
     assert_passes_lowered(text);
-    assert_eq!(failures(&mut shallow(), &each_alone(&read(text), World::Open)), []);
+    assert_eq!(failures(&mut shallow(), &each_alone(&test_case(text), World::Open)), []);
 }
 
 #[test]
@@ -90,7 +86,7 @@ fn chains_between_modules_keep_their_stack() {
 
 #[test]
 fn chains_between_modules_lowered_apart_do_not() {
-    let case = each_alone(&read(include_str!("linked.wast")), World::Open);
+    let case = each_alone(&test_case(include_str!("linked.wast")), World::Open);
     assert_eq!(failures(&mut shallow(), &case)[0].1, Outcome::Exhaustion);
 }
 
@@ -122,7 +118,7 @@ fn a_chain_may_visit_many_functions() {
 #[test]
 fn the_engine_meets_no_tail_call() {
     for text in [include_str!("tables.wast"), include_str!("linked.wast")] {
-        let case = read(text);
+        let case = test_case(text);
         let tail_calls =
             |case| shallow().observe(case).iter().map(|(_, facts)| facts.tail_calls).sum::<u64>();
         assert!(tail_calls(&case) > 1000);
@@ -171,7 +167,7 @@ fn linked_modules_are_unsupported_on_an_engine_without_wasm_2_tables() {
             Ok(())
         }
     }
-    let case = read(
+    let case = test_case(
         r#"(module (func (return_call 0)))
            (module (func (export "f"))) (register "m") (module (import "m" "f" (func)) (func (return_call 0)))"#,
     );

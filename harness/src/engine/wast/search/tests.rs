@@ -1,7 +1,7 @@
 //! The search, over a runner made of the reference and a quirk.
 
 use super::*;
-use crate::case::read::Source;
+use crate::case::read::test_case;
 use crate::case::write::{self, ModuleForm};
 use crate::case::{Pattern, TrapKind};
 use crate::engine::reference::Reference;
@@ -47,10 +47,6 @@ fn wrong() -> Outcome {
     Outcome::NotAsExpected("wrong".into())
 }
 
-fn read(text: &str) -> Case {
-    Source { name: "test".into(), bytes: text.into() }.script().unwrap().case
-}
-
 const MODULE: &str = r#"(module
   (global $count (mut i32) (i32.const 0))
   (table 1 funcref)
@@ -61,7 +57,9 @@ const MODULE: &str = r#"(module
 /// The outcomes of `commands`, which follow [`MODULE`].
 fn outcomes(quirk: Quirk, commands: &str) -> Vec<Outcome> {
     let mut outcomes = Vec::new();
-    Search::new(Mock(quirk)).run(&read(&format!("{MODULE} {commands}")), &mut |o| outcomes.push(o)).unwrap();
+    Search::new(Mock(quirk))
+        .run(&test_case(&format!("{MODULE} {commands}")), &mut |o| outcomes.push(o))
+        .unwrap();
     assert_eq!(outcomes.remove(0), Outcome::AsExpected);
     outcomes
 }
@@ -94,7 +92,7 @@ fn the_search_ends_after_a_bounded_number_of_failures() {
 
 #[test]
 fn a_generated_case_ends_at_its_first_failure() {
-    let (mut case, mut seen) = (read(&format!("{MODULE} {}", counts([0, 2]))), Vec::new());
+    let (mut case, mut seen) = (test_case(&format!("{MODULE} {}", counts([0, 2]))), Vec::new());
     case.commands.iter_mut().for_each(|command| command.line = None);
     Search::new(Mock(|_, _| None)).run(&case, &mut |outcome| seen.push(outcome)).unwrap();
     assert_eq!(seen, [Outcome::AsExpected, wrong(), Outcome::NotRun]);
@@ -161,7 +159,7 @@ fn a_refusal_counts_in_any_words_and_at_either_stage() {
 fn a_faultless_runner_has_every_construct_of_the_suite() {
     let mut needed = HashMap::new();
     for script in tailcheck_spec_tests::scripts().iter().filter(|script| script.text.len() < 60_000) {
-        for command in read(script.text).commands {
+        for command in test_case(script.text).commands {
             let all = [
                 constructs::of_step(&command, true),
                 constructs::of_expectation(&command.step, &command.expect),
