@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
 use crate::campaign::expectations::Expectations;
-use crate::campaign::{self, Campaign, Contender, Error, Options, Task};
-use crate::case::read::MAX_FILE_MIB;
-use crate::engine::reference::Reference;
+use crate::campaign::{self, Campaign, EngineUnderTest, Error, Options, Task};
+use crate::engine::linked::reference::Reference;
 use crate::engine::{Engine, EngineError};
+use crate::formats::read::MAX_FILE_MIB;
 use crate::report::Report;
 
 /// The checks of `tailcheck gate`: the embedded suite, the depth checks and a fixed-seed campaign.
@@ -75,7 +75,7 @@ impl Gate {
             expectations: expectations.transpose()?.unwrap_or_default(),
             interrupt: &AtomicBool::new(false),
         };
-        let engine = Contender { name: self.name.clone(), start: Box::new(start) };
+        let engine = EngineUnderTest { name: self.name.clone(), start: Box::new(start) };
         campaign::run(
             Task::Gate(Campaign::usual(campaign::GATE_SEED, self.cases)),
             &engine,

@@ -13,11 +13,13 @@ pub mod case;
 #[doc(hidden)]
 pub mod cli;
 pub mod engine;
+mod formats;
 pub mod fuzz;
 mod gate;
 mod generate;
 mod judge;
 pub mod lower;
+mod module;
 mod reduce;
 mod report;
 

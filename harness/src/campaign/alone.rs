@@ -6,9 +6,9 @@ use super::error::Error;
 use super::expectations::Expectations;
 use super::input::reference_for;
 use super::options::DEFAULT_TIMEOUT;
-use super::plan::{Campaign, Plan, Task, Work};
+use super::plan::{Campaign, JobPlan, Task, Work};
 use crate::engine::EngineName;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
 use crate::judge::{self, Subject};
 
 /// The time that the engine takes, in this process, to compile and run the cases of
@@ -16,7 +16,7 @@ use crate::judge::{self, Subject};
 pub fn engine_time(engine: &str, seed: u64, cases: u64) -> Result<Duration, Error> {
     let mut subject = Subject::probe(engine.parse::<EngineName>()?.open()?, DEFAULT_TIMEOUT)?;
     let plan =
-        Plan::new(Task::Fuzz(Campaign::usual(seed, cases)), &subject.profile, &Expectations::default());
+        JobPlan::new(Task::Fuzz(Campaign::usual(seed, cases)), &subject.profile, &Expectations::default());
     let mut total = Duration::ZERO;
     for index in 0..cases {
         let (mut case, reference) = plan.with_work(index, |work| match work {

@@ -1,7 +1,7 @@
 //! Why a job could not be done.
 
-use crate::case::read::ReadError;
 use crate::engine::EngineError;
+use crate::formats::read::ReadError;
 use crate::report::atomic::WriteError;
 
 /// The job could not be done, so there is no verdict.

@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use super::input::{Input, reference_for};
-use super::plan::{Plan, Work};
-use crate::case::read::{Script, Source};
-use crate::case::{Case, Expect, Id, Ingredients, Links, Step, write};
+use super::plan::{JobPlan, Work};
+use crate::case::{Case, Expect, Id, Ingredients, Links, Step};
 use crate::engine::EngineError;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::{Script, Source};
+use crate::formats::write;
 use crate::generate::{CallKind, Generated, Shape};
 use crate::judge::stack::{Chain, Measurement};
 use crate::judge::{self, Divergence, Kind, Oracle, Skip, Subject, Trial, Verdict};
@@ -112,7 +113,7 @@ enum Effort {
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
 pub(super) fn examine(
     work: &Work,
-    plan: &Plan,
+    plan: &JobPlan,
     subject: &mut Subject,
     reference: Reference,
 ) -> Result<Examined, EngineError> {

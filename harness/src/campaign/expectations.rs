@@ -5,10 +5,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
-use crate::case::read::Source;
 use crate::case::{Case, Ingredients};
+use crate::formats::read::Source;
 use crate::judge::Symptom;
-use crate::report::{Finding, Origin, Report, Standing};
+use crate::report::{Classification, Finding, Origin, Report};
 
 const FORMAT: u32 = 1;
 
@@ -93,7 +93,7 @@ impl Expectations {
     }
 
     /// Whether an entry covers the finding, and for what reason.
-    pub(super) fn standing(&self, finding: &Finding) -> Standing {
+    pub(super) fn classification(&self, finding: &Finding) -> Classification {
         let covers = |(entry, reproducer): &(&Entry, &Option<(Case, Ingredients)>)| match (
             reproducer,
             &finding.origin,
@@ -105,7 +105,7 @@ impl Expectations {
             (Some(_), Origin::Written) => false,
         };
         let entry = self.entries.iter().zip(&self.reproducers).find(covers);
-        entry.map_or(Standing::New, |(entry, _)| Standing::Expected(entry.reason.clone()))
+        entry.map_or(Classification::New, |(entry, _)| Classification::Expected(entry.reason.clone()))
     }
 
     /// The file that would have made this report a pass, and the report as that pass.
@@ -120,7 +120,7 @@ impl Expectations {
             entries.retain(|old| old.reproducer.is_some() || old.check != finding.check);
             let (symptom, check) = (finding.symptom.clone(), finding.check.clone());
             entries.push(Entry { reason: reason.clone(), symptom, check, reproducer });
-            finding.standing = Standing::Expected(reason);
+            finding.classification = Classification::Expected(reason);
             report.known.push(finding);
         }
         render(entries)

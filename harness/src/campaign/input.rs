@@ -7,9 +7,9 @@ use wasmparser::ValType;
 
 use super::error::Error;
 use crate::case::functions::Functions;
-use crate::case::read::Source;
 use crate::case::{Case, Expect, Features, Hierarchy, Outcome, Ref, Step, Value};
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::Source;
 use crate::generate::{Generated, Generator};
 use crate::judge::{GRANTED_MEMORY, describe};
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::case::{Case, Links, Outcome};
 use crate::engine::EngineError;
-use crate::engine::reference::{Facts, Latitude, Reference};
+use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 use crate::judge::{self, Divergence, GRANTED_MEMORY, Kind, Subject, Verdict};
 use crate::reduce::reduce;
 
@@ -33,7 +33,7 @@ fn diverging(
 fn sparing(reference: Reference, case: &Case) -> Reference {
     let modest = Reference { memory: reference.memory.min(GRANTED_MEMORY), ..reference };
     let is_enough = |(outcome, facts): &(Outcome, Facts)| {
-        !matches!(outcome, Outcome::Limit(_)) && facts.latitude != Some(Latitude::FailedGrow)
+        !matches!(outcome, Outcome::Limit(_)) && facts.nondeterminism != Some(Nondeterminism::FailedGrow)
     };
     if modest.observe(case).iter().all(is_enough) { modest } else { reference }
 }
@@ -104,8 +104,8 @@ mod tests {
 
     use super::*;
     use crate::case::Value;
-    use crate::case::read::test_case;
     use crate::engine::Engine;
+    use crate::formats::read::test_case;
 
     /// The reference, but its runs with these numbers crash.
     struct Flaky(u32, fn(u32) -> bool);
@@ -137,7 +137,7 @@ mod tests {
             for (outcome, facts) in
                 (Reference { memory: GRANTED_MEMORY, ..Reference::default() }).observe(case)
             {
-                self.0.fetch_or(facts.latitude == Some(Latitude::FailedGrow), Ordering::Relaxed);
+                self.0.fetch_or(facts.nondeterminism == Some(Nondeterminism::FailedGrow), Ordering::Relaxed);
                 let grown =
                     matches!(&outcome, Outcome::Return(values) if matches!(values[..], [Value::I32(3..)]));
                 report(if grown && facts.steps > 1000 { Outcome::Crash("SIGSEGV".into()) } else { outcome });

@@ -14,6 +14,6 @@ mod triage;
 pub use alone::engine_time;
 pub use error::Error;
 pub(crate) use input::{Input, MISSING_IMPORT};
-pub(crate) use options::{Contender, DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, Observer, Options};
+pub(crate) use options::{DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, EngineUnderTest, Observer, Options};
 pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Task};
 pub(crate) use run::run;

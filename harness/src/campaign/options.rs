@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::expectations::Expectations;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
 use crate::engine::{Engine, EngineError};
 use crate::report::{Finding, Report, Shard};
 
@@ -14,7 +14,7 @@ pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) const DEFAULT_REDUCE_TIME: Duration = Duration::from_secs(5);
 
 /// An engine by name, and the way to start one more copy of it.
-pub(crate) struct Contender<'e> {
+pub(crate) struct EngineUnderTest<'e> {
     pub name: String,
     pub start: Box<Starter<'e>>,
 }

@@ -6,9 +6,9 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
 use super::expectations::Expectations;
 use super::input::Input;
-use crate::case::read::Script;
 use crate::case::{Case, Feature, Features, Settings};
 use crate::engine::Knob;
+use crate::formats::read::Script;
 use crate::generate::{self, Generated, Generator};
 use crate::judge::{Oracle, Profile};
 use crate::report::Command;
@@ -74,7 +74,7 @@ pub(super) enum Work {
 }
 
 /// The work of a job: a fixed list, then the cases of a campaign.
-pub(crate) struct Plan {
+pub(crate) struct JobPlan {
     pub(super) command: Command,
     pub(super) campaign: Option<Campaign>,
     pub(super) features: Features,
@@ -83,8 +83,8 @@ pub(crate) struct Plan {
     depth_chains: Vec<Generated>,
 }
 
-impl Plan {
-    pub(super) fn new(task: Task, profile: &Profile, expectations: &Expectations) -> Plan {
+impl JobPlan {
+    pub(super) fn new(task: Task, profile: &Profile, expectations: &Expectations) -> JobPlan {
         let features = profile.features;
         let embedded = || tailcheck_spec_tests::scripts().into_iter().map(Work::Embedded);
         let known = || expectations.reproducers().map(|(index, case)| Work::Known(index, case.clone()));
@@ -126,7 +126,7 @@ impl Plan {
             }
             depth_chains = generate::depth_chains(features);
         }
-        Plan { command, campaign, features, knobs: profile.knobs.clone(), fixed, depth_chains }
+        JobPlan { command, campaign, features, knobs: profile.knobs.clone(), fixed, depth_chains }
     }
 
     /// The number of positions, unless only time ends the job.
@@ -135,7 +135,7 @@ impl Plan {
         Some(cases.saturating_add(self.fixed.len() as u64))
     }
 
-    /// Hands `examine` the work at a position below [`len`](Plan::len).
+    /// Hands `examine` the work at a position below [`len`](JobPlan::len).
     pub(super) fn with_work<T>(&self, position: u64, examine: impl FnOnce(&Work) -> T) -> T {
         match (position.checked_sub(self.fixed.len() as u64), &self.campaign) {
             (Some(index), Some(campaign)) => examine(&self.draw(campaign, index)),

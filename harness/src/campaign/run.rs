@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use super::error::Error;
 use super::examine::{Examined, examine};
-use super::options::{Contender, Observer, Options};
-use super::plan::{Plan, Task};
+use super::options::{EngineUnderTest, Observer, Options};
+use super::plan::{JobPlan, Task};
 use super::triage::Triage;
 use crate::case::Feature;
 use crate::engine::EngineError;
@@ -30,8 +30,8 @@ type Turn = Result<(u64, Examined, Option<Examined>), EngineError>;
 /// Runs a task on an engine. With a baseline, only failures that the baseline does not have are new.
 pub(crate) fn run(
     task: Task,
-    engine: &Contender,
-    baseline: Option<&Contender>,
+    engine: &EngineUnderTest,
+    baseline: Option<&EngineUnderTest>,
     options: &Options,
     observer: &mut dyn Observer,
 ) -> Result<Report, Error> {
@@ -52,7 +52,7 @@ pub(crate) fn run(
         }
         None => None,
     };
-    let plan = Plan::new(task, &profile, &options.expectations);
+    let plan = JobPlan::new(task, &profile, &options.expectations);
     let job = Job {
         command: plan.command,
         tailcheck_version: env!("CARGO_PKG_VERSION").into(),
@@ -102,7 +102,7 @@ pub(crate) fn run(
 
 /// Hands out this shard's positions, one turn after another.
 struct Queue<'a> {
-    plan: &'a Plan,
+    plan: &'a JobPlan,
     options: &'a Options<'a>,
     started: Instant,
     next: AtomicU64,
@@ -134,8 +134,8 @@ impl Queue<'_> {
 
     fn work(
         &self,
-        engine: (&Contender, &Profile),
-        baseline: Option<(&Contender, &Profile)>,
+        engine: (&EngineUnderTest, &Profile),
+        baseline: Option<(&EngineUnderTest, &Profile)>,
         results: &SyncSender<Turn>,
     ) -> Result<(), EngineError> {
         let mut turns = std::iter::from_fn(|| self.take_turn()).peekable();
@@ -185,6 +185,6 @@ impl Queue<'_> {
     }
 }
 
-fn start((contender, profile): (&Contender, &Profile)) -> Result<Subject, EngineError> {
-    Ok(Subject { engine: (contender.start)()?, profile: profile.clone() })
+fn start((under_test, profile): (&EngineUnderTest, &Profile)) -> Result<Subject, EngineError> {
+    Ok(Subject { engine: (under_test.start)()?, profile: profile.clone() })
 }

@@ -9,7 +9,7 @@ use super::options::{Observer, Options};
 use crate::case::Ingredients;
 use crate::generate::{CallKind, Shape};
 use crate::judge::{Divergence, Subject, Verdict};
-use crate::report::{DepthRow, Finding, Folder, Origin, Place, Report, ShapeRow, Standing, atomic};
+use crate::report::{Classification, DepthRow, Finding, Folder, Origin, Place, Report, ShapeRow, atomic};
 
 pub(super) struct Triage<'a> {
     pub report: Report,
@@ -56,15 +56,16 @@ impl<'a> Triage<'a> {
             }
             let before = before.next();
             let old_kind = before.as_ref().and_then(divergence).map(|old| old.symptom.kind);
-            let (failed, standing) = match (divergence(&check), before) {
-                (Some(new), _) if old_kind == Some(new.symptom.kind) => (check, Standing::InBaseline),
-                (Some(_), _) => (check, Standing::New),
-                (None, Some(before)) if check.verdict == Verdict::Agree => (before, Standing::Fixed),
+            let (failed, classification) = match (divergence(&check), before) {
+                (Some(new), _) if old_kind == Some(new.symptom.kind) => (check, Classification::InBaseline),
+                (Some(_), _) => (check, Classification::New),
+                (None, Some(before)) if check.verdict == Verdict::Agree => (before, Classification::Fixed),
                 (None, _) => continue,
             };
             if let Verdict::Diverge(divergence) = &failed.verdict {
                 let mut finding = draft(&failed, divergence, source);
-                (finding.section, finding.position, finding.standing) = (section.clone(), position, standing);
+                (finding.section, finding.position, finding.classification) =
+                    (section.clone(), position, classification);
                 self.file(finding, failed, source, observer)?;
             }
         }
@@ -118,8 +119,8 @@ impl<'a> Triage<'a> {
         }
         let Options { expectations, out, reduce_for, reference, interrupt, .. } = self.options;
         let mut file_name = None;
-        if let (Some(mut case), Verdict::Diverge(divergence), Standing::New) =
-            (check.reproducer, check.verdict, &finding.standing)
+        if let (Some(mut case), Verdict::Diverge(divergence), Classification::New) =
+            (check.reproducer, check.verdict, &finding.classification)
         {
             if let (Some(budget), CheckSource::Generated | CheckSource::Input) = (*reduce_for, source) {
                 let (smaller, found) =
@@ -129,11 +130,13 @@ impl<'a> Triage<'a> {
             }
             file_name = Some(finding.attach(&case, &self.report.engine, &self.report.job.engine_version));
         }
-        if finding.standing == Standing::New {
-            finding.standing = expectations.standing(&finding);
+        if finding.classification == Classification::New {
+            finding.classification = expectations.classification(&finding);
         }
         let place = self.folder.place(&finding);
-        if finding.standing == Standing::New && (place == Place::Listed || self.report.shard.is_some()) {
+        if finding.classification == Classification::New
+            && (place == Place::Listed || self.report.shard.is_some())
+        {
             finding.file = match (out, file_name) {
                 (Some(folder), Some(name)) => {
                     atomic::write(&folder.join(&name), finding.script.as_bytes())?;

@@ -9,13 +9,10 @@ pub mod host;
 mod ingredients;
 mod links;
 mod lookup;
-pub(crate) mod module;
 mod outcome;
 mod pattern;
-pub(crate) mod read;
 mod trap;
 mod value;
-pub(crate) mod write;
 
 use std::collections::BTreeMap;
 

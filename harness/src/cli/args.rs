@@ -8,9 +8,9 @@ use std::time::Duration;
 use clap::{Args, Parser};
 
 use crate::campaign::{DEFAULT_REDUCE_TIME, GATE_CASES, GATE_SEED};
-use crate::case::read::MAX_FILE_MIB;
 use crate::engine::EngineName;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::MAX_FILE_MIB;
 use crate::generate::Generator;
 use crate::report::Shard;
 
@@ -37,7 +37,7 @@ The engine under test:
   lowered:ENGINE                             ENGINE, with tail calls lowered first
   faulty:NAME                                a planted fault; `tailcheck engines` lists them";
 
-static VERSION: LazyLock<String> = LazyLock::new(super::engines::version);
+static VERSION: LazyLock<String> = LazyLock::new(version);
 
 /// Checks that a WebAssembly engine's tail calls are right, against a reference interpreter.
 #[derive(Parser)]
@@ -331,6 +331,13 @@ pub(super) struct Engines {
     /// Write the list as JSON
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
     pub json: Option<PathBuf>,
+}
+
+/// tailcheck's version, then each linked engine's on a line of its own.
+fn version() -> String {
+    let linked = ["wasmtime", "wasmi"].map(|name| name.parse().and_then(|name: EngineName| name.open()));
+    let versions = linked.into_iter().flatten().map(|engine| engine.version());
+    [env!("CARGO_PKG_VERSION").into()].into_iter().chain(versions).collect::<Vec<String>>().join("\n")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -12,9 +12,9 @@ use super::args::{Fuzz, Gate, Merge, Reduce, Reports, Repro, Selection, Shared, 
 use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
-use crate::campaign::{self, Campaign, Contender, DEFAULT_TIMEOUT, Input, Options, Task};
-use crate::case::read::Source;
+use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, EngineUnderTest, Input, Options, Task};
 use crate::engine::{self, EngineName};
+use crate::formats::read::Source;
 use crate::generate::Generator;
 use crate::judge::Oracle;
 use crate::report::{self, Report, terminal};
@@ -140,11 +140,14 @@ fn run(
         expectations: expectations.unwrap_or_default(),
         interrupt: &interrupt,
     };
-    let contender = |name: &EngineName| {
+    let under_test = |name: &EngineName| {
         let name = name.clone();
-        Contender { name: name.to_string(), start: Box::new(move || Ok(engine::start(&name, timeout)?)) }
+        EngineUnderTest {
+            name: name.to_string(),
+            start: Box::new(move || Ok(engine::start(&name, timeout)?)),
+        }
     };
-    let (engine, baseline) = (contender(&shared.engine), selection.baseline.as_ref().map(contender));
+    let (engine, baseline) = (under_test(&shared.engine), selection.baseline.as_ref().map(under_test));
     let mut console = Console::new(stream, &interrupt);
     let report = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
     let (shown, mut report) = (console.finish(), report?);

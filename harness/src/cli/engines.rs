@@ -1,4 +1,4 @@
-//! The `engines` subcommand, and the versions of the linked engines.
+//! The `engines` subcommand.
 
 use anyhow::Result;
 use serde::Serialize;
@@ -25,13 +25,6 @@ struct Entry {
     /// What a planted fault does.
     #[serde(skip_serializing_if = "Option::is_none")]
     fault: Option<&'static str>,
-}
-
-/// tailcheck's version, then each linked engine's on a line of its own.
-pub(super) fn version() -> String {
-    let linked = ["wasmtime", "wasmi"].map(|name| name.parse().and_then(|name: EngineName| name.open()));
-    let versions = linked.into_iter().flatten().map(|engine| engine.version());
-    [env!("CARGO_PKG_VERSION").into()].into_iter().chain(versions).collect::<Vec<String>>().join("\n")
 }
 
 pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {

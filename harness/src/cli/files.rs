@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::args::Reports;
 use super::console::{self, Stream};
-use crate::case::read::{Script, Source};
+use crate::formats::read::{Script, Source};
 use crate::report::{Report, atomic, html, junit};
 
 pub(super) fn is_stdio(path: &Path) -> bool {

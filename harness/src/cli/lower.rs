@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 
 use super::args::Lower;
 use super::{Status, console, files};
-use crate::case::read::Source;
+use crate::formats::read::Source;
 use crate::lower::{self, Reason, UnboundedSite, World};
 
 pub(super) fn lower(Lower { input, output, closed_world, max_file_size }: Lower) -> Result<Status> {

@@ -15,7 +15,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Subcommand};
-use crate::engine::worker;
+use crate::engine::process::worker;
 
 /// The exit status.
 #[derive(Clone, Copy, PartialEq)]

@@ -11,9 +11,9 @@ use super::console::{self, Stream};
 use super::{Status, files};
 use crate::campaign::MISSING_IMPORT;
 use crate::case::functions::{Functions, with_export};
-use crate::case::read::{self, Source};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::{self, EngineName};
+use crate::formats::read::{self, Source};
 use crate::judge::describe;
 use crate::report::{Command, Job, Report};
 

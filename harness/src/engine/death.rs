@@ -12,8 +12,8 @@ use signal_hook::low_level::signal_name;
 use crate::case::Outcome;
 
 const KEPT_BYTES: usize = 16 << 10;
-const GIST_LINES: usize = 3;
-const GIST_CHARS: usize = 400;
+const LAST_WORDS_LINES: usize = 3;
+const LAST_WORDS_CHARS: usize = 400;
 
 /// How Rust, Bun and V8 begin the report of an internal error.
 const PANICS: [&str; 5] = ["panicked at", "panic(", "panic: ", "Fatal ", "FATAL ERROR"];
@@ -22,20 +22,20 @@ const PANICS: [&str; 5] = ["panicked at", "panic(", "panic: ", "Fatal ", "FATAL 
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The outcome of the command during which a process ended.
-pub(super) fn death(status: ExitStatus, gist: &str) -> Outcome {
+pub(super) fn death(status: ExitStatus, last_words: &str) -> Outcome {
     let cause = match status.signal() {
         // No program sends these to itself for a fault of its own.
         Some(SIGKILL | SIGTERM | SIGINT | SIGHUP) => return Outcome::Killed,
-        _ if is_out_of_memory(gist) => return Outcome::Limit(gist.into()),
+        _ if is_out_of_memory(last_words) => return Outcome::Limit(last_words.into()),
         Some(signal) => signal_name(signal).map_or_else(|| format!("signal {signal}"), String::from),
         None => status.to_string(),
     };
-    Outcome::Crash(if gist.is_empty() { cause } else { format!("{cause}: {gist}") })
+    Outcome::Crash(if last_words.is_empty() { cause } else { format!("{cause}: {last_words}") })
 }
 
 /// Whether these are the words of Rust, C++, V8 or Bun when the allocator has nothing left.
-pub(super) fn is_out_of_memory(gist: &str) -> bool {
-    ["memory allocation of", "bad_alloc", "out of memory"].iter().any(|words| gist.contains(words))
+pub(super) fn is_out_of_memory(last_words: &str) -> bool {
+    ["memory allocation of", "bad_alloc", "out of memory"].iter().any(|words| last_words.contains(words))
 }
 
 /// The last bytes that came through a pipe.
@@ -74,9 +74,9 @@ impl Output {
     }
 
     /// The dead process's last words, on one line.
-    pub fn gist(&self) -> String {
+    pub fn last_words(&self) -> String {
         let _ = self.closed.recv_timeout(CLOSE_TIMEOUT);
-        gist(&String::from_utf8_lossy(&lock(&self.tail)))
+        last_words(&String::from_utf8_lossy(&lock(&self.tail)))
     }
 }
 
@@ -85,20 +85,20 @@ fn lock(tail: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {
 }
 
 /// The first panic, without the thread's name and number, which differ between runs; or else the last lines.
-fn gist(printed: &str) -> String {
+fn last_words(printed: &str) -> String {
     let lines: Vec<&str> = match PANICS.iter().filter_map(|words| printed.find(words)).min() {
         Some(start) => printed[start..]
             .lines()
             .map(str::trim)
             .take_while(|line| !(line.is_empty() || line.starts_with("note:") || line.starts_with("thread ")))
-            .take(GIST_LINES)
+            .take(LAST_WORDS_LINES)
             .collect(),
         None => {
             let lines: Vec<&str> = printed.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
-            lines[lines.len().saturating_sub(GIST_LINES)..].to_vec()
+            lines[lines.len().saturating_sub(LAST_WORDS_LINES)..].to_vec()
         }
     };
-    lines.join(" ").chars().filter(|c| !c.is_control()).take(GIST_CHARS).collect()
+    lines.join(" ").chars().filter(|c| !c.is_control()).take(LAST_WORDS_CHARS).collect()
 }
 
 #[cfg(test)]
@@ -110,10 +110,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_gist_of_a_panic_is_its_place_and_message() {
+    fn the_last_words_of_a_panic_are_its_place_and_message() {
         let printed = "noise\nthread 'engine' (41) panicked at a.rs:1:2:\nno frame\nnote: run with…\n\
                        thread 'engine' (41) panicked at b.rs:3:4:\ncannot unwind\n";
-        assert_eq!(gist(printed), "panicked at a.rs:1:2: no frame");
+        assert_eq!(last_words(printed), "panicked at a.rs:1:2: no frame");
     }
 
     #[test]
@@ -123,13 +123,13 @@ mod tests {
         writer.write_all(&b"flood\n".repeat(1 << 20)).unwrap();
         writer.write_all(b"last\x1b words\n").unwrap();
         drop(writer);
-        assert_eq!(output.gist(), "flood flood last words");
+        assert_eq!(output.last_words(), "flood flood last words");
         assert_eq!(lock(&output.tail).len(), KEPT_BYTES);
     }
 
     #[test]
     fn only_a_death_that_the_engine_caused_is_a_crash() {
-        let of = |signal, gist| death(ExitStatus::from_raw(signal), gist);
+        let of = |signal, last_words| death(ExitStatus::from_raw(signal), last_words);
         assert_eq!(of(SIGSEGV, ""), Outcome::Crash("SIGSEGV".into()));
         assert_eq!(of(SIGABRT, "oops"), Outcome::Crash("SIGABRT: oops".into()));
         assert_eq!(of(SIGKILL, "oops"), Outcome::Killed);

@@ -1,5 +1,7 @@
 //! What tailcheck asks of an engine.
 
+use std::time::Duration;
+
 use crate::case::{Case, Outcome};
 
 /// A WebAssembly engine under test.
@@ -26,6 +28,10 @@ pub trait Engine {
     fn take_resident_peak(&mut self) -> Option<u64> {
         None
     }
+
+    /// Gives each later case this much time. An engine that cannot be stopped ignores it.
+    #[doc(hidden)]
+    fn set_timeout(&mut self, _timeout: Duration) {}
 }
 
 /// An option of an engine that must not change what a program computes.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::wasmparser_limits::refusal;
+use super::linked::wasmparser_limits::refusal;
 use super::{Engine, EngineError, Knob};
 use crate::case::{Case, Id, Links, Outcome, Step};
 use crate::lower::{self, LowerError, World};

@@ -1,22 +1,17 @@
 //! Engines: the trait that each implements, and the adapters for those that tailcheck knows.
 
+mod command;
 mod death;
 mod faulty;
 mod interface;
-mod js;
+pub(crate) mod linked;
 pub(crate) mod lowered;
 mod module_types;
 pub(crate) mod probe;
-pub(crate) mod reference;
+pub(crate) mod process;
 mod select;
 mod start;
 mod store;
-#[cfg(feature = "wasmi")]
-mod wasmi;
-pub(crate) mod wasmparser_limits;
-mod wasmtime;
-mod wast;
-pub(crate) mod worker;
 
 pub use interface::{Engine, EngineError, Knob};
 pub(crate) use select::EngineName;

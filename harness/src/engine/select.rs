@@ -7,8 +7,8 @@ use std::str::FromStr;
 use strum::IntoEnumIterator;
 
 use super::faulty::{Fault, Faulty};
-use super::wasmtime::Backend;
-use super::wasmtime::capi::Library;
+use super::linked::wasmtime::Backend;
+use super::linked::wasmtime::capi::Library;
 use super::{Engine, EngineError};
 
 /// An engine as the command line names it. It displays as it was parsed.
@@ -52,19 +52,19 @@ impl EngineName {
     /// Starts the engine in this process.
     pub fn open(&self) -> Result<Box<dyn Engine>, EngineError> {
         Ok(match self {
-            EngineName::Reference => Box::new(super::reference::Reference::default()),
+            EngineName::Reference => Box::new(super::linked::reference::Reference::default()),
             #[cfg(feature = "wasmtime")]
-            EngineName::Wasmtime(backend) => Box::new(super::wasmtime::linked::Linked::new(*backend)),
+            EngineName::Wasmtime(backend) => Box::new(super::linked::wasmtime::linked::Linked::new(*backend)),
             #[cfg(not(feature = "wasmtime"))]
             EngineName::Wasmtime(_) => return Err(not_linked("wasmtime")),
             EngineName::Lowered(inner) => Box::new(super::lowered::Lowering(inner.open()?)),
             #[cfg(feature = "wasmi")]
-            EngineName::Wasmi => Box::new(super::wasmi::Wasmi),
+            EngineName::Wasmi => Box::new(super::linked::wasmi::Wasmi),
             #[cfg(not(feature = "wasmi"))]
             EngineName::Wasmi => return Err(not_linked("wasmi")),
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
-            EngineName::Js(command) => Box::new(super::js::Js::start(command)?),
-            EngineName::Wast(command) => Box::new(super::wast::Runner::new(command)?),
+            EngineName::Js(command) => Box::new(super::process::js::Js::start(command)?),
+            EngineName::Wast(command) => Box::new(super::command::wast::Runner::new(command)?),
             EngineName::Faulty(fault) => Box::new(Faulty(*fault)),
         })
     }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::wast::Search;
-use super::worker::Worker;
+use super::command::wast::Search;
+use super::process::worker::Worker;
 use super::{Engine, EngineError, EngineName};
 
 /// Starts the engine in a worker. A case that takes longer than `timeout` is a hang.

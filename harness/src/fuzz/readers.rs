@@ -2,9 +2,9 @@
 
 use crate::campaign::expectations::Expectations;
 use crate::case::functions::{Functions, with_export};
-use crate::case::read::Source;
-use crate::case::write::{self, ModuleForm};
 use crate::case::{Case, Ingredients, Links};
+use crate::formats::read::Source;
+use crate::formats::write::{self, ModuleForm};
 use crate::report::{junit, merge};
 
 pub(super) fn check(input: &[u8]) -> Result<(), String> {

@@ -1,8 +1,8 @@
 //! What must hold of the reference with no engine beside it.
 
-use crate::case::write::{self, ModuleForm};
 use crate::case::{Case, Features, Id, Step, Value};
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::write::{self, ModuleForm};
 use crate::generate::{Generator, Probe};
 
 /// The input is a module if it starts as one. Otherwise its first byte picks a generator for the rest.

@@ -7,7 +7,7 @@ use tailcheck_interp::{LoadErrorKind, Module};
 use wasmparser::{Parser, Payload, Validator};
 
 use crate::case::{Features, Outcome};
-use crate::engine::wasmparser_limits;
+use crate::engine::linked::wasmparser_limits;
 
 /// How many damaged copies of each generated module are checked.
 const MUTANTS: usize = 32;

@@ -1,28 +1,28 @@
 //! Small chains with one shape each, for measuring the stack that a hop keeps.
 
 use super::CallKind;
-use super::chain::plan::{Arguments, Detour, Nest, Plan, Work};
+use super::chain::plan::{Arguments, ChainPlan, Detour, Nest, Work};
 use super::ty::{Heap, Ty};
 use crate::case::{Feature, Features};
 
 /// Each shape that the features allow, with its name.
-pub(super) fn plans(features: Features) -> Vec<(String, Plan)> {
+pub(super) fn plans(features: Features) -> Vec<(String, ChainPlan)> {
     let kinds = CallKind::all(features);
     let named =
         |kind| shapes(features, kind).into_iter().map(move |(name, plan)| (format!("{kind}, {name}"), plan));
-    kinds.flat_map(named).map(|(name, plan)| (name, Plan { probe: true, ..plan })).collect()
+    kinds.flat_map(named).map(|(name, plan)| (name, ChainPlan { probe: true, ..plan })).collect()
 }
 
-fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, Plan)> {
+fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, ChainPlan)> {
     let one: &[Ty] = &[Ty::I64];
     let ring = |signatures: &[&[Ty]], results: &[Ty], modules: &[u32]| {
         // The memory oracle judges only chains that allocate nothing, so no reference may be to an object.
-        let mut plan = Plan::ring(features.without(Feature::Gc), kind, signatures, results, modules);
+        let mut plan = ChainPlan::ring(features.without(Feature::Gc), kind, signatures, results, modules);
         plan.hops_mut().for_each(|hop| hop.arguments = Arguments::Rotated);
         plan
     };
     let pair = |params: &[Ty]| ring(&[params, params], one, &[]);
-    let changed = |mut plan: Plan, change: fn(&mut Plan)| {
+    let changed = |mut plan: ChainPlan, change: fn(&mut ChainPlan)| {
         change(&mut plan);
         plan
     };
@@ -32,8 +32,8 @@ fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, Plan)> {
         plan
     };
     let with_leftovers =
-        |plan: &mut Plan| plan.hops_mut().for_each(|hop| hop.leftovers = vec![Ty::I64, Ty::F64]);
-    let re_exported = |plan: &mut Plan| plan.functions[0].hop.detour = Some(Detour::ReExport);
+        |plan: &mut ChainPlan| plan.hops_mut().for_each(|hop| hop.leftovers = vec![Ty::I64, Ty::F64]);
+    let re_exported = |plan: &mut ChainPlan| plan.functions[0].hop.detour = Some(Detour::ReExport);
 
     let mut shapes = vec![
         ("to itself", ring(&[one], one, &[])),

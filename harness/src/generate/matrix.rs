@@ -1,7 +1,7 @@
 //! Every pair of a fixed set of signatures, with each instruction.
 
-use super::chain::plan::{Arguments, Checksum, Plan};
-use super::dice::Dice;
+use super::chain::plan::{Arguments, ChainPlan, Checksum};
+use super::choices::Choices;
 use super::ty::{Heap, Ty};
 use super::{CallKind, Generated};
 use crate::case::{Feature, Features};
@@ -51,16 +51,16 @@ pub(super) fn generate(index: u64, features: Features) -> Generated {
         (&[Ty::I64, Ty::F64, Ty::I32, Ty::I64], &[], Checksum::Untouched, Arguments::Constant),
         (&[Ty::NUMBERS; 3].concat(), &[1, 0], Checksum::BeforeWork, Arguments::Reversed),
     ];
-    let mut dice = Dice::seeded(0, index);
+    let mut choices = Choices::seeded(0, index);
     let mut generated = Generated::default();
     for (results, modules, checksum, arguments) in variants {
         let results = if features.has(Feature::MultiValue) { results } else { &results[..1] };
-        let mut plan = Plan::ring(features, kind, &pair, results, modules);
+        let mut plan = ChainPlan::ring(features, kind, &pair, results, modules);
         plan.probe = generated.case.commands.is_empty();
         plan.hops_mut().for_each(|hop| hop.arguments = arguments);
         plan.functions.iter_mut().for_each(|function| function.checksum = checksum);
         plan.caller.driver.iter_mut().for_each(|driver| driver.live_operands = vec![Ty::I64, Ty::F64]);
-        plan.append_to(&mut generated, &mut dice);
+        plan.append_to(&mut generated, &mut choices);
     }
     generated
 }

@@ -1,8 +1,8 @@
 //! Generators: bytes in, a case out. They know features, and no engine.
 
 mod chain;
+mod choices;
 mod depth;
-mod dice;
 mod invalid;
 mod link;
 mod matrix;
@@ -13,8 +13,8 @@ mod smith;
 mod tests;
 mod ty;
 
-use chain::plan::Plan;
-use dice::Dice;
+use chain::plan::ChainPlan;
+use choices::Choices;
 pub(crate) use shape::{CallKind, Shape};
 
 use crate::case::{Case, Feature, Features, Id};
@@ -73,14 +73,14 @@ impl Probe {
 impl Generator {
     /// The case that `bytes` stand for. Any bytes will do, and the same bytes give the same case.
     pub fn case_from_bytes(self, bytes: &[u8], features: Features) -> Generated {
-        self.draw(&mut Dice::from_bytes(bytes), coherent(features))
+        self.draw(&mut Choices::from_bytes(bytes), coherent(features))
     }
 
     /// Case number `index` of the campaign with this seed.
     pub fn case(self, seed: u64, index: u64, features: Features) -> Generated {
         match self {
             Generator::Matrix => matrix::generate(index, coherent(features)),
-            _ => self.draw(&mut Dice::seeded(seed, index), coherent(features)),
+            _ => self.draw(&mut Choices::seeded(seed, index), coherent(features)),
         }
     }
 
@@ -89,13 +89,13 @@ impl Generator {
         (self == Generator::Matrix).then(|| matrix::len(coherent(features)))
     }
 
-    fn draw(self, dice: &mut Dice, features: Features) -> Generated {
+    fn draw(self, choices: &mut Choices, features: Features) -> Generated {
         match self {
-            Generator::Matrix => matrix::generate(dice.bits(), features),
-            Generator::Chain => chain::generate(dice, features),
-            Generator::Smith => smith::with_tail_calls(dice, features),
-            Generator::Invalid => invalid::generate(dice, features),
-            Generator::StockSmith => smith::stock(dice, features),
+            Generator::Matrix => matrix::generate(choices.bits(), features),
+            Generator::Chain => chain::generate(choices, features),
+            Generator::Smith => smith::with_tail_calls(choices, features),
+            Generator::Invalid => invalid::generate(choices, features),
+            Generator::StockSmith => smith::stock(choices, features),
         }
     }
 }
@@ -110,9 +110,11 @@ pub(crate) fn plain_recursions(features: Features) -> Vec<Generated> {
     named_cases(chain::recursion::plans(coherent(features)))
 }
 
-fn named_cases(plans: Vec<(String, Plan)>) -> Vec<Generated> {
-    let case =
-        |(description, plan): (String, Plan)| Generated { description, ..plan.case(&mut Dice::seeded(0, 0)) };
+fn named_cases(plans: Vec<(String, ChainPlan)>) -> Vec<Generated> {
+    let case = |(description, plan): (String, ChainPlan)| Generated {
+        description,
+        ..plan.case(&mut Choices::seeded(0, 0))
+    };
     plans.into_iter().map(case).collect()
 }
 

@@ -7,7 +7,7 @@ use wasmparser::Validator;
 
 use super::*;
 use crate::case::{Expect, Outcome, Step, Value};
-use crate::engine::reference::{Facts, Reference};
+use crate::engine::linked::reference::{Facts, Reference};
 
 /// All features, none but tail calls, all but one, and random subsets.
 fn feature_sets() -> Vec<Features> {
@@ -75,7 +75,7 @@ fn is_decided(case: &Case, observed: &[(Outcome, Facts)]) -> bool {
             Expect::Exhaustion => *outcome == Outcome::Exhaustion,
             _ => matches!(outcome, Outcome::Return(_) | Outcome::Trap(..) | Outcome::Exception),
         };
-        ended && facts.latitude.is_none()
+        ended && facts.nondeterminism.is_none()
     })
 }
 

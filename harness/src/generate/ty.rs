@@ -3,7 +3,7 @@
 use strum::IntoEnumIterator;
 use wasm_encoder::{AbstractHeapType, HeapType, Ieee32, Ieee64, InstructionSink, RefType, ValType};
 
-use super::dice::Dice;
+use super::choices::Choices;
 use super::program::{ARRAY, BASE, DERIVED, THUNK};
 use crate::case::host::Number;
 use crate::case::{Feature, Features, Hierarchy, Ref, Value};
@@ -158,39 +158,39 @@ impl Ty {
     }
 
     /// A value for the embedder to pass: small, at an edge, or any bits.
-    pub fn value(self, dice: &mut Dice) -> Value {
+    pub fn value(self, choices: &mut Choices) -> Value {
         let integers =
             [0, -1, 1 << 31, (1 << 31) - 1, -(1 << 31), (1 << 32) - 1, 1 << 32, i64::MIN, i64::MAX];
         // −0 twice, since it is the value most often lost; then 0, infinity, a subnormal and two NaNs.
         let singles = [1 << 31, 1 << 31, 0, 0x7f80_0000, 1, 0xffc0_0001, 0x7fa0_0000];
         let doubles = [1 << 63, 1 << 63, 0, 0x7ff0 << 48, 1, 0xfff8 << 48 | 1, 0x7ff4 << 48];
-        let small = dice.between(1..=99) as u8;
+        let small = choices.between(1..=99) as u8;
         match self {
             Ty::I32 | Ty::I64 => {
-                let (edge, any) = (dice.pick(&integers), dice.bits().cast_signed());
-                let bits = dice.pick(&[small.into(), edge, any]);
+                let (edge, any) = (choices.pick(&integers), choices.bits().cast_signed());
+                let bits = choices.pick(&[small.into(), edge, any]);
                 if self == Ty::I32 { Value::I32(bits as i32) } else { Value::I64(bits) }
             }
             Ty::F32 => {
-                let options = [f32::from(small).to_bits(), dice.pick(&singles), dice.bits() as u32];
-                Value::F32(dice.pick(&options))
+                let options = [f32::from(small).to_bits(), choices.pick(&singles), choices.bits() as u32];
+                Value::F32(choices.pick(&options))
             }
             Ty::F64 => {
-                let options = [f64::from(small).to_bits(), dice.pick(&doubles), dice.bits()];
-                Value::F64(dice.pick(&options))
+                let options = [f64::from(small).to_bits(), choices.pick(&doubles), choices.bits()];
+                Value::F64(choices.pick(&options))
             }
             Ty::V128 => {
-                let any = u128::from(dice.bits()) << 64 | u128::from(dice.bits());
-                Value::V128(dice.weighted(&[(6, any), (1, 0), (1, u128::MAX)]))
+                let any = u128::from(choices.bits()) << 64 | u128::from(choices.bits());
+                Value::V128(choices.weighted(&[(6, any), (1, 0), (1, u128::MAX)]))
             }
-            Ty::EXTERNREF if dice.chance(75) => Value::Ref(Ref::Extern(small.into())),
+            Ty::EXTERNREF if choices.chance(75) => Value::Ref(Ref::Extern(small.into())),
             Ty::Nullable(heap) | Ty::NonNull(heap) => Value::Ref(Ref::Null(heap.hierarchy())),
         }
     }
 
     /// Writes a constant instruction of this type's [`defaultable`](Ty::defaultable) form.
-    pub fn write_constant(self, dice: &mut Dice, code: &mut InstructionSink) {
-        match self.value(dice) {
+    pub fn write_constant(self, choices: &mut Choices, code: &mut InstructionSink) {
+        match self.value(choices) {
             Value::I32(n) => code.i32_const(n),
             Value::I64(n) => code.i64_const(n),
             Value::F32(bits) => code.f32_const(Ieee32::new(bits)),

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::compare::Observations;
 use super::verdict::{Freedom, Skip, Verdict};
 use crate::case::{Case, Command, Expect, ExpectedTrap, FloatPattern, Links, Outcome, Pattern, Step, Value};
-use crate::engine::reference::{Facts, Latitude, Reference};
+use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 
 /// Fewer frames than any engine has, and a prime, so that no pattern in a count hides the difference.
 const SMALL_STACK: u32 = 101;
@@ -43,7 +43,7 @@ pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
         }
         let asserted = match (&outcome, on_other_stack.get(&index)) {
             (_, None) => assertion(command, &outcome, &facts),
-            (Outcome::Return(_), Some(Outcome::Return(_))) if facts.latitude.is_none() => {
+            (Outcome::Return(_), Some(Outcome::Return(_))) if facts.nondeterminism.is_none() => {
                 Ok(Some(Command { expect: Expect::Success, ..command }))
             }
             (_, Some(_)) => Err(Verdict::Inconclusive(Freedom::DeepRecursion)),
@@ -89,11 +89,11 @@ fn on_other_stack(
 
 /// The command as an assertion of `outcome`; `None` if it has nothing to run on.
 fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Option<Command>, Verdict> {
-    if let Some(latitude) = facts.latitude {
-        return Err(Verdict::Inconclusive(match latitude {
-            Latitude::NanBits => Freedom::NanBits,
-            Latitude::RelaxedSimd => Freedom::RelaxedSimd,
-            Latitude::FailedGrow => Freedom::FailedGrow,
+    if let Some(nondeterminism) = facts.nondeterminism {
+        return Err(Verdict::Inconclusive(match nondeterminism {
+            Nondeterminism::NanBits => Freedom::NanBits,
+            Nondeterminism::RelaxedSimd => Freedom::RelaxedSimd,
+            Nondeterminism::FailedGrow => Freedom::FailedGrow,
         }));
     }
     let Command { mut step, expect, line } = command;

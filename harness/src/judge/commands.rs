@@ -9,7 +9,7 @@ use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
 use crate::case::{Case, Links, Outcome};
 use crate::engine::EngineError;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
 
 /// After this many deaths among commands that share state, the rest of them are skipped.
 const MAX_DEATHS: usize = 8;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
 use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Value};
-use crate::engine::reference::{Facts, Latitude, Reference};
+use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 
 /// What the reference did with each command of a case.
 pub(super) type Observations = [(Outcome, Facts)];
@@ -118,7 +118,8 @@ impl Context<'_> {
     fn grows_large(&self, index: usize) -> bool {
         let earlier = || self.links.members(index).take_while(move |other| *other <= index);
         let modest = Reference { memory: GRANTED_MEMORY, ..Reference::default() };
-        let refused = |(_, facts): &(Outcome, Facts)| facts.latitude == Some(Latitude::FailedGrow);
+        let refused =
+            |(_, facts): &(Outcome, Facts)| facts.nondeterminism == Some(Nondeterminism::FailedGrow);
         earlier().any(|other| (self.observations)()[other].1.grows)
             && modest.observe(&self.case.select(earlier())).iter().any(refused)
     }

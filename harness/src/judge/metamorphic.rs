@@ -9,7 +9,7 @@ use super::subject::Subject;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
 use crate::case::{Case, Expect, Outcome};
 use crate::engine::EngineError;
-use crate::engine::reference::Facts;
+use crate::engine::linked::reference::Facts;
 
 /// Each command's verdict and outcome, up to the first on which the two forms do not agree.
 pub(super) fn judge(

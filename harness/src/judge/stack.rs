@@ -12,7 +12,7 @@ use super::subject::Subject;
 use super::verdict::{Freedom, Kind, Verdict};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::EngineError;
-use crate::engine::reference::{Facts, Reference};
+use crate::engine::linked::reference::{Facts, Reference};
 use crate::generate::Probe;
 
 /// Lap counts for the screen, and for the slope. The last repeats the first, to show a moved baseline.

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use super::verdict::Freedom;
 use super::*;
-use crate::case::read::test_case;
 use crate::case::{Case, Features, Outcome, Trap, TrapKind, Value};
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
 use crate::engine::{Engine, EngineError};
+use crate::formats::read::test_case;
 
 /// The reference, except that the last command of its first runs has these outcomes.
 struct Scripted(std::vec::IntoIter<Outcome>);

@@ -59,21 +59,21 @@ pub(crate) struct Divergence {
 pub(crate) struct Symptom {
     pub kind: Kind,
     /// The words of a crash or a rejection, without its numbers.
-    #[serde(default, skip_serializing_if = "String::is_empty")]
-    pub gist: String,
+    #[serde(rename = "gist", default, skip_serializing_if = "String::is_empty")]
+    pub keywords: String,
 }
 
 impl Symptom {
     pub fn new(kind: Kind, message: &str) -> Symptom {
         let telling = |word: &&str| !word.is_empty() && !word.contains(|c: char| c.is_ascii_digit());
         let words = message.split(|c: char| !c.is_alphanumeric() && c != '_').filter(telling);
-        Symptom { kind, gist: words.take(16).collect::<Vec<_>>().join(" ") }
+        Symptom { kind, keywords: words.take(16).collect::<Vec<_>>().join(" ") }
     }
 }
 
 impl From<Kind> for Symptom {
     fn from(kind: Kind) -> Symptom {
-        Symptom { kind, gist: String::new() }
+        Symptom { kind, keywords: String::new() }
     }
 }
 

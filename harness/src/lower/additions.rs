@@ -7,7 +7,7 @@ use wasm_encoder::{BlockType, FuncType, Function, ValType};
 use wasmparser::TypeRef;
 
 use super::linkage;
-use super::plan::Plan;
+use super::plan::LoweringPlan;
 
 /// An index space in which `extra` imports come after the input's own.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn new(plan: &Plan) -> Layout {
+    pub fn new(plan: &LoweringPlan) -> Layout {
         let space = |is_member: fn(&TypeRef) -> bool, extra: usize| Space {
             imported: plan.survey.imports.iter().filter(|import| is_member(&import.ty)).count() as u32,
             extra: if plan.linkage.is_some() { extra as u32 } else { 0 },
@@ -102,7 +102,7 @@ pub(super) struct Additions {
 }
 
 impl Additions {
-    pub fn new(plan: &Plan, layout: Layout) -> Additions {
+    pub fn new(plan: &LoweringPlan, layout: Layout) -> Additions {
         let survey = plan.survey;
         Additions {
             types: Vec::new(),

@@ -17,7 +17,7 @@ use super::calls::Calls;
 use super::code::default_value;
 use super::error::LowerError;
 use super::names;
-use super::plan::Plan;
+use super::plan::LoweringPlan;
 use super::references::References;
 use super::survey::{Holder, payloads};
 use super::trampoline::Trampolines;
@@ -29,7 +29,7 @@ pub(super) struct Output {
     pub unable_to_bounce: HashSet<Class>,
 }
 
-pub(super) fn assemble(plan: &Plan) -> Result<Output, LowerError> {
+pub(super) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
     let layout = Layout::new(plan);
     let mut additions = Additions::new(plan, layout);
     let calls = Calls::new(plan, layout, &mut additions);

@@ -10,7 +10,7 @@ use super::additions::Additions;
 use super::calls::Calls;
 use super::code::default_value;
 use super::error::LowerError;
-use super::plan::{Plan, Route};
+use super::plan::{LoweringPlan, Route};
 use super::references::References;
 use super::survey::{Callee, Holder};
 use super::trampoline::Trampolines;
@@ -26,7 +26,7 @@ pub(super) enum Wrapping {
 }
 
 impl Wrapping {
-    pub fn of(plan: &Plan, function: u32) -> Wrapping {
+    pub fn of(plan: &LoweringPlan, function: u32) -> Wrapping {
         let results = plan.survey.types.func(plan.survey.function(function).ty).results();
         if plan.routes[function as usize].contains(&Route::Loop) {
             Wrapping::LoopAndBlock

@@ -9,20 +9,20 @@ use wasm_encoder::{BlockType, Function, HeapType, ValType};
 
 use super::additions::{Additions, Layout};
 use super::flow::Pools;
-use super::plan::Plan;
+use super::plan::LoweringPlan;
 use super::storage::{self, Slot};
 use super::survey::Callee;
 use super::types::Class;
 
 #[derive(Clone, Copy)]
 pub(super) struct Calls<'a> {
-    pub plan: &'a Plan<'a>,
+    pub plan: &'a LoweringPlan<'a>,
     pub layout: Layout,
     flag: Option<u32>,
 }
 
 impl<'a> Calls<'a> {
-    pub fn new(plan: &'a Plan<'a>, layout: Layout, additions: &mut Additions) -> Calls<'a> {
+    pub fn new(plan: &'a LoweringPlan<'a>, layout: Layout, additions: &mut Additions) -> Calls<'a> {
         let flag = match plan.linkage {
             Some(_) => Some(layout.globals.imported),
             None => plan.needs_flag().then(|| additions.global(ValType::I32)),

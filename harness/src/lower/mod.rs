@@ -48,7 +48,7 @@ use wasmparser::WasmFeatures;
 pub use error::LowerError;
 pub use flow::World;
 use linkage::Linkage;
-use plan::Plan;
+use plan::LoweringPlan;
 use survey::Survey;
 use types::Registry;
 pub use unbounded::{Reason, UnboundedSite};
@@ -112,7 +112,7 @@ fn rewrite(survey: &Survey, world: World, linkage: Option<&Linkage>) -> Result<L
             format!("its functions and tail calls have over {MAX_SIGNATURE_VALUES} parameters and results");
         return Err(LowerError::TooLarge { cause });
     }
-    let plan = Plan::new(survey, world, linkage);
+    let plan = LoweringPlan::new(survey, world, linkage);
     let output = assemble::assemble(&plan)?;
     wasmparser::Validator::new_with_features(types::FEATURES - WasmFeatures::TAIL_CALL)
         .validate_all(&output.wasm)

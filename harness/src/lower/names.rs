@@ -9,7 +9,7 @@ use wasmparser::{CustomSectionReader, KnownCustom, Name};
 use super::additions::{Additions, Layout, Role};
 use super::body::Wrapping;
 use super::error::LowerError;
-use super::plan::Plan;
+use super::plan::LoweringPlan;
 
 type Names<'a> = BTreeMap<u32, &'a str>;
 
@@ -39,7 +39,7 @@ pub(super) fn of_functions<'a>(section: &CustomSectionReader<'a>) -> Names<'a> {
 
 pub(super) fn rewrite(
     section: &CustomSectionReader,
-    plan: &Plan,
+    plan: &LoweringPlan,
     layout: Layout,
     additions: &Additions,
 ) -> Result<NameSection, LowerError> {

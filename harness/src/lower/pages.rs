@@ -4,19 +4,19 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::plan::{Hop, MAX_WEIGHT, Plan, Route};
+use super::plan::{Hop, LoweringPlan, MAX_WEIGHT, Route};
 
 /// A page holds no more thunks than this many bits can count.
 pub(super) const PAGE_BITS: u32 = 8;
 
 /// The thunks that can come right after `thunk`, if its callee is known.
-pub(super) fn successors(plan: &Plan, thunk: usize) -> BTreeSet<usize> {
+pub(super) fn successors(plan: &LoweringPlan, thunk: usize) -> BTreeSet<usize> {
     let Hop::Step(function) = plan.thunks[thunk].hop else { return BTreeSet::new() };
     let thunk_of = |route: &Route| if let Route::Thunk(thunk) = *route { Some(thunk) } else { None };
     plan.routes[function as usize].iter().filter_map(thunk_of).collect()
 }
 
-pub(super) fn paginate(plan: &Plan, thunks: &[usize]) -> Vec<Vec<usize>> {
+pub(super) fn paginate(plan: &LoweringPlan, thunks: &[usize]) -> Vec<Vec<usize>> {
     let mut pages: Vec<Vec<usize>> = Vec::new();
     let mut room = 0;
     for index in in_chain_order(plan, thunks) {
@@ -35,7 +35,7 @@ pub(super) fn paginate(plan: &Plan, thunks: &[usize]) -> Vec<Vec<usize>> {
 }
 
 /// Depth first, so that most hops stay in their page and go forward, as a branch can.
-fn in_chain_order(plan: &Plan, thunks: &[usize]) -> Vec<usize> {
+fn in_chain_order(plan: &LoweringPlan, thunks: &[usize]) -> Vec<usize> {
     let (mut order, mut seen) = (Vec::new(), HashSet::new());
     let mut waiting: Vec<usize> = thunks.iter().rev().copied().collect();
     while let Some(thunk) = waiting.pop() {

@@ -61,7 +61,7 @@ pub(super) struct Thunk {
     pub hop: Hop,
 }
 
-pub(super) struct Plan<'a> {
+pub(super) struct LoweringPlan<'a> {
     pub survey: &'a Survey<'a>,
     pub linkage: Option<&'a Linkage<'a>>,
     pub pools: Pools,
@@ -78,10 +78,10 @@ pub(super) struct Plan<'a> {
     exposed: bool,
 }
 
-impl<'a> Plan<'a> {
-    pub fn new(survey: &'a Survey<'a>, world: World, linkage: Option<&'a Linkage<'a>>) -> Plan<'a> {
+impl<'a> LoweringPlan<'a> {
+    pub fn new(survey: &'a Survey<'a>, world: World, linkage: Option<&'a Linkage<'a>>) -> LoweringPlan<'a> {
         let twins = linkage.iter().flat_map(|linkage| linkage.twins(survey));
-        let mut plan = Plan {
+        let mut plan = LoweringPlan {
             survey,
             linkage,
             pools: if linkage.is_some() { Pools::all_shared(survey) } else { Pools::trace(survey) },
@@ -160,7 +160,7 @@ impl Router {
         }
     }
 
-    fn route(&mut self, plan: &mut Plan, caller: u32, site: &Site) -> Route {
+    fn route(&mut self, plan: &mut LoweringPlan, caller: u32, site: &Site) -> Route {
         let (class, callee) = (plan.class_of(caller), site.callee);
         if callee == Callee::Direct(caller) {
             return Route::Loop;
@@ -182,7 +182,7 @@ impl Router {
         }))
     }
 
-    fn hop(&mut self, plan: &mut Plan, callee: Callee) -> Hop {
+    fn hop(&mut self, plan: &mut LoweringPlan, callee: Callee) -> Hop {
         let is_shared = callee.holder().is_some_and(|holder| plan.pools.of(holder) == Pools::OUTSIDE);
         match callee {
             Callee::Direct(function) if plan.twins.contains_key(&function) => Hop::Flagged,
@@ -199,7 +199,7 @@ impl Router {
 
     /// The hop for a call of type `ty` through `table`, if the slots whose function carries the chain on
     /// are known, and few enough for a switch.
-    fn switch(&mut self, plan: &Plan, table: u32, ty: u32) -> Option<Hop> {
+    fn switch(&mut self, plan: &LoweringPlan, table: u32, ty: u32) -> Option<Hop> {
         let (slots, types) = (self.tables[table as usize].as_ref()?, &plan.survey.types);
         self.switch_budget = self.switch_budget.checked_sub(slots.len())?;
         let mut chosen = Slots::new();

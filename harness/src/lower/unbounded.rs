@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::names;
-use super::plan::{Hop, Plan, Route};
+use super::plan::{Hop, LoweringPlan, Route};
 use super::survey::Callee;
 use super::types::Class;
 
@@ -37,7 +37,7 @@ pub enum Reason {
     NoPlaceholder,
 }
 
-pub(super) fn sites(plan: &Plan, unable_to_bounce: &HashSet<Class>) -> Vec<UnboundedSite> {
+pub(super) fn sites(plan: &LoweringPlan, unable_to_bounce: &HashSet<Class>) -> Vec<UnboundedSite> {
     let (survey, types) = (plan.survey, &plan.survey.types);
     let is_foreign = |function: u32| survey.is_import(function) && !plan.twins.contains_key(&function);
     let foreign_references: HashSet<_> =

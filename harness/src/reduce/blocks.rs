@@ -3,7 +3,7 @@
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
-use crate::case::module::{Indices, Instruction, Space, opened_block, opened_block_mut};
+use crate::module::{Indices, Instruction, Space, opened_block, opened_block_mut};
 
 /// Deeper blocks wait until those around them are gone, which keeps the list of edits linear in size.
 const DEEPEST: usize = 16;

@@ -7,7 +7,7 @@ use super::draft::{Draft, functions_in, referenced_function};
 use super::search::Search;
 use super::splice::Splice;
 use crate::case::host::{self, Behavior};
-use crate::case::module::{Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment};
+use crate::module::{Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment};
 
 /// How many of a call's possible callees are tried.
 const GUESSES: usize = 4;

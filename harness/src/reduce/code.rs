@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use wasm_encoder::{FuncType, ValType};
 
-use crate::case::module::{Body, Callee, Instruction, Module, Typing, opened_block};
+use crate::module::{Body, Callee, Instruction, Module, Typing, opened_block};
 
 /// A function of a case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::code::{Code, Place};
-use crate::case::module::{Instruction, Items, Mode, Module, Segment, Space, Typing, is_valid};
 use crate::case::{Case, Id, Step, Value};
+use crate::module::{Instruction, Items, Mode, Module, Segment, Space, Typing, is_valid};
 
 /// Commands keep their positions until [`Draft::finish`], and a module goes by its command's position.
 #[derive(Clone)]

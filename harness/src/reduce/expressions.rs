@@ -9,7 +9,7 @@ use wasm_encoder::ValType;
 use super::code::Code;
 use super::search::Search;
 use super::splice::{Splice, convert, is_filler};
-use crate::case::module::{Callee, Instruction, opened_block};
+use crate::module::{Callee, Instruction, opened_block};
 
 /// How many operands from before it a statement may use, as a step of a running sum does.
 const MOST_BORROWED: usize = 2;

@@ -9,8 +9,8 @@ use super::code::{Code, Place};
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::{Splice, convert, is_filler};
-use crate::case::module::{Callee, Indices, Instruction, Module, Space, default_value};
 use crate::case::{Hierarchy, Ref, Value};
+use crate::module::{Callee, Indices, Instruction, Module, Space, default_value};
 
 /// Replaces bodies with `unreachable`, and where they are run, with constants.
 pub(super) fn empty_bodies(search: &mut Search) {

@@ -8,8 +8,8 @@ use super::draft::{Draft, functions_in, referenced_function};
 use super::expressions::simpler_constant;
 use super::search::Search;
 use super::splice::{convert, some_value};
-use crate::case::module::{Body, Callee, Instruction, Items, Mode, Module, Origin, Space};
 use crate::case::{Step, imports};
+use crate::module::{Body, Callee, Instruction, Items, Mode, Module, Origin, Space};
 
 /// One member of an index space of the module at a position.
 type Member = (usize, Space, u32);

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::draft::Draft;
 use super::search::Search;
-use crate::case::module::{Indices, Module, Space};
 use crate::case::{Id, Step};
+use crate::module::{Indices, Module, Space};
 
 pub(super) fn merge_modules(search: &mut Search) {
     let list = |draft: &Draft| {

@@ -9,7 +9,7 @@ use super::draft::Draft;
 use super::splice::some_value;
 use crate::case::Value;
 use crate::case::host::{self, Number};
-use crate::case::module::{
+use crate::module::{
     Body, Callee, ImportName, Indices, Instruction, Module, Origin, Space, opened_block_mut,
 };
 

@@ -9,7 +9,7 @@ use super::code::Place;
 use super::draft::Draft;
 use super::retype::{Plan, Side, retype};
 use super::search::Search;
-use crate::case::module::{Callee, Space};
+use crate::module::{Callee, Space};
 
 /// The signatures that change together.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -8,7 +8,7 @@ use wasm_encoder::{AbstractHeapType, CompositeInnerType, HeapType, RefType, ValT
 use super::code::{Code, Place};
 use super::draft::Draft;
 use super::search::Search;
-use crate::case::module::{Instruction, Module, default_value};
+use crate::module::{Instruction, Module, default_value};
 
 /// How many levels of nested splices are tried level by level, before all the deeper ones together.
 const OUTER_LEVELS: usize = 3;

@@ -5,13 +5,13 @@ use std::time::Duration;
 use expect_test::expect;
 
 use super::*;
-use crate::case::module::{Callee, Instruction, Module, is_valid};
-use crate::case::read::test_case;
-use crate::case::write::{ModuleForm, script};
 use crate::case::{Features, Id, Outcome, Step};
 use crate::engine::EngineName;
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::test_case;
+use crate::formats::write::{ModuleForm, script};
 use crate::generate::Generator;
+use crate::module::{Callee, Instruction, Module, is_valid};
 
 fn reduced(case: Case, mut holds: impl FnMut(&Case) -> bool) -> Case {
     assert!(holds(&case));

@@ -2,7 +2,7 @@
 
 use super::draft::Draft;
 use super::search::Search;
-use crate::case::module::{Indices, Module, Space};
+use crate::module::{Indices, Module, Space};
 
 #[derive(Clone, Copy)]
 enum Edit {

@@ -7,7 +7,7 @@ use wasm_encoder::Instruction::{GlobalGet, GlobalSet, LocalGet, LocalSet, LocalT
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
-use crate::case::module::{Indices, Space};
+use crate::module::{Indices, Space};
 
 /// Moves the value of an assignment to the next place that reads it.
 pub(super) fn forward(search: &mut Search) {

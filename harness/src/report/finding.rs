@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::write::{self, ModuleForm};
 use crate::case::{Case, Ingredients, SETTINGS_COMMENT};
+use crate::formats::write::{self, ModuleForm};
 use crate::judge::{Divergence, Kind, Symptom};
 
 /// A place where an engine is wrong.
@@ -22,7 +22,8 @@ pub struct Finding {
     pub(crate) actual: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) note: Option<String>,
-    pub(crate) standing: Standing,
+    #[serde(rename = "standing")]
+    pub(crate) classification: Classification,
     /// The part of the report that counts the check.
     pub(crate) section: String,
     /// The place of the check's script or case in the whole job, whatever the shard.
@@ -37,7 +38,7 @@ pub struct Finding {
 /// Whether a finding fails the job.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Standing {
+pub(crate) enum Classification {
     New,
     /// The expectation file lists it, for this reason.
     Expected(String),
@@ -94,7 +95,7 @@ impl Finding {
             expected: one_line(&divergence.expected),
             actual: one_line(&divergence.actual),
             note: divergence.note.as_deref().map(one_line),
-            standing: Standing::New,
+            classification: Classification::New,
             section: String::new(),
             position: 0,
             origin: Origin::Written,

@@ -7,7 +7,7 @@
 //! Both rules look only at earlier failures and are transitive. That is why replaying them over the
 //! shards' survivors gives exactly the findings of the unsharded job.
 
-use super::finding::{Finding, Origin, Standing};
+use super::finding::{Classification, Finding, Origin};
 use crate::case::Ingredients;
 use crate::judge::Symptom;
 
@@ -28,7 +28,7 @@ pub(crate) enum Place {
 
 #[derive(PartialEq)]
 struct Mark {
-    lane: Standing,
+    lane: Classification,
     symptom: Symptom,
     ingredients: Ingredients,
 }
@@ -36,8 +36,8 @@ struct Mark {
 impl Mark {
     fn new(finding: &Finding, ingredients: &Ingredients) -> Mark {
         // Whether a failure is expected is known only after reduction.
-        let lane = match &finding.standing {
-            Standing::Expected(_) => Standing::New,
+        let lane = match &finding.classification {
+            Classification::Expected(_) => Classification::New,
             other => other.clone(),
         };
         Mark { lane, symptom: finding.symptom.clone(), ingredients: ingredients.clone() }

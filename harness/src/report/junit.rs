@@ -5,7 +5,7 @@
 
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
-use super::finding::{Finding, Standing};
+use super::finding::{Classification, Finding};
 use super::model::Report;
 
 pub(crate) fn render(report: &Report) -> String {
@@ -52,10 +52,10 @@ fn skipped(message: String) -> TestCaseStatus {
 
 fn status(finding: &Finding) -> TestCaseStatus {
     let Finding { summary, expected, actual, script, .. } = finding;
-    match &finding.standing {
-        Standing::Expected(reason) => skipped(format!("known failure: {reason}")),
-        Standing::InBaseline => skipped(format!("the baseline fails too: {summary}")),
-        Standing::New | Standing::Fixed => {
+    match &finding.classification {
+        Classification::Expected(reason) => skipped(format!("known failure: {reason}")),
+        Classification::InBaseline => skipped(format!("the baseline fails too: {summary}")),
+        Classification::New | Classification::Fixed => {
             let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
             status.set_type(finding.kind().to_string()).set_message(summary.as_str());
             status.set_description(format!("expected: {expected}\nactual: {actual}\n\n{script}"));

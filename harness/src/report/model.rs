@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::finding::{Finding, Standing, one_line};
+use super::finding::{Classification, Finding, one_line};
 use super::fold::Place;
 use crate::case::{Feature, Ingredient, Ingredients};
 use crate::judge::Verdict;
@@ -204,12 +204,14 @@ impl Report {
 
     /// Puts a finding in the list where it belongs.
     pub(crate) fn record(&mut self, finding: Finding, place: Place) {
-        match (place, &finding.standing) {
+        match (place, &finding.classification) {
             (Place::Variant, _) if self.shard.is_none() => {}
             (Place::Variant, _) => self.variants.push(finding),
-            (Place::Listed, Standing::New) => self.findings.push(finding),
-            (Place::Listed, Standing::Expected(_) | Standing::InBaseline) => self.known.push(finding),
-            (Place::Listed, Standing::Fixed) => self.fixed.push(finding),
+            (Place::Listed, Classification::New) => self.findings.push(finding),
+            (Place::Listed, Classification::Expected(_) | Classification::InBaseline) => {
+                self.known.push(finding)
+            }
+            (Place::Listed, Classification::Fixed) => self.fixed.push(finding),
         }
     }
 

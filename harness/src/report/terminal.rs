@@ -5,7 +5,7 @@ use std::fmt;
 
 use anstyle::{AnsiColor, Style};
 
-use super::finding::{Finding, Standing, one_line};
+use super::finding::{Classification, Finding, one_line};
 use super::model::{Command, Counts, DepthRow, Report};
 
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -139,10 +139,12 @@ fn reason_table(report: &Report) -> String {
 fn known_failures(report: &Report) -> String {
     let line = |finding: &Finding| {
         let what = format!("{}  {}", finding.kind(), one_line(&finding.summary));
-        match &finding.standing {
-            Standing::Expected(reason) => format!("{WEAK}KNOWN{WEAK:#} {what} ({})\n", one_line(reason)),
-            Standing::Fixed => format!("{GOOD}FIXED{GOOD:#} {what}\n"),
-            Standing::InBaseline | Standing::New => {
+        match &finding.classification {
+            Classification::Expected(reason) => {
+                format!("{WEAK}KNOWN{WEAK:#} {what} ({})\n", one_line(reason))
+            }
+            Classification::Fixed => format!("{GOOD}FIXED{GOOD:#} {what}\n"),
+            Classification::InBaseline | Classification::New => {
                 format!("{WEAK}KNOWN{WEAK:#} {what} (in the baseline too)\n")
             }
         }

@@ -6,7 +6,7 @@ use wasm_encoder::ValType;
 use super::site::{Site, Sites};
 use super::{control, frames, instance, validity, values};
 use crate::case::Case;
-use crate::case::module::{Callee, Instruction};
+use crate::module::{Callee, Instruction};
 
 /// How many arguments the imagined engine passes in registers.
 pub(super) const REGISTER_ARGUMENTS: usize = 8;

@@ -9,9 +9,7 @@ use wasm_encoder::{FuncType, ValType};
 
 use super::site::{Site, Sites};
 use crate::case::Case;
-use crate::case::module::{
-    Callee, Export, ImportName, Indices, Instruction, Module, Origin, Space, is_valid,
-};
+use crate::module::{Callee, Export, ImportName, Indices, Instruction, Module, Origin, Space, is_valid};
 
 pub(super) fn keep_callers(case: &Case) -> Option<Case> {
     let mut planted = case.clone();

@@ -20,7 +20,7 @@ use tailcheck_interp::Error;
 pub(crate) use fault::Fault;
 use fault::Symptom;
 
-use super::reference::{Facts, Reference};
+use super::linked::reference::{Facts, Reference};
 use super::{Engine, EngineError};
 use crate::case::{Case, Outcome};
 

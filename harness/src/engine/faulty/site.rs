@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use wasm_encoder::{FuncType, GlobalType, HeapType, RefType, ValType};
 
-use crate::case::module::{
+use crate::case::{Case, host};
+use crate::module::{
     Body, Callee, Entity, ImportName, Instruction, Module, Origin, Typing, default_value, is_valid,
 };
-use crate::case::{Case, host};
 
 /// A module whose calls are being rewritten.
 pub(super) struct Sites {

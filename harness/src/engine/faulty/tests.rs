@@ -3,10 +3,10 @@
 use strum::IntoEnumIterator;
 
 use super::*;
-use crate::case::module::is_valid;
-use crate::case::read::test_case;
 use crate::case::{Backtrace, Features, Hierarchy, Ref, TrapKind, Value};
+use crate::formats::read::test_case;
 use crate::generate::Generator;
+use crate::module::is_valid;
 
 const RETURN: Outcome = Outcome::Return(Vec::new());
 

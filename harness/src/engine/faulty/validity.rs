@@ -4,7 +4,7 @@ use wasm_encoder::ValType;
 
 use super::site::{Site, Sites, replace_modules};
 use crate::case::Case;
-use crate::case::module::{Instruction, is_valid};
+use crate::module::{Instruction, is_valid};
 
 /// Lets through the modules whose only errors are in results that `overlooks(callee, caller)`.
 pub(super) fn accept(case: &Case, overlooks: fn(&[ValType], &[ValType]) -> bool) -> Option<Case> {

@@ -4,7 +4,7 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, ValType};
 
 use super::site::{Site, Sites};
-use crate::case::module::{Callee, Instruction, default_value};
+use crate::module::{Callee, Instruction, default_value};
 
 /// Swaps the first two arguments from position `from` on that have the same type.
 pub(super) fn swap(site: &mut Site, from: usize) -> Option<Vec<Instruction>> {

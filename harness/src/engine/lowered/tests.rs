@@ -1,9 +1,9 @@
 //! Runs scripts on a reference whose stack is far shorter than their chains.
 
 use super::*;
-use crate::case::read::test_case;
 use crate::case::{Expect, Features, Pattern};
-use crate::engine::reference::Reference;
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::test_case;
 use crate::generate::Generator;
 
 fn shallow() -> Reference {

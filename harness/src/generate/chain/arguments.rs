@@ -27,15 +27,17 @@ impl Writer<'_, '_> {
         let mut sources = frame.values.clone();
         match style {
             Arguments::Rotated if !sources.is_empty() => {
-                let distance = self.dice.pick(&[1, sources.len() - 1, sources.len() / 2]);
+                let distance = self.choices.pick(&[1, sources.len() - 1, sources.len() / 2]);
                 sources.rotate_left(distance);
             }
             Arguments::OneSwap if !sources.is_empty() => {
                 let count = sources.len();
-                sources.swap(self.dice.below(count), self.dice.below(count));
+                sources.swap(self.choices.below(count), self.choices.below(count));
             }
             Arguments::Reversed => sources.reverse(),
-            Arguments::Shuffled | Arguments::Repeated | Arguments::Mixed => self.dice.shuffle(&mut sources),
+            Arguments::Shuffled | Arguments::Repeated | Arguments::Mixed => {
+                self.choices.shuffle(&mut sources)
+            }
             _ => {}
         }
         let free = zero.map_or(0, |zero| zero + 1)..types.len();
@@ -62,11 +64,11 @@ impl Writer<'_, '_> {
                 continue;
             }
             let style = match style {
-                Arguments::Mixed if self.dice.chance(35) => {
+                Arguments::Mixed if self.choices.chance(35) => {
                     self.indirect_argument(frame, ty);
                     continue;
                 }
-                Arguments::Mixed => self.dice.pick(&[
+                Arguments::Mixed => self.choices.pick(&[
                     Arguments::Shuffled,
                     Arguments::Shuffled,
                     Arguments::Repeated,
@@ -86,7 +88,7 @@ impl Writer<'_, '_> {
                 }
                 (_, Some(found)) => {
                     let (local, _) = sources[found];
-                    if style != Arguments::Repeated || self.dice.chance(20) {
+                    if style != Arguments::Repeated || self.choices.chance(20) {
                         sources.remove(found);
                     }
                     frame.code().local_get(local);
@@ -101,8 +103,8 @@ impl Writer<'_, '_> {
 
     fn run_of_results(&mut self, within: Range<usize>) -> Range<usize> {
         let longest = if self.plan.features.has(Feature::MultiValue) { within.len() } else { 1 };
-        let length = if self.dice.chance(50) { longest } else { self.dice.between(1..=longest) };
-        let start = self.dice.between(within.start..=within.end - length);
+        let length = if self.choices.chance(50) { longest } else { self.choices.between(1..=longest) };
+        let start = self.choices.between(within.start..=within.end - length);
         start..start + length
     }
 
@@ -118,18 +120,18 @@ impl Writer<'_, '_> {
     /// An argument that a one-pass compiler holds in some other form than a register or a constant.
     fn indirect_argument(&mut self, frame: &mut Frame, ty: Ty) {
         let same: Vec<u32> = frame.values.iter().filter(|value| value.1 == ty).map(|value| value.0).collect();
-        match self.dice.below(5) {
+        match self.choices.below(5) {
             // Earlier arguments that read this local must keep its old value.
             0 if !same.is_empty() => {
                 self.computed(frame, ty);
-                frame.code().local_tee(self.dice.pick(&same));
+                frame.code().local_tee(self.choices.pick(&same));
             }
             1 if ty.heap().is_none() => {
-                let dice = &mut *self.dice;
-                let mutable = dice.chance(50);
+                let choices = &mut *self.choices;
+                let mutable = choices.chance(50);
                 let global = self
                     .program
-                    .global(frame.home, ty.encoded(), mutable, |code| ty.write_constant(dice, code));
+                    .global(frame.home, ty.encoded(), mutable, |code| ty.write_constant(choices, code));
                 frame.code().global_get(global);
             }
             2 if ty == Ty::I32 => {

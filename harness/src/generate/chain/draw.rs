@@ -5,12 +5,13 @@ use super::plan::*;
 use super::style::Style;
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
-pub(super) fn draw(dice: &mut Dice, features: Features) -> Plan {
-    let style = Style::draw(dice, features);
-    let mut draft = Draft { plan: Plan { features: style.features, ..Plan::default() }, style, dice };
+pub(super) fn draw(choices: &mut Choices, features: Features) -> ChainPlan {
+    let style = Style::draw(choices, features);
+    let mut draft =
+        Draft { plan: ChainPlan { features: style.features, ..ChainPlan::default() }, style, choices };
     draft.ending();
     draft.functions();
     draft.results();
@@ -21,9 +22,9 @@ pub(super) fn draw(dice: &mut Dice, features: Features) -> Plan {
 }
 
 struct Draft<'a, 'bytes> {
-    plan: Plan,
+    plan: ChainPlan,
     style: Style,
-    dice: &'a mut Dice<'bytes>,
+    choices: &'a mut Choices<'bytes>,
 }
 
 impl Draft<'_, '_> {
@@ -36,65 +37,65 @@ impl Draft<'_, '_> {
     }
 
     fn ending(&mut self) {
-        let params = self.style.params(self.dice, None);
+        let params = self.style.params(self.choices, None);
         let numbers = self.numbers(&params);
         let endings = [
             (70, Ending::Return),
-            (8, Ending::Trap(self.dice.pick(&traps(self.style.features)))),
+            (8, Ending::Trap(self.choices.pick(&traps(self.style.features)))),
             (self.weight(Feature::Exceptions, 35), Ending::Throw),
             (5, Ending::Hop(LastCallee::Null, params.clone())),
             (2, Ending::Hop(LastCallee::PastTable, params.clone())),
             (4, Ending::Hop(LastCallee::WrongType, params)),
             (
                 self.weight(Feature::Spectest, 150),
-                Ending::Hop(LastCallee::Print, self.dice.pick(&PRINTS).1.into()),
+                Ending::Hop(LastCallee::Print, self.choices.pick(&PRINTS).1.into()),
             ),
             (self.weight(Feature::HostFunctions, 200), Ending::Hop(LastCallee::HostMix, numbers.clone())),
             (self.weight(Feature::HostFunctions, 100), Ending::Hop(LastCallee::HostTrap, numbers)),
         ];
-        self.plan.ending = self.dice.weighted(&endings);
+        self.plan.ending = self.choices.weighted(&endings);
     }
 
     /// The same types, with a number in place of each that a host function cannot have.
     fn numbers(&mut self, types: &[Ty]) -> Vec<Ty> {
         types
             .iter()
-            .map(|ty| if ty.number().is_some() { *ty } else { self.dice.pick(&Ty::NUMBERS) })
+            .map(|ty| if ty.number().is_some() { *ty } else { self.choices.pick(&Ty::NUMBERS) })
             .collect()
     }
 
     /// The functions with their modules, parameters and bodies, and the extent of the lap.
     fn functions(&mut self) {
-        let dice = &mut *self.dice;
+        let choices = &mut *self.choices;
         let ends_in_hop = matches!(self.plan.ending, Ending::Hop(..));
-        let count = if dice.chance(if ends_in_hop { 60 } else { 85 }) {
-            let first = dice.count(&[(7, 0..=0), (3, 1..=1)]);
-            let last = first + dice.count(&[(30, 0..=0), (45, 1..=1), (22, 2..=3), (3, 4..=8)]);
-            let counter = dice.weighted(&[(3, Counter::Global), (1, Counter::Parameter)]);
-            let fork = dice.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]);
+        let count = if choices.chance(if ends_in_hop { 60 } else { 85 }) {
+            let first = choices.count(&[(7, 0..=0), (3, 1..=1)]);
+            let last = first + choices.count(&[(30, 0..=0), (45, 1..=1), (22, 2..=3), (3, 4..=8)]);
+            let counter = choices.weighted(&[(3, Counter::Global), (1, Counter::Parameter)]);
+            let fork = choices.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]);
             self.plan.lap = Some(Lap { first, last, counter, fork, hop: Hop::default() });
-            last + 1 + dice.count(&[(5, 0..=0), (4, 1..=1), (1, 2..=2)])
+            last + 1 + choices.count(&[(5, 0..=0), (4, 1..=1), (1, 2..=2)])
         } else {
-            dice.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
+            choices.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
         };
 
-        let siblings = self.style.features.has(Feature::ReferenceTypes) && dice.chance(6);
-        let modules = if siblings { 2 } else { dice.count(&[(58, 1..=1), (34, 2..=2), (8, 3..=3)]) };
+        let siblings = self.style.features.has(Feature::ReferenceTypes) && choices.chance(6);
+        let modules = if siblings { 2 } else { choices.count(&[(58, 1..=1), (34, 2..=2), (8, 3..=3)]) };
         for _ in 0..count {
             let previous = self.plan.functions.last().map(|function| &function.params[..]);
-            let params = self.style.params(dice, previous);
+            let params = self.style.params(choices, previous);
             // Siblings share what the first module holds, and have all the code themselves.
-            let module = if siblings { 1 } else { dice.below(modules) as u32 };
-            self.plan.functions.push(Function { module, params, ..self.style.body(dice) });
+            let module = if siblings { 1 } else { choices.below(modules) as u32 };
+            self.plan.functions.push(Function { module, params, ..self.style.body(choices) });
         }
         (self.plan.caller.module, self.plan.siblings) = (modules as u32 - 1, siblings);
-        self.plan.padding = if dice.chance(1) { 130 } else { 0 };
+        self.plan.padding = if choices.chance(1) { 130 } else { 0 };
         if let Some(Lap { last, counter: Counter::Parameter, .. }) = self.plan.lap {
             self.plan.functions[..=last].iter_mut().for_each(|function| function.params.insert(0, Ty::I32));
         }
-        if self.style.routes.iter().any(|route| route.kind() == CallKind::Indirect) && dice.chance(25) {
+        if self.style.routes.iter().any(|route| route.kind() == CallKind::Indirect) && choices.chance(25) {
             for function in self.plan.functions.iter_mut().filter(|function| !function.params.is_empty()) {
-                let position = dice.between(1..=function.params.len());
+                let position = choices.between(1..=function.params.len());
                 function.params.insert(position, Ty::I32);
                 function.index_param = Some(position);
             }
@@ -103,7 +104,7 @@ impl Draft<'_, '_> {
 
     /// Results may widen from the last function to the first, but not within the lap.
     fn results(&mut self) {
-        let mut results = self.style.results(self.dice);
+        let mut results = self.style.results(self.choices);
         match self.plan.ending {
             Ending::Hop(LastCallee::Print, _) => results.clear(),
             Ending::Hop(LastCallee::HostMix | LastCallee::HostTrap, _) => results = self.numbers(&results),
@@ -116,7 +117,7 @@ impl Draft<'_, '_> {
             if !within_lap.contains(&position) {
                 for result in results.iter_mut().filter(|ty| ty.heap().is_some()) {
                     let wider: Vec<Ty> = all.iter().copied().filter(|wider| result.fits(*wider)).collect();
-                    *result = self.dice.pick(&wider);
+                    *result = self.choices.pick(&wider);
                 }
             }
         }
@@ -127,7 +128,7 @@ impl Draft<'_, '_> {
         for from in 0..last {
             let mut hop = self.hop(from, from + 1);
             // A frame that stays, between two chains: an inliner may merge all three.
-            if self.plan.lap.is_some() && !self.is_in_lap(from, from + 1) && self.dice.chance(10) {
+            if self.plan.lap.is_some() && !self.is_in_lap(from, from + 1) && self.choices.chance(10) {
                 hop.call = Call::Plain;
                 hop.nesting.retain(|nest| !nest.has_handler());
                 hop.outer_leftovers.clear();
@@ -147,52 +148,53 @@ impl Draft<'_, '_> {
 
     fn hop(&mut self, from: usize, to: usize) -> Hop {
         let (site, home) = (self.plan.functions[from].module, self.plan.functions[to].module);
-        let mut hop = self.style.hop(self.dice, |route| home <= site || route.reaches_ahead());
+        let mut hop = self.style.hop(self.choices, |route| home <= site || route.reaches_ahead());
         // A handler that wrongly survives shows only if something is thrown.
-        if self.plan.ending == Ending::Throw && self.dice.chance(50) {
-            hop.nesting.push(self.dice.pick(&[Nest::Catch, Nest::CatchAll, Nest::CatchAllRef]));
+        if self.plan.ending == Ending::Throw && self.choices.chance(50) {
+            hop.nesting.push(self.choices.pick(&[Nest::Catch, Nest::CatchAll, Nest::CatchAllRef]));
         }
 
         let calls_back = self.has(Feature::HostCallbacks) && !self.is_in_lap(from, to) && home <= site;
         let callee = &mut self.plan.functions[to];
-        if calls_back && self.dice.chance(80) {
+        if calls_back && self.choices.chance(80) {
             hop.detour = Some(Detour::Callback);
             callee.subtyped = false;
-        } else if home < site && self.dice.chance(30) {
+        } else if home < site && self.choices.chance(30) {
             hop.detour = Some(Detour::ReExport);
-        } else if hop.route != Route::Direct && self.dice.chance(12) {
-            callee.twin = Some(self.dice.between(home as usize..=self.plan.caller.module as usize) as u32);
+        } else if hop.route != Route::Direct && self.choices.chance(12) {
+            callee.twin = Some(self.choices.between(home as usize..=self.plan.caller.module as usize) as u32);
         }
         hop
     }
 
     fn last_hop(&mut self) -> Hop {
         let Ending::Hop(callee, _) = self.plan.ending else {
-            return Hop { arguments: self.dice.pick(&self.style.arguments), ..Hop::default() };
+            return Hop { arguments: self.choices.pick(&self.style.arguments), ..Hop::default() };
         };
-        let mut hop = self.style.hop(self.dice, |route| match callee {
+        let mut hop = self.style.hop(self.choices, |route| match callee {
             LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap => true,
             LastCallee::Null => route != Route::Direct,
             LastCallee::PastTable => route.kind() == CallKind::Indirect,
             LastCallee::WrongType => route.kind() == CallKind::Indirect && route != Route::TypedTable,
         });
-        if callee.is_host() && self.dice.chance(12) {
+        if callee.is_host() && self.choices.chance(12) {
             hop.detour = Some(Detour::ReExport);
         }
         hop
     }
 
     fn caller(&mut self) {
-        let Plan { functions, lap, ending, .. } = &self.plan;
+        let ChainPlan { functions, lap, ending, .. } = &self.plan;
         let first = &functions[0];
         let results_leave = first.results.iter().all(|ty| ty.can_leave());
-        let embedder = results_leave && first.params.iter().all(|ty| ty.can_enter()) && self.dice.chance(45);
+        let embedder =
+            results_leave && first.params.iter().all(|ty| ty.can_enter()) && self.choices.chance(45);
         // How much stack a host function leaves to its callee is the host's own business.
         let probe = lap.as_ref().is_some_and(|lap| {
             functions[..lap.first].iter().all(|function| function.hop.detour != Some(Detour::Callback))
-        }) && self.dice.chance(85);
-        let needs_driver = probe || !embedder || self.dice.chance(40);
-        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.dice.chance(9);
+        }) && self.choices.chance(85);
+        let needs_driver = probe || !embedder || self.choices.chance(40);
+        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.choices.chance(9);
         (self.plan.probe, self.plan.caller.embedder, self.plan.caller.start) = (probe, embedder, start);
         self.plan.caller.driver = needs_driver.then(|| self.driver(results_leave));
         self.pace();
@@ -200,33 +202,33 @@ impl Draft<'_, '_> {
 
     fn driver(&mut self, results_leave: bool) -> Driver {
         let (route, arguments) =
-            (self.style.route(self.dice, |_| true), self.dice.pick(&self.style.arguments));
-        if results_leave && self.dice.chance(20) {
+            (self.style.route(self.choices, |_| true), self.choices.pick(&self.style.arguments));
+        if results_leave && self.choices.chance(20) {
             return Driver { call: Call::Tail, route, arguments, ..Driver::default() };
         }
         // JavaScript engines let `catch_all` catch a stack overflow and the host's errors.
         let may_catch_all = !self.plan.probe && !self.plan.ending.traps();
         let throws = self.plan.ending == Ending::Throw;
-        let handler = if may_catch_all && self.dice.chance(50) { Handler::All } else { Handler::Tag };
-        let handles = self.has(Feature::Exceptions) && self.dice.chance(if throws { 75 } else { 20 });
+        let handler = if may_catch_all && self.choices.chance(50) { Handler::All } else { Handler::Tag };
+        let handles = self.has(Feature::Exceptions) && self.choices.chance(if throws { 75 } else { 20 });
         Driver {
             call: Call::Plain,
-            route: if self.dice.chance(50) { Route::Direct } else { route },
+            route: if self.choices.chance(50) { Route::Direct } else { route },
             arguments,
-            live_locals: self.style.values(self.dice, 50),
-            live_operands: self.style.values(self.dice, 60),
+            live_locals: self.style.values(self.choices, 50),
+            live_operands: self.style.values(self.choices, 60),
             handler: handles.then_some(handler),
         }
     }
 
     fn pace(&mut self) {
-        let steps = self.dice.weighted(&[(4, 500_000), (4, 2_000_000), (2, 5_000_000)]);
+        let steps = self.choices.weighted(&[(4, 500_000), (4, 2_000_000), (2, 5_000_000)]);
         let comes_back = |driver: &Driver| {
             let caught = self.plan.ending != Ending::Throw || driver.handler.is_some();
             driver.call == Call::Plain && caught && !self.plan.ending.traps()
         };
         let repeats = self.plan.caller.driver.as_ref().is_some_and(comes_back);
-        self.plan.pace = self.dice.weighted(&[
+        self.plan.pace = self.choices.weighted(&[
             (65, Pace::Brief),
             (if self.plan.lap.is_some() { 8 } else { 0 }, Pace::ManyLaps(steps)),
             (if repeats { 9 } else { 0 }, Pace::ManyCalls(steps)),
@@ -242,6 +244,6 @@ impl Draft<'_, '_> {
             (self.weight(Feature::MultiMemory, 2), Ledger::SecondMemory),
             (usize::from(several_modules), Ledger::SharedMemory),
         ];
-        self.plan.ledger = self.dice.weighted(&ledgers);
+        self.plan.ledger = self.choices.weighted(&ledgers);
     }
 }

@@ -45,7 +45,7 @@ impl Writer<'_, '_> {
             Ending::Return => _ = self.arguments(frame, &frame.results.clone(), hop.arguments),
             Ending::Throw => {
                 self.push_sum(frame);
-                if self.dice.chance(50) {
+                if self.choices.chance(50) {
                     let thrower = self.thrower(frame.home);
                     self.call_aside(frame, thrower);
                     frame.code().unreachable();
@@ -84,7 +84,7 @@ impl Writer<'_, '_> {
         let other = |ty: &mut Ty| *ty = if *ty == Ty::I32 { Ty::F32 } else { Ty::I32 };
         let mut frame = Frame::new(home, params, results);
         let mut lineage = Lineage::Final;
-        match (self.dice.below(5), frame.params.last_mut(), frame.results.last_mut()) {
+        match (self.choices.below(5), frame.params.last_mut(), frame.results.last_mut()) {
             (0, Some(param), _) => other(param),
             (1, Some(_), _) => _ = frame.params.pop(),
             (2, _, Some(result)) => other(result),

@@ -113,7 +113,7 @@ impl Writer<'_, '_> {
 
     fn leftovers(&mut self, frame: &mut Frame, types: &[Ty]) {
         for ty in types {
-            let style = self.dice.pick(&[Arguments::Mixed, Arguments::Constant]);
+            let style = self.choices.pick(&[Arguments::Mixed, Arguments::Constant]);
             self.arguments(frame, &[*ty], style);
         }
     }
@@ -156,7 +156,7 @@ impl Writer<'_, '_> {
     /// A tail call with other stack arguments than the one that is taken: a compiler sizes the frame for both.
     fn untaken_tail_call(&mut self, frame: &mut Frame, callee: &Callee) {
         let mut params = callee.params.clone();
-        params.resize(self.dice.between(0..=params.len() + 12), Ty::I64);
+        params.resize(self.choices.between(0..=params.len() + 12), Ty::I64);
         let other =
             self.function(frame.home, &params, &frame.results, |_, frame| _ = frame.code().unreachable());
         let shapes = frame.shapes.clone();
@@ -180,7 +180,7 @@ impl Writer<'_, '_> {
 
     /// Code that a compiler must think reachable, and that only a faulty engine runs.
     fn stray(&mut self, frame: &mut Frame) {
-        if frame.results.len() > 8 || self.dice.chance(50) {
+        if frame.results.len() > 8 || self.choices.chance(50) {
             frame.code().unreachable();
         } else {
             self.mark_and_return(frame);

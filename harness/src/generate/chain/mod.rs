@@ -1,6 +1,6 @@
 //! Chains of tail calls that end by construction, and whose values all feed a checksum.
 //!
-//! A [`Style`](style::Style) narrows the choices for one case, `draw` makes a [`Plan`](plan::Plan) from
+//! A [`Style`](style::Style) narrows the choices for one case, `draw` makes a [`ChainPlan`](plan::ChainPlan) from
 //! them, and the other modules write that plan as code.
 
 mod arguments;
@@ -22,16 +22,16 @@ mod work;
 mod writer;
 
 use super::Generated;
-use super::dice::Dice;
+use super::choices::Choices;
 use crate::case::Features;
 
-pub(super) fn generate(dice: &mut Dice, features: Features) -> Generated {
-    let mut generated = draw::draw(dice, features).case(dice);
-    if dice.chance(3) {
-        let (_, plan) = dice.pick(&recursion::plans(features));
-        plan.append_to(&mut generated, dice);
-    } else if dice.chance(3) {
-        recursion::among_tail_calls(dice, features).append_to(&mut generated, dice);
+pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
+    let mut generated = draw::draw(choices, features).case(choices);
+    if choices.chance(3) {
+        let (_, plan) = choices.pick(&recursion::plans(features));
+        plan.append_to(&mut generated, choices);
+    } else if choices.chance(3) {
+        recursion::among_tail_calls(choices, features).append_to(&mut generated, choices);
     }
     generated
 }

@@ -14,7 +14,7 @@ use crate::generate::CallKind;
 use crate::generate::ty::Ty;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Plan {
+pub(crate) struct ChainPlan {
     /// What the code may use besides that which the plan asks for.
     pub features: Features,
     pub functions: Vec<Function>,

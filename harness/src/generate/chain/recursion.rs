@@ -1,18 +1,19 @@
 //! Plain calls in tail position, which must use the stack up however much they look like tail calls.
 
-use super::plan::{Call, Counter, Fork, Pace, Plan};
+use super::plan::{Call, ChainPlan, Counter, Fork, Pace};
 use super::style::Style;
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
 /// Each kind of plain recursion, with its name.
-pub(crate) fn plans(features: Features) -> Vec<(String, Plan)> {
+pub(crate) fn plans(features: Features) -> Vec<(String, ChainPlan)> {
     let counter: &[Ty] = &[Ty::I32];
     let mut plans = Vec::new();
     for kind in CallKind::all(features) {
-        let ring = |length, modules| Plan::ring(features, kind, &vec![counter; length], counter, modules);
+        let ring =
+            |length, modules| ChainPlan::ring(features, kind, &vec![counter; length], counter, modules);
         // The name, the ring, how many of its hops are plain, and what follows the plain call.
         let variants = [
             ("to itself", ring(1, &[]), 1, Fork::LeaveInIf),
@@ -31,24 +32,24 @@ pub(crate) fn plans(features: Features) -> Vec<(String, Plan)> {
 
 /// A lap of one plain call and tail calls of any width. The stack then runs out in the middle of a hop
 /// that resizes the frame, or in its callee's prologue, and the engine must unwind from there.
-pub(super) fn among_tail_calls(dice: &mut Dice, features: Features) -> Plan {
+pub(super) fn among_tail_calls(choices: &mut Choices, features: Features) -> ChainPlan {
     // The reference runs the lap until its own stack is full, which must stay cheap.
     const WIDEST: usize = 40;
     // It takes a throw to make an `exnref`, and some engines walk the whole stack for each.
-    let style = Style::draw(dice, features.without(Feature::Exceptions));
-    let signature = |_| [Ty::I32].into_iter().chain(style.params(dice, None)).take(WIDEST).collect();
+    let style = Style::draw(choices, features.without(Feature::Exceptions));
+    let signature = |_| [Ty::I32].into_iter().chain(style.params(choices, None)).take(WIDEST).collect();
     let signatures: Vec<Vec<Ty>> = (0..3).map(signature).collect();
-    let signatures: Vec<&[Ty]> = signatures[..dice.between(2..=3)].iter().map(Vec::as_slice).collect();
-    let results: Vec<Ty> = style.results(dice).into_iter().take(WIDEST).collect();
-    let (kind, modules) = (dice.pick(&style.routes).kind(), dice.pick(&[&[][..], &[1, 0], &[0, 1]]));
-    let mut plan = Plan::ring(style.features, kind, &signatures, &results, modules);
-    plan.hops_mut().for_each(|hop| hop.arguments = dice.pick(&style.arguments));
-    make_bottomless(&mut plan, 1, dice.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]));
+    let signatures: Vec<&[Ty]> = signatures[..choices.between(2..=3)].iter().map(Vec::as_slice).collect();
+    let results: Vec<Ty> = style.results(choices).into_iter().take(WIDEST).collect();
+    let (kind, modules) = (choices.pick(&style.routes).kind(), choices.pick(&[&[][..], &[1, 0], &[0, 1]]));
+    let mut plan = ChainPlan::ring(style.features, kind, &signatures, &results, modules);
+    plan.hops_mut().for_each(|hop| hop.arguments = choices.pick(&style.arguments));
+    make_bottomless(&mut plan, 1, choices.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]));
     plan
 }
 
 /// Makes the first hops of a ring plain calls. Its functions count the laps in their first parameter.
-fn make_bottomless(ring: &mut Plan, plain_hops: usize, fork: Fork) {
+fn make_bottomless(ring: &mut ChainPlan, plain_hops: usize, fork: Fork) {
     ring.pace = Pace::Bottomless;
     ring.hops_mut().take(plain_hops).for_each(|hop| hop.call = Call::Plain);
     ring.lap.iter_mut().for_each(|lap| (lap.counter, lap.fork) = (Counter::Parameter, fork));

@@ -1,11 +1,11 @@
 //! The plainest plan, which the fixed sets of cases start from and then change.
 
-use super::plan::{Arguments, Call, Caller, Driver, Function, Hop, Lap, Plan, Route};
+use super::plan::{Arguments, Call, Caller, ChainPlan, Driver, Function, Hop, Lap, Route};
 use crate::case::Features;
 use crate::generate::CallKind;
 use crate::generate::ty::Ty;
 
-impl Plan {
+impl ChainPlan {
     /// A chain that is one lap and nothing else, with each hop by the usual route for `kind`.
     /// Functions without a place in `modules` are in the first module.
     pub fn ring(
@@ -14,7 +14,7 @@ impl Plan {
         signatures: &[&[Ty]],
         results: &[Ty],
         modules: &[u32],
-    ) -> Plan {
+    ) -> ChainPlan {
         let module = |position: usize| modules.get(position % signatures.len()).copied().unwrap_or(0);
         let function = |(position, params): (usize, &&[Ty])| Function {
             module: module(position),
@@ -26,7 +26,7 @@ impl Plan {
         let functions: Vec<Function> = signatures.iter().enumerate().map(function).collect();
         let last = functions.len() - 1;
         let driver = Driver { call: Call::Plain, arguments: Arguments::Constant, ..Driver::default() };
-        Plan {
+        ChainPlan {
             features,
             lap: Some(Lap { last, hop: functions[last].hop.clone(), ..Lap::default() }),
             caller: Caller {
@@ -35,7 +35,7 @@ impl Plan {
                 ..Caller::default()
             },
             functions,
-            ..Plan::default()
+            ..ChainPlan::default()
         }
     }
 

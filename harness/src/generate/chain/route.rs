@@ -127,20 +127,22 @@ impl Writer<'_, '_> {
                 }
                 return table;
             }
-            (_, Target::Function(function)) if self.plan.siblings && self.dice.chance(60) => {
+            (_, Target::Function(function)) if self.plan.siblings && self.choices.chance(60) => {
                 self.slot_of_elder_sibling(frame.home, table, route, function)
             }
             _ => self.program.slot(table, target.function()),
         };
         let wide = route == Route::Table64;
         let index = match target {
-            Target::PastTable if self.plan.features.has(Feature::ReferenceTypes) && self.dice.chance(40) => {
+            Target::PastTable
+                if self.plan.features.has(Feature::ReferenceTypes) && self.choices.chance(40) =>
+            {
                 frame.code().table_size(table);
                 return table;
             }
             // In bounds once cut to 32 bits.
-            Target::PastTable if wide && self.dice.chance(50) => 1 << 32 | i64::from(slot),
-            Target::PastTable => self.dice.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
+            Target::PastTable if wide && self.choices.chance(50) => 1 << 32 | i64::from(slot),
+            Target::PastTable => self.choices.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
             _ => slot.into(),
         };
         self.push_index(frame, index, wide);
@@ -169,7 +171,7 @@ impl Writer<'_, '_> {
             }
             return;
         }
-        match (self.dice.chance(50), wide) {
+        match (self.choices.chance(50), wide) {
             (false, false) => _ = frame.code().i32_const(index as i32),
             (false, true) => _ = frame.code().i64_const(index),
             (true, _) => {
@@ -196,7 +198,7 @@ impl Writer<'_, '_> {
                     frame.code().ref_cast_nullable(HeapType::Concrete(ty));
                 }
             }
-            Route::RefInGlobal if callee_home == home && self.dice.chance(50) => {
+            Route::RefInGlobal if callee_home == home && self.choices.chance(50) => {
                 let reference = ValType::Ref(reference_to(ty, target == Target::Null));
                 let global = self.program.global(home, reference, false, |code| target.push(ty, code));
                 frame.code().global_get(global);

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use super::exports::{DIGEST, FIRST, KEEP, REPEAT, SET_LAPS, SWITCH};
 use super::hop::Callee;
-use super::plan::{Call, Detour, Ending, Pace, Plan};
+use super::plan::{Call, ChainPlan, Detour, Ending, Pace};
 use super::writer::{Writer, home};
 use crate::case::{Case, Expect, Ref, Step, Value};
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::link::{Instances, link};
 use crate::generate::{CallKind, Generated, Probe, Shape};
 
@@ -17,17 +17,17 @@ const BOTTOMLESS: usize = 50_000_000;
 /// More than this many runs of a hop count as hot.
 const HOT: usize = 1000;
 
-impl Plan {
-    pub fn case(&self, dice: &mut Dice) -> Generated {
+impl ChainPlan {
+    pub fn case(&self, choices: &mut Choices) -> Generated {
         let mut generated = Generated::default();
-        self.append_to(&mut generated, dice);
+        self.append_to(&mut generated, choices);
         generated
     }
 
     /// Adds this chain to a case, in modules of its own. The first chain gives the description and the probe.
-    pub fn append_to(&self, generated: &mut Generated, dice: &mut Dice) {
+    pub fn append_to(&self, generated: &mut Generated, choices: &mut Choices) {
         let is_first = generated.case.commands.is_empty();
-        let mut writer = Writer::new(self, dice);
+        let mut writer = Writer::new(self, choices);
         let path = writer.path();
         writer.exports(&path[0]);
         writer.finish_setup();
@@ -127,7 +127,7 @@ impl Script<'_, '_> {
         if plan.caller.embedder {
             self.call_first(2);
         }
-        let laps = self.writer.dice.count(&[(6, 1..=3), (2, 4..=12)]);
+        let laps = self.writer.choices.count(&[(6, 1..=3), (2, 4..=12)]);
         self.invoke(Probe::RUN, vec![count(laps)]);
 
         let longest = match plan.pace {
@@ -192,7 +192,7 @@ impl Script<'_, '_> {
 
     fn call_first(&mut self, laps: usize) {
         let first = &self.path[0];
-        let mut args: Vec<Value> = first.params.iter().map(|ty| ty.value(self.writer.dice)).collect();
+        let mut args: Vec<Value> = first.params.iter().map(|ty| ty.value(self.writer.choices)).collect();
         if first.counts_laps {
             args[0] = count(laps);
         }

@@ -7,7 +7,7 @@ use strum::IntoEnumIterator;
 use super::plan::{Arguments, Checksum, DeadCode, Function, Hop, Nest, Route, Work};
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
 /// How often a case keeps each feature that the engine has, in percent.
@@ -41,30 +41,31 @@ pub(super) struct Style {
 }
 
 impl Style {
-    pub fn draw(dice: &mut Dice, available: Features) -> Style {
-        let dropped = KEPT.into_iter().filter(|(_, percent)| !dice.chance(*percent));
+    pub fn draw(choices: &mut Choices, available: Features) -> Style {
+        let dropped = KEPT.into_iter().filter(|(_, percent)| !choices.chance(*percent));
         let features = dropped.fold(available, |features, (feature, _)| features.without(feature));
         let features = crate::generate::coherent(features);
 
         // Some faults show only where almost no code surrounds the call.
-        let lean = dice.chance(30);
-        let extras =
-            |dice: &mut Dice, percent| if dice.chance(if lean { 12 } else { 55 }) { percent } else { 0 };
-        let (nests, dead_code, work) = (extras(dice, 40), extras(dice, 30), extras(dice, 35));
+        let lean = choices.chance(30);
+        let extras = |choices: &mut Choices, percent| {
+            if choices.chance(if lean { 12 } else { 55 }) { percent } else { 0 }
+        };
+        let (nests, dead_code, work) = (extras(choices, 40), extras(choices, 30), extras(choices, 35));
         let checksums = match lean {
-            true => dice.pick(&[&[Checksum::Untouched][..], &[Checksum::Untouched, Checksum::BeforeWork]]),
+            true => choices.pick(&[&[Checksum::Untouched][..], &[Checksum::Untouched, Checksum::BeforeWork]]),
             false => &[Checksum::BeforeWork, Checksum::AfterWork],
         };
-        let mut arguments = dice.some(25, &Arguments::iter().collect::<Vec<_>>());
-        if lean && dice.chance(40) {
+        let mut arguments = choices.some(25, &Arguments::iter().collect::<Vec<_>>());
+        if lean && choices.chance(40) {
             arguments = vec![Arguments::Constant];
         }
         Style {
             features,
-            types: draw_types(dice, features),
-            routes: draw_routes(dice, features),
+            types: draw_types(choices, features),
+            routes: draw_routes(choices, features),
             arguments,
-            widths: dice.weighted(&[
+            widths: choices.weighted(&[
                 (15, vec![(1, 0..=4)]),
                 (45, vec![(1, 0..=2), (4, 3..=12)]),
                 (28, vec![(1, 0..=4), (4, 5..=20)]),
@@ -73,113 +74,122 @@ impl Style {
                 (3, vec![(6, 0..=40), (10, 41..=140), (5, 141..=300), (1, 800..=900)]),
             ]),
             checksums: checksums.to_vec(),
-            nests: dice.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
-            dead_code: dice.subset(dead_code, DeadCode::iter()),
-            work: dice.subset(work, Work::iter().filter(|work| work.is_in(features))),
-            leftovers: extras(dice, 60),
-            locals: extras(dice, 60),
+            nests: choices.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
+            dead_code: choices.subset(dead_code, DeadCode::iter()),
+            work: choices.subset(work, Work::iter().filter(|work| work.is_in(features))),
+            leftovers: extras(choices, 60),
+            locals: extras(choices, 60),
         }
     }
 
     /// Parameters for the callee of a function with the `previous` ones. Most moves are cycles, and most
     /// changes of the frame's size are small, only if the two lists are alike.
-    pub fn params(&self, dice: &mut Dice, previous: Option<&[Ty]>) -> Vec<Ty> {
-        let Some(previous) = previous.filter(|_| dice.chance(50)) else {
-            let count = dice.count(&self.widths);
-            return dice.several(count, &self.types);
+    pub fn params(&self, choices: &mut Choices, previous: Option<&[Ty]>) -> Vec<Ty> {
+        let Some(previous) = previous.filter(|_| choices.chance(50)) else {
+            let count = choices.count(&self.widths);
+            return choices.several(count, &self.types);
         };
         let mut params = previous.to_vec();
-        let change = dice.between(1..=3);
-        match dice.below(5) {
-            0 => dice.shuffle(&mut params),
-            1 => params.extend(dice.several(change, &self.types)),
+        let change = choices.between(1..=3);
+        match choices.below(5) {
+            0 => choices.shuffle(&mut params),
+            1 => params.extend(choices.several(change, &self.types)),
             2 => params.truncate(params.len().saturating_sub(change)),
-            3 => params.insert(0, dice.pick(&self.types)),
+            3 => params.insert(0, choices.pick(&self.types)),
             _ => {}
         }
         params
     }
 
-    pub fn results(&self, dice: &mut Dice) -> Vec<Ty> {
-        let count =
-            dice.count(&[(24, 0..=0), (56, 1..=1), (70, 2..=4), (38, 5..=12), (10, 13..=40), (2, 41..=300)]);
-        dice.several(if self.features.has(Feature::MultiValue) { count } else { count.min(1) }, &self.types)
+    pub fn results(&self, choices: &mut Choices) -> Vec<Ty> {
+        let count = choices.count(&[
+            (24, 0..=0),
+            (56, 1..=1),
+            (70, 2..=4),
+            (38, 5..=12),
+            (10, 13..=40),
+            (2, 41..=300),
+        ]);
+        choices
+            .several(if self.features.has(Feature::MultiValue) { count } else { count.min(1) }, &self.types)
     }
 
     /// Values to keep somewhere: mostly a few, and sometimes more than there are registers.
-    pub fn values(&self, dice: &mut Dice, percent: usize) -> Vec<Ty> {
+    pub fn values(&self, choices: &mut Choices, percent: usize) -> Vec<Ty> {
         let count =
-            if dice.chance(percent) { dice.count(&[(6, 1..=3), (3, 4..=10), (1, 11..=24)]) } else { 0 };
-        dice.several(count, &self.types)
+            if choices.chance(percent) { choices.count(&[(6, 1..=3), (3, 4..=10), (1, 11..=24)]) } else { 0 };
+        choices.several(count, &self.types)
     }
 
     /// A function's body, but for its hop.
-    pub fn body(&self, dice: &mut Dice) -> Function {
-        let mut fresh = self.values(dice, self.locals);
-        if !fresh.is_empty() && dice.chance(5) {
+    pub fn body(&self, choices: &mut Choices) -> Function {
+        let mut fresh = self.values(choices, self.locals);
+        if !fresh.is_empty() && choices.chance(5) {
             // A frame beyond a page, and beyond the short forms of an offset.
-            fresh.resize(dice.between(100..=1500), dice.pick(&self.types));
+            fresh.resize(choices.between(100..=1500), choices.pick(&self.types));
         }
         Function {
-            checksum: dice.pick(&self.checksums),
+            checksum: choices.pick(&self.checksums),
             fresh: fresh.into_iter().map(Ty::defaultable).collect(),
-            live: self.values(dice, self.locals),
-            work: dice.subset(50, self.work.iter().copied()),
-            subtyped: self.features.has(Feature::Gc) && dice.chance(15),
+            live: self.values(choices, self.locals),
+            work: choices.subset(50, self.work.iter().copied()),
+            subtyped: self.features.has(Feature::Gc) && choices.chance(15),
             ..Function::default()
         }
     }
 
     /// One of the case's routes that `fits`, or else any other that does.
-    pub fn route(&self, dice: &mut Dice, fits: impl Fn(Route) -> bool) -> Route {
+    pub fn route(&self, choices: &mut Choices, fits: impl Fn(Route) -> bool) -> Route {
         let mut routes: Vec<Route> = self.routes.iter().copied().filter(|route| fits(*route)).collect();
         if routes.is_empty() {
             routes = Route::iter().filter(|route| route.is_in(self.features) && fits(*route)).collect();
         }
-        dice.pick(&routes)
+        choices.pick(&routes)
     }
 
-    pub fn hop(&self, dice: &mut Dice, fits: impl Fn(Route) -> bool) -> Hop {
-        let depth = if self.nests.is_empty() { 0 } else { dice.count(&[(2, 0..=0), (5, 1..=1), (3, 2..=4)]) };
+    pub fn hop(&self, choices: &mut Choices, fits: impl Fn(Route) -> bool) -> Hop {
+        let depth =
+            if self.nests.is_empty() { 0 } else { choices.count(&[(2, 0..=0), (5, 1..=1), (3, 2..=4)]) };
         Hop {
-            route: self.route(dice, fits),
-            early_reference: dice.chance(25),
-            arguments: dice.pick(&self.arguments),
-            outer_leftovers: self.values(dice, if depth > 0 { self.leftovers } else { 0 }),
-            nesting: dice.several(depth, &self.nests),
-            leftovers: self.values(dice, self.leftovers),
-            dead_code: (!self.dead_code.is_empty() && dice.chance(60)).then(|| dice.pick(&self.dead_code)),
+            route: self.route(choices, fits),
+            early_reference: choices.chance(25),
+            arguments: choices.pick(&self.arguments),
+            outer_leftovers: self.values(choices, if depth > 0 { self.leftovers } else { 0 }),
+            nesting: choices.several(depth, &self.nests),
+            leftovers: self.values(choices, self.leftovers),
+            dead_code: (!self.dead_code.is_empty() && choices.chance(60))
+                .then(|| choices.pick(&self.dead_code)),
             ..Hop::default()
         }
     }
 }
 
 /// One type fills one class of registers soonest. A mix makes slots of different sizes meet.
-fn draw_types(dice: &mut Dice, features: Features) -> Vec<Ty> {
+fn draw_types(choices: &mut Choices, features: Features) -> Vec<Ty> {
     let (references, mut types): (Vec<Ty>, Vec<Ty>) =
         Ty::all(features).into_iter().partition(|ty| ty.heap().is_some());
     if features.has(Feature::HostCallbacks) {
-        return dice.some(60, &Ty::NUMBERS);
+        return choices.some(60, &Ty::NUMBERS);
     }
-    match dice.below(10) {
-        0 | 1 => vec![dice.pick(&types)],
+    match choices.below(10) {
+        0 | 1 => vec![choices.pick(&types)],
         2..=4 => types,
         5..=8 if !references.is_empty() => {
-            types = dice.subset(40, types);
-            let count = dice.between(1..=3);
-            types.extend(dice.several(count, &references));
-            types.extend(dice.subset(15, references.iter().copied().filter(|ty| ty.can_enter())));
-            types.extend(dice.subset(35, references.into_iter().filter(|ty| !ty.can_leave())));
+            types = choices.subset(40, types);
+            let count = choices.between(1..=3);
+            types.extend(choices.several(count, &references));
+            types.extend(choices.subset(15, references.iter().copied().filter(|ty| ty.can_enter())));
+            types.extend(choices.subset(35, references.into_iter().filter(|ty| !ty.can_leave())));
             types
         }
-        _ => dice.some(50, &types),
+        _ => choices.some(50, &types),
     }
 }
 
 /// Routes for one instruction or several, with each instruction as likely as the others.
-fn draw_routes(dice: &mut Dice, features: Features) -> Vec<Route> {
+fn draw_routes(choices: &mut Choices, features: Features) -> Vec<Route> {
     let routes = |kind| Route::iter().filter(move |route| route.kind() == kind && route.is_in(features));
     let kinds: Vec<CallKind> = CallKind::all(features).collect();
-    let kinds = dice.some(50, &kinds);
-    kinds.into_iter().flat_map(|kind| dice.several(2, &routes(kind).collect::<Vec<_>>())).collect()
+    let kinds = choices.some(50, &kinds);
+    kinds.into_iter().flat_map(|kind| choices.several(2, &routes(kind).collect::<Vec<_>>())).collect()
 }

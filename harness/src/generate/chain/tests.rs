@@ -7,12 +7,12 @@ use strum::IntoEnumIterator;
 use super::draw::draw;
 use super::plan::*;
 use crate::case::{Features, Outcome, TrapKind};
-use crate::engine::reference::Reference;
-use crate::generate::dice::Dice;
+use crate::engine::linked::reference::Reference;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
-fn plans() -> Vec<Plan> {
-    (0..3000).map(|index| draw(&mut Dice::seeded(0, index), Features::all())).collect()
+fn plans() -> Vec<ChainPlan> {
+    (0..3000).map(|index| draw(&mut Choices::seeded(0, index), Features::all())).collect()
 }
 
 #[track_caller]
@@ -25,7 +25,7 @@ fn assert_covers<T: Debug + PartialEq>(wanted: impl IntoIterator<Item = T>, draw
 #[test]
 fn plans_reach_every_variation() {
     let mut plans = plans();
-    let hops: Vec<Hop> = plans.iter_mut().flat_map(Plan::hops_mut).map(|hop| hop.clone()).collect();
+    let hops: Vec<Hop> = plans.iter_mut().flat_map(ChainPlan::hops_mut).map(|hop| hop.clone()).collect();
     assert_covers(Route::iter(), hops.iter().map(|hop| hop.route));
     assert_covers(Arguments::iter(), hops.iter().map(|hop| hop.arguments));
     assert_covers(Nest::iter(), hops.iter().flat_map(|hop| hop.nesting.clone()));
@@ -50,7 +50,7 @@ fn plans_reach_every_variation() {
     assert_covers([Handler::Tag, Handler::All], drivers().filter_map(|driver| driver.handler));
     assert_covers(Ledger::iter(), plans.iter().map(|plan| plan.ledger));
     let last_callee =
-        |plan: &Plan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
+        |plan: &ChainPlan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
     assert_covers(LastCallee::iter(), plans.iter().filter_map(last_callee));
     assert!(plans.iter().any(|plan| plan.lap.is_none() && plan.functions.len() == 1 && plan.caller.embedder));
     assert!(plans.iter().any(|plan| plan.siblings));
@@ -62,7 +62,7 @@ fn plans_reach_every_variation() {
 fn chains_end_in_every_kind_of_trap() {
     let trapping = plans().into_iter().filter(|plan| plan.ending.traps() && plan.pace == Pace::Brief);
     let outcomes =
-        trapping.flat_map(|plan| Reference::default().observe(&plan.case(&mut Dice::seeded(0, 0)).case));
+        trapping.flat_map(|plan| Reference::default().observe(&plan.case(&mut Choices::seeded(0, 0)).case));
     let kinds = outcomes
         .flat_map(|(outcome, _)| if let Outcome::Trap(trap, _) = outcome { trap.kinds } else { vec![] });
     assert_covers(TrapKind::iter(), kinds);

@@ -17,10 +17,10 @@ pub(super) const THROW_COST: usize = 2000;
 impl Writer<'_, '_> {
     pub fn constant(&mut self, frame: &mut Frame, ty: Ty) {
         match ty.heap() {
-            Some(heap) if ty == Ty::NonNull(heap) || self.dice.chance(70) => {
+            Some(heap) if ty == Ty::NonNull(heap) || self.choices.chance(70) => {
                 self.reference(frame, ty, heap, |writer, frame| writer.constant(frame, Ty::I64));
             }
-            _ => ty.write_constant(self.dice, &mut frame.code()),
+            _ => ty.write_constant(self.choices, &mut frame.code()),
         }
     }
 
@@ -30,12 +30,12 @@ impl Writer<'_, '_> {
             return self.reference(frame, ty, heap, |writer, frame| writer.computed(frame, Ty::I64));
         }
         self.push_sum(frame);
-        frame.code().i64_const(self.dice.between(1..=9999) as i64).i64_add();
+        frame.code().i64_const(self.choices.between(1..=9999) as i64).i64_add();
         match ty {
             Ty::I32 => _ = frame.code().i32_wrap_i64(),
-            Ty::F32 if self.dice.chance(50) => _ = frame.code().i32_wrap_i64().f32_reinterpret_i32(),
+            Ty::F32 if self.choices.chance(50) => _ = frame.code().i32_wrap_i64().f32_reinterpret_i32(),
             Ty::F32 => _ = frame.code().i32_wrap_i64().i32_const(0xffff).i32_and().f32_convert_i32_s(),
-            Ty::F64 if self.dice.chance(50) => _ = frame.code().f64_reinterpret_i64(),
+            Ty::F64 if self.choices.chance(50) => _ = frame.code().f64_reinterpret_i64(),
             Ty::F64 => _ = frame.code().i32_wrap_i64().f64_convert_i32_s(),
             Ty::V128 => {
                 frame.code().i64x2_splat();
@@ -50,18 +50,18 @@ impl Writer<'_, '_> {
     fn reference(&mut self, frame: &mut Frame, ty: Ty, heap: Heap, payload: fn(&mut Self, &mut Frame)) {
         match heap.hierarchy() {
             Hierarchy::Func => {
-                let which = self.dice.below(2) as u8;
+                let which = self.choices.below(2) as u8;
                 let thunk = self.thunk(frame.home, which);
                 frame.code().ref_func(thunk);
             }
             Hierarchy::Extern
-                if ty != Ty::EXTERNREF || self.plan.features.has(Feature::Gc) && self.dice.chance(50) =>
+                if ty != Ty::EXTERNREF || self.plan.features.has(Feature::Gc) && self.choices.chance(50) =>
             {
                 self.reference(frame, Ty::NonNull(Heap::Base), Heap::Base, payload);
                 frame.code().extern_convert_any();
             }
             Hierarchy::Extern => {
-                let which = self.dice.below(2) as u8;
+                let which = self.choices.below(2) as u8;
                 let global = self.host_object(which);
                 frame.code().global_get(global);
             }
@@ -73,7 +73,7 @@ impl Writer<'_, '_> {
             Hierarchy::Any => {
                 payload(self, frame);
                 let fitting: Vec<Heap> = OBJECTS.into_iter().filter(|object| object.fits(heap)).collect();
-                let object = self.dice.pick(&fitting);
+                let object = self.choices.pick(&fitting);
                 match object {
                     Heap::I31 => frame.code().i32_wrap_i64().ref_i31(),
                     Heap::Derived => frame.code().i32_const(7).struct_new(DERIVED),

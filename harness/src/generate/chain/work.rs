@@ -29,8 +29,8 @@ impl Writer<'_, '_> {
             }
             Work::InnerChain => self.inner_chain(frame),
             Work::Loop => {
-                let long = frequency == Frequency::Once && self.dice.chance(10);
-                let turns = self.dice.between(if long { 1000..=10_000 } else { 1..=4 });
+                let long = frequency == Frequency::Once && self.choices.chance(10);
+                let turns = self.choices.between(if long { 1000..=10_000 } else { 1..=4 });
                 let left = frame.local(Ty::I32);
                 frame.code().i32_const(turns as i32).local_set(left).loop_(BlockType::Empty).local_get(left);
                 self.absorb(frame, Ty::I32);
@@ -45,7 +45,7 @@ impl Writer<'_, '_> {
             }
             Work::Allocate => {
                 let length =
-                    self.dice.between(if frequency == Frequency::Once { 1..=40_000 } else { 1..=200 });
+                    self.choices.between(if frequency == Frequency::Once { 1..=40_000 } else { 1..=200 });
                 self.push_sum(frame);
                 frame.code().i32_const(length as i32).array_new(ARRAY).i32_const(0).array_get(ARRAY);
                 self.mix(frame);
@@ -94,8 +94,8 @@ impl Writer<'_, '_> {
         let types = [&frame.params[..], &frame.results[..], &[Ty::I64]].concat();
         let most_results = if self.plan.features.has(Feature::MultiValue) { 6 } else { 1 };
         let [outer, inner, results] = [14, 14, most_results].map(|most| {
-            let count = self.dice.between(0..=most);
-            self.dice.several(count, &types)
+            let count = self.choices.between(0..=most);
+            self.choices.several(count, &types)
         });
         let last = self.function(frame.home, &inner, &results, |writer, frame| {
             writer.arguments(frame, &results, Arguments::Reversed);

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, MemoryType, ValType};
 
-use super::plan::{Ledger, Plan, Route};
+use super::plan::{ChainPlan, Ledger, Route};
 use crate::case::Hierarchy;
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::program::{Definition, Form, Home, Lineage, Program, Source};
 use crate::generate::ty::{self, Ty};
 use crate::generate::{CallKind, Shape};
@@ -19,8 +19,8 @@ pub(super) fn home(module: u32) -> Home {
 pub(super) const FIRST_HOME: Home = 1;
 
 pub(super) struct Writer<'a, 'bytes> {
-    pub plan: &'a Plan,
-    pub dice: &'a mut Dice<'bytes>,
+    pub plan: &'a ChainPlan,
+    pub choices: &'a mut Choices<'bytes>,
     pub program: Program,
     pub fixtures: HashMap<(Fixture, Home), u32>,
     /// The code of each module's start function.
@@ -131,10 +131,10 @@ impl Frame {
 }
 
 impl<'a, 'bytes> Writer<'a, 'bytes> {
-    pub fn new(plan: &'a Plan, dice: &'a mut Dice<'bytes>) -> Self {
+    pub fn new(plan: &'a ChainPlan, choices: &'a mut Choices<'bytes>) -> Self {
         Writer {
             plan,
-            dice,
+            choices,
             program: Program::new(),
             fixtures: HashMap::new(),
             setup: BTreeMap::new(),
@@ -238,7 +238,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         let ledger = self.plan.ledger;
         let home = if ledger == Ledger::SharedMemory { FIRST_HOME } else { home };
         self.fixture(Fixture::Memory, home, |writer| {
-            let maximum = writer.dice.pick(&[None, Some(4)]);
+            let maximum = writer.choices.pick(&[None, Some(4)]);
             let memory64 = ledger == Ledger::Memory64;
             let ty = MemoryType { minimum: 1, maximum, memory64, shared: false, page_size_log2: None };
             if ledger == Ledger::SecondMemory {
@@ -296,7 +296,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     /// Stores the open checksum, scrambled in a way that tells this place from all others.
     pub fn store_sum(&mut self, frame: &mut Frame) {
         let Some(sum) = frame.sum else { return };
-        let factor = i64::from(self.dice.bits() as u32 >> 1 | 1);
+        let factor = i64::from(self.choices.bits() as u32 >> 1 | 1);
         let access = (self.plan.ledger != Ledger::Global).then(|| self.address(frame, 0));
         frame.code().local_get(sum).i64_const(1).i64_add().i64_const(factor).i64_mul();
         match access {

@@ -5,7 +5,7 @@ mod fragments;
 use strum::IntoEnumIterator;
 use wasmparser::Validator;
 
-use super::dice::Dice;
+use super::choices::Choices;
 use super::{CallKind, Generated};
 use crate::case::{Feature, Features, Id, Step};
 use fragments::*;
@@ -42,16 +42,16 @@ struct Draft {
 }
 
 struct Editor<'a, 'bytes> {
-    dice: &'a mut Dice<'bytes>,
+    choices: &'a mut Choices<'bytes>,
     features: Features,
     samples: Vec<Sample>,
 }
 
-pub(super) fn generate(dice: &mut Dice, features: Features) -> Generated {
-    let samples = SAMPLES.into_iter().filter(|sample| sample.family == Family::Number || dice.chance(80));
+pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
+    let samples = SAMPLES.into_iter().filter(|sample| sample.family == Family::Number || choices.chance(80));
     let features = features.with(Feature::TailCall);
     let samples = samples.filter(|sample| features.has(sample.needs)).collect();
-    let mut editor = Editor { dice, features, samples };
+    let mut editor = Editor { choices, features, samples };
     let mut generated =
         Generated { description: "one edit from a valid tail call".into(), ..Generated::default() };
     for id in (0..4).map(Id) {
@@ -84,7 +84,7 @@ impl Editor<'_, '_> {
     fn option<T: Copy>(&mut self, options: &[(Feature, T)]) -> T {
         let usable: Vec<T> =
             options.iter().filter(|option| self.has(option.0)).map(|option| option.1).collect();
-        self.dice.pick(&usable)
+        self.choices.pick(&usable)
     }
 
     fn most_results(&self) -> usize {
@@ -92,14 +92,14 @@ impl Editor<'_, '_> {
     }
 
     fn list(&mut self, most: usize) -> Vec<Sample> {
-        let count = self.dice.count(&[(2, 0..=0), (4, 1..=1), (3, 2..=3), (1, 4..=11)]);
-        self.dice.several(count.min(most), &self.samples)
+        let count = self.choices.count(&[(2, 0..=0), (4, 1..=1), (3, 2..=3), (1, 4..=11)]);
+        self.choices.several(count.min(most), &self.samples)
     }
 
     fn module(&mut self) -> String {
         let mut draft = self.draft();
         let edits: Vec<Edit> = Edit::iter().chain([Edit::CalleeResults, Edit::CallerResults]).collect();
-        let edit = self.dice.pick(&edits);
+        let edit = self.choices.pick(&edits);
         self.edit(&mut draft, edit);
         self.surround(&mut draft);
 
@@ -156,12 +156,12 @@ impl Editor<'_, '_> {
                 draft.after = "end unreachable".into();
             }
             Edit::Callee => self.edit_callee(draft),
-            Edit::DeadCode if self.dice.chance(50) => {
+            Edit::DeadCode if self.choices.chance(50) => {
                 let mut results = draft.caller_results.clone();
                 self.edit_list(&mut results, usize::MAX);
                 draft.after = values(&results);
             }
-            Edit::DeadCode => draft.after = self.dice.pick(&DEAD_CODE).into(),
+            Edit::DeadCode => draft.after = self.choices.pick(&DEAD_CODE).into(),
             Edit::PlainCall => {
                 draft.before = values(&self.list(1));
                 draft.call = draft.call.replace("return_", "");
@@ -170,13 +170,13 @@ impl Editor<'_, '_> {
     }
 
     fn edit_list(&mut self, list: &mut Vec<Sample>, most: usize) {
-        let other = self.dice.pick(&self.samples);
+        let other = self.choices.pick(&self.samples);
         if list.is_empty() {
             return list.push(other);
         }
-        let (first, last, any) = (0, list.len() - 1, self.dice.below(list.len()));
-        let position = self.dice.pick(&[first, last, any]);
-        match self.dice.below(8) {
+        let (first, last, any) = (0, list.len() - 1, self.choices.below(list.len()));
+        let position = self.choices.pick(&[first, last, any]);
+        match self.choices.below(8) {
             0 if list.len() < most => list.push(other),
             1 if list.len() < most => list.insert(0, other),
             2 => _ = list.remove(position),
@@ -184,7 +184,7 @@ impl Editor<'_, '_> {
             4 => list[position] = other,
             _ => {
                 let family = self.samples.iter().filter(|sample| sample.family == list[position].family);
-                list[position] = self.dice.pick(&family.copied().collect::<Vec<_>>());
+                list[position] = self.choices.pick(&family.copied().collect::<Vec<_>>());
             }
         }
     }
@@ -200,8 +200,8 @@ impl Editor<'_, '_> {
 
     /// Puts the call where a validator may take the wrong label for the function's, or skip a check.
     fn surround(&mut self, draft: &mut Draft) {
-        let labels = types(self.dice.pick(&[&draft.callee_results[..], &draft.caller_results, &[]]));
-        let (open, close) = match self.dice.below(12) {
+        let labels = types(self.choices.pick(&[&draft.callee_results[..], &draft.caller_results, &[]]));
+        let (open, close) = match self.choices.below(12) {
             0 => (format!("block (result {labels})"), "end return"),
             1 => (format!("block (result {labels})"), "end unreachable"),
             2 => (format!("loop (result {labels})"), "end"),
@@ -209,7 +209,7 @@ impl Editor<'_, '_> {
             4 if self.has(Feature::Exceptions) => (format!("try_table (result {labels})"), "end unreachable"),
             5 => ("unreachable".into(), ""),
             6 => {
-                let taken = self.dice.between(0..=draft.arguments.len());
+                let taken = self.choices.between(0..=draft.arguments.len());
                 draft.arguments.drain(..taken);
                 ("unreachable".into(), "")
             }

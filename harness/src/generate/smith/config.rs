@@ -3,7 +3,7 @@
 use wasm_smith::{Config, InstructionKind, InstructionKinds};
 
 use crate::case::{Feature, Features};
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 
 const MEMORY_BYTES: u64 = 2 << 16;
 
@@ -45,30 +45,30 @@ pub(super) fn stock(features: Features) -> Config {
 }
 
 /// A subset of the features, and few types, so that many functions can tail-call each other.
-pub(super) fn varied(dice: &mut Dice, available: Features) -> Config {
+pub(super) fn varied(choices: &mut Choices, available: Features) -> Config {
     let kept = available.iter().filter(|feature| match feature {
-        Feature::RelaxedSimd => dice.chance(10),
-        Feature::Gc | Feature::Exceptions | Feature::Simd | Feature::Memory64 => dice.chance(50),
-        _ => dice.chance(92),
+        Feature::RelaxedSimd => choices.chance(10),
+        Feature::Gc | Feature::Exceptions | Feature::Simd | Feature::Memory64 => choices.chance(50),
+        _ => choices.chance(92),
     });
     let features = crate::generate::coherent(kept.collect());
 
     use InstructionKind::*;
-    let mut kinds = dice.subset(75, [Numeric, Vector, Reference, Parametric, Table, Memory, Aggregate]);
+    let mut kinds = choices.subset(75, [Numeric, Vector, Reference, Parametric, Table, Memory, Aggregate]);
     kinds.extend([Control, Variable, NumericInt]);
     let gc = features.has(Feature::Gc);
-    let types = dice.between(1..=4);
-    let functions = dice.between(1..=6);
+    let types = choices.between(1..=4);
+    let functions = choices.between(1..=6);
     Config {
         allowed_instructions: InstructionKinds::new(&kinds),
-        disallow_traps: dice.chance(85),
-        canonicalize_nans: dice.chance(95),
+        disallow_traps: choices.chance(85),
+        canonicalize_nans: choices.chance(95),
         // With GC, wasm-smith can loop for ever on its way to a higher minimum.
         min_types: if gc { 1 } else { types },
         max_types: types + if gc { 6 } else { 2 },
         min_funcs: functions,
         max_funcs: functions + 2,
-        max_instructions: dice.pick(&[10, 30, 100]),
+        max_instructions: choices.pick(&[10, 30, 100]),
         max_globals: 6,
         max_tags: 2,
         max_tables: 3,

@@ -4,7 +4,7 @@ use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, V
 
 use super::parts::Parts;
 use crate::case::{Feature, Features, Value};
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
 const MOST_ENTRIES: usize = 4;
@@ -24,10 +24,10 @@ fn portable(ty: ValType) -> Option<Ty> {
 }
 
 /// Writes a constant of a defaultable type.
-pub(super) fn write_constant(ty: ValType, dice: &mut Dice, code: &mut InstructionSink) {
+pub(super) fn write_constant(ty: ValType, choices: &mut Choices, code: &mut InstructionSink) {
     match ty {
         ValType::Ref(reference) => _ = code.ref_null(reference.heap_type),
-        _ => portable(ty).expect("it is not a reference").write_constant(dice, code),
+        _ => portable(ty).expect("it is not a reference").write_constant(choices, code),
     }
 }
 
@@ -58,16 +58,18 @@ pub(super) fn fold(code: &mut InstructionSink, ty: ValType, push: impl Fn(&mut I
 }
 
 /// Calls of some of the module's functions: directly, or else through a new function.
-pub(super) fn entries(parts: &mut Parts, dice: &mut Dice) -> Vec<Entry> {
+pub(super) fn entries(parts: &mut Parts, choices: &mut Choices) -> Vec<Entry> {
     let mut functions: Vec<u32> = (0..parts.functions.len() as u32).collect();
-    dice.shuffle(&mut functions);
+    choices.shuffle(&mut functions);
     let entry = |function: u32| {
         let signature = parts.signature(parts.functions[function as usize].ty).clone();
         let params: Option<Vec<Ty>> = signature.params().iter().map(|ty| portable(*ty)).collect();
         match params.filter(|_| signature.results().iter().all(|ty| portable(*ty).is_some())) {
-            Some(params) => Some(Entry { function, args: params.iter().map(|ty| ty.value(dice)).collect() }),
+            Some(params) => {
+                Some(Entry { function, args: params.iter().map(|ty| ty.value(choices)).collect() })
+            }
             None if signature.params().iter().all(ValType::is_defaultable) => {
-                Some(Entry { function: caller(parts, dice, function, &signature), args: Vec::new() })
+                Some(Entry { function: caller(parts, choices, function, &signature), args: Vec::new() })
             }
             None => None,
         }
@@ -76,10 +78,10 @@ pub(super) fn entries(parts: &mut Parts, dice: &mut Dice) -> Vec<Entry> {
 }
 
 /// A function that calls `function` with constants, and returns a checksum of its results.
-fn caller(parts: &mut Parts, dice: &mut Dice, function: u32, signature: &FuncType) -> u32 {
+fn caller(parts: &mut Parts, choices: &mut Choices, function: u32, signature: &FuncType) -> u32 {
     let results = signature.results();
     parts.add_function(FuncType::new([], [ValType::I64]), results, |_, code| {
-        signature.params().iter().for_each(|ty| write_constant(*ty, dice, code));
+        signature.params().iter().for_each(|ty| write_constant(*ty, choices, code));
         code.call(function);
         (0..results.len() as u32).rev().for_each(|local| _ = code.local_set(local));
         code.i64_const(1);

@@ -7,7 +7,7 @@ use super::exports::{fold, write_constant};
 use super::parts::{Body, Parts};
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 
 /// The globals that bound a run.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ pub(super) struct Meters {
     hops: u32,
 }
 
-pub(super) fn add(parts: &mut Parts, dice: &mut Dice, features: Features, fuel: u32) -> Meters {
+pub(super) fn add(parts: &mut Parts, choices: &mut Choices, features: Features, fuel: u32) -> Meters {
     let mut global = |val_type, init| {
         parts.globals.push((GlobalType { val_type, mutable: true, shared: false }, init));
         parts.globals.len() as u32 - 1
@@ -34,8 +34,8 @@ pub(super) fn add(parts: &mut Parts, dice: &mut Dice, features: Features, fuel: 
     }
     kinds.extend(features.has(Feature::FunctionReferences).then_some(CallKind::Reference));
 
-    let kinds = dice.some(60, &kinds);
-    let mut rewriter = Rewriter { parts, dice, meters, sum, table, kinds };
+    let kinds = choices.some(60, &kinds);
+    let mut rewriter = Rewriter { parts, choices, meters, sum, table, kinds };
     let rewritten: Vec<Vec<u8>> = parts.functions.iter().map(|body| rewriter.rewrite(body)).collect();
     parts.functions.iter_mut().zip(rewritten).for_each(|(body, code)| body.code = code);
     meters
@@ -67,7 +67,7 @@ fn fits(ty: ValType, wider: ValType) -> bool {
 
 struct Rewriter<'a, 'bytes> {
     parts: &'a Parts,
-    dice: &'a mut Dice<'bytes>,
+    choices: &'a mut Choices<'bytes>,
     meters: Meters,
     /// The global that every function adds its parameters to.
     sum: u32,
@@ -89,11 +89,11 @@ impl Rewriter<'_, '_> {
         self.fold_params(body, &mut InstructionSink::new(&mut code));
         self.return_without_fuel(body, &mut InstructionSink::new(&mut code));
         let last = operators.len() - 1;
-        let sites = [self.dice.between(0..=last / 3), self.dice.between(0..=last), last];
+        let sites = [self.choices.between(0..=last / 3), self.choices.between(0..=last), last];
         for (position, (operator, bytes)) in operators.into_iter().enumerate() {
             let mut sink = InstructionSink::new(&mut code);
             let leaves = matches!(operator, Operator::Return | Operator::Throw { .. });
-            if sites.contains(&position) || leaves && self.dice.chance(50) {
+            if sites.contains(&position) || leaves && self.choices.chance(50) {
                 self.counted_hop(body, &mut sink);
             }
             let function_type = |function: u32| self.parts.functions[function as usize].ty;
@@ -123,7 +123,7 @@ impl Rewriter<'_, '_> {
     }
 
     fn converts(&mut self, callee_type: u32, caller: &Body) -> bool {
-        self.may_tail_call(callee_type, caller) && self.dice.chance(60)
+        self.may_tail_call(callee_type, caller) && self.choices.chance(60)
     }
 
     fn fold_params(&self, body: &Body, code: &mut InstructionSink) {
@@ -153,13 +153,13 @@ impl Rewriter<'_, '_> {
         // Never empty: a function can call itself.
         let callees = (0..).zip(&self.parts.functions).filter(|(_, callee)| callable(callee));
         let callees: Vec<(u32, u32)> = callees.map(|(function, callee)| (function, callee.ty)).collect();
-        let (function, ty) = self.dice.pick(&callees);
+        let (function, ty) = self.choices.pick(&callees);
 
         let hops = self.meters.hops;
         code.global_get(hops).if_(BlockType::Empty);
         code.global_get(hops).i32_const(1).i32_sub().global_set(hops);
         self.supply(body, self.parts.signature(ty).params(), code);
-        match self.dice.pick(&self.kinds) {
+        match self.choices.pick(&self.kinds) {
             CallKind::Direct => code.return_call(function),
             CallKind::Indirect => code.i32_const(function.cast_signed()).return_call_indirect(self.table, ty),
             CallKind::Reference => code.ref_func(function).return_call_ref(ty),
@@ -185,10 +185,10 @@ impl Rewriter<'_, '_> {
     fn supply(&mut self, body: &Body, types: &[ValType], code: &mut InstructionSink) {
         for ty in types {
             let sources = self.sources(body, *ty);
-            if sources.is_empty() || ty.is_defaultable() && self.dice.chance(25) {
-                write_constant(*ty, self.dice, code);
+            if sources.is_empty() || ty.is_defaultable() && self.choices.chance(25) {
+                write_constant(*ty, self.choices, code);
             } else {
-                code.local_get(self.dice.pick(&sources));
+                code.local_get(self.choices.pick(&sources));
             }
         }
     }

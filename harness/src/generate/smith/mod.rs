@@ -9,7 +9,7 @@ use arbitrary::Unstructured;
 use wasm_smith::Config;
 
 use super::Generated;
-use super::dice::Dice;
+use super::choices::Choices;
 use crate::case::{Features, Id, Step, Value};
 use exports::Entry;
 use parts::{Parts, Share};
@@ -21,10 +21,10 @@ const PROVIDER: Id = Id(0);
 const MAIN: Id = Id(1);
 
 /// One module in wasm-smith's default configuration, with no change to its code.
-pub(super) fn stock(dice: &mut Dice, features: Features) -> Generated {
+pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
     let config = config::stock(features);
-    let (mut parts, _) = smith(dice, config);
-    let entries = exports::entries(&mut parts, dice);
+    let (mut parts, _) = smith(choices, config);
+    let entries = exports::entries(&mut parts, choices);
     let digest = exports::digest(&mut parts, features);
 
     let mut generated = Generated { description: "stock wasm-smith module".into(), ..Generated::default() };
@@ -40,12 +40,12 @@ pub(super) fn stock(dice: &mut Dice, features: Features) -> Generated {
 
 /// A module with tail calls added. Some cases instantiate it a second time, with its first functions,
 /// tables, memories, globals and tags imported from the first instance, so every import has its match.
-pub(super) fn with_tail_calls(dice: &mut Dice, features: Features) -> Generated {
-    let config = config::varied(dice, features);
-    let (mut parts, fuel) = smith(dice, config);
-    let share = dice.chance(30).then(|| parts.draw_share(dice));
-    let meters = hops::add(&mut parts, dice, features, fuel);
-    let entries = exports::entries(&mut parts, dice);
+pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Generated {
+    let config = config::varied(choices, features);
+    let (mut parts, fuel) = smith(choices, config);
+    let share = choices.chance(30).then(|| parts.draw_share(choices));
+    let meters = hops::add(&mut parts, choices, features, fuel);
+    let entries = exports::entries(&mut parts, choices);
     let refill = hops::refill(&mut parts, meters, FUEL);
     let digest = exports::digest(&mut parts, features);
 
@@ -61,7 +61,7 @@ pub(super) fn with_tail_calls(dice: &mut Dice, features: Features) -> Generated 
     });
     let instances = if share.is_some() { &[PROVIDER, MAIN][..] } else { &[MAIN] };
     for Entry { function, args } in entries {
-        let hops = Value::I32(dice.count(&[(3, 1..=5), (1, 100..=300)]) as i32);
+        let hops = Value::I32(choices.count(&[(3, 1..=5), (1, 100..=300)]) as i32);
         instances.iter().for_each(|instance| case.push(invoke(*instance, refill, vec![hops])));
         case.push(invoke(MAIN, function, args));
     }
@@ -70,9 +70,9 @@ pub(super) fn with_tail_calls(dice: &mut Dice, features: Features) -> Generated 
 }
 
 /// A module that terminates, and the global that holds its fuel.
-fn smith(dice: &mut Dice, config: Config) -> (Parts, u32) {
-    let length = dice.between(1000..=8000);
-    let bytes = dice.rest(length);
+fn smith(choices: &mut Choices, config: Config) -> (Parts, u32) {
+    let length = choices.between(1000..=8000);
+    let bytes = choices.rest(length);
     let attempt = |bytes: &[u8]| {
         let mut module = wasm_smith::Module::new(config.clone(), &mut Unstructured::new(bytes)).ok()?;
         let fuel = module.ensure_termination(FUEL).expect("every function body was generated");

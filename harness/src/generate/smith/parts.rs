@@ -4,7 +4,7 @@ use wasm_encoder::reencode::{Error, Reencode, RoundtripReencoder};
 use wasm_encoder::*;
 use wasmparser::{CompositeInnerType, Parser, Payload, TableInit};
 
-use crate::generate::dice::Dice;
+use crate::generate::choices::Choices;
 
 /// The name under which a module's second instance imports from its first.
 pub(super) const PROVIDER: &str = "provider";
@@ -140,13 +140,13 @@ impl Parts {
     }
 
     /// A share of what the module has now, with at least one function if there is any.
-    pub fn draw_share(&self, dice: &mut Dice) -> Share {
+    pub fn draw_share(&self, choices: &mut Choices) -> Share {
         Share {
-            functions: dice.between(self.functions.len().min(1)..=self.functions.len().div_ceil(2)),
-            tables: dice.between(0..=self.tables.len()),
-            memories: dice.between(0..=self.memories.len()),
-            tags: dice.between(0..=self.tags.len()),
-            globals: dice.between(0..=self.globals.len()),
+            functions: choices.between(self.functions.len().min(1)..=self.functions.len().div_ceil(2)),
+            tables: choices.between(0..=self.tables.len()),
+            memories: choices.between(0..=self.memories.len()),
+            tags: choices.between(0..=self.tags.len()),
+            globals: choices.between(0..=self.globals.len()),
         }
     }
 

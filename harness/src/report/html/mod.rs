@@ -9,7 +9,7 @@ use std::fmt::Display;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::finding::{Finding, Standing};
+use super::finding::{Classification, Finding};
 use super::model::{Counts, DepthRow, Report};
 
 /// A second guard behind escaping: the browser runs and fetches nothing, whatever the page holds.
@@ -96,10 +96,10 @@ fn findings(heading: &str, findings: &[Finding], engine: &str) -> Markup {
 }
 
 fn finding(finding: &Finding, engine: &str, is_first: bool) -> Markup {
-    let class = match finding.standing {
-        Standing::New => "bad",
-        Standing::Expected(_) | Standing::InBaseline => "weak",
-        Standing::Fixed => "good",
+    let class = match finding.classification {
+        Classification::New => "bad",
+        Classification::Expected(_) | Classification::InBaseline => "weak",
+        Classification::Fixed => "good",
     };
     html! {
         article {
@@ -109,11 +109,11 @@ fn finding(finding: &Finding, engine: &str, is_first: bool) -> Markup {
                 dt { "expected" } dd { code { (finding.expected) } }
                 dt { "actual" } dd { code { (finding.actual) } }
                 @if let Some(note) = &finding.note { dt { "note" } dd { (note) } }
-                @if let Standing::Expected(reason) = &finding.standing { dt { "reason" } dd { (reason) } }
+                @if let Classification::Expected(reason) = &finding.classification { dt { "reason" } dd { (reason) } }
                 @if let Some(command) = finding.repro_command(engine) { dt { "repeat" } dd { code { (command) } } }
             }
             @if !finding.script.is_empty() {
-                details open[is_first && finding.standing == Standing::New] {
+                details open[is_first && finding.classification == Classification::New] {
                     summary { "Reproducer, " (finding.script.lines().count()) " lines" }
                     pre { (finding.script) }
                 }

@@ -1,0 +1,10 @@
+//! The `wast:COMMAND` engine: any program that runs a script and tells by its exit status whether it passed.
+//!
+//! [`Runner`] gives one answer for a whole case. [`Search`] turns such answers into an outcome per command.
+
+mod constructs;
+mod runner;
+mod search;
+
+pub(crate) use runner::Runner;
+pub(crate) use search::Search;

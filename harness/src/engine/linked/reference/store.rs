@@ -1,0 +1,134 @@
+//! Runs a case on the interpreter, and notes the facts of each command.
+
+use std::cell::RefCell;
+
+use strum::IntoEnumIterator;
+use tailcheck_interp as interp;
+
+use super::facts::{Facts, Nondeterminism};
+use super::values::{argument, define_host, result};
+use crate::case::{Backtrace, Case, Expect, Outcome, TrapKind, Value};
+use crate::engine::{Import, Store, drive};
+
+pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
+    let facts = RefCell::default();
+    let mut expectations = case.commands.iter().map(|command| &command.expect);
+    drive(&mut Observed { store, facts: &facts }, case, &mut |outcome| {
+        // What only another proposal gives a meaning is, as such a command says, not Wasm 3.0.
+        let outcome = match (expectations.next(), outcome) {
+            (Some(Expect::Invalid(_) | Expect::Malformed(_)), Outcome::Unsupported(proposal)) => {
+                Outcome::Rejected(format!("{proposal} is not part of Wasm 3.0"))
+            }
+            (_, outcome) => outcome,
+        };
+        let nondeterminism = facts.borrow().nondeterminism;
+        report(outcome, facts.replace(Facts { nondeterminism, ..Facts::default() }));
+    });
+}
+
+/// A store that notes the facts of the command in progress.
+struct Observed<'a> {
+    store: interp::Store,
+    facts: &'a RefCell<Facts>,
+}
+
+impl Store for Observed<'_> {
+    type Module = interp::Module;
+    type Instance = interp::Instance;
+
+    fn compile(&mut self, wasm: &[u8]) -> Result<interp::Module, Outcome> {
+        interp::Module::new(wasm).map_err(|error| match &error.kind {
+            interp::LoadErrorKind::Unsupported(proposal) => {
+                Outcome::Unsupported(format!("the {proposal} proposal"))
+            }
+            interp::LoadErrorKind::Invalid(cause) | interp::LoadErrorKind::Malformed(cause) => {
+                Outcome::Rejected(format!("{cause} (at offset {:#x})", error.offset))
+            }
+            _ => Outcome::Limit(error.to_string()),
+        })
+    }
+
+    fn instantiate(
+        &mut self,
+        module: &interp::Module,
+        imports: &[Import<interp::Instance>],
+    ) -> Result<interp::Instance, Outcome> {
+        let resolve = |(import, (from, name))| match import {
+            &Import::Export(instance, ref export) => (self.store.export(instance, export))
+                .ok_or_else(|| Outcome::Unlinkable(format!("unknown import {from:?} {name:?}"))),
+            Import::Host(function) => Ok(define_host(&mut self.store, function.clone()).into()),
+        };
+        let imports = imports.iter().zip(module.imports()).map(resolve).collect::<Result<Vec<_>, _>>()?;
+        let instance = self.store.instantiate(module, &imports);
+        self.note(self.store.stats(), &[]);
+        instance.map_err(|error| self.failure(error))
+    }
+
+    fn invoke(&mut self, instance: &interp::Instance, export: &str, args: &[Value]) -> Outcome {
+        let Some(func) = self.store.export(*instance, export).and_then(interp::Extern::func) else {
+            return Outcome::no_function(export);
+        };
+        let Some(args) = args.iter().copied().map(argument).collect::<Option<Vec<_>>>() else {
+            return Outcome::BadCall("a reference that is passed in must be null or a host object".into());
+        };
+        let results = self.store.call(func, &args);
+        self.note(self.store.stats(), results.as_deref().unwrap_or_default());
+        match results {
+            Ok(values) => self.returned(&self.store.func_type(func).results, &values),
+            Err(error) => self.failure(error),
+        }
+    }
+
+    fn get(&mut self, instance: &interp::Instance, export: &str) -> Outcome {
+        let Some((ty, value)) = self.store.export(*instance, export).and_then(|item| self.store.global(item))
+        else {
+            return Outcome::no_global(export);
+        };
+        self.note(interp::Stats::default(), &[value]);
+        self.returned(&[ty], &[value])
+    }
+}
+
+impl Observed<'_> {
+    fn note(&self, stats: interp::Stats, results: &[interp::Value]) {
+        self.facts.replace(Facts {
+            peak_depth: stats.peak_depth,
+            peak_slots: stats.peak_slots,
+            tail_calls: stats.tail_calls.total(),
+            host_tail_calls: stats.tail_calls.to_host,
+            steps: stats.fuel,
+            allocates: stats.allocated || stats.grew_table || self.store.largest_memory() > 16 << 16,
+            grows: stats.grew_memory || stats.grew_table,
+            computed_nan: results.iter().any(|&value| self.store.may_be_any_nan(value)),
+            nondeterminism: self.store.freedom().map(|freedom| match freedom {
+                interp::Freedom::NanBits => Nondeterminism::NanBits,
+                interp::Freedom::RelaxedSimd => Nondeterminism::RelaxedSimd,
+                interp::Freedom::FailedGrow => Nondeterminism::FailedGrow,
+                other => unreachable!("{other:?} is newer than this adapter"),
+            }),
+        });
+    }
+
+    fn returned(&self, types: &[interp::ValType], values: &[interp::Value]) -> Outcome {
+        Outcome::Return(
+            types.iter().zip(values).map(|(&ty, &value)| result(&self.store, ty, value)).collect(),
+        )
+    }
+
+    fn failure(&self, error: interp::Error) -> Outcome {
+        match error {
+            interp::Error::Trap(trap) => {
+                let frames: Option<_> =
+                    self.store.backtrace().map(|func| self.store.func_index(func)).collect();
+                let kind = TrapKind::iter().find(|kind| kind.to_string() == trap.to_string());
+                let kind = kind.expect("both word their traps as the specification's suite does");
+                Outcome::Trap(kind.into(), frames.map(|functions| Backtrace::new(functions, None)))
+            }
+            interp::Error::Exception(_) => Outcome::Exception,
+            interp::Error::StackExhausted => Outcome::Exhaustion,
+            interp::Error::Link { .. } => Outcome::Unlinkable(error.to_string()),
+            interp::Error::Usage(message) => Outcome::BadCall(message),
+            _ => Outcome::Limit(error.to_string()),
+        }
+    }
+}

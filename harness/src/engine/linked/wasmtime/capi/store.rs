@@ -1,0 +1,132 @@
+//! One store of the library, run step by step.
+
+use std::ptr;
+use std::rc::Rc;
+
+use super::api::{self, Api, Handle, Owned, Tagged};
+use super::context::{Context, Failure, pack};
+use super::host::{self, Host};
+use super::release::Release;
+use crate::case::{Outcome, Value};
+use crate::engine::linked::wasmtime::failure;
+use crate::engine::linked::wasmtime::tuning::{Interruptions, Switch, Tuning};
+use crate::engine::{self, EngineError, Import};
+
+const EXTERN_FUNC: u8 = 0;
+const EXTERN_GLOBAL: u8 = 1;
+
+pub(super) struct Store<'a> {
+    engine: &'a Owned<api::Engine>,
+    context: Context,
+    host: Rc<Host>,
+    /// Keeps `context` valid.
+    _store: Owned<api::Store>,
+}
+
+impl<'a> Store<'a> {
+    pub fn new(
+        api: &'static Api,
+        release: Release,
+        engine: &'a Owned<api::Engine>,
+        tuning: Tuning,
+    ) -> Result<Store<'a>, EngineError> {
+        let host = Rc::new(Host { api, release, interruptions: Interruptions::new(tuning) });
+        // SAFETY: the library hands over the store, and its context lives as long as it does.
+        unsafe {
+            let store = Owned::new(
+                (api.wasmtime_store_new)(engine.raw, ptr::null_mut(), None),
+                api.wasmtime_store_delete,
+            )
+            .ok_or_else(|| EngineError::new("the library cannot create a store"))?;
+            let context = Context { api, release, raw: (api.wasmtime_store_context)(store.raw) };
+            if tuning.fuel == Switch::On {
+                api.check((api.wasmtime_context_set_fuel)(context.raw, u64::MAX))
+                    .map_err(EngineError::new)?;
+            }
+            (api.wasmtime_context_set_epoch_deadline)(context.raw, host.interruptions.next_deadline());
+            host::watch_epochs(store.raw, &host);
+            Ok(Store { engine, context, host, _store: store })
+        }
+    }
+
+    /// Only a shared memory would have to be deleted, and threads are switched off.
+    fn export(&self, instance: &Handle, name: &str) -> Option<Tagged> {
+        let (get, mut item) = (self.context.api.wasmtime_instance_export_get, Tagged::default());
+        // SAFETY: the instance is this store's, and `item` is as large as an extern of any release.
+        unsafe { get(self.context.raw, instance, name.as_ptr(), name.len(), &mut item) }.then_some(item)
+    }
+
+    fn outcome(&self, failure: &Failure) -> Outcome {
+        self.context.drop_exception();
+        self.context.outcome(failure)
+    }
+
+    /// Reads results, and lets go of them.
+    fn results(&self, vals: Vec<Tagged>) -> Outcome {
+        let values: Result<_, _> = vals.iter().map(|val| self.context.value(val)).collect();
+        vals.into_iter().for_each(|val| self.context.release(val));
+        values.map_or_else(|outcome| outcome, Outcome::Return)
+    }
+}
+
+impl engine::Store for Store<'_> {
+    type Module = Owned<api::Module>;
+    type Instance = Handle;
+
+    fn compile(&mut self, wasm: &[u8]) -> Result<Self::Module, Outcome> {
+        self.context.api.compile(self.engine, wasm).map_err(|message| failure::compiling(wasm, &message))
+    }
+
+    fn instantiate(&mut self, module: &Self::Module, imports: &[Import<Handle>]) -> Result<Handle, Outcome> {
+        let context = self.context;
+        let resolve = |import: &Import<Handle>| match import {
+            Import::Export(instance, name) => {
+                self.export(instance, name).ok_or_else(|| Outcome::no_import(name))
+            }
+            Import::Host(function) => {
+                let [store, private] = host::function(context, &self.host, function);
+                Ok(Tagged { kind: EXTERN_FUNC, of: [store, private, 0] })
+            }
+        };
+        let externs = pack(
+            &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?,
+            context.release.extern_words(),
+        );
+        let (new, mut instance) = (context.api.wasmtime_instance_new, Handle::default());
+        // SAFETY: the imports are this store's, and laid out as this release has them.
+        unsafe {
+            context.attempt(|trap| {
+                new(context.raw, module.raw, externs.as_ptr(), imports.len(), &mut instance, trap)
+            })
+        }
+        .map_err(|failure| self.outcome(&failure))?;
+        Ok(instance)
+    }
+
+    fn invoke(&mut self, instance: &Handle, export: &str, args: &[Value]) -> Outcome {
+        let Some(Tagged { kind: EXTERN_FUNC, of: [store, private, _] }) = self.export(instance, export)
+        else {
+            return Outcome::no_function(export);
+        };
+        let mut vals = Vec::new();
+        let outcome = match args.iter().try_for_each(|arg| self.context.val(*arg).map(|val| vals.push(val))) {
+            Ok(()) => match self.context.call(&[store, private], &vals) {
+                Ok(results) => self.results(results),
+                Err(failure) => self.outcome(&failure),
+            },
+            Err(outcome) => outcome,
+        };
+        vals.into_iter().for_each(|val| self.context.release(val));
+        outcome
+    }
+
+    fn get(&mut self, instance: &Handle, export: &str) -> Outcome {
+        let Some(Tagged { kind: EXTERN_GLOBAL, of: global }) = self.export(instance, export) else {
+            return Outcome::no_global(export);
+        };
+        let mut val = Tagged::default();
+        // SAFETY: the global is this store's, and `val` is as large as a value of any release.
+        unsafe { (self.context.api.wasmtime_global_get)(self.context.raw, &global, &mut val) };
+        self.results(vec![val])
+    }
+}
