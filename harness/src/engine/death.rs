@@ -55,18 +55,18 @@ impl Output {
             let mut chunk = [0; KEPT_BYTES];
             loop {
                 match pipe.read(&mut chunk) {
-                    Ok(length @ 1..) => {
-                        let mut tail = lock(&shared);
-                        let excess = (tail.len() + length).saturating_sub(KEPT_BYTES);
-                        tail.drain(..excess);
-                        tail.extend_from_slice(&chunk[..length]);
-                    }
+                    Ok(length @ 1..) => append(&shared, &chunk[..length]),
                     Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                     Ok(0) | Err(_) => break,
                 }
             }
         })?;
         Ok(Output { tail, closed })
+    }
+
+    /// Adds what the process printed on another stream.
+    pub fn append(&self, printed: &[u8]) {
+        append(&self.tail, printed);
     }
 
     pub fn clear(&self) {
@@ -78,6 +78,13 @@ impl Output {
         let _ = self.closed.recv_timeout(CLOSE_TIMEOUT);
         last_words(&String::from_utf8_lossy(&lock(&self.tail)))
     }
+}
+
+fn append(tail: &Mutex<Vec<u8>>, printed: &[u8]) {
+    let mut tail = lock(tail);
+    tail.extend_from_slice(printed);
+    let excess = tail.len().saturating_sub(KEPT_BYTES);
+    tail.drain(..excess);
 }
 
 fn lock(tail: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {

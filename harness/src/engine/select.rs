@@ -49,6 +49,14 @@ impl EngineName {
         }
     }
 
+    /// Whether the engine is a long-lived program that speaks the process protocol.
+    pub fn has_adapter(&self) -> bool {
+        match self {
+            EngineName::Lowered(inner) => inner.has_adapter(),
+            other => matches!(other, EngineName::Js(_)),
+        }
+    }
+
     /// Starts the engine in this process.
     pub fn open(&self) -> Result<Box<dyn Engine>, EngineError> {
         Ok(match self {
@@ -63,7 +71,7 @@ impl EngineName {
             #[cfg(not(feature = "wasmi"))]
             EngineName::Wasmi => return Err(not_linked("wasmi")),
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
-            EngineName::Js(command) => Box::new(super::process::js::Js::start(command)?),
+            EngineName::Js(command) => Box::new(super::process::js::start(command)?),
             EngineName::Wast(command) => Box::new(super::command::wast::Runner::new(command)?),
             EngineName::Faulty(fault) => Box::new(Faulty(*fault)),
         })

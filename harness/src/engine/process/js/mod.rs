@@ -1,51 +1,35 @@
-//! The `js:COMMAND` engine: a JavaScript runtime, driven through the WebAssembly JavaScript API.
+//! The `js:COMMAND` engine: a JavaScript runtime that runs `driver.js`, an adapter for the JavaScript API.
 
-mod bridge;
-mod errors;
-mod process;
-mod protocol;
-mod store;
-mod values;
+use std::time::Duration;
+use std::{fs, io};
 
-use self::process::{Launcher, Process};
-use self::store::JsStore;
-use crate::case::{Case, Outcome};
-use crate::engine::{Engine, EngineError, drive};
+use super::adapter::Adapter;
+use super::child::Child;
+use super::client::Program;
+use super::command_line::CommandLine;
+use crate::engine::{Engine, EngineError};
 
-/// V8 never frees a type that it has seen, so memory stays flat only if the process is renewed.
-const CASES_PER_PROCESS: u32 = 2000;
+const DRIVER: &str = include_str!("driver.js");
 
-/// A JavaScript runtime in a long-lived process. When that dies, the next case starts another.
-pub(crate) struct Js {
-    launcher: Launcher,
-    version: String,
-    /// The live process, and how many cases it has run.
-    process: Option<(Process, u32)>,
+/// Keeps Deno from looking for updates, and Bun from uploading a report of each crash.
+const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRACK", "1")];
+
+/// Starts `command`, with the path of the driver as one more argument.
+pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
+    let line = CommandLine::parse(command, "js:node")?;
+    Adapter::start(Program {
+        failure: format!("{} did not run the driver, as `node`, `bun` and `deno run -A` would", line.program),
+        spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
+        start_timeout: Duration::from_secs(30),
+        needs_renewal: false,
+    })
 }
 
-impl Js {
-    /// Starts `command`, with the path of the driver as one more argument.
-    pub fn start(command: &str) -> Result<Js, EngineError> {
-        let launcher = Launcher::new(command)?;
-        let (process, version) = launcher.launch()?;
-        Ok(Js { launcher, version, process: Some((process, 0)) })
-    }
-}
-
-impl Engine for Js {
-    fn version(&self) -> String {
-        self.version.clone()
-    }
-
-    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let (process, cases) = match self.process.take() {
-            Some(live) => live,
-            None => (self.launcher.launch()?.0, 0),
-        };
-        let mut store = JsStore::new(process, case);
-        drive(&mut store, case, report);
-        self.process =
-            store.finish().map(|process| (process, cases + 1)).filter(|_| cases + 1 < CASES_PER_PROCESS);
-        Ok(())
-    }
+fn spawn(line: &CommandLine) -> io::Result<Child> {
+    let scratch = tempfile::tempdir()?;
+    let driver = scratch.path().join("driver.js");
+    fs::write(&driver, DRIVER)?;
+    let mut command = line.command(&OFFLINE);
+    command.arg(driver);
+    Child::on_pipes(command, scratch)
 }

@@ -4,13 +4,14 @@ use std::fs;
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
-/// Kills the group that `leader` leads, and those of its descendants that have left it.
-pub(super) fn kill(leader: Pid) {
+/// Kills `root`, its descendants, and the group that it may lead.
+pub(super) fn kill(root: Pid) {
     // The only failure is that a process is already gone.
-    for descendant in descendants(leader) {
+    for descendant in descendants(root) {
         let _ = kill_process(descendant, Signal::KILL);
     }
-    let _ = kill_process_group(leader, Signal::KILL);
+    let _ = kill_process_group(root, Signal::KILL);
+    let _ = kill_process(root, Signal::KILL);
 }
 
 /// The sum of the peak resident sizes of `root` and its descendants, in bytes. It resets the peaks.

@@ -1,4 +1,4 @@
-//! Interprets the errors of V8 (node, deno) and JavaScriptCore (bun).
+//! Interprets the errors that adapters pass on in their engines' own words.
 
 use crate::case::TrapKind::{self, *};
 use crate::case::{Outcome, Trap};
@@ -60,24 +60,23 @@ const LIMITS: &[&str] = &[
     "is too big",
 ];
 
-/// The outcome of a command that threw an error with this name and message.
-pub(super) fn outcome(name: &str, message: &str) -> Outcome {
-    // JavaScriptCore goes on to quote the driver.
-    let message = message.split(" (evaluating '").next().unwrap_or(message);
-    let mentions = |parts: &[&str]| parts.iter().any(|part| message.contains(part));
-    match name {
-        "RangeError" | "RuntimeError" if mentions(EXHAUSTION) => Outcome::Exhaustion,
-        // The JavaScript API names this error for a memory or a table that cannot be allocated.
-        "RangeError" => Outcome::Limit(message.into()),
-        _ if mentions(OUT_OF_MEMORY) => Outcome::Limit(message.into()),
-        "CompileError" if mentions(LIMITS) => Outcome::Limit(message.into()),
-        "CompileError" => Outcome::Rejected(message.into()),
-        "LinkError" => Outcome::Unlinkable(message.into()),
-        "RuntimeError" => {
-            let kinds = TRAPS.iter().find(|(part, _)| message.contains(part)).map(|(_, kinds)| *kinds);
-            Outcome::Trap(Trap::new(kinds.unwrap_or_default(), message), None)
+/// The outcome that an engine's words stand for. A trap whose kind the adapter has named stays as it is.
+pub(super) fn interpret(reply: Outcome) -> Outcome {
+    let mentions = |message: &str, parts: &[&str]| parts.iter().any(|part| message.contains(part));
+    match reply {
+        Outcome::Rejected(message) if mentions(&message, LIMITS) || mentions(&message, OUT_OF_MEMORY) => {
+            Outcome::Limit(message)
         }
-        _ => Outcome::Unsupported(format!("{name}: {message}")),
+        Outcome::Trap(Trap { kinds, message }, backtrace) if kinds.is_empty() => {
+            if mentions(&message, EXHAUSTION) {
+                return Outcome::Exhaustion;
+            } else if mentions(&message, OUT_OF_MEMORY) {
+                return Outcome::Limit(message);
+            }
+            let kinds = TRAPS.iter().find(|(part, _)| message.contains(part)).map(|(_, kinds)| *kinds);
+            Outcome::Trap(Trap::new(kinds.unwrap_or_default(), message), backtrace)
+        }
+        other => other,
     }
 }
 
@@ -85,24 +84,29 @@ pub(super) fn outcome(name: &str, message: &str) -> Outcome {
 mod tests {
     use super::*;
 
+    fn trap(kinds: &[TrapKind], message: &str) -> Outcome {
+        Outcome::Trap(Trap::new(kinds, message), None)
+    }
+
     #[test]
     fn no_trap_message_is_hidden_by_an_earlier_one() {
         for (message, kinds) in TRAPS {
-            assert_eq!(outcome("RuntimeError", message), Outcome::Trap(Trap::new(kinds, *message), None));
+            assert_eq!(interpret(trap(&[], message)), trap(kinds, message));
         }
     }
 
     #[test]
-    fn an_unknown_trap_has_no_kind_whatever_the_quoted_source_says() {
-        let seen = outcome("RuntimeError", "something new (evaluating 'unreachable()')");
-        assert_eq!(seen, Outcome::Trap(Trap::new(&[], "something new"), None));
+    fn an_unknown_trap_has_no_kind_and_a_named_one_keeps_its_own() {
+        for reply in [trap(&[], "something new"), trap(&[Host], "unreachable")] {
+            assert_eq!(interpret(reply.clone()), reply);
+        }
     }
 
     #[test]
     fn a_limit_is_neither_a_rejection_nor_exhaustion() {
         let too_many = "param count of 1001 exceeds internal limit of 1000";
-        assert!(matches!(outcome("CompileError", too_many), Outcome::Limit(_)));
-        assert!(matches!(outcome("RangeError", "could not allocate memory"), Outcome::Limit(_)));
-        assert_eq!(outcome("RangeError", "Maximum call stack size exceeded."), Outcome::Exhaustion);
+        assert!(matches!(interpret(Outcome::Rejected(too_many.into())), Outcome::Limit(_)));
+        assert!(matches!(interpret(trap(&[], "requested new array is too large")), Outcome::Limit(_)));
+        assert_eq!(interpret(trap(&[], "Maximum call stack size exceeded.")), Outcome::Exhaustion);
     }
 }

@@ -1,0 +1,139 @@
+//! Builds a bridge: a small module that lets an adapter use an export whose values it cannot carry.
+//!
+//! It imports the export and offers one function, which takes and gives each value in its [`Form`].
+
+use wasm_encoder::reencode::{Reencode, RoundtripReencoder};
+use wasm_encoder::{
+    AbstractHeapType, CodeSection, EntityType, ExportKind, ExportSection, Function, FunctionSection,
+    HeapType, ImportSection, InstructionSink, Module, TypeSection,
+};
+use wasmparser::{FuncType, ValType};
+
+use super::values::{Form, Signature};
+use crate::case::Hierarchy;
+use crate::engine::module_types::{Export, Types};
+
+/// The name under which the export's instance must be registered.
+pub(super) const MODULE: &str = "tailcheck:bridged";
+/// The name of the bridge's function.
+pub(super) const EXPORT: &str = "bridge";
+
+/// A bridge to the export `name` of type `ty`, a global being a function without parameters.
+pub(super) fn build(
+    name: &str,
+    export: Export,
+    ty: &FuncType,
+    signature: &Signature,
+    types: &Types,
+) -> Option<Vec<u8>> {
+    let mut section = TypeSection::new();
+    if let Some(declared) = types.section() {
+        RoundtripReencoder.parse_type_section(&mut section, declared).ok()?;
+    }
+    let (params, results) = (carriers(&signature.params, &[]), carriers(&signature.results, &[ValType::I32]));
+    section.ty().function(encode(&params)?, encode(&results)?);
+
+    let mut body = Function::new_with_locals_types(encode(ty.results())?);
+    let code = &mut body.instructions();
+    push_arguments(code, &signature.params)?;
+    let (target, own_function) = match export {
+        Export::Function(index) => {
+            code.call(0);
+            (EntityType::Function(index), 1)
+        }
+        Export::Global(ty) => {
+            code.global_get(0);
+            (EntityType::Global(RoundtripReencoder.global_type(ty).ok()?), 0)
+        }
+    };
+    convert_results(code, &signature.results, params.len() as u32);
+    code.end();
+
+    let mut module = Module::new();
+    module
+        .section(&section)
+        .section(ImportSection::new().import(MODULE, name, target))
+        .section(FunctionSection::new().function(types.count()))
+        .section(ExportSection::new().export(EXPORT, ExportKind::Func, own_function))
+        .section(CodeSection::new().function(&body));
+    Some(module.finish())
+}
+
+fn encode(list: &[ValType]) -> Option<Vec<wasm_encoder::ValType>> {
+    list.iter().map(|ty| RoundtripReencoder.val_type(*ty).ok()).collect()
+}
+
+/// The types that carry `forms`, with `kind` for each [`Form::Kind`].
+fn carriers(forms: &[Form], kind: &[ValType]) -> Vec<ValType> {
+    let parts = |form: &Form| match *form {
+        Form::Plain(ty) => vec![ty],
+        Form::Reference(ty, _) => vec![ty.into()],
+        Form::Bits(ValType::F32) => vec![ValType::I32],
+        Form::Bits(ValType::F64) => vec![ValType::I64],
+        Form::Bits(_) => vec![ValType::I64; 2],
+        Form::Kind(..) => kind.to_vec(),
+    };
+    forms.iter().flat_map(parts).collect()
+}
+
+fn push_arguments(code: &mut InstructionSink, params: &[Form]) -> Option<()> {
+    let mut locals = 0..;
+    for form in params {
+        match form {
+            Form::Plain(_) | Form::Reference(..) => code.local_get(locals.next()?),
+            Form::Bits(ValType::F32) => code.local_get(locals.next()?).f32_reinterpret_i32(),
+            Form::Bits(ValType::F64) => code.local_get(locals.next()?).f64_reinterpret_i64(),
+            Form::Bits(_) => {
+                code.local_get(locals.next()?).i64x2_splat().local_get(locals.next()?).i64x2_replace_lane(1)
+            }
+            Form::Kind(ty, _) => code.ref_null(RoundtripReencoder.heap_type(ty.heap_type()).ok()?),
+        };
+    }
+    Some(())
+}
+
+/// Passes the results on the stack through the locals from `first` on.
+fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32) {
+    let locals = first..first + results.len() as u32;
+    for local in locals.clone().rev() {
+        code.local_set(local);
+    }
+    for (form, local) in results.iter().zip(locals) {
+        code.local_get(local);
+        match form {
+            Form::Plain(_) | Form::Reference(..) => continue,
+            Form::Bits(ValType::F32) => code.i32_reinterpret_f32(),
+            Form::Bits(ValType::F64) => code.i64_reinterpret_f64(),
+            Form::Bits(_) => code.i64x2_extract_lane(0).local_get(local).i64x2_extract_lane(1),
+            Form::Kind(..) => code.ref_is_null().i32_eqz(),
+        };
+        if let Form::Kind(_, Hierarchy::Any) = form {
+            for (ty, offset) in [(AbstractHeapType::Struct, 1), (AbstractHeapType::Array, 2)] {
+                code.local_get(local).ref_test_non_null(HeapType::Abstract { shared: false, ty });
+                code.i32_const(offset).i32_mul().i32_add();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::process::protocol::Carried;
+
+    #[test]
+    fn a_bridge_is_valid_for_every_kind_of_type() {
+        let all = "i32 i64 f32 f64 v128 exnref externref (ref null $s) (ref null $f)";
+        let text = format!(
+            r#"(module (rec (type $s (struct)) (type $f (sub (func (param {all}) (result {all} (ref $s))))))
+               (func (export "f") (type $f) (unreachable)))"#
+        );
+        let types = Types::of(&wat::parse_str(text).unwrap());
+        let export @ Export::Function(index) = types.export("f").unwrap() else { panic!("not a function") };
+        let ty = types.function(index).unwrap();
+        for carried in [&[][..], &[Carried::Ref]] {
+            let signature = Signature::new(ty, &types, carried, false);
+            wasmparser::validate(&build("f", export, ty, &signature, &types).unwrap()).unwrap();
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Turns a case into one that any adapter can run, and that case's outcomes back into the original's.
+//!
+//! In the simple case `spectest` is an ordinary module, every call fits its export, every host function
+//! has the type that its name spells, and a value that the adapter cannot carry crosses a [bridge].
+
+use std::collections::{HashMap, VecDeque};
+use std::rc::Rc;
+
+use wasmparser::{FuncType, TypeRef, ValType};
+
+use super::bridge;
+use super::values::{self, Signature};
+use crate::case::host::{self, Behavior, Number};
+use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, imports};
+use crate::engine::module_types::{Export, Types};
+use crate::engine::process::client::{Greeting, is_death};
+use crate::engine::process::protocol::Carried;
+
+const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
+    (func (export "print_i32") (param i32)) (func (export "print_i64") (param i64))
+    (func (export "print_f32") (param f32)) (func (export "print_f64") (param f64))
+    (func (export "print_i32_f32") (param i32 f32)) (func (export "print_f64_f64") (param f64 f64))"#;
+
+/// The case to send, and the reader of its outcomes.
+pub(super) fn simplify(case: &Case, greeting: &Greeting) -> (Case, Reader) {
+    let mut writer = Writer { carried: &greeting.carried, ..Writer::default() };
+    writer.case.settings = case.settings.clone();
+    writer.case.settings.retain(|name, _| greeting.knobs.iter().any(|knob| knob.name == *name));
+    writer.add_spectest(case);
+    case.commands.iter().for_each(|command| writer.add(command));
+    (writer.case, Reader { requests: writer.requests, ..Reader::default() })
+}
+
+/// What to make of the reply to one request.
+enum Role {
+    /// It is the outcome of a command of the original case.
+    Own,
+    /// The same, with results of these forms.
+    Call(Signature),
+    /// If the request succeeds, this is the command's outcome.
+    Replaced(Outcome),
+    /// The original has no such command. If the engine refuses it, what it is for is unsupported.
+    Setup(&'static str),
+}
+
+struct Request {
+    role: Role,
+    makes: Option<Id>,
+    needs: Vec<Id>,
+}
+
+/// An instance or a definition in the simple case.
+#[derive(Clone)]
+struct Item {
+    id: Id,
+    types: Rc<Types>,
+}
+
+#[derive(Default)]
+struct Writer<'a> {
+    carried: &'a [Carried],
+    case: Case,
+    requests: VecDeque<Request>,
+    /// By their ids in the original.
+    items: HashMap<Id, Item>,
+    registered: HashMap<&'a str, Id>,
+    bridges: HashMap<(Id, &'a str), Id>,
+    ids: u32,
+}
+
+impl<'a> Writer<'a> {
+    fn fresh_id(&mut self) -> Id {
+        self.ids += 1;
+        Id(self.ids)
+    }
+
+    fn new_item(&mut self, original: Id, types: Rc<Types>) -> Item {
+        let item = Item { id: self.fresh_id(), types };
+        self.items.insert(original, item.clone());
+        item
+    }
+
+    /// A case that was cut down may name what none of its commands makes.
+    fn item(&mut self, original: Id) -> Item {
+        self.items.get(&original).cloned().unwrap_or_else(|| self.new_item(original, Rc::default()))
+    }
+
+    fn push(&mut self, step: Step, role: Role, mut needs: Vec<Id>) {
+        let (makes, subject) = match step {
+            Step::Module { instance: new, .. } | Step::Define { definition: new, .. } => (Some(new), None),
+            Step::Instance { instance, definition } => (Some(instance), Some(definition)),
+            Step::Register { instance, .. } | Step::Invoke { instance, .. } | Step::Get { instance, .. } => {
+                (None, Some(instance))
+            }
+        };
+        needs.extend(subject);
+        self.requests.push_back(Request { role, makes, needs });
+        self.case.push(step);
+    }
+
+    fn add_spectest(&mut self, case: &Case) {
+        let wanted: Vec<_> =
+            case.modules().flat_map(imports).filter(|import| import.module == "spectest").collect();
+        if wanted.is_empty() {
+            return;
+        }
+        let fields = |module: &'static str| &module["(module".len()..module.len() - 1];
+        let wants_table64 = wanted.iter().any(|import| import.name == "table64");
+        let table64 = if wants_table64 { fields(host::SPECTEST_STATE_64) } else { "" };
+        let text = format!("(module {} {table64} {PRINT_FUNCTIONS})", fields(host::SPECTEST_STATE));
+        let wasm = wat::parse_str(text).expect("the spectest module is well-formed");
+        let (instance, role) = (self.fresh_id(), || Role::Setup("this import of spectest"));
+        self.push(Step::Module { instance, wasm }, role(), Vec::new());
+        self.push(Step::Register { name: "spectest".into(), instance }, role(), Vec::new());
+        self.registered.insert("spectest", instance);
+    }
+
+    fn add(&mut self, Command { step, expect, .. }: &'a Command) {
+        match step {
+            Step::Module { instance, wasm } => {
+                let Item { id: instance, types } = self.new_item(*instance, Rc::new(Types::of(wasm)));
+                self.instantiate(Step::Module { instance, wasm: wasm.clone() }, &types);
+            }
+            Step::Define { definition, wasm } => {
+                let definition = self.new_item(*definition, Rc::new(Types::of(wasm))).id;
+                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Own, Vec::new());
+            }
+            Step::Instance { instance, definition } => {
+                let Item { id: definition, types } = self.item(*definition);
+                let instance = self.new_item(*instance, Rc::clone(&types)).id;
+                self.instantiate(Step::Instance { instance, definition }, &types);
+            }
+            Step::Register { name, instance } => {
+                let instance = self.item(*instance).id;
+                self.registered.insert(name, instance);
+                self.push(Step::Register { name: name.clone(), instance }, Role::Own, Vec::new());
+            }
+            Step::Invoke { instance, export, args } => self.access(*instance, export, Some(args), expect),
+            Step::Get { instance, export } => self.access(*instance, export, None, expect),
+        }
+    }
+
+    fn instantiate(&mut self, step: Step, types: &Types) {
+        let imports = imports(&types.wasm);
+        let is_foreign = |import: &&wasmparser::Import| !self.registered.contains_key(import.module);
+        if let Some(import) =
+            imports.iter().filter(is_foreign).find(|import| !is_host_function(import, types))
+        {
+            let cause =
+                format!("unknown import, or one of another type: {:?} {:?}", import.module, import.name);
+            // The engine still gets to say first that the module is invalid.
+            let step = Step::Define { definition: self.fresh_id(), wasm: types.wasm.clone() };
+            return self.push(step, Role::Replaced(Outcome::Unlinkable(cause)), Vec::new());
+        }
+        let needs = imports.iter().filter_map(|import| self.registered.get(import.module).copied()).collect();
+        self.push(step, Role::Own, needs);
+    }
+
+    /// Calls a function with `args`, or else reads a global.
+    fn access(&mut self, instance: Id, name: &'a str, args: Option<&[Value]>, expect: &Expect) {
+        let item = self.item(instance);
+        let (step, role) = self.fitting_call(&item, name, args, expect).unwrap_or_else(|outcome| {
+            // This request is harmless, and fails only if the instance did.
+            (Step::Register { name: bridge::MODULE.into(), instance: item.id }, Role::Replaced(outcome))
+        });
+        self.push(step, role, vec![item.id]);
+    }
+
+    fn fitting_call(
+        &mut self,
+        &Item { id: instance, ref types }: &Item,
+        name: &'a str,
+        args: Option<&[Value]>,
+        expect: &Expect,
+    ) -> Result<(Step, Role), Outcome> {
+        let (export, ty) = match (types.export(name), args) {
+            (Some(export @ Export::Function(index)), Some(_)) if let Some(ty) = types.function(index) => {
+                (export, ty.clone())
+            }
+            (Some(export @ Export::Global(ty)), None) => (export, FuncType::new([], [ty.content_type])),
+            (_, Some(_)) => return Err(Outcome::no_function(name)),
+            (_, None) => return Err(Outcome::no_global(name)),
+        };
+        let args = args.unwrap_or_default();
+        let signature = Signature::new(&ty, types, self.carried, values::may_meet_nan(&ty, args, expect));
+        let args = signature.arguments(args, name, &ty)?;
+        let step = if signature.needs_bridge() {
+            let build = || bridge::build(name, export, &ty, &signature, types);
+            Step::Invoke {
+                instance: self.bridge(instance, name, build)?,
+                export: bridge::EXPORT.into(),
+                args,
+            }
+        } else if let Export::Function(_) = export {
+            Step::Invoke { instance, export: name.into(), args }
+        } else {
+            Step::Get { instance, export: name.into() }
+        };
+        Ok((step, Role::Call(signature)))
+    }
+
+    fn bridge(
+        &mut self,
+        target: Id,
+        name: &'a str,
+        build: impl FnOnce() -> Option<Vec<u8>>,
+    ) -> Result<Id, Outcome> {
+        const PURPOSE: &str = "an export whose values can be neither carried nor bridged";
+        if !self.bridges.contains_key(&(target, name)) {
+            let wasm = build().ok_or_else(|| Outcome::Unsupported(PURPOSE.into()))?;
+            let (instance, module) = (self.fresh_id(), bridge::MODULE.into());
+            self.push(Step::Register { name: module, instance: target }, Role::Setup(PURPOSE), Vec::new());
+            self.push(Step::Module { instance, wasm }, Role::Setup(PURPOSE), vec![target]);
+            self.bridges.insert((target, name), instance);
+        }
+        Ok(self.bridges[&(target, name)])
+    }
+}
+
+/// A JavaScript function links with any type, so a host function's own is checked here.
+fn is_host_function(import: &wasmparser::Import, types: &Types) -> bool {
+    let Some(function) = host::Function::named(import.module, import.name) else { return false };
+    let value_type = |number: &Number| match number {
+        Number::I32 => ValType::I32,
+        Number::I64 => ValType::I64,
+        Number::F32 => ValType::F32,
+        Number::F64 => ValType::F64,
+    };
+    let callback = (function.behavior == Behavior::Call).then_some(ValType::FUNCREF);
+    let params = callback.into_iter().chain(function.params.iter().map(value_type));
+    let own = FuncType::new(params, function.results.iter().map(value_type));
+    matches!(import.ty, TypeRef::Func(index) if types.standalone_function(index) == Some(&own))
+}
+
+/// Reads the replies to a simple case, in order.
+#[derive(Default)]
+pub(super) struct Reader {
+    requests: VecDeque<Request>,
+    /// For each instance and definition: nothing if it exists, or the outcome of whatever needs it.
+    made: HashMap<Id, Option<Outcome>>,
+    /// What to report if the replies end here. A process that died has said why.
+    ending: Ending,
+}
+
+#[derive(Default)]
+enum Ending {
+    #[default]
+    Unexplained,
+    Reported,
+    Unreported(Outcome),
+}
+
+impl Reader {
+    /// The next outcome of the original case, if this reply settles one.
+    pub fn read(&mut self, reply: Outcome) -> Option<Outcome> {
+        let Request { role, makes, needs } = self.requests.pop_front()?;
+        let failed = needs.iter().find_map(|id| self.made.get(id).cloned().unwrap_or(Some(Outcome::NotRun)));
+        let outcome = match (reply, &role, failed) {
+            (Outcome::NotRun | Outcome::Unlinkable(_) | Outcome::Return(_), _, Some(failure)) => failure,
+            (Outcome::NotRun | Outcome::AsExpected | Outcome::NotAsExpected(_), ..) => {
+                Outcome::Crash("it did not run a request that it could have".into())
+            }
+            (Outcome::Return(seen), Role::Call(signature), _) => signature.results(&seen).map_or_else(
+                || Outcome::Crash("it returned values that are not of the export's type".into()),
+                Outcome::Return,
+            ),
+            (outcome, Role::Call(signature), _) if signature.needs_bridge() => outcome.without_backtrace(),
+            (Outcome::Return(_), Role::Replaced(outcome), _) => outcome.clone(),
+            (Outcome::Rejected(_) | Outcome::Unlinkable(_), Role::Setup(purpose), _) => {
+                Outcome::Unsupported((*purpose).into())
+            }
+            (outcome, ..) => outcome,
+        };
+        let is_setup = matches!(role, Role::Setup(_));
+        let failure = (!matches!(outcome, Outcome::Return(_)))
+            .then(|| if is_setup { outcome.clone() } else { Outcome::NotRun });
+        self.made.extend(makes.map(|id| (id, failure)));
+        // A process that runs out of memory dies with a limit.
+        self.ending = match is_death(&outcome) || matches!(outcome, Outcome::Limit(_)) {
+            false => Ending::Unexplained,
+            true if is_setup => Ending::Unreported(outcome.clone()),
+            true => Ending::Reported,
+        };
+        (!is_setup).then_some(outcome)
+    }
+
+    /// One more outcome, if the replies ended early.
+    pub fn finish(self) -> Option<Outcome> {
+        self.requests.front().and(match self.ending {
+            Ending::Unexplained => {
+                Some(Outcome::Crash("it said `done` before it had answered everything".into()))
+            }
+            Ending::Reported => None,
+            Ending::Unreported(death) => Some(death),
+        })
+    }
+}

@@ -1,0 +1,225 @@
+//! The client's handle on one process: sends requests, reads replies, and says how the process ended.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::process::{self, Command, ExitStatus};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::{Errno, ioctl_fionbio};
+use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
+use tempfile::TempDir;
+
+use super::protocol::{MARK, Reply};
+use super::tree;
+use crate::case::Outcome;
+use crate::engine::death::{Output, death};
+
+/// The most that a process may print on standard output up to the end of one reply.
+const MAX_OUTPUT: u64 = 16 << 20;
+
+/// How long a process that has closed its output gets to exit.
+const EXIT_TIME: Duration = Duration::from_secs(2);
+
+/// The client's ends of a process's streams.
+pub(super) struct Streams {
+    pub requests: OwnedFd,
+    pub replies: OwnedFd,
+    /// Whether the process writes a byte back on `requests` once its replies are worth reading. To be woken
+    /// for each outcome would cost a sixth of a campaign's time.
+    pub signals_replies: bool,
+}
+
+/// A process that speaks the protocol. Dropping it ends the process and all that it started.
+pub(super) struct Child {
+    process: process::Child,
+    status: Option<ExitStatus>,
+    connection: BufReader<Connection>,
+    output: Output,
+    /// Holds the process's files, since a killed process cannot remove them.
+    _scratch: TempDir,
+}
+
+impl Child {
+    /// Starts `command`, which has the other ends of `streams`.
+    pub fn spawn(mut command: Command, streams: Streams, scratch: TempDir) -> io::Result<Child> {
+        ioctl_fionbio(&streams.requests, true)?;
+        let (printed, print) = io::pipe()?;
+        let output = Output::collect(printed)?;
+        let connection = BufReader::new(Connection {
+            requests: streams.requests.into(),
+            replies: streams.replies.into(),
+            signals_replies: streams.signals_replies,
+            awaits_signal: false,
+            unsent: Cursor::default(),
+            deadline: None,
+        });
+        Ok(Child {
+            process: command.stderr(print).spawn()?,
+            status: None,
+            connection,
+            output,
+            _scratch: scratch,
+        })
+    }
+
+    /// Starts `command`, which reads requests on standard input and replies on standard output.
+    pub fn on_pipes(mut command: Command, scratch: TempDir) -> io::Result<Child> {
+        let ((input, requests), (replies, output)) = (io::pipe()?, io::pipe()?);
+        command.stdin(input).stdout(output);
+        let streams = Streams { requests: requests.into(), replies: replies.into(), signals_replies: false };
+        Child::spawn(command, streams, scratch)
+    }
+
+    pub fn pid(&self) -> Pid {
+        Pid::from_child(&self.process)
+    }
+
+    /// Queues lines, which leave while [`Child::receive`] waits. All their replies must come within `timeout`.
+    pub fn send(&mut self, requests: String, timeout: Duration) {
+        self.output.clear();
+        let connection = self.connection.get_mut();
+        connection.unsent = Cursor::new(requests.into());
+        connection.awaits_signal = connection.signals_replies;
+        connection.deadline = Instant::now().checked_add(timeout);
+    }
+
+    pub fn receive(&mut self) -> io::Result<Reply> {
+        read_reply(&mut self.connection, |chatter| self.output.append(chatter))
+    }
+
+    /// Ends a process that gave no reply because of `error`, and says what became of it.
+    pub fn end(&mut self, error: &io::Error) -> Outcome {
+        let exited = error.kind() == ErrorKind::UnexpectedEof && self.exits();
+        match (error.kind(), self.kill()) {
+            (ErrorKind::TimedOut, _) => Outcome::Hang,
+            (_, Some(status)) if exited => death(status, &self.last_words()),
+            _ => Outcome::Crash(error.to_string()),
+        }
+    }
+
+    /// The end of what a process printed, once it has been ended.
+    pub fn last_words(&self) -> String {
+        self.output.last_words()
+    }
+
+    /// Leaves the process unreaped, so that its number is still its own when it is killed.
+    fn exits(&self) -> bool {
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        let start = Instant::now();
+        while let Ok(None) = waitid(WaitId::Pid(self.pid()), options) {
+            if start.elapsed() > EXIT_TIME {
+                return false;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        true
+    }
+
+    fn kill(&mut self) -> Option<ExitStatus> {
+        if self.status.is_none() {
+            tree::kill(self.pid());
+            self.status = self.process.wait().ok();
+        }
+        self.status
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+/// Hands `chatter` what the engine prints itself, as it does under a tracing flag.
+fn read_reply(output: impl BufRead, mut chatter: impl FnMut(&[u8])) -> io::Result<Reply> {
+    let (mut output, mut line) = (output.take(MAX_OUTPUT), Vec::new());
+    loop {
+        line.clear();
+        output.read_until(b'\n', &mut line)?;
+        let text = String::from_utf8_lossy(&line);
+        if let Some((_, reply)) = text.strip_suffix('\n').and_then(|text| text.split_once(MARK)) {
+            let reply = reply.trim_end_matches('\r');
+            return Reply::parse(reply)
+                .ok_or_else(|| io::Error::other(format!("its reply `{reply:.200}` made no sense")));
+        }
+        chatter(&line);
+        if output.limit() == 0 {
+            return Err(io::Error::other("it flooded its output"));
+        } else if !line.ends_with(b"\n") {
+            return Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed its connection"));
+        }
+    }
+}
+
+/// Writes requests while it waits for replies, so that neither side blocks the other with a full pipe.
+struct Connection {
+    requests: File,
+    replies: File,
+    signals_replies: bool,
+    awaits_signal: bool,
+    unsent: Cursor<Vec<u8>>,
+    deadline: Option<Instant>,
+}
+
+impl Connection {
+    /// Writes what fits, and tells whether more is left.
+    fn write_some(&mut self) -> io::Result<bool> {
+        while let unsent @ [_, ..] = self.unsent.fill_buf()? {
+            match self.requests.write(unsent) {
+                Ok(written) => self.unsent.consume(written),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(true),
+                // The process is gone, and its replies tell how far it came.
+                Err(_) => break,
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl Read for Connection {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let has_more = self.write_some()?;
+            let left = self.deadline.map(|end| end.saturating_duration_since(Instant::now()));
+            // What has arrived by the deadline counts, signalled or not.
+            let is_late = left == Some(Duration::ZERO);
+            self.awaits_signal &= !is_late;
+            let source = if self.awaits_signal { &self.requests } else { &self.replies };
+            let mut waits = [(source, PollFlags::IN), (&self.requests, PollFlags::OUT)]
+                .map(|(file, flags)| PollFd::from_borrowed_fd(file.as_fd(), flags));
+            let timeout = left.and_then(|left| Timespec::try_from(left.min(Duration::from_secs(60))).ok());
+            match poll(&mut waits[..1 + usize::from(has_more)], timeout.as_ref()) {
+                Ok(_) | Err(Errno::INTR) => {}
+                Err(error) => return Err(error.into()),
+            }
+            match (waits[0].revents().is_empty(), self.awaits_signal) {
+                (true, _) if is_late => return Err(ErrorKind::TimedOut.into()),
+                (true, _) => {}
+                (false, true) => {
+                    let _signal_or_end = self.requests.read(&mut [0; 8]);
+                    self.awaits_signal = false;
+                }
+                (false, false) => return self.replies.read(buffer),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reply_is_found_among_other_output_but_not_in_a_flood() {
+        let mut chatter = Vec::new();
+        let reply =
+            read_reply(&b"\xff noise\nmore@tailcheck done\r\n"[..], |line| chatter.extend_from_slice(line));
+        assert_eq!((reply.unwrap(), &chatter[..]), (Reply::Done, &b"\xff noise\n"[..]));
+        let error = |output: &mut dyn BufRead| read_reply(output, |_| {}).unwrap_err();
+        assert_eq!(error(&mut &b"@tailcheck ok i32:1"[..]).kind(), ErrorKind::UnexpectedEof);
+        assert!(error(&mut &b"@tailcheck {]\n"[..]).to_string().contains("`{]` made no sense"));
+        assert!(error(&mut BufReader::new(io::repeat(b'x'))).to_string().contains("flooded"));
+    }
+}

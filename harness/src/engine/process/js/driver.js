@@ -1,0 +1,264 @@
+// An adapter for the WebAssembly JavaScript API. It speaks the protocol of docs/protocol.md.
+"use strict";
+
+/** @typedef {number | bigint} Numeric */
+
+/** What a script calls `(ref.extern N)`. */
+class HostObject {
+  /** @param {string} number */
+  constructor(number) {
+    this.number = number;
+  }
+}
+
+/** Everything that one case has made. */
+class Store {
+  /** @type {Map<string, WebAssembly.Module>} */
+  definitions = new Map();
+  /** @type {Map<string, WebAssembly.Exports>} */
+  instances = new Map();
+  /** The import object. It has no prototype, so that "__proto__" is a name like any other. */
+  registered = Object.assign(Object.create(null), {
+    tailcheck: new Proxy({}, { get: (_, name) => hostFunction(String(name)) }),
+  });
+  /** @type {Map<string, HostObject>} */
+  objects = new Map();
+  /** The error with which a host function last trapped. @type {unknown} */
+  hostTrap = Symbol("none");
+}
+
+let store = new Store();
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** @param {string} word */
+function bytesOf(word) {
+  const digit = (/** @type {number} */ at) => (word.charCodeAt(at) & 15) + (word.charCodeAt(at) >> 6) * 9;
+  const bytes = new Uint8Array(word.length >> 1);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = digit(2 * i + 1) * 16 + digit(2 * i + 2);
+  return bytes;
+}
+
+/** @param {string} word */
+function nameOf(word) {
+  return decodeURIComponent(word.slice(1).replace(/../g, "%$&"));
+}
+
+/**
+ * The function "f" of a module with these sections, which is compiled at the first call.
+ * @param {string} sections
+ */
+function wasmFunction(sections) {
+  /** @type {Function | undefined} */
+  let compiled;
+  return (/** @type {unknown} */ argument = null) => {
+    compiled ??= /** @type {Function} */ (
+      new WebAssembly.Instance(new WebAssembly.Module(bytesOf(`x0061736d01000000${sections}`))).exports.f
+    );
+    return compiled(argument);
+  };
+}
+
+// Wasm can catch whatever JavaScript throws, except a trap. So a host function traps by calling this:
+// (func (unreachable))
+const trap = wasmFunction("01040160000003020100070501016600000a05010300000b");
+
+// JavaScript cannot tell a structure from an array:
+// (func (param anyref) (result i32) (ref.test (ref struct) (local.get 0)))
+const isStruct = wasmFunction("01060160016e017f03020100070501016600000a090107002000fb146b0b");
+
+/** @param {string} word */
+function decode(word) {
+  const [type, digits] = word.split(":");
+  if (type === "null") return null;
+  if (type === "extern" || type === "host") {
+    if (!store.objects.has(digits)) store.objects.set(digits, new HostObject(digits));
+    return store.objects.get(digits);
+  }
+  scratch.setBigUint64(0, BigInt(`0x${digits}`));
+  if (type === "i32") return scratch.getInt32(4);
+  if (type === "f32") return scratch.getFloat32(4);
+  return type === "i64" ? scratch.getBigInt64(0) : scratch.getFloat64(0);
+}
+
+/** @param {unknown} value */
+function encode(value) {
+  if (typeof value === "number") return `f64:${bitsOf(value, "F").toString(16)}`;
+  if (typeof value === "bigint") return `i64:${bitsOf(value, "I").toString(16)}`;
+  if (typeof value === "function") return "func";
+  if (value === null) return "null";
+  if (value instanceof HostObject) return `extern:${value.number}`;
+  return isStruct(value) ? "struct" : "array";
+}
+
+/**
+ * A number's bits, zero-extended.
+ * @param {Numeric} value
+ * @param {string} type Its letter in the name of a host function.
+ */
+function bitsOf(value, type) {
+  if (typeof value === "bigint") return BigInt.asUintN(64, value);
+  switch (type) {
+    case "f":
+      scratch.setFloat32(0, value);
+      return BigInt(scratch.getUint32(0));
+    case "F":
+      scratch.setFloat64(0, value);
+      return scratch.getBigUint64(0);
+    default:
+      return BigInt(value >>> 0);
+  }
+}
+
+/** @param {Numeric} value */
+function scrub(value) {
+  return Number.isNaN(value) ? 0 : value;
+}
+
+/**
+ * @param {bigint} sum
+ * @param {bigint} bits
+ */
+function absorb(sum, bits) {
+  const product = BigInt.asUintN(64, (sum ^ bits) * 0x9e3779b97f4a7c15n);
+  return BigInt.asUintN(64, ((product << 31n) | (product >> 33n)) + 1n);
+}
+
+/** @param {string} name Such as `mix_iF_I`. */
+function hostFunction(name) {
+  const [family, params, results] = name.split("_");
+  if (family === "mix") {
+    return (/** @type {Numeric[]} */ ...args) => {
+      let sum = [...params].reduce((sum, type, i) => absorb(sum, bitsOf(scrub(args[i]), type)), 0n);
+      const values = [...results].map((type) => {
+        sum = absorb(sum, 0n);
+        if (type === "I") return BigInt.asIntN(64, sum);
+        return Number(type === "i" ? BigInt.asIntN(32, sum) : BigInt.asUintN(16, sum));
+      });
+      return values.length > 1 ? values : values[0];
+    };
+  }
+  if (family === "call") {
+    return (/** @type {Function} */ callee, /** @type {Numeric[]} */ ...args) => {
+      const returned = callee(...args.map(scrub));
+      return results.length > 1 ? returned.map(scrub) : scrub(returned);
+    };
+  }
+  return () => {
+    try {
+      trap();
+    } catch (error) {
+      if (error instanceof WebAssembly.RuntimeError) store.hostTrap = error;
+      throw error;
+    }
+  };
+}
+
+/** @param {string[]} request */
+function perform([verb, id, operand, ...args]) {
+  if (verb === "define") {
+    store.definitions.set(id, new WebAssembly.Module(bytesOf(operand)));
+    return "ok";
+  }
+  if (verb === "module" || verb === "instantiate") {
+    const module = verb === "module" ? new WebAssembly.Module(bytesOf(operand)) : store.definitions.get(operand);
+    if (!module) return "not-run";
+    store.instances.set(id, new WebAssembly.Instance(module, store.registered).exports);
+    return "ok";
+  }
+  const [exports, name] = [store.instances.get(id), nameOf(operand)];
+  if (verb === "register") store.registered[name] = exports ?? Object.create(null);
+  if (!exports) return "not-run";
+  if (verb === "register") return "ok";
+  const returned =
+    verb === "get"
+      ? /** @type {WebAssembly.Global} */ (exports[name]).value
+      : /** @type {Function} */ (exports[name])(...args.map(decode));
+  const values = Array.isArray(returned) ? returned : returned === undefined ? [] : [returned];
+  return ["ok", ...values.map(encode)].join(" ");
+}
+
+/** @param {unknown} thrown */
+function describe(thrown) {
+  if (thrown === store.hostTrap) return "trap:host-trap host trap";
+  if (Object.prototype.toString.call(thrown) === "[object WebAssembly.Exception]") return "exception";
+  const { name, message } = thrown instanceof Error ? thrown : { name: typeof thrown, message: "was thrown" };
+  // JavaScriptCore goes on to quote the driver.
+  const words = message.split(" (evaluating '")[0].replace(/\s+/g, " ");
+  if (name === "CompileError") return `rejected ${words}`;
+  if (name === "LinkError") return `unlinkable ${words}`;
+  if (name === "RuntimeError") return `trap ${words}`;
+  if (name === "RangeError") return /call stack|stack overflow/i.test(words) ? "exhausted" : `limit ${words}`;
+  return `unsupported ${name}: ${words}`;
+}
+
+/**
+ * @typedef {object} Host What the driver needs from the program that runs it.
+ * @property {string} version
+ * @property {() => string} readLine Gives an empty line at the end of the input.
+ * @property {(line: string) => void} writeLine
+ * @property {() => Promise<unknown>} idle Lets the event loop run, from which compiled code is freed.
+ */
+
+/** @param {Host} host */
+async function serve(host) {
+  const reply = (/** @type {string} */ text) => host.writeLine(`@tailcheck ${text}`);
+  for (let line; (line = host.readLine()); ) {
+    const request = line.split(" ");
+    if (request[0] === "tailcheck") {
+      reply("carries ref");
+      reply(`ready 1 ${host.version}`);
+    } else if (request[0] === "end") {
+      store = new Store();
+      reply("done");
+      await host.idle();
+    } else {
+      let outcome;
+      try {
+        outcome = perform(request);
+      } catch (thrown) {
+        outcome = describe(thrown);
+      }
+      reply(outcome);
+    }
+  }
+}
+
+/** @returns {Promise<Host>} node, bun or deno. */
+async function runtime() {
+  // Importing "node:process" would open standard input as a stream, which makes it non-blocking.
+  const [{ Buffer }, fs] = [await import("node:buffer"), await import("node:fs")];
+  // A preloaded script may have done just that.
+  const blocking = (/** @type {() => number} */ transfer) => {
+    for (;;) {
+      try {
+        return transfer();
+      } catch (error) {
+        if (/** @type {NodeJS.ErrnoException} */ (error).code !== "EAGAIN") throw error;
+      }
+    }
+  };
+  const chunk = Buffer.alloc(1 << 16);
+  let unread = "";
+  const { bun, deno, node, v8 } = process.versions;
+  return {
+    version: bun ? `bun ${bun}` : `${deno ? `deno ${deno}` : `node ${node}`} (V8 ${v8})`,
+    readLine() {
+      let line = "";
+      while (!unread.includes("\n")) {
+        line += unread;
+        unread = chunk.toString("latin1", 0, blocking(() => fs.readSync(0, chunk, 0, chunk.length, null)));
+        if (!unread) return "";
+      }
+      const end = unread.indexOf("\n");
+      [line, unread] = [line + unread.slice(0, end), unread.slice(end + 1)];
+      return line;
+    },
+    writeLine(line) {
+      const bytes = Buffer.from(`${line}\n`);
+      for (let done = 0; done < bytes.length; ) done += blocking(() => fs.writeSync(1, bytes, done));
+    },
+    idle: (await import("node:timers/promises")).setImmediate,
+  };
+}
+
+runtime().then(serve);

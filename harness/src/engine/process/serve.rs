@@ -1,0 +1,64 @@
+//! The other side of the protocol: answers requests with an engine that runs in this process.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::os::fd::AsFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::thread::JoinHandle;
+
+use strum::IntoEnumIterator;
+
+use super::protocol::{Carried, MARK, Reply, VERSION, request};
+use crate::engine::{EngineError, EngineName};
+
+/// Far above any engine's own limit on Wasm frames, so that it is always the engine that reports
+/// exhaustion, also when Wasm and the host call each other. Only the pages that are touched cost memory.
+const ENGINE_STACK: usize = 256 << 20;
+
+/// Takes standard input and output away from the engine and its children, which might read or print.
+pub(super) fn take_standard_streams() -> io::Result<(File, File)> {
+    let (input, output) =
+        (io::stdin().as_fd().try_clone_to_owned()?, io::stdout().as_fd().try_clone_to_owned()?);
+    rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    rustix::stdio::dup2_stdout(io::stderr())?;
+    Ok((input.into(), output.into()))
+}
+
+/// Serves on a new thread until `requests` ends. `send` gets each reply, and its line.
+pub(super) fn spawn(
+    name: &EngineName,
+    requests: File,
+    mut send: impl FnMut(&Reply, &[u8]) + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    let name = name.clone();
+    std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
+        let mut reply = |reply: Reply| send(&reply, format!("{MARK}{reply}\n").as_bytes());
+        match catch_unwind(AssertUnwindSafe(|| answer(&name, BufReader::new(requests), &mut reply))) {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => reply(Reply::Error(error.to_string())),
+            Err(_) => std::process::abort(),
+        }
+    })
+}
+
+fn answer(
+    name: &EngineName,
+    mut requests: impl BufRead,
+    reply: &mut impl FnMut(Reply),
+) -> Result<(), EngineError> {
+    let unreadable = |error: io::Error| EngineError::new(error.to_string());
+    let mut greeting = String::new();
+    requests.read_line(&mut greeting).map_err(unreadable)?;
+    if greeting != request::greeting() {
+        return Err(EngineError::new(format!("the first line must be {:?}", request::greeting().trim_end())));
+    }
+    let mut engine = name.open()?;
+    reply(Reply::Carries(Carried::iter().collect()));
+    engine.knobs().into_iter().for_each(|knob| reply(Reply::Knob(knob)));
+    reply(Reply::Ready { protocol: VERSION, version: engine.version() });
+    while let Some(case) = request::read(&mut requests).map_err(unreadable)? {
+        engine.run(&case, &mut |outcome| reply(Reply::Outcome(outcome)))?;
+        reply(Reply::Done);
+    }
+    Ok(())
+}
