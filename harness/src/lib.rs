@@ -3,7 +3,7 @@
 //! Most users run the `tailcheck` binary. As a library it offers:
 //!
 //! - [`Gate`], to gate an engine from its own `cargo test`, with the traits in [`engine`] and the types in [`case`];
-//! - [`lower`], to rewrite a module without tail calls;
+//! - [`lower`], to rewrite a module without tail calls, which is also the crate `tailcheck-lower`;
 //! - [`fuzz`], the bodies of the cargo-fuzz targets.
 //!
 //! The reference interpreter is the crate `tailcheck-interp`.
@@ -18,7 +18,6 @@ pub mod fuzz;
 mod gate;
 mod generate;
 mod judge;
-pub mod lower;
 mod module;
 mod reduce;
 mod report;
@@ -29,3 +28,5 @@ pub use campaign::engine_time;
 pub use gate::Gate;
 pub use judge::Kind;
 pub use report::{Finding, Report};
+#[doc(inline)]
+pub use tailcheck_lower as lower;

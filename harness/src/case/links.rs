@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use disjoint::DisjointSet;
 use wasmparser::TypeRef;
 
 use super::{Case, Id, Step, imports};
@@ -9,8 +10,10 @@ use super::{Case, Id, Step, imports};
 /// The dependencies between the commands of one case, by their indices.
 pub(crate) struct Links {
     needs: Vec<Vec<usize>>,
-    groups: Vec<usize>,
-    next_members: Vec<Option<usize>>,
+    /// The commands of each group, in order.
+    groups: Vec<Vec<usize>>,
+    /// For each command, its place in `groups`.
+    group_of: Vec<usize>,
 }
 
 impl Links {
@@ -18,9 +21,7 @@ impl Links {
         let mut introduced: HashMap<Id, usize> = HashMap::new();
         let mut registered: HashMap<&str, usize> = HashMap::new();
         let mut spectest_user = None;
-        let count = case.commands.len();
-        let mut links =
-            Links { needs: Vec::new(), groups: (0..count).collect(), next_members: vec![None; count] };
+        let (mut all_needs, mut linked) = (Vec::new(), DisjointSet::with_len(case.commands.len()));
         for (index, command) in case.commands.iter().enumerate() {
             let (used, instantiated) = match &command.step {
                 Step::Module { wasm, .. } => (None, Some(&wasm[..])),
@@ -40,11 +41,11 @@ impl Links {
                 } else if import.module == "spectest"
                     && matches!(import.ty, TypeRef::Memory(_) | TypeRef::Table(_))
                 {
-                    links.join(*spectest_user.get_or_insert(index), index);
+                    linked.join(*spectest_user.get_or_insert(index), index);
                 }
             }
-            needs.iter().for_each(|needed| links.join(*needed, index));
-            links.needs.push(needs);
+            needs.iter().for_each(|needed| _ = linked.join(*needed, index));
+            all_needs.push(needs);
             match &command.step {
                 Step::Module { instance: id, .. }
                 | Step::Instance { instance: id, .. }
@@ -53,28 +54,11 @@ impl Links {
                 Step::Invoke { .. } | Step::Get { .. } => {}
             }
         }
-        // Every parent comes before its child, so one pass finds the roots.
-        let mut last_members = HashMap::new();
-        for index in 0..count {
-            links.groups[index] = links.groups[links.groups[index]];
-            if let Some(previous) = last_members.insert(links.groups[index], index) {
-                links.next_members[previous] = Some(index);
-            }
+        let (groups, mut group_of) = (linked.sets(), vec![0; case.commands.len()]);
+        for (group, members) in groups.iter().enumerate() {
+            members.iter().for_each(|member| group_of[*member] = group);
         }
-        links
-    }
-
-    fn root(&mut self, mut index: usize) -> usize {
-        while self.groups[index] != index {
-            self.groups[index] = self.groups[self.groups[index]];
-            index = self.groups[index];
-        }
-        index
-    }
-
-    fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.groups[a.max(b)] = a.min(b);
+        Links { needs: all_needs, groups, group_of }
     }
 
     /// The earlier commands without which this one cannot run.
@@ -84,11 +68,11 @@ impl Links {
 
     /// The first command of this one's group. Commands of different groups share no state.
     pub fn group(&self, index: usize) -> usize {
-        self.groups[index]
+        self.groups[self.group_of[index]][0]
     }
 
     /// The commands of this one's group, in order.
     pub fn members(&self, index: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(self.groups[index]), |member| self.next_members[*member])
+        self.groups[self.group_of[index]].iter().copied()
     }
 }

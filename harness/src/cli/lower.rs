@@ -34,7 +34,7 @@ pub(super) fn lower(Lower { input, output, closed_world, max_file_size }: Lower)
 
 fn list(sites: &[UnboundedSite]) -> String {
     let mut text = String::from("these tail calls give the right result, but may grow the stack:\n");
-    for UnboundedSite { function, name, offset, reason } in sites {
+    for UnboundedSite { function, name, offset, reason, .. } in sites {
         let name = name.as_ref().map(|name| format!(" (${})", name.escape_debug())).unwrap_or_default();
         text += &format!("  offset {offset:#x} in function {function}{name}: {reason}\n");
     }

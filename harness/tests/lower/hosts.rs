@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use tailcheck::lower::World;
+use tailcheck::lower::{World, lower};
 use wasmtime::{
     Caller, Config, Engine, Extern, ExternRef, Func, Instance, Module, Ref, RootScope, Store, Strategy,
 };
-
-use crate::lowered;
 
 /// Far more frames than wasmtime's stack holds.
 const LONG: i32 = 200_000;
@@ -17,7 +15,8 @@ fn store(strategy: Strategy) -> Store<()> {
 }
 
 fn instantiate(store: &mut Store<()>, text: &str, world: World, imports: &[Extern]) -> Instance {
-    let module = Module::new(store.engine(), lowered(text, world).wasm).unwrap();
+    let lowered = lower(&wat::parse_str(text).unwrap(), world).unwrap();
+    let module = Module::new(store.engine(), lowered.wasm).unwrap();
     Instance::new(store, &module, imports).unwrap()
 }
 

@@ -6,10 +6,10 @@ use wasm_encoder::reencode::Reencode;
 use wasm_encoder::{IndirectNameMap, NameMap, NameSection};
 use wasmparser::{CustomSectionReader, KnownCustom, Name};
 
-use super::additions::{Additions, Layout, Role};
-use super::body::Wrapping;
-use super::error::LowerError;
-use super::plan::LoweringPlan;
+use crate::additions::{Additions, Layout, Role};
+use crate::body::Wrapping;
+use crate::error::LowerError;
+use crate::plan::LoweringPlan;
 
 type Names<'a> = BTreeMap<u32, &'a str>;
 
@@ -29,7 +29,7 @@ fn write<'a>(names: impl IntoIterator<Item = (u32, &'a str)>) -> NameMap {
 }
 
 /// The names that a section gives to functions; none if it is malformed, as it is allowed to be.
-pub(super) fn of_functions<'a>(section: &CustomSectionReader<'a>) -> Names<'a> {
+pub(crate) fn of_functions<'a>(section: &CustomSectionReader<'a>) -> Names<'a> {
     let names = subsections(section).map_while(Result::ok).find_map(|subsection| match subsection {
         Name::Function(names) => read(names).ok(),
         _ => None,
@@ -37,7 +37,7 @@ pub(super) fn of_functions<'a>(section: &CustomSectionReader<'a>) -> Names<'a> {
     names.unwrap_or_default()
 }
 
-pub(super) fn rewrite(
+pub(crate) fn rewrite(
     section: &CustomSectionReader,
     plan: &LoweringPlan,
     layout: Layout,

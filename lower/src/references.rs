@@ -7,16 +7,15 @@ use std::collections::{HashMap, HashSet};
 
 use wasm_encoder::{BlockType, Function, Instruction};
 
-use super::additions::{Additions, Role};
-use super::calls::Calls;
-use super::code::{narrow_results, pass_params, scratch_locals};
-use super::flow::Pools;
-use super::placeholder::Placeholders;
-use super::survey::Holder;
-use super::trampoline::Trampolines;
-use super::types::{Class, all_nullable};
+use crate::additions::{Additions, Role};
+use crate::calls::Calls;
+use crate::code::{narrow_results, pass_params, scratch_locals};
+use crate::placeholder::Placeholders;
+use crate::survey::Holder;
+use crate::trampoline::Trampolines;
+use crate::types::{Class, all_nullable};
 
-pub(super) struct References<'a> {
+pub(crate) struct References<'a> {
     calls: Calls<'a>,
     trampolines: &'a Trampolines<'a>,
     placeholders: Placeholders<'a>,
@@ -52,7 +51,7 @@ impl<'a> References<'a> {
         }
         // An import may have a subtype of its declared type, which a door would hide from casts.
         let type_is_known = !survey.is_import(function) || survey.types.definitions[ty as usize].is_final;
-        if plan.pools.of(holder) != Pools::OUTSIDE || !type_is_known {
+        if !plan.pools.is_shared(holder) || !type_is_known {
             return itself;
         }
         // The function may trap, or call the host, and the host may then call a door.

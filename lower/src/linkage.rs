@@ -6,20 +6,20 @@
 
 use std::collections::HashSet;
 
-use wasm_encoder::{GlobalType, ImportSection, RefType, TableType, ValType};
+use wasm_encoder::*;
 use wasmparser::{Import, TypeRef};
 
-use super::survey::Survey;
+use crate::survey::Survey;
 
 /// The runtime's globals, in the order in which modules import them.
-pub(super) const GLOBALS: [&str; 2] = ["flag", "pending"];
+pub(crate) const GLOBALS: [&str; 2] = ["flag", "pending"];
 const TABLE: &str = "resume";
 
 const GLOBAL_TYPE: GlobalType = GlobalType { val_type: ValType::I32, mutable: true, shared: false };
 const TABLE_TYPE: TableType =
     TableType { element_type: RefType::FUNCREF, table64: false, minimum: 1, maximum: Some(1), shared: false };
 
-pub(super) struct Linkage<'a> {
+pub(crate) struct Linkage<'a> {
     linked: HashSet<&'a str>,
     /// Starts no name that any of the modules uses.
     prefix: String,
@@ -62,11 +62,7 @@ impl<'a> Linkage<'a> {
     /// Appends to a module's own imports, so that one of those is still the first to fail to link.
     pub fn append_imports(&self, survey: &Survey, imports: &mut ImportSection) {
         for (_, import, ty) in self.twins(survey) {
-            imports.import(
-                import.module,
-                &self.twin_name(import.name),
-                wasm_encoder::EntityType::Function(ty),
-            );
+            imports.import(import.module, &self.twin_name(import.name), EntityType::Function(ty));
         }
         for name in GLOBALS {
             imports.import(self.runtime_name(), name, GLOBAL_TYPE);
@@ -77,12 +73,22 @@ impl<'a> Linkage<'a> {
 
 /// The module that owns the shared state. Its second table and its function do nothing, but an engine
 /// that takes them has all that the modules will need.
-pub(super) fn runtime() -> Vec<u8> {
-    let globals =
-        GLOBALS.map(|name| format!(r#"(global (export "{name}") (mut i32) (i32.const 0))"#)).concat();
-    let text = format!(
-        r#"(module {globals} (table (export "{TABLE}") 1 1 funcref) (table 1 funcref)
-             (elem declare func 0) (func (table.set 1 (i32.const 0) (ref.func 0))))"#
-    );
-    wat::parse_str(text).expect("the runtime is well-formed")
+pub(crate) fn runtime() -> Vec<u8> {
+    let (mut globals, mut exports) = (GlobalSection::new(), ExportSection::new());
+    for (index, name) in (0..).zip(GLOBALS) {
+        globals.global(GLOBAL_TYPE, &ConstExpr::i32_const(0));
+        exports.export(name, ExportKind::Global, index);
+    }
+    let mut types = TypeSection::new();
+    types.ty().function([], []);
+    let mut probe = Function::new([]);
+    probe.instructions().i32_const(0).ref_func(0).table_set(1).end();
+
+    let mut module = Module::new();
+    module.section(&types).section(FunctionSection::new().function(0));
+    module.section(TableSection::new().table(TABLE_TYPE).table(TABLE_TYPE)).section(&globals);
+    module.section(exports.export(TABLE, ExportKind::Table, 0));
+    module.section(ElementSection::new().declared(Elements::Functions([0][..].into())));
+    module.section(CodeSection::new().function(&probe));
+    module.finish()
 }

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use wasmparser::{ConstExpr, Element, ElementItems, ElementKind, Operator};
 
-use super::survey::Survey;
+use crate::survey::Survey;
 
 /// The function in each slot of a table that has one.
-pub(super) type Slots = BTreeMap<u32, u32>;
+pub(crate) type Slots = BTreeMap<u32, u32>;
 
 /// For each table, its contents if they are known now and stay so for ever.
-pub(super) fn tables(survey: &Survey) -> Vec<Option<Slots>> {
+pub(crate) fn tables(survey: &Survey) -> Vec<Option<Slots>> {
     let mut tables: Vec<_> = survey
         .tables
         .iter()

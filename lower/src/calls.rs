@@ -7,15 +7,14 @@
 
 use wasm_encoder::{BlockType, Function, HeapType, ValType};
 
-use super::additions::{Additions, Layout};
-use super::flow::Pools;
-use super::plan::LoweringPlan;
-use super::storage::{self, Slot};
-use super::survey::Callee;
-use super::types::Class;
+use crate::additions::{Additions, Layout};
+use crate::plan::LoweringPlan;
+use crate::storage::{self, Slot};
+use crate::survey::Callee;
+use crate::types::Class;
 
 #[derive(Clone, Copy)]
-pub(super) struct Calls<'a> {
+pub(crate) struct Calls<'a> {
     pub plan: &'a LoweringPlan<'a>,
     pub layout: Layout,
     flag: Option<u32>,
@@ -59,7 +58,7 @@ impl<'a> Calls<'a> {
 
     /// Calls `callee` with the operands in `slots`, and lets it bounce.
     pub fn flagged(&self, code: &mut Function, callee: Callee, class: Class, slots: &[Slot]) {
-        let exposed = callee.holder().is_none_or(|from| self.plan.pools.of(from) == Pools::OUTSIDE);
+        let exposed = callee.holder().is_none_or(|from| self.plan.pools.is_shared(from));
         code.instructions().i32_const(class.0.cast_signed());
         if exposed
             && let Some(target) = slots.last()

@@ -4,19 +4,19 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::plan::{Hop, LoweringPlan, MAX_WEIGHT, Route};
+use crate::plan::{Hop, LoweringPlan, MAX_WEIGHT, Route};
 
 /// A page holds no more thunks than this many bits can count.
-pub(super) const PAGE_BITS: u32 = 8;
+pub(crate) const PAGE_BITS: u32 = 8;
 
 /// The thunks that can come right after `thunk`, if its callee is known.
-pub(super) fn successors(plan: &LoweringPlan, thunk: usize) -> BTreeSet<usize> {
+pub(crate) fn successors(plan: &LoweringPlan, thunk: usize) -> BTreeSet<usize> {
     let Hop::Step(function) = plan.thunks[thunk].hop else { return BTreeSet::new() };
     let thunk_of = |route: &Route| if let Route::Thunk(thunk) = *route { Some(thunk) } else { None };
     plan.routes[function as usize].iter().filter_map(thunk_of).collect()
 }
 
-pub(super) fn paginate(plan: &LoweringPlan, thunks: &[usize]) -> Vec<Vec<usize>> {
+pub(crate) fn paginate(plan: &LoweringPlan, thunks: &[usize]) -> Vec<Vec<usize>> {
     let mut pages: Vec<Vec<usize>> = Vec::new();
     let mut room = 0;
     for index in in_chain_order(plan, thunks) {

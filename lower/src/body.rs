@@ -6,18 +6,18 @@ use wasm_encoder::reencode::Reencode;
 use wasm_encoder::{BlockType, Function, ValType};
 use wasmparser::{FunctionBody, Operator};
 
-use super::additions::Additions;
-use super::calls::Calls;
-use super::code::default_value;
-use super::error::LowerError;
-use super::plan::{LoweringPlan, Route};
-use super::references::References;
-use super::survey::{Callee, Holder};
-use super::trampoline::Trampolines;
+use crate::additions::Additions;
+use crate::calls::Calls;
+use crate::code::default_value;
+use crate::error::LowerError;
+use crate::plan::{LoweringPlan, Route};
+use crate::references::References;
+use crate::survey::{Callee, Holder};
+use crate::trampoline::Trampolines;
 
 /// The blocks that are put around a function's code, outermost first.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Wrapping {
+pub(crate) enum Wrapping {
     None,
     /// Takes over the function's label, whose type changes in a step with non-nullable results.
     Block,
@@ -42,7 +42,7 @@ impl Wrapping {
     }
 }
 
-pub(super) struct Rewriter<'r, 'a> {
+pub(crate) struct Rewriter<'r, 'a> {
     pub calls: Calls<'a>,
     pub trampolines: &'r Trampolines<'a>,
     pub references: &'r mut References<'a>,

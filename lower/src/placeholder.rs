@@ -9,15 +9,15 @@ use wasm_encoder::{
     AbstractHeapType, BlockType, CompositeInnerType, Function, HeapType, Instruction, RefType, ValType,
 };
 
-use super::additions::{AddedType, Additions, Role};
-use super::code::default_value;
-use super::survey::Survey;
-use super::types::nullable;
+use crate::additions::{AddedType, Additions, Role};
+use crate::code::default_value;
+use crate::survey::Survey;
+use crate::types::nullable;
 
 /// How deep structs may nest in a placeholder. It bounds the recursion here and in the output.
 const MAX_NESTING: usize = 32;
 
-pub(super) struct Placeholders<'a> {
+pub(crate) struct Placeholders<'a> {
     survey: &'a Survey<'a>,
     /// The function that returns a value of each type, or `None` if none can be made.
     makers: HashMap<HeapType, Option<u32>>,

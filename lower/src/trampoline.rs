@@ -7,11 +7,11 @@ use std::collections::{BTreeMap, HashMap};
 
 use wasm_encoder::{BlockType, Function, HeapType, ValType};
 
-use super::additions::{Additions, Role};
-use super::calls::Calls;
-use super::code::{narrow_results, pass_params, scratch_locals};
-use super::thunks::Thunks;
-use super::types::{Class, all_nullable};
+use crate::additions::{Additions, Role};
+use crate::calls::Calls;
+use crate::code::{narrow_results, pass_params, scratch_locals};
+use crate::thunks::Thunks;
+use crate::types::{Class, all_nullable};
 
 /// The functions that run the chains of one class.
 struct Trampoline {
@@ -31,7 +31,7 @@ struct Shared {
     parked: u32,
 }
 
-pub(super) struct Trampolines<'a> {
+pub(crate) struct Trampolines<'a> {
     calls: Calls<'a>,
     pub thunks: Thunks<'a>,
     shared: Option<Shared>,

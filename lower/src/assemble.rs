@@ -11,25 +11,25 @@ use wasm_encoder::{
 };
 use wasmparser::{CustomSectionReader, ExternalKind, Payload};
 
-use super::additions::{AddedType, Additions, Layout};
-use super::body::Rewriter;
-use super::calls::Calls;
-use super::code::default_value;
-use super::error::LowerError;
-use super::names;
-use super::plan::LoweringPlan;
-use super::references::References;
-use super::survey::{Holder, payloads};
-use super::trampoline::Trampolines;
-use super::types::Class;
+use crate::additions::{AddedType, Additions, Layout};
+use crate::body::Rewriter;
+use crate::calls::Calls;
+use crate::code::default_value;
+use crate::error::LowerError;
+use crate::names;
+use crate::plan::LoweringPlan;
+use crate::references::References;
+use crate::survey::{Holder, payloads};
+use crate::trampoline::Trampolines;
+use crate::types::Class;
 
-pub(super) struct Output {
+pub(crate) struct Output {
     pub wasm: Vec<u8>,
     pub dropped_sections: Vec<String>,
     pub unable_to_bounce: HashSet<Class>,
 }
 
-pub(super) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
+pub(crate) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
     let layout = Layout::new(plan);
     let mut additions = Additions::new(plan, layout);
     let calls = Calls::new(plan, layout, &mut additions);

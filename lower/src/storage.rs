@@ -6,19 +6,19 @@ use std::collections::HashMap;
 
 use wasm_encoder::{Function, ValType};
 
-use super::additions::Additions;
-use super::code::default_value;
-use super::types::nullable;
+use crate::additions::Additions;
+use crate::code::default_value;
+use crate::types::nullable;
 
 /// The place of one operand.
 #[derive(Clone, Copy)]
-pub(super) struct Slot {
+pub(crate) struct Slot {
     pub global: u32,
     ty: ValType,
 }
 
 #[derive(Default)]
-pub(super) struct Storage {
+pub(crate) struct Storage {
     globals: HashMap<(ValType, usize), u32>,
 }
 
@@ -39,14 +39,14 @@ impl Storage {
 }
 
 /// Pops the operands into their places.
-pub(super) fn store(code: &mut Function, slots: &[Slot]) {
+pub(crate) fn store(code: &mut Function, slots: &[Slot]) {
     for slot in slots.iter().rev() {
         code.instructions().global_set(slot.global);
     }
 }
 
 /// Pushes the operands, and leaves no reference behind.
-pub(super) fn take(code: &mut Function, slots: &[Slot]) {
+pub(crate) fn take(code: &mut Function, slots: &[Slot]) {
     for &Slot { global, ty } in slots {
         code.instructions().global_get(global);
         if ty.is_reference() {

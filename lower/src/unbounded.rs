@@ -1,11 +1,12 @@
 //! Lists the tail calls whose constant stack lowering cannot promise.
 
 use std::collections::HashSet;
+use std::fmt;
 
-use super::names;
-use super::plan::{Hop, LoweringPlan, Route};
-use super::survey::Callee;
-use super::types::Class;
+use crate::names;
+use crate::plan::{Hop, LoweringPlan, Route};
+use crate::survey::Callee;
+use crate::types::Class;
 
 /// A tail call that gives the right result when lowered, but may keep its frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,22 +23,31 @@ pub struct UnboundedSite {
 }
 
 /// Why a lowered tail call may keep its frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Reason {
     /// The callee is imported, or is taken from among functions of which one is.
-    #[strum(to_string = "the callee may be an imported function")]
     Import,
     /// The callee is taken from a table or reference that the host or another module can reach.
-    /// [`World::Closed`](super::World::Closed) rules this out.
-    #[strum(to_string = "the callee comes from a table or reference that is shared with the outside")]
+    /// [`World::Closed`](crate::World::Closed) rules this out.
     Shared,
     /// To bounce, the callee would have to return a value of a non-nullable type, and none can be made.
-    #[strum(to_string = "the callee may have a non-nullable result for which no placeholder can be made")]
     NoPlaceholder,
 }
 
-pub(super) fn sites(plan: &LoweringPlan, unable_to_bounce: &HashSet<Class>) -> Vec<UnboundedSite> {
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Reason::Import => "the callee may be an imported function",
+            Reason::Shared => "the callee comes from a table or reference that is shared with the outside",
+            Reason::NoPlaceholder => {
+                "the callee may have a non-nullable result for which no placeholder can be made"
+            }
+        })
+    }
+}
+
+pub(crate) fn sites(plan: &LoweringPlan, unable_to_bounce: &HashSet<Class>) -> Vec<UnboundedSite> {
     let (survey, types) = (plan.survey, &plan.survey.types);
     let is_foreign = |function: u32| survey.is_import(function) && !plan.twins.contains_key(&function);
     let foreign_references: HashSet<_> =

@@ -6,12 +6,12 @@ use wasm_encoder::reencode::{self, Reencode};
 use wasm_encoder::{BlockType, FuncType, Function, ValType};
 use wasmparser::TypeRef;
 
-use super::linkage;
-use super::plan::LoweringPlan;
+use crate::linkage;
+use crate::plan::LoweringPlan;
 
 /// An index space in which `extra` imports come after the input's own.
 #[derive(Clone, Copy)]
-pub(super) struct Space {
+pub(crate) struct Space {
     pub imported: u32,
     extra: u32,
 }
@@ -25,7 +25,7 @@ impl Space {
 
 /// Where the input's items stand in the output. They move only in modules lowered together.
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub functions: Space,
     pub globals: Space,
     pub tables: Space,
@@ -63,7 +63,7 @@ impl Reencode for Layout {
 
 /// What an appended function is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// Holds the code of this function of the input.
     Step(u32),
     /// Stands for this function of the input in tables and references.
@@ -73,20 +73,20 @@ pub(super) enum Role {
     Placeholder,
 }
 
-pub(super) enum AddedType {
+pub(crate) enum AddedType {
     Func(FuncType),
     EmptyStruct,
     ByteArray,
 }
 
-pub(super) struct AddedFunction {
+pub(crate) struct AddedFunction {
     pub ty: u32,
     pub role: Role,
     pub code: Function,
 }
 
 /// Items to append to the input's sections.
-pub(super) struct Additions {
+pub(crate) struct Additions {
     pub types: Vec<AddedType>,
     pub functions: Vec<AddedFunction>,
     /// All are mutable, and start at their default value.

@@ -3,10 +3,11 @@
 //! Holders that exchange references form a *pool*. No reference ever leaves its pool, so each pool may
 //! represent the same function in its own way.
 
+use disjoint::DisjointSet;
 use wasm_encoder::{AbstractHeapType, CompositeInnerType, HeapType, RefType, ValType};
 use wasmparser::{ExternalKind, TypeRef};
 
-use super::survey::{Holder, Survey};
+use crate::survey::{Holder, Survey};
 
 /// What may be assumed about the function references that a module shares with the outside.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,28 +22,30 @@ pub enum World {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Pool(usize);
+pub(crate) struct Pool(usize);
 
 /// The pool of every holder.
-pub(super) struct Pools {
-    /// A union-find forest over the outside, the code, the tables and the segments, in that order.
-    parents: Vec<usize>,
+pub(crate) struct Pools {
+    /// Over the outside, the code, the tables and the segments, in that order.
+    sets: DisjointSet,
     tables: usize,
 }
 
 impl Pools {
-    /// The pool that holds whatever the host and other modules can reach.
-    pub const OUTSIDE: Pool = Pool(0);
-
     /// Puts every holder in the outside's pool.
     pub fn all_shared(survey: &Survey) -> Pools {
+        let mut pools = Pools::apart(survey);
+        (0..pools.sets.len()).for_each(|holder| _ = pools.sets.join(0, holder));
+        pools
+    }
+
+    fn apart(survey: &Survey) -> Pools {
         let tables = survey.tables.len();
-        Pools { parents: vec![Pools::OUTSIDE.0; 2 + tables + survey.segments.len()], tables }
+        Pools { sets: DisjointSet::with_len(2 + tables + survey.segments.len()), tables }
     }
 
     pub fn trace(survey: &Survey) -> Pools {
-        let mut pools = Pools::all_shared(survey);
-        pools.parents.iter_mut().enumerate().for_each(|(node, parent)| *parent = node);
+        let mut pools = Pools::apart(survey);
         for &(from, to) in &survey.moves {
             pools.join(from, to);
         }
@@ -57,20 +60,21 @@ impl Pools {
         if carriers.in_interface() || shares_a_table && carriers.in_signatures.contains(&true) {
             pools.join(Holder::Code, Holder::Outside);
         }
-        // A parent has a lower number than its child, so one sweep flattens the forest.
-        for node in 0..pools.parents.len() {
-            pools.parents[node] = pools.parents[pools.parents[node]];
-        }
         pools
     }
 
     pub fn of(&self, holder: Holder) -> Pool {
-        Pool(self.parents[self.node(holder)])
+        Pool(self.sets.root_of(self.node(holder)))
+    }
+
+    /// Whether the host or another module can reach what `holder` holds.
+    pub fn is_shared(&self, holder: Holder) -> bool {
+        self.of(holder) == self.of(Holder::Outside)
     }
 
     fn node(&self, holder: Holder) -> usize {
         match holder {
-            Holder::Outside => Pools::OUTSIDE.0,
+            Holder::Outside => 0,
             Holder::Code => 1,
             Holder::Table(index) => 2 + index as usize,
             Holder::Segment(index) => 2 + self.tables + index as usize,
@@ -78,17 +82,7 @@ impl Pools {
     }
 
     fn join(&mut self, a: Holder, b: Holder) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.parents[a.max(b)] = a.min(b);
-    }
-
-    fn root(&mut self, holder: Holder) -> usize {
-        let mut node = self.node(holder);
-        while self.parents[node] != node {
-            self.parents[node] = self.parents[self.parents[node]];
-            node = self.parents[node];
-        }
-        node
+        self.sets.join(self.node(a), self.node(b));
     }
 }
 

@@ -9,12 +9,12 @@ use wasmparser::{
     Payload, TableInit, TypeRef, Validator, WasmFeatures,
 };
 
-use super::error::LowerError;
-use super::types::{FEATURES, Registry, Types};
+use crate::error::LowerError;
+use crate::types::{FEATURES, Registry, Types};
 
 /// What a call instruction names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Callee {
+pub(crate) enum Callee {
     Direct(u32),
     Indirect { table: u32, ty: u32 },
     Reference { ty: u32 },
@@ -55,7 +55,7 @@ impl Callee {
 
 /// One tail call instruction.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Site {
+pub(crate) struct Site {
     pub offset: u64,
     pub callee: Callee,
     /// Whether one of the caller's exception handlers encloses it.
@@ -64,7 +64,7 @@ pub(super) struct Site {
 
 /// Something that can hold a function reference.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Holder {
+pub(crate) enum Holder {
     /// The host and other modules.
     Outside,
     /// Operands, locals, globals, and the fields of objects and exceptions.
@@ -73,14 +73,14 @@ pub(super) enum Holder {
     Segment(u32),
 }
 
-pub(super) struct Function<'a> {
+pub(crate) struct Function<'a> {
     pub ty: u32,
     /// `None` for an import.
     pub body: Option<FunctionBody<'a>>,
     pub sites: Vec<Site>,
 }
 
-pub(super) struct Table {
+pub(crate) struct Table {
     pub ty: TableType,
     /// Imported or exported.
     pub shared: bool,
@@ -90,7 +90,7 @@ pub(super) struct Table {
 
 /// A valid module.
 #[derive(Default)]
-pub(super) struct Survey<'a> {
+pub(crate) struct Survey<'a> {
     pub wasm: &'a [u8],
     pub types: Types,
     pub imports: Vec<Import<'a>>,
@@ -112,7 +112,7 @@ pub(super) struct Survey<'a> {
     uses_reference_types: OnceCell<bool>,
 }
 
-pub(super) fn payloads(wasm: &[u8]) -> impl Iterator<Item = wasmparser::Result<Payload<'_>>> {
+pub(crate) fn payloads(wasm: &[u8]) -> impl Iterator<Item = wasmparser::Result<Payload<'_>>> {
     let mut parser = Parser::new(0);
     parser.set_features(FEATURES);
     parser.parse_all(wasm)

@@ -5,17 +5,9 @@
 //! left. `docs/lowering.md` describes the output and its limits.
 //!
 //! ```
-//! use tailcheck::lower::{World, lower};
+//! use tailcheck_lower::{World, lower};
 //!
-//! let wasm = wat::parse_str(
-//!     r#"(module
-//!       (func $even (export "even") (param i32) (result i32)
-//!         (if (i32.eqz (local.get 0)) (then (return (i32.const 1))))
-//!         (return_call $odd (i32.sub (local.get 0) (i32.const 1))))
-//!       (func $odd (param i32) (result i32)
-//!         (if (i32.eqz (local.get 0)) (then (return (i32.const 0))))
-//!         (return_call $even (i32.sub (local.get 0) (i32.const 1)))))"#,
-//! )?;
+//! let wasm = wat::parse_str("(module (func $ping (return_call $pong)) (func $pong (return_call $ping)))")?;
 //! let lowered = lower(&wasm, World::Open)?;
 //! assert!(lowered.unbounded.is_empty());
 //! wasmparser::Validator::new_with_features(wasmparser::WasmFeatures::WASM1).validate_all(&lowered.wasm)?;
@@ -84,12 +76,14 @@ pub fn lower(wasm: &[u8], world: World) -> Result<Lowered, LowerError> {
 }
 
 /// Whether `wasm` is a valid module with a tail call in it.
-pub(crate) fn has_tail_calls(wasm: &[u8]) -> bool {
+#[doc(hidden)]
+pub fn has_tail_calls(wasm: &[u8]) -> bool {
     Survey::read(wasm, &mut Registry::new()).is_ok_and(|survey| survey.has_tail_calls())
 }
 
 /// Modules that were lowered together, and so keep constant stack in chains that pass between them.
-pub(crate) struct Together {
+#[doc(hidden)]
+pub struct Together {
     /// The module name under which all of them import from an instance of `runtime`.
     pub runtime_name: String,
     pub runtime: Vec<u8>,
@@ -97,7 +91,10 @@ pub(crate) struct Together {
 }
 
 /// Lowers `modules`, which form a closed world and import one another under the module names `linked`.
-pub(crate) fn lower_together(modules: &[&[u8]], linked: &[&str]) -> Together {
+///
+/// This serves tailcheck's `lowered:` engines, and is not a stable interface.
+#[doc(hidden)]
+pub fn lower_together(modules: &[&[u8]], linked: &[&str]) -> Together {
     let mut registry = Registry::new();
     let surveys: Vec<_> = modules.iter().map(|wasm| Survey::read(wasm, &mut registry)).collect();
     let linkage = Linkage::new(surveys.iter().flatten(), linked);

@@ -1,10 +1,12 @@
 //! What the output looks like, what is listed, and what is refused.
 
 use expect_test::expect;
-use tailcheck::lower::{LowerError, Reason, World, lower};
+use tailcheck_lower::{LowerError, Lowered, Reason, World, lower};
 use wasmparser::{Parser, Payload, Validator, WasmFeatures};
 
-use crate::lowered;
+fn lowered(text: &str, world: World) -> Lowered {
+    lower(&wat::parse_str(text).unwrap(), world).unwrap()
+}
 
 fn payloads(wasm: &[u8]) -> impl Iterator<Item = Payload<'_>> {
     Parser::new(0).parse_all(wasm).map(Result::unwrap)

@@ -4,21 +4,21 @@ use std::collections::{HashMap, HashSet};
 
 use wasm_encoder::FuncType;
 
-use super::fixed::{self, Slots};
-use super::flow::{Pool, Pools, World};
-use super::linkage::Linkage;
-use super::survey::{Callee, Holder, Site, Survey};
-use super::types::{Class, Shape};
+use crate::fixed::{self, Slots};
+use crate::flow::{Pool, Pools, World};
+use crate::linkage::Linkage;
+use crate::survey::{Callee, Holder, Site, Survey};
+use crate::types::{Class, Shape};
 
 /// The greatest [weight](Hop::weight) of the thunks in one function. It keeps that function far below the
 /// size that engines accept, and a `br_table` below the 65,520 labels that V8 does.
-pub(super) const MAX_WEIGHT: usize = 1 << 15;
+pub(crate) const MAX_WEIGHT: usize = 1 << 15;
 /// Table slots to examine, and weight to write, per byte of input. It keeps many types on a large table linear.
 const SWITCH_BUDGET_PER_BYTE: usize = 8;
 
 /// What one tail call turns into.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Route {
+pub(crate) enum Route {
     /// A branch to the start of the function.
     Loop,
     /// A plain call and a return.
@@ -29,7 +29,7 @@ pub(super) enum Route {
 
 /// How a trampoline reaches a callee.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Hop {
+pub(crate) enum Hop {
     /// By a plain call. If the callee makes tail calls, it runs a trampoline of its own.
     Plain,
     /// By calling the step of a function of this module.
@@ -54,14 +54,14 @@ impl Hop {
     }
 }
 
-pub(super) struct Thunk {
+pub(crate) struct Thunk {
     /// The caller's result types.
     pub class: Class,
     pub callee: Callee,
     pub hop: Hop,
 }
 
-pub(super) struct LoweringPlan<'a> {
+pub(crate) struct LoweringPlan<'a> {
     pub survey: &'a Survey<'a>,
     pub linkage: Option<&'a Linkage<'a>>,
     pub pools: Pools,
@@ -104,7 +104,7 @@ impl<'a> LoweringPlan<'a> {
             if let Some(holder) = thunk.callee.holder() {
                 let pool = plan.pools.of(holder);
                 plan.flagged.insert((pool, survey.types.shape(survey.type_of(thunk.callee))));
-                plan.exposed |= pool == Pools::OUTSIDE;
+                plan.exposed |= plan.pools.is_shared(holder);
             }
         }
         plan
@@ -183,7 +183,7 @@ impl Router {
     }
 
     fn hop(&mut self, plan: &mut LoweringPlan, callee: Callee) -> Hop {
-        let is_shared = callee.holder().is_some_and(|holder| plan.pools.of(holder) == Pools::OUTSIDE);
+        let is_shared = callee.holder().is_some_and(|holder| plan.pools.is_shared(holder));
         match callee {
             Callee::Direct(function) if plan.twins.contains_key(&function) => Hop::Flagged,
             Callee::Direct(function) if self.continues[function as usize] => Hop::Step(function),

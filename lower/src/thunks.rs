@@ -9,17 +9,17 @@ use std::collections::HashMap;
 
 use wasm_encoder::{BlockType, Function, InstructionSink, ValType};
 
-use super::additions::{Additions, Role};
-use super::calls::Calls;
-use super::code::{MAX_COMPARISONS, Switch, return_defaults};
-use super::fixed::Slots;
-use super::pages::{PAGE_BITS, paginate, successors};
-use super::plan::Hop;
-use super::storage::{self, Slot, Storage};
-use super::survey::Callee;
-use super::types::{all_nullable, reference_to};
+use crate::additions::{Additions, Role};
+use crate::calls::Calls;
+use crate::code::{MAX_COMPARISONS, Switch, return_defaults};
+use crate::fixed::Slots;
+use crate::pages::{PAGE_BITS, paginate, successors};
+use crate::plan::Hop;
+use crate::storage::{self, Slot, Storage};
+use crate::survey::Callee;
+use crate::types::{all_nullable, reference_to};
 
-pub(super) struct Thunks<'a> {
+pub(crate) struct Thunks<'a> {
     calls: Calls<'a>,
     /// The global, which exists only if there are thunks.
     pub next: u32,

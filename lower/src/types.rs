@@ -8,21 +8,21 @@ use wasmparser::types::{CoreTypeId, TypesRef};
 use wasmparser::{Validator, WasmFeatures};
 
 /// What the input may use: WebAssembly 3.0, and the proposals beyond it that compilers emit.
-pub(super) const FEATURES: WasmFeatures = WasmFeatures::WASM3
+pub(crate) const FEATURES: WasmFeatures = WasmFeatures::WASM3
     .union(WasmFeatures::LEGACY_EXCEPTIONS)
     .union(WasmFeatures::WIDE_ARITHMETIC)
     .union(WasmFeatures::CUSTOM_PAGE_SIZES);
 
 /// Stands for a list of result types. A module has one trampoline for each class. Never 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Class(pub u32);
+pub(crate) struct Class(pub u32);
 
 /// Stands for a function type with all reference types taken as one, so subtypes share a shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Shape(u32);
+pub(crate) struct Shape(u32);
 
 /// Gives equivalent types the same identity, whichever module defines them.
-pub(super) struct Registry {
+pub(crate) struct Registry {
     /// Canonicalizes types, and keeps them from one module to the next.
     pub validator: Validator,
     classes: HashMap<Vec<wasmparser::ValType>, u32>,
@@ -70,7 +70,7 @@ struct Identity {
 
 /// The type section of a valid module.
 #[derive(Default)]
-pub(super) struct Types {
+pub(crate) struct Types {
     pub definitions: Vec<SubType>,
     identities: Vec<Identity>,
 }
@@ -113,17 +113,17 @@ impl Types {
 }
 
 /// The least supertype of `ty` that has a default value.
-pub(super) fn nullable(ty: ValType) -> ValType {
+pub(crate) fn nullable(ty: ValType) -> ValType {
     match ty {
         ValType::Ref(reference) => ValType::Ref(reference.nullable(true)),
         other => other,
     }
 }
 
-pub(super) fn all_nullable(types: &[ValType]) -> Vec<ValType> {
+pub(crate) fn all_nullable(types: &[ValType]) -> Vec<ValType> {
     types.iter().copied().map(nullable).collect()
 }
 
-pub(super) fn reference_to(ty: u32) -> ValType {
+pub(crate) fn reference_to(ty: u32) -> ValType {
     ValType::Ref(RefType { nullable: true, heap_type: HeapType::Concrete(ty) })
 }

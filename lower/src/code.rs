@@ -3,10 +3,10 @@
 use wasm_encoder::{BlockType, Function, Instruction, InstructionSink, ValType};
 
 /// Up to this many comparisons are quicker than the indirect jump of a `br_table`.
-pub(super) const MAX_COMPARISONS: usize = 3;
+pub(crate) const MAX_COMPARISONS: usize = 3;
 
 /// The constant instruction for the default value of `ty`, or of its nullable form.
-pub(super) fn default_value(ty: ValType) -> Instruction<'static> {
+pub(crate) fn default_value(ty: ValType) -> Instruction<'static> {
     match ty {
         ValType::I32 => Instruction::I32Const(0),
         ValType::I64 => Instruction::I64Const(0),
@@ -18,7 +18,7 @@ pub(super) fn default_value(ty: ValType) -> Instruction<'static> {
 }
 
 /// Returns from a function whose results nobody will look at.
-pub(super) fn return_defaults(code: &mut Function, results: &[ValType]) {
+pub(crate) fn return_defaults(code: &mut Function, results: &[ValType]) {
     for &ty in results {
         code.instruction(&default_value(ty));
     }
@@ -26,7 +26,7 @@ pub(super) fn return_defaults(code: &mut Function, results: &[ValType]) {
 }
 
 /// Pushes the function's parameters, and forgets the references among them where their type allows.
-pub(super) fn pass_params(code: &mut Function, params: &[ValType]) {
+pub(crate) fn pass_params(code: &mut Function, params: &[ValType]) {
     for (local, &ty) in (0..).zip(params) {
         code.instructions().local_get(local);
         if ty.is_reference() && ty.is_defaultable() {
@@ -36,13 +36,13 @@ pub(super) fn pass_params(code: &mut Function, params: &[ValType]) {
 }
 
 /// The locals that [`narrow_results`] needs.
-pub(super) fn scratch_locals(results: &[ValType]) -> Vec<ValType> {
+pub(crate) fn scratch_locals(results: &[ValType]) -> Vec<ValType> {
     let from_first_non_null = results.iter().skip_while(|ty| ty.is_defaultable());
-    from_first_non_null.copied().map(super::types::nullable).collect()
+    from_first_non_null.copied().map(crate::types::nullable).collect()
 }
 
 /// Turns the nullable forms of `results` on the stack into `results`, by the locals from `scratch` on.
-pub(super) fn narrow_results(code: &mut Function, results: &[ValType], scratch: u32) {
+pub(crate) fn narrow_results(code: &mut Function, results: &[ValType], scratch: u32) {
     let moved = &results[results.iter().take_while(|ty| ty.is_defaultable()).count()..];
     for local in (scratch..scratch + moved.len() as u32).rev() {
         code.instructions().local_set(local);
@@ -56,7 +56,7 @@ pub(super) fn narrow_results(code: &mut Function, results: &[ValType], scratch: 
 }
 
 /// A choice between `arms` pieces of code, each of which leaves `results`.
-pub(super) struct Switch<'a> {
+pub(crate) struct Switch<'a> {
     pub results: BlockType,
     pub arms: u32,
     /// The arm for each value of the selector. The last arm also takes all greater values.
