@@ -23,7 +23,7 @@ impl Refusal {
 
     pub fn located(self, last_read: u64) -> LoadError {
         let (kind, offset) = *self.0;
-        LoadError { kind, offset: offset.unwrap_or(last_read) }
+        LoadError { kind, offset: offset.unwrap_or(last_read), disputed: false }
     }
 }
 

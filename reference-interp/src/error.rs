@@ -11,6 +11,9 @@ pub struct LoadError {
     pub kind: LoadErrorKind,
     /// The position in the binary, in bytes.
     pub offset: u64,
+    /// Whether the module is invalid only by a rule that is in dispute: in unreachable code, what `ref.as_non_null`
+    /// or `br_on_null` makes of an unknown operand is a reference. Most engines let it be anything.
+    pub disputed: bool,
 }
 
 /// What is wrong with a refused module.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
-use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Value};
+use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Trap, Value};
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 
 /// What the reference did with each command of a case.
@@ -59,6 +59,16 @@ impl Context<'_> {
     fn mismatch(&self, index: usize, outcome: &Outcome) -> Verdict {
         let command = &self.case.commands[index];
         let (reference, facts) = &(self.observations)()[index];
+        if let (Expect::Trap(expected), Outcome::Trap(trap, _), Outcome::Trap(first, _)) =
+            (&command.expect, outcome, reference)
+        {
+            // The specification has one `trap`, so an engine may name any whose condition holds.
+            let applicable = Trap::new(&[&first.kinds[..], &facts.other_traps].concat(), &first.message);
+            if expected.matches(&applicable) && trap.kinds.iter().any(|kind| applicable.kinds.contains(kind))
+            {
+                return Verdict::Agree;
+            }
+        }
         let mut note = (!holds(&command.expect, reference) && !matches!(outcome, Outcome::Crash(_)))
             .then(|| format!("the script may be wrong: the reference gives {}", describe(reference)));
         let refusal = matches!(command.expect, Expect::Invalid(_) | Expect::Malformed(_));

@@ -7,7 +7,7 @@ use super::answer::pattern;
 use super::compare::{Observations, describe, holds, is_shallow};
 use super::subject::Subject;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
-use crate::case::{Case, Expect, Outcome};
+use crate::case::{Case, Expect, Outcome, Trap};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Facts;
 
@@ -53,6 +53,9 @@ fn compare(command: usize, [original, lowered]: [&Outcome; 2], answer: &Expect, 
         }
         (Exhaustion, Exhaustion) => return Verdict::Inconclusive(Freedom::EngineLimit),
         _ if alike(original, lowered, facts) => return Verdict::Agree,
+        (Trap(a, _), Trap(b, _)) if applies(a, answer, facts) && applies(b, answer, facts) => {
+            return Verdict::Agree;
+        }
         (Exhaustion, _) | (_, Exhaustion) => Kind::StackGrowth.into(),
         (_, Rejected(_)) if matches!(answer, Expect::Invalid(_) | Expect::Malformed(_)) => {
             Kind::AcceptsInvalid.into()
@@ -75,6 +78,12 @@ fn compare(command: usize, [original, lowered]: [&Outcome; 2], answer: &Expect, 
     Verdict::Diverge(Divergence { symptom, command, expected, actual, note: Some(note.into()) })
 }
 
+/// Whether the condition of this trap held where the reference trapped.
+fn applies(trap: &Trap, answer: &Expect, facts: &Facts) -> bool {
+    matches!(answer, Expect::Trap(first) if first.matches(trap))
+        || trap.kinds.iter().any(|kind| facts.other_traps.contains(kind))
+}
+
 fn alike(original: &Outcome, lowered: &Outcome, facts: &Facts) -> bool {
     match (original, lowered) {
         (Outcome::Return(a), Outcome::Return(b)) => {
@@ -90,7 +99,7 @@ fn alike(original: &Outcome, lowered: &Outcome, facts: &Facts) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::case::{Pattern, TrapKind, Value};
+    use crate::case::{ExpectedTrap, Pattern, TrapKind, Value};
 
     fn returns(n: i32) -> Outcome {
         Outcome::Return(vec![Value::I32(n)])
@@ -130,6 +139,15 @@ mod tests {
     fn the_form_that_the_reference_contradicts_is_shown_as_wrong() {
         assert_eq!(divergence(returns(1), returns(2)).actual, describe(&returns(2)));
         assert_eq!(divergence(returns(2), returns(1)).actual, describe(&returns(2)));
+    }
+
+    #[test]
+    fn the_two_forms_may_name_different_traps_only_if_both_apply() {
+        let answer = Expect::Trap(ExpectedTrap::Kind(TrapKind::NullArray));
+        let facts = Facts { other_traps: vec![TrapKind::ArrayOutOfBounds], ..Facts::default() };
+        let verdict = |lowered| compare(0, [&traps(TrapKind::NullArray), &traps(lowered)], &answer, &facts);
+        assert_eq!(verdict(TrapKind::ArrayOutOfBounds), Verdict::Agree);
+        assert!(matches!(verdict(TrapKind::MemoryOutOfBounds), Verdict::Diverge(_)));
     }
 
     #[test]

@@ -29,9 +29,7 @@ impl Engine for Scripted {
     }
 }
 
-/// The kind of finding, or else the reason why there is none.
-fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
-    let case = test_case(script);
+fn scripted(outcomes: &[Outcome]) -> Subject {
     let profile = Profile {
         version: String::new(),
         features: Features::all(),
@@ -40,8 +38,12 @@ fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
         oracle: Oracle::Reference,
         timeout: Duration::from_secs(10),
     };
-    let mut subject = Subject { engine: Box::new(Scripted(Vec::from(outcomes).into_iter())), profile };
-    match trial(&mut subject, answer(case, Reference::default())).unwrap().verdict {
+    Subject { engine: Box::new(Scripted(Vec::from(outcomes).into_iter())), profile }
+}
+
+/// The kind of finding, or else the reason why there is none.
+fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
+    match trial(&mut scripted(outcomes), answer(test_case(script), Reference::default())).unwrap().verdict {
         Verdict::Diverge(divergence) => Ok(divergence.symptom.kind),
         Verdict::Inconclusive(freedom) => Err(Some(freedom)),
         Verdict::Agree => Err(None),
@@ -112,6 +114,71 @@ fn an_unknown_trap_message_excuses_only_the_kind() {
     assert_eq!(judged(traps, &trap(&[])), Err(Some(Freedom::UnknownTrap)));
     assert_eq!(judged(traps, &trap(TrapKind::ANY_NULL)), Ok(Kind::WrongTrap));
     assert_eq!(judged(&countdown("call", 1), &trap(&[])), Ok(Kind::WrongTrap));
+}
+
+/// A module whose `f` runs `body`, with arrays and segments of one element each.
+fn on_arrays(body: &str) -> String {
+    format!(
+        "(module (type $bytes (array (mut i8))) (type $funcs (array (mut funcref)))
+           (global $b (ref $bytes) (array.new_default $bytes (i32.const 1)))
+           (global $f (ref $funcs) (array.new_default $funcs (i32.const 1)))
+           (data $d \"x\") (elem $e func 0) (table 1 funcref)
+           (func (export \"f\") {body}))"
+    )
+}
+
+#[test]
+fn an_engine_may_name_exactly_the_traps_that_apply() {
+    use TrapKind::*;
+    use strum::IntoEnumIterator;
+    let (null, bytes, funcs) = ("(ref.null none)", "(global.get $b)", "(global.get $f)");
+    let copy = |dst, to, src, from| {
+        format!("(array.copy $bytes $bytes {dst} (i32.const {to}) {src} (i32.const {from}) (i32.const 1))")
+    };
+    let init = |what, array, to, from| {
+        format!("(array.init_{what} {array} (i32.const {to}) (i32.const {from}) (i32.const 1))")
+    };
+    let (data, elem) = ("data $bytes $d", "elem $funcs $e");
+    for (body, applicable) in [
+        (copy(bytes, 1, null, 0), &[NullArray, ArrayOutOfBounds][..]),
+        (copy(null, 0, bytes, 1), &[NullArray, ArrayOutOfBounds]),
+        (copy(bytes, 0, null, 1), &[NullArray]),
+        (copy(null, 1, bytes, 0), &[NullArray]),
+        (copy(null, 1, null, 1), &[NullArray]),
+        (copy(bytes, 1, bytes, 1), &[ArrayOutOfBounds]),
+        (init(data, null, 0, 1), &[NullArray, MemoryOutOfBounds]),
+        (init(data, bytes, 1, 1), &[ArrayOutOfBounds, MemoryOutOfBounds]),
+        (init(data, null, 1, 0), &[NullArray]),
+        (init(data, bytes, 1, 0), &[ArrayOutOfBounds]),
+        (init(data, bytes, 0, 1), &[MemoryOutOfBounds]),
+        (init(elem, null, 0, 1), &[NullArray, TableOutOfBounds]),
+        (init(elem, funcs, 1, 1), &[ArrayOutOfBounds, TableOutOfBounds]),
+        (init(elem, null, 1, 0), &[NullArray]),
+        (init(elem, funcs, 1, 0), &[ArrayOutOfBounds]),
+        (init(elem, funcs, 0, 1), &[TableOutOfBounds]),
+        (format!("(array.set $bytes {null} (i32.const 1) (i32.const 0))"), &[NullArray]),
+        ("(return_call_indirect (param i32) (i32.const 0) (i32.const 0))".into(), &[UninitializedElement]),
+    ] {
+        for kind in TrapKind::iter() {
+            let script = format!("{} (invoke \"f\")", on_arrays(&body));
+            let verdict = if applicable.contains(&kind) { Err(None) } else { Ok(Kind::WrongTrap) };
+            assert_eq!(judged(&script, &[Outcome::Trap(kind.into(), None)]), verdict, "{body}: {kind}");
+        }
+    }
+}
+
+#[test]
+fn a_script_may_assert_either_trap_that_applies_and_no_other() {
+    use TrapKind::*;
+    let module =
+        on_arrays("(array.init_data $bytes $d (ref.null none) (i32.const 0) (i32.const 1) (i32.const 1))");
+    let agrees = |asserted: TrapKind, reported: TrapKind| {
+        let case = test_case(&format!("{module} (assert_trap (invoke \"f\") \"{asserted}\")"));
+        let mut subject = scripted(&[Outcome::Trap(reported.into(), None)]);
+        script_verdicts(&mut subject, &case, Reference::default()).unwrap()[1] == Verdict::Agree
+    };
+    assert!(agrees(NullArray, MemoryOutOfBounds) && agrees(MemoryOutOfBounds, NullArray));
+    assert!(!agrees(NullArray, ArrayOutOfBounds) && !agrees(ArrayOutOfBounds, NullArray));
 }
 
 #[test]

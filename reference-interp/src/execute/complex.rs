@@ -146,10 +146,13 @@ impl State {
             }
             Complex::ArrayCopy { element } => {
                 let [dst, to, src, from, count] = self.operands(at);
-                // A null traps before either range is checked.
-                RawRef::payload(src).ok_or(Trap::NullArray)?;
-                let (dst, target) = self.array_range(dst, to, count, element)?;
-                let (src, source) = self.array_range(src, from, count, element)?;
+                let target = self.array_range(dst, to, count, element);
+                let source = self.array_range(src, from, count, element);
+                // A null is reported before either range.
+                if source == Err(Trap::NullArray) {
+                    return Ok(self.both(source, target).map(drop)?);
+                }
+                let ((dst, target), (src, source)) = self.both(target, source)?;
                 match self.heap.pair(dst, src) {
                     Some([dst, src]) => dst.bytes[target].copy_from_slice(&src.bytes[source]),
                     None => self.heap.cell_mut(dst).bytes.copy_within(source, target.start),
@@ -157,15 +160,16 @@ impl State {
             }
             Complex::ArrayInitData { element, data } => {
                 let [array, to, from, count] = self.operands(at);
-                let (array, target) = self.array_range(array, to, count, element)?;
-                let source = self.data_range(data, from, count, element)?;
+                let target = self.array_range(array, to, count, element);
+                let ((array, target), source) =
+                    self.both(target, self.data_range(data, from, count, element))?;
                 self.heap.cell_mut(array).bytes[target]
                     .copy_from_slice(&self.datas[data as usize].bytes()[source]);
             }
             Complex::ArrayInitElem { element, elem } => {
                 let [array, to, from, count] = self.operands(at);
-                let (array, target) = self.array_range(array, to, count, element)?;
-                let source = self.elem_range(elem, from, count)?;
+                let target = self.array_range(array, to, count, element);
+                let ((array, target), source) = self.both(target, self.elem_range(elem, from, count))?;
                 write_slots(&mut self.heap.cell_mut(array).bytes[target], &self.elems[elem as usize][source]);
             }
             _ => unreachable!("{instr:?} is not on arrays"),

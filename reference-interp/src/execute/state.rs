@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::machine::Op;
 use crate::code::{Code, Pc};
-use crate::error::{Error, Resource};
+use crate::error::{Error, Resource, Trap};
 use crate::freedom::Watch;
 use crate::function::Function;
 use crate::heap::{Heap, Shape};
@@ -58,6 +58,8 @@ pub(crate) struct State {
     /// What the invocation has left. It is negative once that has run out.
     pub fuel: i64,
     pub stats: Stats,
+    /// A second trap whose condition held at the instruction that trapped last.
+    pub other_trap: Option<Trap>,
 }
 
 impl Data {
@@ -96,6 +98,14 @@ impl State {
     /// Pays for a bulk operation on this many bytes.
     pub fn charge(&mut self, bytes: usize) {
         self.fuel -= (bytes / 16) as i64;
+    }
+
+    /// Both results, or the trap of the first that has one. If the second has another, that is noted.
+    pub fn both<A, B>(&mut self, first: Result<A, Trap>, second: Result<B, Trap>) -> Result<(A, B), Trap> {
+        if let (Err(first), Err(second)) = (&first, &second) {
+            self.other_trap = (first != second).then_some(*second);
+        }
+        Ok((first?, second?))
     }
 
     /// The address of the function that an instruction belongs to.

@@ -47,7 +47,7 @@ impl Store {
         if self.nesting == 0 {
             self.state.begin_invocation();
         }
-        self.failed_at.clear();
+        self.forget_failure();
         self.nesting += 1;
         let result = body(self);
         self.nesting -= 1;
@@ -135,8 +135,13 @@ impl Store {
             },
             Err(error) => return Err(error),
         };
-        self.failed_at.clear();
+        self.forget_failure();
         Ok(thrown)
+    }
+
+    fn forget_failure(&mut self) {
+        self.failed_at.clear();
+        self.state.other_trap = None;
     }
 
     #[inline(never)]

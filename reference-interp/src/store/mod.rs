@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::code::{Complex, Instr, Pc};
-use crate::error::{Error, LoadError};
+use crate::error::{Error, LoadError, Trap};
 use crate::execute::{ModuleInstance, State};
 use crate::freedom::Freedom;
 use crate::function::{Function, HOST};
@@ -83,7 +83,7 @@ impl Store {
 
     /// Defines a host function.
     ///
-    /// `body` may call back into the store. It traps by returning [`Trap::Host`](crate::Trap::Host), and passes
+    /// `body` may call back into the store. It traps by returning [`Trap::Host`], and passes
     /// on a trap or an exception from such a call by returning its error.
     ///
     /// # Panics
@@ -182,6 +182,12 @@ impl Store {
     /// The functions that were live when the last invocation trapped or met a limit, innermost first.
     pub fn backtrace(&self) -> impl ExactSizeIterator<Item = Func> {
         self.failed_at.iter().map(|&pc| Func(self.handle(self.state.func_at(pc))))
+    }
+
+    /// A second trap whose condition held where the last invocation trapped, as when `array.copy` has a null source
+    /// and too short a destination. The specification has one `trap` for both, so an engine may report either.
+    pub fn other_trap(&self) -> Option<Trap> {
+        self.state.other_trap
     }
 
     /// The first choice that execution in this store depended on and that another engine may make otherwise.

@@ -281,7 +281,7 @@ impl<'a> Checker<'a> {
     /// A conditional branch that carries `last` on top of the operands that it leaves behind if not taken.
     pub(super) fn branch_with(&mut self, depth: u32, last: Operand) -> Result {
         let label = self.label(depth)?;
-        let Some((_, rest)) = label.split_last() else {
+        let Some((ValType::Ref(_), rest)) = label.split_last() else {
             return Err(refusal!(Invalid, "type mismatch: label {depth} does not take a reference"));
         };
         self.push(last);

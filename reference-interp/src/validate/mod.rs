@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use wasmparser::{self as wp, FromReader, Operator, Payload, SectionLimited};
 
-use self::stack::{Checker, Context};
+use self::stack::{Checker, Context, Operand};
 use crate::decode::{self, Result, Types, lookup, refusal, require};
 use crate::error::LoadError;
 use crate::locals::Locals;
@@ -28,7 +28,11 @@ pub(crate) fn module(bytes: &[u8]) -> std::result::Result<Definition, LoadError>
     let mut validator = Validator::default();
     match validator.module(bytes) {
         Ok(()) => Ok(Definition { bytes: bytes.to_vec(), ..validator.module }),
-        Err(refusal) => Err(refusal.located(validator.offset)),
+        Err(refusal) => {
+            let lenient =
+                Validator { non_null_unknown: Operand::Unknown, ..Validator::default() }.module(bytes);
+            Err(LoadError { disputed: lenient.is_ok(), ..refusal.located(validator.offset) })
+        }
     }
 }
 
@@ -39,6 +43,7 @@ struct Validator {
     /// The functions that are named outside function bodies, and so may be named by `ref.func` inside them.
     declared_funcs: HashSet<u32>,
     data_count: Option<u32>,
+    non_null_unknown: Operand,
     imported_funcs: usize,
     offset: u64,
 }
@@ -291,6 +296,7 @@ impl Validator {
             module: &self.module,
             declared_funcs: &self.declared_funcs,
             data_count: self.data_count,
+            non_null_unknown: self.non_null_unknown,
         };
         Checker::new(context, locals, ty.params.len(), Types::List(&ty.results))
             .check(code, &mut self.offset)?;
@@ -324,8 +330,12 @@ impl Validator {
                 _ => return Err(refusal!(Invalid, "constant expression required")),
             }
         }
-        let context =
-            Context { module: &self.module, declared_funcs: &self.declared_funcs, data_count: None };
+        let context = Context {
+            module: &self.module,
+            declared_funcs: &self.declared_funcs,
+            data_count: None,
+            non_null_unknown: self.non_null_unknown,
+        };
         Checker::new(context, Locals::default(), 0, Types::One(ty)).check(code.clone(), &mut self.offset)?;
         Ok(shortcut.filter(|_| length == 2).unwrap_or(Constant::Code(code.range())))
     }

@@ -14,13 +14,16 @@ pub(super) struct Context<'a> {
     pub module: &'a Definition,
     pub declared_funcs: &'a HashSet<u32>,
     pub data_count: Option<u32>,
+    /// What an unknown operand is once it is known not to be null. The specification says [`Operand::SomeRef`].
+    pub non_null_unknown: Operand,
 }
 
 /// The type of an operand. In unreachable code it may be unknown in part or in whole.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Operand {
     Known(ValType),
     /// `(ref bot)`, which matches every reference type.
+    #[default]
     SomeRef,
     /// `bot`, which matches every type.
     Unknown,
@@ -47,6 +50,7 @@ pub(super) struct Checker<'a> {
     pub module: &'a Definition,
     pub declared_funcs: &'a HashSet<u32>,
     data_count: Option<u32>,
+    non_null_unknown: Operand,
     pub results: Types<'a>,
     locals: Locals,
     params: usize,
@@ -65,11 +69,12 @@ impl From<ValType> for Operand {
 
 impl<'a> Checker<'a> {
     pub fn new(context: Context<'a>, locals: Locals, params: usize, results: Types<'a>) -> Self {
-        let Context { module, declared_funcs, data_count } = context;
+        let Context { module, declared_funcs, data_count, non_null_unknown } = context;
         Self {
             module,
             declared_funcs,
             data_count,
+            non_null_unknown,
             results,
             locals,
             params,
@@ -177,7 +182,7 @@ impl<'a> Checker<'a> {
         match self.pop_any()? {
             Operand::Known(ValType::Ref(ty)) => Ok(ValType::non_null(ty.heap).into()),
             Operand::Known(ty) => Err(refusal!(Invalid, "type mismatch: expected a reference, found {ty}")),
-            Operand::SomeRef | Operand::Unknown => Ok(Operand::SomeRef),
+            Operand::SomeRef | Operand::Unknown => Ok(self.non_null_unknown),
         }
     }
 

@@ -54,3 +54,19 @@ fn a_valid_module_past_a_limit_is_not_called_invalid() {
         assert!(matches!(refusal(&text).kind, LoadErrorKind::Limit(_)));
     }
 }
+
+#[test]
+fn a_refusal_is_disputed_only_if_a_dead_non_null_reference_is_its_sole_cause() {
+    for (body, disputed) in [
+        ("unreachable ref.as_non_null i32.eqz drop", true),
+        ("return_call 0 br_on_null 0 f32.abs drop", true),
+        ("unreachable ref.as_non_null i32.const 0 select drop", true),
+        ("unreachable ref.as_non_null i32.eqz", false),
+        ("unreachable ref.null func ref.as_non_null i32.eqz drop", false),
+        ("ref.as_non_null i32.eqz drop", false),
+        ("(block (result i32) unreachable br_on_non_null 0) drop", false),
+        ("unreachable ref.as_non_null i32.eqz drop) (func i32.const 0", false),
+    ] {
+        assert_eq!(refusal(&format!("(func {body})")).disputed, disputed, "{body}");
+    }
+}

@@ -1,5 +1,7 @@
 //! What the judge needs to know about how the reference ran a command.
 
+use crate::case::TrapKind;
+
 /// What the reference knows about one command besides its outcome.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Facts {
@@ -19,6 +21,10 @@ pub(crate) struct Facts {
     pub grows: bool,
     /// Whether a NaN among the results may come from arithmetic, which leaves its bits open.
     pub computed_nan: bool,
+    /// The traps whose conditions held as well as that of the reported one. An engine may report any of them.
+    pub other_traps: Vec<TrapKind>,
+    /// Whether the command's module is invalid only by a disputed rule, so that an engine may also accept it.
+    pub disputed: bool,
     /// Why another engine may rightly give another outcome, here and in every later command.
     pub nondeterminism: Option<Nondeterminism>,
 }

@@ -2,12 +2,11 @@
 
 use std::cell::RefCell;
 
-use strum::IntoEnumIterator;
 use tailcheck_interp as interp;
 
 use super::facts::{Facts, Nondeterminism};
-use super::values::{argument, define_host, result};
-use crate::case::{Backtrace, Case, Expect, Outcome, TrapKind, Value};
+use super::values::{argument, define_host, result, trap_kind};
+use crate::case::{Backtrace, Case, Expect, Outcome, Value};
 use crate::engine::{Import, Store, drive};
 
 pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
@@ -37,7 +36,9 @@ impl Store for Observed<'_> {
     type Instance = interp::Instance;
 
     fn compile(&mut self, wasm: &[u8]) -> Result<interp::Module, Outcome> {
-        interp::Module::new(wasm).map_err(|error| match &error.kind {
+        let module = interp::Module::new(wasm);
+        self.facts.borrow_mut().disputed = module.as_ref().is_err_and(|error| error.disputed);
+        module.map_err(|error| match &error.kind {
             interp::LoadErrorKind::Unsupported(proposal) => {
                 Outcome::Unsupported(format!("the {proposal} proposal"))
             }
@@ -100,6 +101,8 @@ impl Observed<'_> {
             allocates: stats.allocated || stats.grew_table || self.store.largest_memory() > 16 << 16,
             grows: stats.grew_memory || stats.grew_table,
             computed_nan: results.iter().any(|&value| self.store.may_be_any_nan(value)),
+            other_traps: Vec::new(),
+            disputed: false,
             nondeterminism: self.store.freedom().map(|freedom| match freedom {
                 interp::Freedom::NanBits => Nondeterminism::NanBits,
                 interp::Freedom::RelaxedSimd => Nondeterminism::RelaxedSimd,
@@ -120,9 +123,8 @@ impl Observed<'_> {
             interp::Error::Trap(trap) => {
                 let frames: Option<_> =
                     self.store.backtrace().map(|func| self.store.func_index(func)).collect();
-                let kind = TrapKind::iter().find(|kind| kind.to_string() == trap.to_string());
-                let kind = kind.expect("both word their traps as the specification's suite does");
-                Outcome::Trap(kind.into(), frames.map(|functions| Backtrace::new(functions, None)))
+                self.facts.borrow_mut().other_traps.extend(self.store.other_trap().map(trap_kind));
+                Outcome::Trap(trap_kind(trap).into(), frames.map(|functions| Backtrace::new(functions, None)))
             }
             interp::Error::Exception(_) => Outcome::Exception,
             interp::Error::StackExhausted => Outcome::Exhaustion,

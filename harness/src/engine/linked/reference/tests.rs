@@ -75,3 +75,12 @@ fn a_trace_is_indented_by_depth() {
         ]
     );
 }
+
+#[test]
+fn only_the_command_with_the_disputed_module_is_disputed() {
+    let mut case = case("(func (result i32) (return_call 0) (ref.as_non_null) (i32.eqz))", &["f"]);
+    case.push(Step::Module { instance: Id(1), wasm: wat::parse_str("(func (result i32))").unwrap() });
+    let observed = Reference::default().observe(&case);
+    assert!(matches!(observed[0].0, Outcome::Rejected(_)));
+    assert_eq!(observed.iter().map(|(_, facts)| facts.disputed).collect::<Vec<_>>(), [true, false, false]);
+}

@@ -1,9 +1,9 @@
-//! Carries values into the interpreter and out of it, for the embedder and for host functions.
+//! Carries values and traps into the interpreter and out of it, for the embedder and for host functions.
 
 use tailcheck_interp as interp;
 
 use crate::case::host::{self, Behavior, Number};
-use crate::case::{Hierarchy, Ref, Value};
+use crate::case::{Hierarchy, Ref, TrapKind, Value};
 
 pub(super) fn argument(value: Value) -> Option<interp::Value> {
     Some(match value {
@@ -45,6 +45,30 @@ pub(super) fn result(store: &interp::Store, ty: interp::ValType, value: interp::
         (Hierarchy::Any, interp::Ref::Struct(_)) => Ref::Struct,
         (Hierarchy::Any, _) => Ref::Array,
     })
+}
+
+pub(super) fn trap_kind(trap: interp::Trap) -> TrapKind {
+    match trap {
+        interp::Trap::Unreachable => TrapKind::Unreachable,
+        interp::Trap::DivideByZero => TrapKind::DivideByZero,
+        interp::Trap::IntegerOverflow => TrapKind::IntegerOverflow,
+        interp::Trap::InvalidConversion => TrapKind::InvalidConversion,
+        interp::Trap::MemoryOutOfBounds => TrapKind::MemoryOutOfBounds,
+        interp::Trap::TableOutOfBounds => TrapKind::TableOutOfBounds,
+        interp::Trap::ArrayOutOfBounds => TrapKind::ArrayOutOfBounds,
+        interp::Trap::UndefinedElement => TrapKind::UndefinedElement,
+        interp::Trap::UninitializedElement => TrapKind::UninitializedElement,
+        interp::Trap::IndirectCallTypeMismatch => TrapKind::SignatureMismatch,
+        interp::Trap::NullReference => TrapKind::NullReference,
+        interp::Trap::NullFunction => TrapKind::NullFunction,
+        interp::Trap::NullStruct => TrapKind::NullStruct,
+        interp::Trap::NullArray => TrapKind::NullArray,
+        interp::Trap::NullI31 => TrapKind::NullI31,
+        interp::Trap::NullException => TrapKind::NullException,
+        interp::Trap::CastFailure => TrapKind::CastFailure,
+        interp::Trap::Host => TrapKind::Host,
+        other => unreachable!("{other:?} is newer than this adapter"),
+    }
 }
 
 pub(super) fn define_host(store: &mut interp::Store, function: host::Function) -> interp::Func {
