@@ -80,14 +80,16 @@ fn every_runtime_runs_tail_calls_to_the_host_and_across_modules() {
 #[ignore = "needs scripts/install-engines"]
 fn a_module_past_a_limit_is_not_judged() {
     let folder = Folder::new();
-    let script = |params| {
-        let wide = "i32 ".repeat(params);
-        format!(r#"(module (func (param {wide})) (func (export "f"))) (assert_return (invoke "f"))"#)
-    };
-    folder.write("wide.wast", script(1000) + &script(1001));
-    for engine in runtimes() {
+    let script =
+        |fields: String| format!(r#"(module {fields} (func (export "f"))) (assert_return (invoke "f"))"#);
+    let wide = |list: &str, count| script(format!("(func ({list} {}) (unreachable))", "i32 ".repeat(count)));
+    let past = [wide("param", 1001), wide("result", 1001), wide("local", 50_001)].concat();
+    folder.write("wide.wast", wide("param", 1000) + &past + &script("(table 10000001 funcref)".into()));
+    for engine in
+        runtimes().into_iter().chain([format!("js:{} --wasm-lazy-validation", installed("node/bin/node"))])
+    {
         let run = folder.report(&["spec", "wide.wast", "-e", &engine]);
-        assert_eq!(run.counts(), [1, 0, 0, 1], "{engine}: {run:#?}");
+        assert_eq!(run.counts(), [1, 0, 0, 4], "{engine}: {run:#?}");
     }
 }
 
@@ -116,6 +118,39 @@ fn a_runtime_that_hangs_floods_or_talks_nonsense_costs_one_case() {
     assert_costs_one_case(&with_doomed_export(sleep), "hang", "timeout");
     assert_costs_one_case(&with_doomed_export("for (;;) writeSync(1, 'x'.repeat(9999))"), "crash", "flooded");
     assert_costs_one_case(&with_doomed_export(r"writeSync(1, '@tailcheck ]\n')"), "crash", "no sense");
+}
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn an_error_that_the_javascript_api_never_throws_is_a_finding() {
+    for thrown in ["new TypeError('odd')", "new RangeError('odd')", "new Error('odd')"] {
+        assert_costs_one_case(&with_doomed_export(&format!("throw {thrown}")), "crash", "Error: odd");
+    }
+    assert_costs_one_case(&with_doomed_export("throw undefined"), "crash", "undefined: was thrown");
+}
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn lazy_validation_is_sound_but_to_accept_an_invalid_module_is_not() {
+    let folder = Folder::new();
+    folder.write(
+        "invalid.wast",
+        r#"(assert_invalid (module (func $f) (func (result i32) (return_call $f))) "type mismatch")"#,
+    );
+    // One engine compiles an empty module in place of an invalid one. The other validates nothing.
+    folder.write("blind.cjs", "WebAssembly.validate = () => true").write(
+        "lax.cjs",
+        "const Real = WebAssembly.Module;
+         WebAssembly.Module = function (b) { return new Real(WebAssembly.validate(b) ? b : b.slice(0, 8)) }",
+    );
+    let run = |flags: &str| {
+        let engine = format!("js:{} {flags}", installed("node/bin/node"));
+        folder.report(&["spec", "invalid.wast", "-e", &engine])
+    };
+    assert_eq!(run("--wasm-lazy-validation").counts(), [1, 0, 0, 0]);
+    for broken in ["--require ./lax.cjs", "--wasm-lazy-validation --require ./blind.cjs"] {
+        assert_eq!(run(broken).kinds(), ["accepts-invalid"], "{broken}");
+    }
 }
 
 #[test]

@@ -4,12 +4,15 @@
 //! case than a script may be, and it may pass on its engine's errors word for word.
 
 mod bridge;
+mod limits;
+mod reader;
 mod simplify;
 mod values;
 mod words;
 
 use std::time::Duration;
 
+use self::reader::Reader;
 use super::client::{Client, Program};
 use crate::case::{Case, Outcome};
 use crate::engine::{Engine, EngineError, Knob};
@@ -31,10 +34,9 @@ impl Engine for Adapter {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let (simple, mut reader) = simplify::simplify(case, &self.client.greeting);
-        self.client.run(&simple, &mut |reply| {
-            reader.read(words::interpret(reply)).into_iter().for_each(&mut *report)
-        })?;
+        let (simple, requests) = simplify::simplify(case, &self.client.greeting);
+        let mut reader = Reader::new(requests);
+        self.client.run(&simple, &mut |reply| reader.read(reply).into_iter().for_each(&mut *report))?;
         reader.finish().into_iter().for_each(report);
         Ok(())
     }

@@ -1,19 +1,20 @@
-//! Turns a case into one that any adapter can run, and that case's outcomes back into the original's.
+//! Turns a case into one that any adapter can run.
 //!
 //! In the simple case `spectest` is an ordinary module, every call fits its export, every host function
 //! has the type that its name spells, and a value that the adapter cannot carry crosses a [bridge].
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use wasmparser::{FuncType, TypeRef, ValType};
 
 use super::bridge;
+use super::reader::{Request, Role};
 use super::values::{self, Signature};
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, imports};
 use crate::engine::module_types::{Export, Types};
-use crate::engine::process::client::{Greeting, is_death};
+use crate::engine::process::client::Greeting;
 use crate::engine::process::protocol::Carried;
 
 const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
@@ -21,32 +22,17 @@ const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
     (func (export "print_f32") (param f32)) (func (export "print_f64") (param f64))
     (func (export "print_i32_f32") (param i32 f32)) (func (export "print_f64_f64") (param f64 f64))"#;
 
-/// The case to send, and the reader of its outcomes.
-pub(super) fn simplify(case: &Case, greeting: &Greeting) -> (Case, Reader) {
-    let mut writer = Writer { carried: &greeting.carried, ..Writer::default() };
+/// The case to send, and what each of its commands is for.
+pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<Request<'a>>) {
+    let mut writer = Writer { carried: greeting.carried.clone(), ..Writer::default() };
     writer.case.settings = case.settings.clone();
     writer.case.settings.retain(|name, _| greeting.knobs.iter().any(|knob| knob.name == *name));
     writer.add_spectest(case);
-    case.commands.iter().for_each(|command| writer.add(command));
-    (writer.case, Reader { requests: writer.requests, ..Reader::default() })
-}
-
-/// What to make of the reply to one request.
-enum Role {
-    /// It is the outcome of a command of the original case.
-    Own,
-    /// The same, with results of these forms.
-    Call(Signature),
-    /// If the request succeeds, this is the command's outcome.
-    Replaced(Outcome),
-    /// The original has no such command. If the engine refuses it, what it is for is unsupported.
-    Setup(&'static str),
-}
-
-struct Request {
-    role: Role,
-    makes: Option<Id>,
-    needs: Vec<Id>,
+    for command in &case.commands {
+        writer.add(command);
+        writer.requests.last_mut().expect("each command ends in a request").expect = &command.expect;
+    }
+    (writer.case, writer.requests)
 }
 
 /// An instance or a definition in the simple case.
@@ -58,9 +44,9 @@ struct Item {
 
 #[derive(Default)]
 struct Writer<'a> {
-    carried: &'a [Carried],
+    carried: Vec<Carried>,
     case: Case,
-    requests: VecDeque<Request>,
+    requests: Vec<Request<'a>>,
     /// By their ids in the original.
     items: HashMap<Id, Item>,
     registered: HashMap<&'a str, Id>,
@@ -94,7 +80,7 @@ impl<'a> Writer<'a> {
             }
         };
         needs.extend(subject);
-        self.requests.push_back(Request { role, makes, needs });
+        self.requests.push(Request { role, expect: &Expect::Success, makes, needs });
         self.case.push(step);
     }
 
@@ -122,8 +108,8 @@ impl<'a> Writer<'a> {
                 self.instantiate(Step::Module { instance, wasm: wasm.clone() }, &types);
             }
             Step::Define { definition, wasm } => {
-                let definition = self.new_item(*definition, Rc::new(Types::of(wasm))).id;
-                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Own, Vec::new());
+                let Item { id: definition, types } = self.new_item(*definition, Rc::new(Types::of(wasm)));
+                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Module(types), Vec::new());
             }
             Step::Instance { instance, definition } => {
                 let Item { id: definition, types } = self.item(*definition);
@@ -133,14 +119,14 @@ impl<'a> Writer<'a> {
             Step::Register { name, instance } => {
                 let instance = self.item(*instance).id;
                 self.registered.insert(name, instance);
-                self.push(Step::Register { name: name.clone(), instance }, Role::Own, Vec::new());
+                self.push(Step::Register { name: name.clone(), instance }, Role::Register, Vec::new());
             }
             Step::Invoke { instance, export, args } => self.access(*instance, export, Some(args), expect),
             Step::Get { instance, export } => self.access(*instance, export, None, expect),
         }
     }
 
-    fn instantiate(&mut self, step: Step, types: &Types) {
+    fn instantiate(&mut self, step: Step, types: &Rc<Types>) {
         let imports = imports(&types.wasm);
         let is_foreign = |import: &&wasmparser::Import| !self.registered.contains_key(import.module);
         if let Some(import) =
@@ -153,7 +139,7 @@ impl<'a> Writer<'a> {
             return self.push(step, Role::Replaced(Outcome::Unlinkable(cause)), Vec::new());
         }
         let needs = imports.iter().filter_map(|import| self.registered.get(import.module).copied()).collect();
-        self.push(step, Role::Own, needs);
+        self.push(step, Role::Module(Rc::clone(types)), needs);
     }
 
     /// Calls a function with `args`, or else reads a global.
@@ -182,7 +168,7 @@ impl<'a> Writer<'a> {
             (_, None) => return Err(Outcome::no_global(name)),
         };
         let args = args.unwrap_or_default();
-        let signature = Signature::new(&ty, types, self.carried, values::may_meet_nan(&ty, args, expect));
+        let signature = Signature::new(&ty, types, &self.carried, values::may_meet_nan(&ty, args, expect));
         let args = signature.arguments(args, name, &ty)?;
         let step = if signature.needs_bridge() {
             let build = || bridge::build(name, export, &ty, &signature, types);
@@ -230,68 +216,4 @@ fn is_host_function(import: &wasmparser::Import, types: &Types) -> bool {
     let params = callback.into_iter().chain(function.params.iter().map(value_type));
     let own = FuncType::new(params, function.results.iter().map(value_type));
     matches!(import.ty, TypeRef::Func(index) if types.standalone_function(index) == Some(&own))
-}
-
-/// Reads the replies to a simple case, in order.
-#[derive(Default)]
-pub(super) struct Reader {
-    requests: VecDeque<Request>,
-    /// For each instance and definition: nothing if it exists, or the outcome of whatever needs it.
-    made: HashMap<Id, Option<Outcome>>,
-    /// What to report if the replies end here. A process that died has said why.
-    ending: Ending,
-}
-
-#[derive(Default)]
-enum Ending {
-    #[default]
-    Unexplained,
-    Reported,
-    Unreported(Outcome),
-}
-
-impl Reader {
-    /// The next outcome of the original case, if this reply settles one.
-    pub fn read(&mut self, reply: Outcome) -> Option<Outcome> {
-        let Request { role, makes, needs } = self.requests.pop_front()?;
-        let failed = needs.iter().find_map(|id| self.made.get(id).cloned().unwrap_or(Some(Outcome::NotRun)));
-        let outcome = match (reply, &role, failed) {
-            (Outcome::NotRun | Outcome::Unlinkable(_) | Outcome::Return(_), _, Some(failure)) => failure,
-            (Outcome::NotRun | Outcome::AsExpected | Outcome::NotAsExpected(_), ..) => {
-                Outcome::Crash("it did not run a request that it could have".into())
-            }
-            (Outcome::Return(seen), Role::Call(signature), _) => signature.results(&seen).map_or_else(
-                || Outcome::Crash("it returned values that are not of the export's type".into()),
-                Outcome::Return,
-            ),
-            (outcome, Role::Call(signature), _) if signature.needs_bridge() => outcome.without_backtrace(),
-            (Outcome::Return(_), Role::Replaced(outcome), _) => outcome.clone(),
-            (Outcome::Rejected(_) | Outcome::Unlinkable(_), Role::Setup(purpose), _) => {
-                Outcome::Unsupported((*purpose).into())
-            }
-            (outcome, ..) => outcome,
-        };
-        let is_setup = matches!(role, Role::Setup(_));
-        let failure = (!matches!(outcome, Outcome::Return(_)))
-            .then(|| if is_setup { outcome.clone() } else { Outcome::NotRun });
-        self.made.extend(makes.map(|id| (id, failure)));
-        // A process that runs out of memory dies with a limit.
-        self.ending = match is_death(&outcome) || matches!(outcome, Outcome::Limit(_)) {
-            false => Ending::Unexplained,
-            true if is_setup => Ending::Unreported(outcome.clone()),
-            true => Ending::Reported,
-        };
-        (!is_setup).then_some(outcome)
-    }
-
-    /// One more outcome, if the replies ended early.
-    pub fn finish(self) -> Option<Outcome> {
-        self.requests.front().and(match self.ending {
-            Ending::Unexplained => {
-                Some(Outcome::Crash("it said `done` before it had answered everything".into()))
-            }
-            Ending::Reported => None,
-            Ending::Unreported(death) => Some(death),
-        })
-    }
 }

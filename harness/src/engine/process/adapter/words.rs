@@ -1,7 +1,8 @@
 //! Interprets the errors that adapters pass on in their engines' own words.
 
+use super::limits;
 use crate::case::TrapKind::{self, *};
-use crate::case::{Outcome, Trap};
+use crate::case::{Expect, Outcome, Trap};
 
 /// Part of a message, and the traps that it may stand for. The first match counts.
 const TRAPS: &[(&str, &[TrapKind])] = &[
@@ -41,42 +42,64 @@ const TRAPS: &[(&str, &[TrapKind])] = &[
     ("call_indirect to a signature that does not match", &[UninitializedElement, SignatureMismatch]),
     ("a null reference", TrapKind::ANY_NULL),
     ("ref.cast failed", &[CastFailure]),
+    // SpiderMonkey
+    ("index out of bounds: memory", &[MemoryOutOfBounds]),
+    ("table index out of bounds", &[TableOutOfBounds, UndefinedElement]),
+    ("index out of bounds", &[MemoryOutOfBounds, TableOutOfBounds, ArrayOutOfBounds, UndefinedElement]),
+    ("indirect call to null", &[UninitializedElement]),
+    ("indirect call signature mismatch", &[SignatureMismatch]),
+    ("dereferencing null pointer", TrapKind::ANY_NULL),
+    ("bad cast", &[CastFailure]),
+    ("integer overflow", &[IntegerOverflow]),
+    ("invalid conversion to integer", &[InvalidConversion]),
 ];
 
-const EXHAUSTION: &[&str] = &["Maximum call stack size exceeded", "Stack overflow"];
+const EXHAUSTION: &[&str] = &["maximum call stack size exceeded", "stack overflow"];
 
-const OUT_OF_MEMORY: &[&str] =
-    &["Out of memory", "requested new array is too large", "Failed to allocate new"];
-
-/// Parts of the messages for a module past an implementation limit.
+/// Parts of the messages, in lower case, for a lack of memory or for a limit that is the engine's own.
 const LIMITS: &[&str] = &[
+    "out of memory",
+    "failed to allocate",
+    "cannot allocate memory",
+    "implementation limit",
     // V8
     "internal limit",
-    "implementation limit",
-    "local count too large",
-    "maximum function size",
-    "subtyping depth is greater than allowed",
+    "max br_table size",
+    "requested new array is too large",
     // JavaScriptCore
     "is too big",
+    // SpiderMonkey
+    "br_table too big",
+    "stack frame is too large",
+    "too many array elements",
+    "too many memory pages",
+    "too many table elements",
 ];
 
-/// The outcome that an engine's words stand for. A trap whose kind the adapter has named stays as it is.
-pub(super) fn interpret(reply: Outcome) -> Outcome {
-    let mentions = |message: &str, parts: &[&str]| parts.iter().any(|part| message.contains(part));
-    match reply {
-        Outcome::Rejected(message) if mentions(&message, LIMITS) || mentions(&message, OUT_OF_MEMORY) => {
+fn mentions(message: &str, parts: &[&str]) -> bool {
+    let message = message.to_lowercase();
+    parts.iter().any(|part| message.contains(part))
+}
+
+/// The outcome that a reply stands for. `module` is the one that was compiled or instantiated, if any.
+pub(super) fn interpret(reply: Outcome, expect: &Expect, module: Option<&[u8]>) -> Outcome {
+    let is_limit = |message: &str| mentions(message, LIMITS) || module.is_some_and(limits::are_exceeded_by);
+    match (reply, expect) {
+        // To refuse such a module is right, whatever the cause.
+        (reply @ Outcome::Rejected(_), Expect::Invalid(_) | Expect::Malformed(_))
+        | (reply @ Outcome::Unlinkable(_), Expect::Unlinkable(_)) => reply,
+        (Outcome::Rejected(message) | Outcome::Unlinkable(message), _) if is_limit(&message) => {
             Outcome::Limit(message)
         }
-        Outcome::Trap(Trap { kinds, message }, backtrace) if kinds.is_empty() => {
-            if mentions(&message, EXHAUSTION) {
-                return Outcome::Exhaustion;
-            } else if mentions(&message, OUT_OF_MEMORY) {
-                return Outcome::Limit(message);
+        (Outcome::Trap(Trap { kinds, message }, backtrace), _) if kinds.is_empty() => {
+            match TRAPS.iter().find(|(part, _)| message.contains(part)) {
+                Some((_, kinds)) => Outcome::Trap(Trap::new(kinds, message), backtrace),
+                None if mentions(&message, EXHAUSTION) => Outcome::Exhaustion,
+                None if is_limit(&message) => Outcome::Limit(message),
+                None => Outcome::Trap(Trap { kinds, message }, backtrace),
             }
-            let kinds = TRAPS.iter().find(|(part, _)| message.contains(part)).map(|(_, kinds)| *kinds);
-            Outcome::Trap(Trap::new(kinds.unwrap_or_default(), message), backtrace)
         }
-        other => other,
+        (reply, _) => reply,
     }
 }
 
@@ -88,25 +111,41 @@ mod tests {
         Outcome::Trap(Trap::new(kinds, message), None)
     }
 
+    fn read(reply: Outcome) -> Outcome {
+        interpret(reply, &Expect::Success, None)
+    }
+
     #[test]
     fn no_trap_message_is_hidden_by_an_earlier_one() {
         for (message, kinds) in TRAPS {
-            assert_eq!(interpret(trap(&[], message)), trap(kinds, message));
+            assert_eq!(read(trap(&[], message)), trap(kinds, message));
         }
     }
 
     #[test]
     fn an_unknown_trap_has_no_kind_and_a_named_one_keeps_its_own() {
         for reply in [trap(&[], "something new"), trap(&[Host], "unreachable")] {
-            assert_eq!(interpret(reply.clone()), reply);
+            assert_eq!(read(reply.clone()), reply);
         }
     }
 
     #[test]
     fn a_limit_is_neither_a_rejection_nor_exhaustion() {
         let too_many = "param count of 1001 exceeds internal limit of 1000";
-        assert!(matches!(interpret(Outcome::Rejected(too_many.into())), Outcome::Limit(_)));
-        assert!(matches!(interpret(trap(&[], "requested new array is too large")), Outcome::Limit(_)));
-        assert_eq!(interpret(trap(&[], "Maximum call stack size exceeded.")), Outcome::Exhaustion);
+        assert!(matches!(read(Outcome::Rejected(too_many.into())), Outcome::Limit(_)));
+        assert!(matches!(read(trap(&[], "requested new array is too large")), Outcome::Limit(_)));
+        assert_eq!(read(trap(&[], "Maximum call stack size exceeded.")), Outcome::Exhaustion);
+    }
+
+    #[test]
+    fn a_refusal_in_unknown_words_is_a_limit_only_if_the_module_is_past_one() {
+        let refused = Outcome::Rejected("no".into());
+        let outcome = |entries: u32, expect| {
+            let wasm = wat::parse_str(format!("(module (table {entries} funcref))")).unwrap();
+            interpret(refused.clone(), &expect, Some(&wasm))
+        };
+        assert_eq!(outcome(10_000_001, Expect::Success), Outcome::Limit("no".into()));
+        assert_eq!(outcome(10_000_000, Expect::Success), refused);
+        assert_eq!(outcome(10_000_001, Expect::Invalid(String::new())), refused);
     }
 }

@@ -27,6 +27,9 @@ class Store {
   hostTrap = Symbol("none");
 }
 
+/** The first bytes of every module. */
+const HEADER = "x0061736d01000000";
+
 let store = new Store();
 const scratch = new DataView(new ArrayBuffer(8));
 
@@ -52,7 +55,7 @@ function wasmFunction(sections) {
   let compiled;
   return (/** @type {unknown} */ argument = null) => {
     compiled ??= /** @type {Function} */ (
-      new WebAssembly.Instance(new WebAssembly.Module(bytesOf(`x0061736d01000000${sections}`))).exports.f
+      new WebAssembly.Instance(new WebAssembly.Module(bytesOf(HEADER + sections))).exports.f
     );
     return compiled(argument);
   };
@@ -65,6 +68,28 @@ const trap = wasmFunction("01040160000003020100070501016600000a05010300000b");
 // JavaScript cannot tell a structure from an array:
 // (func (param anyref) (result i32) (ref.test (ref struct) (local.get 0)))
 const isStruct = wasmFunction("01060160016e017f03020100070501016600000a090107002000fb146b0b");
+
+// Under --wasm-lazy-validation, V8 accepts an invalid body and refuses to run it. Only from an engine
+// that does both is the verdict of `validate` taken for that of compiling: (func (result i32))
+const validatesLazily = (() => {
+  let accepted = false;
+  try {
+    const module = new WebAssembly.Module(bytesOf(`${HEADER}0105016000017f03020100070501016600000a040102000b`));
+    accepted = true;
+    /** @type {Function} */ (new WebAssembly.Instance(module).exports.f)();
+  } catch (error) {
+    return accepted && error instanceof WebAssembly.CompileError;
+  }
+  return false;
+})();
+
+/** @param {string} word */
+function compile(word) {
+  const bytes = bytesOf(word);
+  const module = new WebAssembly.Module(bytes);
+  if (validatesLazily && !WebAssembly.validate(bytes)) throw new WebAssembly.CompileError("it does not validate");
+  return module;
+}
 
 /** @param {string} word */
 function decode(word) {
@@ -156,11 +181,11 @@ function hostFunction(name) {
 /** @param {string[]} request */
 function perform([verb, id, operand, ...args]) {
   if (verb === "define") {
-    store.definitions.set(id, new WebAssembly.Module(bytesOf(operand)));
+    store.definitions.set(id, compile(operand));
     return "ok";
   }
   if (verb === "module" || verb === "instantiate") {
-    const module = verb === "module" ? new WebAssembly.Module(bytesOf(operand)) : store.definitions.get(operand);
+    const module = verb === "module" ? compile(operand) : store.definitions.get(operand);
     if (!module) return "not-run";
     store.instances.set(id, new WebAssembly.Instance(module, store.registered).exports);
     return "ok";
@@ -181,14 +206,38 @@ function perform([verb, id, operand, ...args]) {
 function describe(thrown) {
   if (thrown === store.hostTrap) return "trap:host-trap host trap";
   if (Object.prototype.toString.call(thrown) === "[object WebAssembly.Exception]") return "exception";
+  // When SpiderMonkey has no memory for an error, it throws the words alone.
+  if (thrown === "out of memory") return `limit ${thrown}`;
   const { name, message } = thrown instanceof Error ? thrown : { name: typeof thrown, message: "was thrown" };
   // JavaScriptCore goes on to quote the driver.
   const words = message.split(" (evaluating '")[0].replace(/\s+/g, " ");
   if (name === "CompileError") return `rejected ${words}`;
   if (name === "LinkError") return `unlinkable ${words}`;
   if (name === "RuntimeError") return `trap ${words}`;
-  if (name === "RangeError") return /call stack|stack overflow/i.test(words) ? "exhausted" : `limit ${words}`;
-  return `unsupported ${name}: ${words}`;
+  if (name === "RangeError" || name === "InternalError") {
+    if (/call stack|stack overflow|recursion/i.test(words)) return "exhausted";
+    if (/memory|table|alloc|limit|too (large|big)/i.test(words)) return `limit ${words}`;
+  }
+  // The JavaScript API throws nothing else on what tailcheck asks of it.
+  return `crash the JavaScript API threw ${name}: ${words}`;
+}
+
+/**
+ * @param {string} line A request.
+ * @param {string} version
+ */
+function answer(line, version) {
+  const request = line.split(" ");
+  if (request[0] === "tailcheck") return `@tailcheck carries ref\n@tailcheck ready 1 ${version}`;
+  if (request[0] === "end") {
+    store = new Store();
+    return "@tailcheck done";
+  }
+  try {
+    return `@tailcheck ${perform(request)}`;
+  } catch (thrown) {
+    return `@tailcheck ${describe(thrown)}`;
+  }
 }
 
 /**
@@ -196,30 +245,14 @@ function describe(thrown) {
  * @property {string} version
  * @property {() => string} readLine Gives an empty line at the end of the input.
  * @property {(line: string) => void} writeLine
- * @property {() => Promise<unknown>} idle Lets the event loop run, from which compiled code is freed.
+ * @property {() => unknown} idle Lets the event loop run, from which compiled code is freed.
  */
 
 /** @param {Host} host */
 async function serve(host) {
-  const reply = (/** @type {string} */ text) => host.writeLine(`@tailcheck ${text}`);
   for (let line; (line = host.readLine()); ) {
-    const request = line.split(" ");
-    if (request[0] === "tailcheck") {
-      reply("carries ref");
-      reply(`ready 1 ${host.version}`);
-    } else if (request[0] === "end") {
-      store = new Store();
-      reply("done");
-      await host.idle();
-    } else {
-      let outcome;
-      try {
-        outcome = perform(request);
-      } catch (thrown) {
-        outcome = describe(thrown);
-      }
-      reply(outcome);
-    }
+    host.writeLine(answer(line, host.version));
+    if (line === "end") await host.idle();
   }
 }
 
@@ -261,4 +294,38 @@ async function runtime() {
   };
 }
 
-runtime().then(serve);
+/** Each shell has globals of its own. @type {Record<string, any>} */
+const globals = globalThis;
+
+/** @returns {Host} jsc, d8, or SpiderMonkey's js. */
+function shell() {
+  const name = globals.InternalError ? "SpiderMonkey" : globals.d8 ? "V8" : "JavaScriptCore";
+  return {
+    version: `${name} shell ${globals.version?.() ?? ""}`.trim(),
+    readLine: () => globals.readline(),
+    writeLine: (line) => globals.print(line),
+    idle: () => globals.setTimeout && new Promise((resolve) => setTimeout(resolve, 0)),
+  };
+}
+
+/** @returns {Host} pmjs, which is SpiderMonkey in a Python process. */
+function pythonMonkey() {
+  const python = (/** @type {string} */ expression) => globals.python.eval(expression);
+  return {
+    version: `PythonMonkey ${python("__import__('pythonmonkey').__version__")} (SpiderMonkey)`,
+    readLine: python("lambda: __import__('sys').stdin.readline().rstrip()"),
+    writeLine: python("lambda line: print(line, flush=True)"),
+    idle() {},
+  };
+}
+
+if (globals.process?.versions) {
+  runtime().then(serve);
+} else if (globals.python) {
+  serve(pythonMonkey());
+} else if (globals.readline) {
+  // jsc would drop a rejected promise without a word.
+  serve(shell()).catch((error) => globals.print(error));
+} else {
+  throw new Error("tailcheck's driver can read no input here: it needs `readline`, or node's modules");
+}

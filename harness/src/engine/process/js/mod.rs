@@ -1,4 +1,4 @@
-//! The `js:COMMAND` engine: a JavaScript runtime that runs `driver.js`, an adapter for the JavaScript API.
+//! The `js:COMMAND` engine: a JavaScript runtime or shell that runs `driver.js`, an adapter for the JavaScript API.
 
 use std::time::Duration;
 use std::{fs, io};
@@ -18,7 +18,7 @@ const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRAC
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     let line = CommandLine::parse(command, "js:node")?;
     Adapter::start(Program {
-        failure: format!("{} did not run the driver, as `node`, `bun` and `deno run -A` would", line.program),
+        failure: format!("{} did not run the driver, as `node`, `deno run -A` or `jsc` would", line.program),
         spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
         start_timeout: Duration::from_secs(30),
         needs_renewal: false,
