@@ -15,6 +15,9 @@ pub(crate) struct Refusal(Box<(LoadErrorKind, Option<u64>)>);
 
 pub(crate) type Result<T = ()> = std::result::Result<T, Refusal>;
 
+/// Why looking something up in a module cannot fail at run time.
+pub(crate) const VALIDATED: &str = "the module was validated";
+
 impl Refusal {
     #[cold]
     pub fn new(kind: LoadErrorKind) -> Self {

@@ -26,26 +26,26 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! There are two [executors](Executor) over one store and one set of numeric operators: a tuned one, which is the
+//! default, and a plain one that has one match arm for each of the specification's rules.
+//!
 //! Comments name the specification's rules as its formal source does, for example `Instr_ok/return_call`.
 
 #![forbid(unsafe_code)]
 
 mod bits;
-mod code;
 mod decode;
 mod error;
-mod execute;
+mod fast;
 mod freedom;
-mod function;
-mod heap;
 mod locals;
-mod memory;
 mod module;
+mod numerics;
 mod observe;
 mod registry;
-mod stack;
+mod rules;
+mod runtime;
 mod store;
-mod translate;
 mod types;
 mod validate;
 mod value;
@@ -53,6 +53,6 @@ mod value;
 pub use error::{Error, LoadError, LoadErrorKind, Resource, Trap};
 pub use freedom::Freedom;
 pub use observe::{Event, EventKind, Limits, Stats, TailCalls};
-pub use store::{Module, Store};
+pub use store::{Executor, Module, Store};
 pub use types::{FuncType, HeapType, RefType, TypeId, ValType};
 pub use value::{Extern, Func, Instance, Object, Ref, Value};

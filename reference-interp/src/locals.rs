@@ -2,7 +2,7 @@
 
 use wasmparser::{BinaryReader, FunctionBody};
 
-use crate::decode::{Result, refusal, require};
+use crate::decode::{Result, VALIDATED, refusal, require};
 use crate::module::{Definition, MAX_FRAME_SLOTS};
 use crate::types::ValType;
 
@@ -52,6 +52,11 @@ impl Locals {
         Ok(())
     }
 
+    /// The type of each, in order.
+    pub fn types(&self) -> impl Iterator<Item = ValType> {
+        (0..self.count).map(|index| self.get(index).expect(VALIDATED).0)
+    }
+
     /// A local's type and first slot.
     pub fn get(&self, index: u32) -> Result<(ValType, u16)> {
         if index >= self.count {
@@ -59,5 +64,14 @@ impl Locals {
         }
         let run = &self.runs[self.runs.partition_point(|run| run.first <= index) - 1];
         Ok((run.ty, run.slot + (index - run.first) as u16 * run.ty.slots()))
+    }
+}
+
+impl Definition {
+    /// The locals of the defined function with this index, and a reader of its instructions.
+    pub fn body(&self, func: u32) -> (Locals, BinaryReader<'_>) {
+        let body = self.reader(&self.bodies[func as usize + self.bodies.len() - self.funcs.len()]);
+        Locals::read(self, &self.type_of_func(func).expect(VALIDATED).params, &FunctionBody::new(body))
+            .expect(VALIDATED)
     }
 }

@@ -6,9 +6,10 @@ use crate::value::{Func, Value};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {
-    /// The fuel of each invocation, which bounds its time. One unit pays for one instruction of the interpreter's
-    /// register code, which stands for about two of WebAssembly's. Allocations, exceptions, host calls and bulk
-    /// operations cost more, by the time they take. The default is 2³², or some seconds.
+    /// The fuel of each invocation, which bounds its time. One unit pays for one instruction: of WebAssembly on
+    /// the plain executor, and on the tuned one of its register code, which stands for about two. Allocations,
+    /// exceptions, host calls and bulk operations cost more, by the time they take. The default is 2³², or some
+    /// seconds on the tuned executor.
     pub fuel: u64,
     /// The most frames that may be live, those of host functions included. The default is 200,000.
     pub call_depth: u32,
@@ -52,6 +53,14 @@ pub struct Stats {
     pub grew_memory: bool,
     /// Whether a table became larger. Another engine may refuse that.
     pub grew_table: bool,
+}
+
+impl Stats {
+    /// Notes that this many frames and slots were live.
+    pub(crate) fn reach(&mut self, depth: usize, slots: usize) {
+        self.peak_depth = self.peak_depth.max(depth as u64);
+        self.peak_slots = self.peak_slots.max(slots as u64);
+    }
 }
 
 /// Counts of tail calls.

@@ -3,9 +3,7 @@
 use super::Store;
 use crate::bits::{RawRef, Scalar};
 use crate::error::Error;
-use crate::execute::State;
-use crate::function::has_type;
-use crate::heap::Shape;
+use crate::runtime::{Shape, State, has_type};
 use crate::types::ValType;
 use crate::value::{Func, Object, Ref, Value};
 

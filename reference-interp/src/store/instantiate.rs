@@ -5,11 +5,8 @@ use std::sync::Arc;
 use super::{Module, Store};
 use crate::bits::{RawRef, Scalar};
 use crate::error::{Error, Resource};
-use crate::execute::{Data, ModuleInstance};
-use crate::function::Function;
-use crate::memory::{Memory, Table};
 use crate::module::{Constant, Definition, Item, SegmentMode, Space};
-use crate::translate::{self, Addresses};
+use crate::runtime::{Addresses, Data, Memory, ModuleInstance, Table};
 use crate::types::{Bounds, GlobalType, TableType, ValType};
 use crate::value::{Extern, Instance};
 
@@ -109,22 +106,19 @@ impl Store {
         addresses.first_data = append(&mut state.datas, datas).start;
 
         addresses.instance = state.instances.len() as u32;
-        let first_defined = addresses.funcs.len() as u32;
+        let first_defined = addresses.funcs.len();
         addresses.funcs.extend((state.funcs.len() as u32..).take(module.bodies.len()));
-        for (index, body) in (first_defined..).zip(&module.bodies) {
-            let entry =
-                translate::function(&mut state.code, module, &addresses, index, body, self.tracer.is_some());
-            let ty = addresses.type_id(module.funcs[index as usize]);
-            state.funcs.push(Function { entry, ty, instance: addresses.instance, index });
-        }
         let instance = Arc::new(ModuleInstance { module: module.clone(), addresses });
         state.instances.push(instance.clone());
+        for (index, &ty) in (0..).zip(&module.funcs).skip(first_defined) {
+            self.add_func(instance.addresses.type_id(ty), instance.addresses.instance, index);
+        }
         Ok(instance)
     }
 
     /// The rest of `instantiate`. Each value goes into the store at once, where the collector sees it.
-    fn initialize(&mut self, instance: &ModuleInstance) -> Result<(), Error> {
-        let ModuleInstance { module, addresses } = instance;
+    fn initialize(&mut self, instance: &Arc<ModuleInstance>) -> Result<(), Error> {
+        let ModuleInstance { module, addresses } = &**instance;
         for (index, init) in &module.global_inits {
             let (ty, cell) = (module.globals[*index as usize].content, addresses.globals[*index as usize]);
             let (value, width) = (self.evaluate(instance, init, ty)?, usize::from(ty.slots()));
@@ -168,7 +162,7 @@ impl Store {
             }
         }
         if let Some(start) = module.start {
-            self.run(self.state.funcs[addresses.funcs[start as usize] as usize].entry, &[], 0)?;
+            self.run(addresses.funcs[start as usize], &[])?;
         }
         Ok(())
     }
@@ -176,23 +170,20 @@ impl Store {
     /// The slots of a constant expression's value. Only the width of `ty` matters.
     fn evaluate(
         &mut self,
-        instance: &ModuleInstance,
+        instance: &Arc<ModuleInstance>,
         constant: &Constant,
         ty: ValType,
     ) -> Result<[u64; 2], Error> {
-        let ModuleInstance { module, addresses } = instance;
-        let expression = match *constant {
+        let stop = match *constant {
             Constant::I32(value) => return Ok([value.to_slot(), 0]),
-            Constant::Func(index) => return Ok([RawRef::Func(addresses.funcs[index as usize]).to_slot(), 0]),
-            Constant::Code(ref expression) => expression,
+            Constant::Func(x) => {
+                return Ok([RawRef::Func(instance.addresses.funcs[x as usize]).to_slot(), 0]);
+            }
+            Constant::Code(ref expression) => {
+                self.executor.evaluate(&mut self.state, instance, expression, ty)
+            }
         };
-        let first_complex = self.state.code.complex.len();
-        let entry = translate::constant(&mut self.state.code, module, addresses, expression, ty);
-        let value = self.run(entry, &[], 2);
-        // The code belongs to no function, so it leaves nothing behind: not even a place in a backtrace.
-        self.state.discard_code(entry.pc, first_complex);
-        self.failed_at.clear();
-        value.map(|slots| [slots[0], slots[1]])
+        self.finish(stop).map(|slots| [slots[0], slots[slots.len() - 1]])
     }
 }
 

@@ -1,14 +1,10 @@
-//! Invocation (Execution, Modules), and the instructions that hand control to the embedder.
+//! Invocation (Execution, Modules), and the calls that an executor leaves to the store.
 
 use super::Store;
-use crate::code::{Complex, HALT, Pc, Slot};
 use crate::error::Error;
-use crate::execute::Stop;
-use crate::heap::Shape;
 use crate::observe::{Event, EventKind};
-use crate::stack::Height;
-use crate::translate::Entry;
-use crate::types::{FuncType, ValType, total_slots};
+use crate::runtime::{Completion, Shape, Stop};
+use crate::types::FuncType;
 use crate::value::{Func, Instance, Value};
 
 /// What a call of a host function costs in fuel, which is about what it costs in time.
@@ -20,7 +16,7 @@ impl Store {
         self.invocation(|store| {
             let FuncType { params, results } = store.func_type(func);
             let (args, results) = (store.slots(params, args, "argument")?, results.clone());
-            let slots = store.run(store.function(func).entry, &args, total_slots(&results))?;
+            let slots = store.run(store.address(func.0), &args)?;
             Ok(store.values(&results, &slots))
         })
     }
@@ -55,105 +51,64 @@ impl Store {
         result
     }
 
-    /// Runs code in a new frame above the live ones, and returns the slots of its results.
-    pub(super) fn run(&mut self, entry: Entry, args: &[u64], results: Slot) -> Result<Vec<u64>, Error> {
-        let stack = &mut self.state.stack;
-        let (Height { depth, base, .. }, top) = (stack.height, stack.top);
-        stack.make_room(top).or(Err(Error::StackExhausted))?;
-        stack.height.push(&mut stack.callers, HALT, top, entry.frame_slots);
-        stack.slots[top..][..args.len()].copy_from_slice(args);
-        let outcome = self.resume(entry.pc, depth);
-        let stack = &mut self.state.stack;
-        (stack.height.depth, stack.height.base, stack.top) = (depth, base, top);
-        outcome.map(|()| stack.slots[top..][..results.into()].to_vec())
+    /// Calls the function at an address, and returns the slots of its results.
+    pub(super) fn run(&mut self, func: u32, args: &[u64]) -> Result<Vec<u64>, Error> {
+        let stop = self.executor.call(&mut self.state, func, args);
+        self.finish(stop)
     }
 
-    /// Runs until only the `outer_depth` frames that were live before are left, or to a failure.
-    fn resume(&mut self, mut pc: Pc, outer_depth: usize) -> Result<(), Error> {
-        let error = loop {
-            let thrown = match self.state.run(&mut pc) {
-                Ok(Stop::Halt) => return Ok(()),
-                Ok(Stop::Complex(instr, at)) => self.execute(instr, at),
-                Err(error) => break error,
+    /// Serves the executor until it is done.
+    pub(super) fn finish(&mut self, mut stop: Stop) -> Result<Vec<u64>, Error> {
+        loop {
+            let answer = match stop {
+                Stop::Done(Completion::Returned(results)) => return Ok(results),
+                Stop::Done(Completion::Threw(exception)) => {
+                    return Err(Error::Exception(self.pin(exception)));
+                }
+                Stop::Done(Completion::Failed(error)) => return Err(error),
+                Stop::Host { func, args } => {
+                    Some(self.call_host(func, &args).unwrap_or_else(Completion::Failed))
+                }
+                Stop::Event { kind, func, values, depth } => {
+                    self.trace(kind, func, &values, depth);
+                    None
+                }
             };
-            match thrown {
-                Err(error) => break error,
-                Ok(None) => {}
-                Ok(Some(exception)) => match self.state.throw(exception, pc - 1) {
-                    Some(handler) => pc = handler,
-                    None => return Err(Error::Exception(self.pin(exception))),
-                },
-            }
-        };
-        self.entering = EventKind::Call;
-        // If a host function is passing the failure on, the frames above it are already there.
-        if let Some((_embedder, callers)) = self.state.stack.live_callers()[outer_depth..].split_first() {
-            let positions = [pc].into_iter().chain(callers.iter().rev().map(|caller| caller.resume));
-            self.failed_at.extend(positions.map(|next| next - 1));
+            stop = self.executor.resume(&mut self.state, answer);
         }
-        Err(error)
     }
 
-    /// Returns the exception that the instruction throws, if any.
-    #[inline(always)]
-    fn execute(&mut self, instr: Complex, at: Slot) -> Result<Option<u32>, Error> {
-        match instr {
-            Complex::CallHost { func, host } => return self.call_host(func, host),
-            Complex::TraceEntry { func } => {
-                let kind = std::mem::replace(&mut self.entering, EventKind::Call);
-                self.trace(kind, func);
-            }
-            Complex::TraceTailCall => self.entering = EventKind::TailCall,
-            Complex::TraceReturn { func } => self.trace(EventKind::Return, func),
-            _ => return self.state.execute(instr, at),
-        }
-        Ok(None)
-    }
-
-    /// The values at the start of the current frame.
-    fn frame_values(&mut self, types: &[ValType]) -> Vec<Value> {
-        let slots =
-            self.state.stack.slots[self.state.stack.height.base..][..total_slots(types).into()].to_vec();
-        self.values(types, &slots)
-    }
-
-    /// The host reads its arguments from the frame, and its results replace them.
-    #[inline(never)]
-    fn call_host(&mut self, func: u32, host: u32) -> Result<Option<u32>, Error> {
-        let FuncType { params, results } = self.func_type(Func(self.handle(func))).clone();
-        let (args, body) = (self.frame_values(&params), self.hosts[host as usize].clone());
-        self.state.fuel -= HOST_CALL_FUEL;
-        let thrown = match body(self, &args) {
-            Ok(values) => {
-                let slots = self.slots(&results, &values, "host result")?;
-                self.state.stack.slots[self.state.stack.height.base..][..slots.len()].copy_from_slice(&slots);
-                None
-            }
+    /// If the host passes on the failure of a call of its own, the backtrace already has that call's frames.
+    fn call_host(&mut self, func: u32, args: &[u64]) -> Result<Completion, Error> {
+        let FuncType { params, results } = self.state.func_type(func).clone();
+        let (args, body) =
+            (self.values(&params, args), self.hosts[self.state.funcs[func as usize].index as usize].clone());
+        self.state.fuel = self.state.fuel.saturating_sub(HOST_CALL_FUEL);
+        let completion = match body(self, &args) {
+            Ok(values) => Completion::Returned(self.slots(&results, &values, "host result")?),
             Err(Error::Exception(object)) => match self.state.heap.cell(self.address(object.0)).shape {
-                Shape::Exception { .. } => Some(object.0.address),
+                Shape::Exception { .. } => Completion::Threw(object.0.address),
                 _ => return Err(Error::Usage("a host function threw what is not an exception".into())),
             },
             Err(error) => return Err(error),
         };
         self.forget_failure();
-        Ok(thrown)
+        Ok(completion)
     }
 
     fn forget_failure(&mut self) {
-        self.failed_at.clear();
+        self.state.backtrace.clear();
         self.state.other_trap = None;
     }
 
-    #[inline(never)]
-    fn trace(&mut self, kind: EventKind, func: u32) {
-        let func = Func(self.handle(func));
-        let FuncType { params, results } = self.func_type(func).clone();
+    fn trace(&mut self, kind: EventKind, func: u32, slots: &[u64], depth: usize) {
+        let FuncType { params, results } = self.state.func_type(func).clone();
         // What only the trace sees decides nothing.
         let met = self.state.watch.met;
-        let values = self.frame_values(if kind == EventKind::Return { &results } else { &params });
+        let values = self.values(if kind == EventKind::Return { &results } else { &params }, slots);
         self.state.watch.met = met;
         if let Some(mut tracer) = self.tracer.take() {
-            tracer(self, &Event { kind, func, values, depth: self.state.stack.height.depth });
+            tracer(self, &Event { kind, func: Func(self.handle(func)), values, depth });
             self.tracer = Some(tracer);
         }
     }

@@ -8,15 +8,14 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::code::{Complex, Instr, Pc};
 use crate::error::{Error, LoadError, Trap};
-use crate::execute::{ModuleInstance, State};
+use crate::fast::Tuned;
 use crate::freedom::Freedom;
-use crate::function::{Function, HOST};
 use crate::module::{Definition, Space};
-use crate::observe::{Event, EventKind, Limits, Stats};
-use crate::translate::Entry;
-use crate::types::{FuncType, HeapType, ValType, total_slots};
+use crate::observe::{Event, Limits, Stats};
+use crate::rules::Plain;
+use crate::runtime::{Entry, Execute, Function, HOST, ModuleInstance, State};
+use crate::types::{FuncType, HeapType, TypeId, ValType};
 use crate::validate;
 use crate::value::{Extern, Func, Handle, Instance, Value};
 
@@ -41,6 +40,17 @@ impl Module {
     }
 }
 
+/// How a store runs code. The two give the same outcomes, and spend fuel at different rates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Executor {
+    /// Translates each function to register code. It is the one to use.
+    Tuned,
+    /// Has one match arm for each of the specification's rules, and is far slower. It is the one to read, and to ask
+    /// when the other is in doubt.
+    Plain,
+}
+
 type HostFunc = Arc<dyn Fn(&mut Store, &[Value]) -> Result<Vec<Value>, Error> + Send + Sync>;
 type Tracer = Box<dyn FnMut(&Store, &Event) + Send>;
 
@@ -51,34 +61,33 @@ type Tracer = Box<dyn FnMut(&Store, &Event) + Send>;
 pub struct Store {
     id: u64,
     state: State,
+    executor: Box<dyn Execute>,
     hosts: Vec<HostFunc>,
     tracer: Option<Tracer>,
-    /// How the next function that the trace shows is being entered.
-    entering: EventKind,
     /// How many calls and instantiations are in progress.
     nesting: u32,
-    /// A position in each frame that was live at the last failure, innermost first.
-    failed_at: Vec<Pc>,
 }
 
 impl Store {
-    /// An empty store.
+    /// An empty store with the tuned executor.
     pub fn new(limits: Limits) -> Self {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self {
-            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
-            state: State::new(limits),
-            hosts: Vec::new(),
-            tracer: None,
-            entering: EventKind::Call,
-            nesting: 0,
-            failed_at: Vec::new(),
-        }
+        Self::with_executor(limits, Executor::Tuned)
     }
 
-    /// An empty store that tells `tracer` of every call, tail call and return. Other stores pay nothing for this.
+    /// An empty store with either executor.
+    pub fn with_executor(limits: Limits, executor: Executor) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let executor: Box<dyn Execute> = match executor {
+            Executor::Tuned => Box::new(Tuned::new(limits)),
+            Executor::Plain => Box::new(Plain::default()),
+        };
+        let (id, state) = (NEXT_ID.fetch_add(1, Ordering::Relaxed), State::new(limits));
+        Self { id, state, executor, hosts: Vec::new(), tracer: None, nesting: 0 }
+    }
+
+    /// An empty store with the plain executor, which tells `tracer` of every call, tail call and return.
     pub fn traced(limits: Limits, tracer: impl FnMut(&Self, &Event) + Send + 'static) -> Self {
-        Self { tracer: Some(Box::new(tracer)), ..Self::new(limits) }
+        Self { executor: Box::new(Plain::traced()), tracer: Some(Box::new(tracer)), ..Self::new(limits) }
     }
 
     /// Defines a host function.
@@ -95,20 +104,8 @@ impl Store {
         body: impl Fn(&mut Self, &[Value]) -> Result<Vec<Value>, Error> + Send + Sync + 'static,
     ) -> Func {
         assert!(ty.params.len().max(ty.results.len()) <= 1000, "a host function's type is too long");
-        let (func, host) = (self.state.funcs.len() as u32, self.hosts.len() as u32);
-        let (params, results) = (total_slots(&ty.params), total_slots(&ty.results));
-        let (ty, code) = (self.state.registry.intern_func(ty), &mut self.state.code);
-        let entry = Entry { pc: code.end(), frame_slots: params.max(results) };
-        let traced = self.tracer.is_some();
-        if traced {
-            code.push_complex(Complex::TraceEntry { func }, 0, params);
-        }
-        code.push_complex(Complex::CallHost { func, host }, 0, entry.frame_slots);
-        if traced {
-            code.push_complex(Complex::TraceReturn { func }, 0, results);
-        }
-        code.instrs.push(Instr::Return);
-        self.state.funcs.push(Function { entry, ty, instance: HOST, index: host });
+        let ty = self.state.registry.intern_func(ty);
+        let func = self.add_func(ty, HOST, self.hosts.len() as u32);
         self.hosts.push(Arc::new(body));
         Func(self.handle(func))
     }
@@ -127,7 +124,7 @@ impl Store {
 
     /// A function's type.
     pub fn func_type(&self, func: Func) -> &FuncType {
-        self.state.registry.func(self.function(func).ty)
+        self.state.func_type(self.address(func.0))
     }
 
     /// A function's index in the module that defines it. A host function has none.
@@ -181,7 +178,7 @@ impl Store {
 
     /// The functions that were live when the last invocation trapped or met a limit, innermost first.
     pub fn backtrace(&self) -> impl ExactSizeIterator<Item = Func> {
-        self.failed_at.iter().map(|&pc| Func(self.handle(self.state.func_at(pc))))
+        self.state.backtrace.iter().map(|&func| Func(self.handle(func)))
     }
 
     /// A second trap whose condition held where the last invocation trapped, as when `array.copy` has a null source
@@ -204,6 +201,13 @@ impl Store {
             Value::F64(bits) => self.state.watch.is_suspect(f64::from_bits(bits)),
             _ => false,
         }
+    }
+
+    fn add_func(&mut self, ty: TypeId, instance: u32, index: u32) -> u32 {
+        let function = Function { entry: Entry::default(), ty, instance, index };
+        let entry = self.executor.prepare(&self.state, function);
+        self.state.funcs.push(Function { entry, ..function });
+        self.state.funcs.len() as u32 - 1
     }
 
     fn handle(&self, address: u32) -> Handle {

@@ -4,8 +4,8 @@
 use wasmparser::{self as wp, Catch, MemArg, Operator};
 
 use super::stack::{BlockKind, Checker, Operand};
-use crate::code::{Access, Numeric, Vector, VectorAccess, VectorTransfer};
 use crate::decode::{self, Result, lookup, refusal, require};
+use crate::numerics::{Access, Numeric, Transfer, Vector, VectorAccess, VectorTransfer};
 use crate::types::ValType::{self, F32, F64, I32, I64, V128};
 use crate::types::{FuncType, HeapType};
 
@@ -221,11 +221,13 @@ impl<'a> Checker<'a> {
             match numeric {
                 Numeric::Unary { param, result, .. } => self.apply(&[param], &[result]),
                 Numeric::Binary { param, result, .. } => self.apply(&[param, param], &[result]),
-                Numeric::Compare { param, .. } => self.apply(&[param, param], &[I32]),
             }
-        } else if let Some(Access { memarg, is_store, ty, bytes, .. }) = Access::of(operator) {
+        } else if let Some(Access { memarg, ty, bytes, transfer }) = Access::of(operator) {
             let address = self.memarg(memarg, bytes)?;
-            if is_store { self.pop_all(&[address, ty]) } else { self.apply(&[address], &[ty]) }
+            match transfer {
+                Transfer::Load(_) => self.apply(&[address], &[ty]),
+                Transfer::Store(_) => self.pop_all(&[address, ty]),
+            }
         } else if let Some(vector) = Vector::of(operator) {
             require!(vector.has_valid_lanes(), "invalid lane index");
             let (params, result) = vector.signature();

@@ -1,6 +1,6 @@
 use tailcheck_interp::{Error, FuncType, Resource, Store, Value};
 
-use crate::{instantiate, limits, run_in};
+use crate::{instantiate, limited, run_in};
 
 /// `$churn` allocates far more than the tests' limit, with the same shape as what must survive.
 const PRELUDE: &str = r#"
@@ -13,7 +13,7 @@ const PRELUDE: &str = r#"
     (func $open (export "open") (param (ref null $box)) (result i32) (struct.get $box 0 (local.get 0)))"#;
 
 fn small_store() -> Store {
-    Store::new(limits(|limits| limits.memory_bytes = 1 << 20))
+    limited(|limits| limits.memory_bytes = 1 << 20)
 }
 
 #[test]

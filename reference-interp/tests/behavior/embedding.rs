@@ -3,7 +3,7 @@ use std::sync::mpsc;
 use tailcheck_interp::Value::{I32, I64};
 use tailcheck_interp::{Error, Extern, FuncType, HeapType, Limits, Ref, Store, Trap, ValType, Value};
 
-use crate::{backtrace, instantiate, limits, module};
+use crate::{backtrace, instantiate, limited, module, new_store};
 
 /// A host function that calls the function it is given.
 fn call_back(store: &mut Store) -> Extern {
@@ -35,7 +35,7 @@ fn call_with_callbacks(store: &mut Store, name: &str) -> Result<Vec<Value>, Erro
 
 #[test]
 fn a_trap_passes_through_the_host_with_all_its_frames() {
-    let mut store = Store::default();
+    let mut store = new_store();
     assert_eq!(call_with_callbacks(&mut store, "trap below"), Err(Trap::Unreachable.into()));
     assert_eq!(backtrace(&store), ["trap", "host", "trap_below"]);
     assert_eq!(call_with_callbacks(&mut store, "trap in host"), Err(Trap::Host.into()));
@@ -44,22 +44,22 @@ fn a_trap_passes_through_the_host_with_all_its_frames() {
 
 #[test]
 fn an_exception_passes_through_the_host() {
-    let mut store = Store::default();
+    let mut store = new_store();
     assert_eq!(call_with_callbacks(&mut store, "catch"), Ok(vec![I32(7)]));
     assert!(matches!(call_with_callbacks(&mut store, "miss"), Err(Error::Exception(_))));
 }
 
 #[test]
 fn recursion_through_the_host_is_bounded() {
-    let mut store = Store::new(limits(|limits| limits.reentry_depth = 9));
+    let mut store = limited(|limits| limits.reentry_depth = 9);
     assert_eq!(call_with_callbacks(&mut store, "again"), Err(Error::StackExhausted));
     assert_eq!(store.stats().peak_depth, 20);
-    assert_eq!(call_with_callbacks(&mut Store::default(), "again"), Err(Error::StackExhausted));
+    assert_eq!(call_with_callbacks(&mut new_store(), "again"), Err(Error::StackExhausted));
 }
 
 #[test]
 fn values_that_do_not_fit_a_type_are_refused() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let liar =
         store.host_func(FuncType { params: vec![], results: vec![ValType::I32] }, |_, _| Ok(vec![I64(0)]));
     let instance = instantiate(&mut store, r#"(func (export "f") (param i32 (ref eq)))"#, &[]);
@@ -81,7 +81,7 @@ fn values_that_do_not_fit_a_type_are_refused() {
 
 #[test]
 fn a_link_error_names_the_import() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let (host, importer) = (call_back(&mut store), module(r#"(import "env" "f" (func))"#));
     assert_eq!(
         store.instantiate(&importer, &[host]),
@@ -93,13 +93,13 @@ fn a_link_error_names_the_import() {
 #[test]
 #[should_panic = "another store"]
 fn a_handle_of_another_store_is_not_followed() {
-    let instance = instantiate(&mut Store::default(), "(func)", &[]);
-    Store::default().func(instance, 0);
+    let instance = instantiate(&mut new_store(), "(func)", &[]);
+    new_store().func(instance, 0);
 }
 
 #[test]
 fn an_unexported_function_is_called_by_index_and_memory_is_read_in_place() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let text =
         r#"(memory (export "memory") 1) (func) (func $hidden (i32.store8 (i32.const 2) (i32.const 7)))"#;
     let instance = instantiate(&mut store, text, &[]);

@@ -1,7 +1,7 @@
 use tailcheck_interp::Freedom::{self, FailedGrow, NanBits, RelaxedSimd};
 use tailcheck_interp::{Store, Value};
 
-use crate::{limits, run_in};
+use crate::{limited, run_in};
 
 /// Evaluates an expression in which `NAN`, `NAN64` and `NANS` stand for NaNs from arithmetic.
 fn evaluate(result: &str, expression: &str) -> (Store, Vec<Value>) {
@@ -14,7 +14,7 @@ fn evaluate(result: &str, expression: &str) -> (Store, Vec<Value>) {
            (func $same (param f32) (result f32) (local.get 0))
            (func (export "run") (result {result}) {expression})"#
     );
-    let mut store = Store::new(limits(|limits| limits.memory_bytes = 1 << 20));
+    let mut store = limited(|limits| limits.memory_bytes = 1 << 20);
     let results = run_in(&mut store, &text).unwrap();
     (store, results)
 }

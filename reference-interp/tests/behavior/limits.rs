@@ -1,6 +1,6 @@
-use tailcheck_interp::{Error, Resource, Store, Value};
+use tailcheck_interp::{Error, Executor, Resource, Value};
 
-use crate::{instantiate, limits, run_in};
+use crate::{instantiate, limited, new_store, run_in};
 
 #[test]
 fn every_endless_program_runs_out_of_fuel() {
@@ -14,7 +14,7 @@ fn every_endless_program_runs_out_of_fuel() {
     ] {
         let text =
             format!(r#"(type $bytes (array i8)) (memory 1) (tag $e) (func $run (export "run") {body})"#);
-        let mut store = Store::new(limits(|limits| limits.fuel = 100_000));
+        let mut store = limited(|limits| limits.fuel = 100_000);
         assert_eq!(run_in(&mut store, &text), Err(Error::OutOfFuel), "{body}");
         assert_eq!(store.stats().fuel, 100_000);
     }
@@ -24,19 +24,20 @@ fn every_endless_program_runs_out_of_fuel() {
 fn each_invocation_gets_all_the_fuel_and_spends_it_by_the_work_done() {
     let text = r#"(func (export "count") (param i32)
                     (loop (br_if 0 (local.tee 0 (i32.sub (local.get 0) (i32.const 1))))))"#;
-    let mut store = Store::new(limits(|limits| limits.fuel = 100_000));
+    let per_lap = if crate::EXECUTOR == Executor::Tuned { 2 } else { 6 };
+    let mut store = limited(|limits| limits.fuel = 50_000 * per_lap);
     let instance = instantiate(&mut store, text, &[]);
     let mut spent =
         |count| store.call_export(instance, "count", &[Value::I32(count)]).map(|_| store.stats().fuel);
     assert_eq!(spent(100_000), Err(Error::OutOfFuel));
-    assert_eq!(spent(40_001).unwrap() - spent(1).unwrap(), 80_000);
+    assert_eq!(spent(40_001).unwrap() - spent(1).unwrap(), 40_000 * per_lap);
 }
 
 #[test]
 fn plain_recursion_exhausts_the_stack_at_exactly_the_limit() {
     let text = r#"(global $depth (export "depth") (mut i32) (i32.const 0))
                   (func $run (export "run") (global.set $depth (i32.add (global.get $depth) (i32.const 1))) (call $run))"#;
-    let mut store = Store::new(limits(|limits| limits.call_depth = 1000));
+    let mut store = limited(|limits| limits.call_depth = 1000);
     let instance = instantiate(&mut store, text, &[]);
     for total in [1000, 2000] {
         assert_eq!(store.call_export(instance, "run", &[]), Err(Error::StackExhausted));
@@ -48,7 +49,7 @@ fn plain_recursion_exhausts_the_stack_at_exactly_the_limit() {
 #[test]
 fn large_frames_exhaust_the_stack_by_their_slots() {
     let text = format!(r#"(func $run (export "run") (local {}) (call $run))"#, "v128 ".repeat(500));
-    let mut store = Store::new(limits(|limits| limits.stack_slots = 99_999));
+    let mut store = limited(|limits| limits.stack_slots = 99_999);
     assert_eq!(run_in(&mut store, &text), Err(Error::StackExhausted));
     assert_eq!((store.stats().peak_depth, store.stats().peak_slots), (100, 100_000));
 }
@@ -63,7 +64,7 @@ fn what_is_too_large_gets_a_resource_error() {
         ("(table i64 0xffff_ffff_ffff_ffff funcref)", Resource::Table),
         ("(type (array v128)) (global (ref 0) (array.new_default 0 (i32.const -1)))", Resource::Heap),
     ] {
-        assert_eq!(run_in(&mut Store::default(), fields), Err(Error::ResourceLimit(resource)), "{fields}");
+        assert_eq!(run_in(&mut new_store(), fields), Err(Error::ResourceLimit(resource)), "{fields}");
     }
 }
 
@@ -76,7 +77,7 @@ fn a_huge_memory_or_table_costs_only_what_is_touched() {
         line.split_whitespace().nth(1).unwrap().parse::<i64>().unwrap()
     };
     let before = resident_kib();
-    let mut store = Store::default();
+    let mut store = new_store();
     let results = run_in(
         &mut store,
         r#"(memory $large 5000) (memory $grown 1) (table 40_000_000 funcref)

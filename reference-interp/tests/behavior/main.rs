@@ -6,30 +6,11 @@ mod freedom;
 mod limits;
 mod loading;
 mod operands;
+mod stores;
 mod tail_calls;
 
-use tailcheck_interp::{Error, Extern, Instance, Limits, Module, Store, Value};
+use tailcheck_interp::Executor;
 
-fn module(text: &str) -> Module {
-    Module::new(&wat::parse_str(text).unwrap()).unwrap()
-}
+use self::stores::*;
 
-fn instantiate(store: &mut Store, text: &str, imports: &[Extern]) -> Instance {
-    store.instantiate(&module(text), imports).unwrap()
-}
-
-fn limits(set: impl FnOnce(&mut Limits)) -> Limits {
-    let mut limits = Limits::default();
-    set(&mut limits);
-    limits
-}
-
-/// Calls the export `run` of a module without imports.
-fn run_in(store: &mut Store, text: &str) -> Result<Vec<Value>, Error> {
-    let instance = store.instantiate(&module(text), &[])?;
-    store.call_export(instance, "run", &[])
-}
-
-fn backtrace(store: &Store) -> Vec<&str> {
-    store.backtrace().map(|func| store.func_name(func).unwrap_or("host")).collect()
-}
+const EXECUTOR: Executor = Executor::Tuned;

@@ -1,9 +1,9 @@
 //! Translation keeps operands in locals for as long as it can. These tests try to catch one out of date.
 
 use fastrand::Rng;
-use tailcheck_interp::{Store, Value};
+use tailcheck_interp::Value;
 
-use crate::instantiate;
+use crate::{instantiate, new_store};
 
 fn random_value(rng: &mut Rng) -> Value {
     if rng.u8(..4) == 0 { Value::V128(rng.u128(..)) } else { Value::I64(rng.i64(..)) }
@@ -93,7 +93,7 @@ fn every_way_of_handing_over_operands_keeps_their_values() {
                    (func (export "run") (param {params}) (result {results}) (local i32)
                      (try_table (result {results}) (catch $values 0) {code} {exit}))"#
             );
-            let mut store = Store::default();
+            let mut store = new_store();
             let instance = instantiate(&mut store, &text, &[]);
             assert_eq!(store.call_export(instance, "run", &args).as_deref(), Ok(expected), "{text}");
         }

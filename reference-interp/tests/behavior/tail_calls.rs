@@ -1,11 +1,11 @@
 use tailcheck_interp::Value::{I32, I64, V128};
-use tailcheck_interp::{Error, FuncType, Store, Trap, ValType};
+use tailcheck_interp::{Error, FuncType, Trap, ValType};
 
-use crate::{backtrace, instantiate, run_in};
+use crate::{backtrace, instantiate, new_store, run_in};
 
 #[test]
 fn tail_calls_are_counted_by_instruction() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let results = run_in(
         &mut store,
         r#"(type $t (func (param i32) (result i32)))
@@ -38,7 +38,7 @@ fn a_chain_across_instances_keeps_one_frame_and_uses_each_callees_state() {
             1 - mine
         )
     };
-    let mut store = Store::default();
+    let mut store = new_store();
     let owner = instantiate(&mut store, r#"(table (export "table") 2 funcref)"#, &[]);
     let table = store.export(owner, "table").unwrap();
     let [first, _] = [0, 1].map(|mine| instantiate(&mut store, &text(mine), &[table]));
@@ -48,7 +48,7 @@ fn a_chain_across_instances_keeps_one_frame_and_uses_each_callees_state() {
 
 #[test]
 fn a_host_function_answers_the_caller_of_its_tail_caller() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let ty = FuncType { params: vec![], results: vec![ValType::I32, ValType::V128] };
     let host = store.host_func(ty, |_, _| Ok(vec![I32(1), V128(2)]));
     let text = r#"(import "" "" (func $host (result i32 v128)))
@@ -71,13 +71,13 @@ fn tail_call_drops_the_callers_handlers() {
                  (block (try_table (catch $e 0) (return (call $inner)))) (i32.const 2))"#
         )
     };
-    assert_eq!(run_in(&mut Store::default(), &text("call")), Ok(vec![I32(1)]));
-    assert_eq!(run_in(&mut Store::default(), &text("return_call")), Ok(vec![I32(2)]));
+    assert_eq!(run_in(&mut new_store(), &text("call")), Ok(vec![I32(1)]));
+    assert_eq!(run_in(&mut new_store(), &text("return_call")), Ok(vec![I32(2)]));
 }
 
 #[test]
 fn a_backtrace_has_no_tail_callers() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let outcome = run_in(
         &mut store,
         r#"(func $trap (unreachable))
@@ -91,7 +91,7 @@ fn a_backtrace_has_no_tail_callers() {
 
 #[test]
 fn a_tail_call_that_traps_does_so_in_the_caller() {
-    let mut store = Store::default();
+    let mut store = new_store();
     let outcome =
         run_in(&mut store, r#"(table 1 funcref) (func (export "run") (return_call_indirect (i32.const 0)))"#);
     assert_eq!(outcome, Err(Error::Trap(Trap::UninitializedElement)));
@@ -108,6 +108,6 @@ fn the_callees_locals_are_zero_whatever_the_frame_held() {
                (func $dirty (param {types}) (result i64) (return_call $fresh))
                (func (export "run") (result i64) (return_call $dirty {ones}))"#
         );
-        assert_eq!(run_in(&mut Store::default(), &text), Ok(vec![I64(0)]));
+        assert_eq!(run_in(&mut new_store(), &text), Ok(vec![I64(0)]));
     }
 }

@@ -1,0 +1,119 @@
+//! How control passes from one instruction to the next.
+//!
+//! Each instruction is paired with the function that executes it, and that function ends by calling the next
+//! instruction's. An optimizing compiler makes those calls jumps, which a processor predicts far better than
+//! the one jump of a `match` in a loop. Nothing but speed depends on that: the chain of calls is unwound within
+//! two [`BURST`]s of instructions, so it cannot overflow the native stack.
+
+use std::cell::Cell;
+
+use crate::error::Trap;
+use crate::fast::code::{Frame, Instr, Pc, Slot};
+use crate::fast::stack::{Caller, Height};
+use crate::freedom::Watch;
+use crate::numerics::Vector;
+use crate::observe::TailCalls;
+use crate::registry::Registry;
+use crate::runtime::{Function, Heap, Memory, Table};
+
+/// The fuel that is handed out at once. Straight-line code checks it as often as this, and branches always do.
+pub(crate) const BURST: usize = 256;
+
+/// An instruction, with the function that executes it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Op {
+    pub rule: Rule,
+    pub instr: Instr,
+}
+
+/// Executes the first instruction of the given code, and those that follow it.
+pub(crate) type Rule = for<'a> fn(&mut Machine<'a>, Frame<'a>, &'a [Op], Credit) -> Exit;
+
+/// The fuel that is left, less the length of the code that is left. An instruction pays by shortening that code.
+#[derive(Clone, Copy)]
+pub(crate) struct Credit(pub i64);
+
+/// Why the machine stopped.
+#[derive(Clone, Copy)]
+pub(crate) enum Exit {
+    /// The function that the embedder called has returned.
+    Halt,
+    /// The burst's fuel is spent.
+    Pause,
+    /// The call that was just begun needs a longer stack, and must then be begun again.
+    Grow {
+        args: Slot,
+    },
+    /// The instruction that was just begun is an [`Instr::Complex`], which the machine leaves to its caller.
+    Complex,
+    Trap(Trap),
+}
+
+/// The parts of a store that all but the complex instructions need.
+pub(crate) struct Machine<'a> {
+    pub code: &'a [Op],
+    pub vector_code: &'a [Vector],
+    pub registry: &'a Registry,
+    pub funcs: &'a [Function],
+    pub tables: &'a mut [Table],
+    pub memories: &'a mut [Memory],
+    pub globals: &'a mut [u64],
+    pub heap: &'a mut Heap,
+    pub watch: &'a mut Watch,
+    pub tail_calls: &'a mut TailCalls,
+    pub slots: &'a [Cell<u64>],
+    pub callers: &'a mut [Caller],
+    pub height: Height,
+    /// While the machine is stopped, the position of the next instruction, and the fuel that is left.
+    pub pc: Pc,
+    pub fuel: i64,
+}
+
+impl<'a> Machine<'a> {
+    /// Goes on from where the machine stopped. A pause means that all fuel is spent.
+    #[inline]
+    pub fn run(&mut self) -> Exit {
+        while self.fuel >= 0 {
+            let burst = self.fuel.min(BURST as i64);
+            let reserve = self.fuel - burst;
+            let exit = self.jump(self.frame(), self.pc, &[], Credit(burst));
+            self.fuel += reserve;
+            if !matches!(exit, Exit::Pause) {
+                return exit;
+            }
+        }
+        Exit::Pause
+    }
+
+    /// The innermost frame.
+    #[inline(always)]
+    pub fn frame(&self) -> Frame<'a> {
+        Frame::at(self.slots, self.height.base).expect("room was made when the frame was entered")
+    }
+
+    /// The position of the first instruction of `rest`.
+    #[inline(always)]
+    pub fn position(&self, rest: &[Op]) -> Pc {
+        (self.code.len() - rest.len()) as Pc
+    }
+
+    /// Goes on at `target` instead of with `rest`.
+    #[inline(always)]
+    pub fn jump(&mut self, frame: Frame<'a>, target: Pc, rest: &[Op], credit: Credit) -> Exit {
+        let (fuel, code) = (credit.0 + rest.len() as i64, &self.code[target as usize..]);
+        let credit = Credit(fuel - code.len() as i64);
+        match code {
+            [next, ..] if fuel >= 0 => (next.rule)(self, frame, code, credit),
+            _ => self.stop(Exit::Pause, code, credit),
+        }
+    }
+
+    /// Stops before `rest`.
+    #[cold]
+    #[inline(never)]
+    pub fn stop(&mut self, exit: Exit, rest: &[Op], credit: Credit) -> Exit {
+        (self.pc, self.fuel) = (self.position(rest), credit.0 + rest.len() as i64);
+        // Were the result known, callers would return it themselves, and this would be no tail call.
+        std::hint::black_box(exit)
+    }
+}

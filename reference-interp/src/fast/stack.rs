@@ -1,0 +1,113 @@
+//! The call stack: the slots of all live frames, and where each returns to. Both are on the heap.
+
+use std::cell::Cell;
+
+use crate::fast::code::{Frame, Pc, Slot};
+
+/// What a function needs in order to return. A tail call leaves it as it is, and that is all that makes it one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Caller {
+    pub resume: Pc,
+    base: u32,
+}
+
+/// How much of the stack is in use, and the most that has been.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Height {
+    /// The number of live frames.
+    pub depth: usize,
+    /// The first slot of the innermost one.
+    pub base: usize,
+    pub peak_depth: usize,
+    pub peak_slots: usize,
+}
+
+/// A call went past the limit on depth or on slots.
+pub(crate) struct Exhausted;
+
+/// Neither list is ever longer than its limit allows, so their bounds checks are also the checks of the limits.
+#[derive(Debug, Default)]
+pub(crate) struct Stack {
+    pub slots: Vec<u64>,
+    pub callers: Vec<Caller>,
+    pub height: Height,
+    /// While the machine is stopped, the end of the live slots.
+    pub top: usize,
+    pub max_depth: usize,
+    pub max_slots: usize,
+}
+
+impl Height {
+    /// Starts a frame of `size` slots at `base`, unless `callers` is full. Its function will return to `resume`.
+    #[inline(always)]
+    pub fn push(&mut self, callers: &mut [Caller], resume: Pc, base: usize, size: Slot) -> Option<()> {
+        *callers.get_mut(self.depth)? = Caller { resume, base: self.base as u32 };
+        self.depth += 1;
+        self.base = base;
+        raise(&mut self.peak_depth, self.depth);
+        self.resize_frame(size);
+        Some(())
+    }
+
+    /// Gives the innermost frame to a function that needs `size` slots.
+    #[inline(always)]
+    pub fn resize_frame(&mut self, size: Slot) {
+        raise(&mut self.peak_slots, self.base + usize::from(size));
+    }
+
+    /// Ends the innermost frame, and returns where its caller goes on.
+    #[inline(always)]
+    pub fn pop(&mut self, callers: &[Caller]) -> Pc {
+        self.depth -= 1;
+        let caller = callers[self.depth];
+        self.base = caller.base as usize;
+        caller.resume
+    }
+}
+
+#[inline(always)]
+fn raise(peak: &mut usize, value: usize) {
+    if value > *peak {
+        std::hint::cold_path();
+        *peak = value;
+    }
+}
+
+impl Stack {
+    /// The innermost frame.
+    #[inline(always)]
+    pub fn frame(&mut self) -> Frame<'_> {
+        let slots = Cell::from_mut(self.slots.as_mut_slice()).as_slice_of_cells();
+        Frame::at(slots, self.height.base).expect("room was made when the frame was entered")
+    }
+
+    /// One for each live frame, outermost first.
+    pub fn live_callers(&self) -> &[Caller] {
+        &self.callers[..self.height.depth]
+    }
+
+    /// Makes room for one more frame, which starts at `base`.
+    pub fn make_room(&mut self, base: usize) -> Result<(), Exhausted> {
+        if self.height.depth >= self.max_depth || base > self.max_slots {
+            return Err(Exhausted);
+        }
+        if self.slots.is_empty() {
+            // The system zeroes only the pages that are touched.
+            self.slots =
+                bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(4096)).map_err(|()| Exhausted)?;
+        }
+        if self.slots.len() < base + Frame::REACH {
+            lengthen(&mut self.slots, self.max_slots.min(2 * base) + Frame::REACH)?;
+        }
+        if self.callers.len() == self.height.depth {
+            lengthen(&mut self.callers, self.max_depth.min(2 * self.height.depth + 32))?;
+        }
+        Ok(())
+    }
+}
+
+fn lengthen<T: Clone + Default>(list: &mut Vec<T>, len: usize) -> Result<(), Exhausted> {
+    list.try_reserve_exact(len - list.len()).map_err(|_| Exhausted)?;
+    list.resize(len, T::default());
+    Ok(())
+}
