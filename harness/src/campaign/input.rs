@@ -134,5 +134,5 @@ pub(super) fn reference_for(generator: Generator) -> Reference {
         Generator::Smith | Generator::StockSmith => 200_000,
         Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
     };
-    Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000 }
+    Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000, ..Reference::default() }
 }

@@ -28,7 +28,7 @@ Exit status: 0 no finding; 1 a finding (for run: a trap); 2 the job could not be
 
 const ENGINES: &str = "\
 The engine under test:
-  reference                                  tailcheck's interpreter
+  reference, reference:plain                 tailcheck's interpreter, tuned or plain
   wasmtime, wasmtime:pulley, wasmtime:winch  the linked wasmtime
   wasmi                                      the linked wasmi
   lib:PATH, lib:pulley:PATH, lib:winch:PATH  a wasmtime release's C API library

@@ -12,6 +12,7 @@ use super::{Status, files};
 use crate::campaign::MISSING_IMPORT;
 use crate::case::functions::{Functions, with_export};
 use crate::case::{Case, Expect, Outcome, Step, Value};
+use crate::engine::linked::reference::Reference;
 use crate::engine::{self, EngineName};
 use crate::formats::read::{self, Source};
 use crate::judge::describe;
@@ -47,7 +48,7 @@ pub(super) fn run(args: Run) -> Result<Status> {
         }
         Outcome::Unlinkable(_) => bail!("{name}: {cause}; {MISSING_IMPORT}"),
         Outcome::Hang => bail!("{name}: {cause}; the call may never end, or --timeout gives it more time"),
-        Outcome::Limit(_) if args.engine == EngineName::Reference => {
+        Outcome::Limit(_) if reference(&args).is_some() => {
             bail!("{name}: {cause}; the call may never end, or --fuel and --max-memory raise the limits")
         }
         _ => bail!("{name}: {cause}"),
@@ -117,15 +118,24 @@ fn choices(functions: &Functions) -> String {
     }
 }
 
+/// The reference with the user's limits, if that is the engine.
+fn reference(args: &Run) -> Option<Reference> {
+    match args.engine {
+        EngineName::Reference => Some(args.limits.reference()),
+        EngineName::PlainReference => Some(args.limits.reference().plain()),
+        _ => None,
+    }
+}
+
 /// The reference runs in this process, where it can trace and take the user's limits.
 fn execute(case: Case, args: &Run) -> Result<Vec<Outcome>> {
-    if args.engine != EngineName::Reference {
+    let Some(reference) = reference(args) else {
         ensure!(!args.trace, "only the reference can trace; leave out --engine");
         let mut outcomes = Vec::new();
         engine::start(&args.engine, args.timeout)?.run(&case, &mut |outcome| outcomes.push(outcome))?;
         return Ok(outcomes);
-    }
-    let (reference, trace) = (args.limits.reference(), args.trace);
+    };
+    let trace = args.trace;
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new().stack_size(64 << 20).spawn(move || {
         let mut print = |line: &str| {

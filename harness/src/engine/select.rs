@@ -7,6 +7,7 @@ use std::str::FromStr;
 use strum::IntoEnumIterator;
 
 use super::faulty::{Fault, Faulty};
+use super::linked::reference::Reference;
 use super::linked::wasmtime::Backend;
 use super::linked::wasmtime::capi::Library;
 use super::{Engine, EngineError};
@@ -15,6 +16,8 @@ use super::{Engine, EngineError};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum EngineName {
     Reference,
+    /// The reference on its plain executor.
+    PlainReference,
     Wasmtime(Backend),
     Lowered(Box<EngineName>),
     Wasmi,
@@ -37,6 +40,7 @@ impl EngineName {
         if cfg!(feature = "wasmi") {
             names.push(EngineName::Wasmi);
         }
+        names.push(EngineName::PlainReference);
         names.extend(Fault::iter().map(EngineName::Faulty));
         names
     }
@@ -60,7 +64,8 @@ impl EngineName {
     /// Starts the engine in this process.
     pub fn open(&self) -> Result<Box<dyn Engine>, EngineError> {
         Ok(match self {
-            EngineName::Reference => Box::new(super::linked::reference::Reference::default()),
+            EngineName::Reference => Box::new(Reference::default()),
+            EngineName::PlainReference => Box::new(Reference::default().plain()),
             #[cfg(feature = "wasmtime")]
             EngineName::Wasmtime(backend) => Box::new(super::linked::wasmtime::linked::Linked::new(*backend)),
             #[cfg(not(feature = "wasmtime"))]
@@ -92,6 +97,7 @@ impl FromStr for EngineName {
         let (form, argument) = name.split_once(':').map_or((name, None), |(form, rest)| (form, Some(rest)));
         Ok(match (form, argument) {
             ("reference", None) => EngineName::Reference,
+            ("reference", Some("plain")) => EngineName::PlainReference,
             ("wasmtime", None) => EngineName::Wasmtime(Backend::Cranelift),
             ("wasmtime", Some("pulley")) => EngineName::Wasmtime(Backend::Pulley),
             ("wasmtime", Some("winch")) => EngineName::Wasmtime(Backend::Winch),
@@ -123,6 +129,7 @@ impl fmt::Display for EngineName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             EngineName::Reference => f.write_str("reference"),
+            EngineName::PlainReference => f.write_str("reference:plain"),
             EngineName::Wasmtime(backend) => write!(f, "wasmtime{}", suffix(*backend)),
             EngineName::Lowered(inner) => write!(f, "lowered:{inner}"),
             EngineName::Wasmi => f.write_str("wasmi"),

@@ -15,8 +15,6 @@ mod values;
 
 use std::hint::black_box;
 
-use tailcheck_interp::Error;
-
 pub(crate) use fault::Fault;
 use fault::Symptom;
 
@@ -70,10 +68,10 @@ fn outcomes(run: Observed) -> Vec<Outcome> {
 /// The faulty outcomes. Their backtraces hold the planted functions, which would give a leak away as
 /// something else, so they are dropped.
 fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
-    let shown = |((honest, _), (faulty, _))| match (honest, faulty) {
+    let shown = |((honest, _), (faulty, facts)): (_, (_, Facts))| match (honest, faulty) {
         (_, Outcome::Trap(trap, _)) => Outcome::Trap(trap, None),
         (honest @ Outcome::Limit(_), Outcome::Limit(_)) => honest,
-        (_, Outcome::Limit(reason)) if reason == Error::OutOfFuel.to_string() => Outcome::Hang,
+        _ if facts.out_of_fuel => Outcome::Hang,
         (_, faulty) => faulty,
     };
     let mut outcomes: Vec<_> = honest.into_iter().zip(faulty).map(shown).collect();

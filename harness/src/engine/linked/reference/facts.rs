@@ -15,6 +15,8 @@ pub(crate) struct Facts {
     pub host_tail_calls: u64,
     /// The fuel that was spent.
     pub steps: u64,
+    /// Whether the limit that the command met was the one on fuel.
+    pub out_of_fuel: bool,
     /// Whether the command allocated an object, grew a table, or its store has a memory of over 16 pages.
     pub allocates: bool,
     /// Whether the command grew a memory or a table, which another engine may refuse to do.

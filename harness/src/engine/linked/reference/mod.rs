@@ -25,12 +25,23 @@ pub(crate) struct Reference {
     pub memory: u64,
     /// The frames that may be live at once. One more gives [`Outcome::Exhaustion`].
     pub depth: u32,
+    pub executor: Executor,
+}
+
+/// Which of the interpreter's two executors runs the code.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Executor {
+    Tuned,
+    Plain,
+    /// The tuned one with a fault: it runs each module as this function has changed it.
+    #[cfg(test)]
+    Mistranslating(fn(&mut Vec<u8>)),
 }
 
 impl Default for Reference {
     /// Enough for every script of the suite and for 100 million tail calls.
     fn default() -> Reference {
-        Reference { fuel: 1 << 31, memory: 8 << 30, depth: 100_000 }
+        Reference { fuel: 1 << 31, memory: 8 << 30, depth: 100_000, executor: Executor::Tuned }
     }
 }
 
@@ -41,11 +52,11 @@ impl Reference {
     /// starts with the suite's wording. A proposal outside Wasm 3.0 is [`Outcome::Unsupported`].
     pub fn observe(&self, case: &Case) -> Vec<(Outcome, Facts)> {
         let mut observed = Vec::with_capacity(case.commands.len());
-        run(interp::Store::new(self.limits()), case, &mut |outcome, facts| observed.push((outcome, facts)));
+        self.execute(case, &mut |outcome, facts| observed.push((outcome, facts)));
         observed
     }
 
-    /// Runs a case and hands `line` one line of text for each call, tail call and return.
+    /// Runs a case on the plain executor, and hands `line` one line of text for each call, tail call and return.
     pub fn trace(&self, case: &Case, line: &mut dyn FnMut(&str)) -> Vec<Outcome> {
         // A store owns its tracer, which therefore cannot borrow `line`. The channel is bounded, so a
         // long chain is shown as it runs and takes no memory.
@@ -64,6 +75,25 @@ impl Reference {
         })
     }
 
+    /// The same limits with the plain executor.
+    pub fn plain(self) -> Reference {
+        Reference { executor: Executor::Plain, ..self }
+    }
+
+    fn execute(&self, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
+        let store = |executor| interp::Store::with_executor(self.limits(), executor);
+        match self.executor {
+            Executor::Tuned => run(store(interp::Executor::Tuned), case, report),
+            Executor::Plain => run(store(interp::Executor::Plain), case, report),
+            #[cfg(test)]
+            Executor::Mistranslating(change) => {
+                let mut case = case.clone();
+                case.commands.iter_mut().filter_map(|command| command.step.wasm_mut()).for_each(change);
+                run(store(interp::Executor::Tuned), &case, report);
+            }
+        }
+    }
+
     fn limits(&self) -> interp::Limits {
         let mut limits = interp::Limits::default();
         (limits.fuel, limits.memory_bytes, limits.call_depth) = (self.fuel, self.memory, self.depth);
@@ -78,7 +108,7 @@ impl Engine for Reference {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        run(interp::Store::new(self.limits()), case, &mut |outcome, _| report(outcome));
+        self.execute(case, &mut |outcome, _| report(outcome));
         Ok(())
     }
 }

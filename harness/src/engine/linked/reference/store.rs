@@ -101,14 +101,13 @@ impl Observed<'_> {
             allocates: stats.allocated || stats.grew_table || self.store.largest_memory() > 16 << 16,
             grows: stats.grew_memory || stats.grew_table,
             computed_nan: results.iter().any(|&value| self.store.may_be_any_nan(value)),
-            other_traps: Vec::new(),
-            disputed: false,
             nondeterminism: self.store.freedom().map(|freedom| match freedom {
                 interp::Freedom::NanBits => Nondeterminism::NanBits,
                 interp::Freedom::RelaxedSimd => Nondeterminism::RelaxedSimd,
                 interp::Freedom::FailedGrow => Nondeterminism::FailedGrow,
                 other => unreachable!("{other:?} is newer than this adapter"),
             }),
+            ..Facts::default()
         });
     }
 
@@ -119,6 +118,7 @@ impl Observed<'_> {
     }
 
     fn failure(&self, error: interp::Error) -> Outcome {
+        self.facts.borrow_mut().out_of_fuel = error == interp::Error::OutOfFuel;
         match error {
             interp::Error::Trap(trap) => {
                 let frames: Option<_> =

@@ -12,7 +12,7 @@ fn case(text: &str, exports: &[&str]) -> Case {
 }
 
 #[test]
-fn facts_are_of_one_command_but_a_latitude_lasts() {
+fn facts_are_of_one_command_but_nondeterminism_lasts() {
     let text = r#"(import "spectest" "print" (func $print))
                   (func (export "host") (return_call $print))
                   (func $nan (export "nan") (result f32) (f32.sqrt (f32.const -1)))
