@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use super::confirm::confirm;
+use super::error::Error;
 use super::input::{Input, reference_for};
 use super::plan::{JobPlan, Work};
 use crate::case::{Case, Expect, Id, Ingredients, Links, Step};
@@ -255,7 +257,7 @@ fn no_tail_calls() -> Examined {
 
 impl Input {
     /// Compares this one case outside any job. The finding is neither reduced nor saved.
-    pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, EngineError> {
+    pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, Error> {
         let Examined { mut checks, .. } =
             generated(self.generated.clone(), &self.name, Effort::Screen, subject, self.reference)?;
         let Some(Check {
@@ -269,6 +271,7 @@ impl Input {
             return Ok(None);
         };
         let mut finding = Finding::new(divergence, name, summary);
+        finding.confirmation = Some(confirm(&case, self.reference, None)?);
         finding.attach(&case, engine, &subject.profile.version);
         Ok(Some(finding))
     }

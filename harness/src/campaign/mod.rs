@@ -1,6 +1,7 @@
 //! Runs a job: spreads its checks over threads and shards, and turns failures into findings.
 
 mod alone;
+mod confirm;
 mod error;
 mod examine;
 pub(crate) mod expectations;
@@ -12,6 +13,7 @@ mod run;
 mod triage;
 
 pub use alone::engine_time;
+pub(crate) use confirm::confirm;
 pub use error::Error;
 pub(crate) use input::{Input, MISSING_IMPORT};
 pub(crate) use options::{DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, EngineUnderTest, Observer, Options};

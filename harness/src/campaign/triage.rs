@@ -2,6 +2,7 @@
 
 use strum::IntoEnumIterator;
 
+use super::confirm::confirm;
 use super::error::Error;
 use super::examine::{Check, CheckSource, Examined};
 use super::minimize::minimize;
@@ -119,16 +120,19 @@ impl<'a> Triage<'a> {
         }
         let Options { expectations, out, reduce_for, reference, interrupt, .. } = self.options;
         let mut file_name = None;
-        if let (Some(mut case), Verdict::Diverge(divergence), Classification::New) =
-            (check.reproducer, check.verdict, &finding.classification)
-        {
-            if let (Some(budget), CheckSource::Generated | CheckSource::Input) = (*reduce_for, source) {
+        if let (Some(mut case), Verdict::Diverge(divergence)) = (check.reproducer, check.verdict) {
+            let is_new = finding.classification == Classification::New;
+            if let (Some(budget), CheckSource::Generated | CheckSource::Input, true) =
+                (*reduce_for, source, is_new)
+            {
                 let (smaller, found) =
                     minimize(&mut self.subject, (case, divergence), *reference, budget, interrupt)?;
                 finding.restate(found, &Ingredients::of(smaller.modules()).to_string());
                 case = smaller;
             }
-            file_name = Some(finding.attach(&case, &self.report.engine, &self.report.job.engine_version));
+            finding.confirmation = Some(confirm(&case, *reference, out.as_deref())?);
+            file_name =
+                is_new.then(|| finding.attach(&case, &self.report.engine, &self.report.job.engine_version));
         }
         if finding.classification == Classification::New {
             finding.classification = expectations.classification(&finding);

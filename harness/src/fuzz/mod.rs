@@ -26,7 +26,7 @@ pub enum Target {
     Invalid,
     /// A chain and a wasm-smith module, each against its lowered form on the same engine.
     Lowering,
-    /// The reference alone: it must not panic, must be deterministic, and must run chains in constant space.
+    /// The reference alone: it must be deterministic and run chains in constant space, and its executors must agree.
     Reference,
     /// The reference's validator against wasmparser's.
     Validator,

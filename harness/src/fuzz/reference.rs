@@ -1,5 +1,6 @@
 //! What must hold of the reference with no engine beside it.
 
+use crate::campaign::confirm;
 use crate::case::{Case, Features, Id, Step, Value};
 use crate::engine::linked::reference::Reference;
 use crate::formats::write::{self, ModuleForm};
@@ -32,7 +33,7 @@ pub(super) fn check(input: &[u8]) -> Result<(), String> {
         [.., (_, short), (_, long)] if probe.is_some() && long.peak_depth > short.peak_depth => {
             "a longer chain is deeper"
         }
-        _ => return Ok(()),
+        _ => return confirm(&case, reference, None).map(drop).map_err(|bug| bug.to_string()),
     };
     Err(format!(";; On the reference, {fault}.\n{}", write::script(&case, ModuleForm::Text)))
 }
@@ -40,7 +41,7 @@ pub(super) fn check(input: &[u8]) -> Result<(), String> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_reference_is_deterministic_and_its_chains_are_flat() {
+    fn the_reference_is_deterministic_its_chains_are_flat_and_its_executors_agree() {
         crate::fuzz::sample_inputs(200).for_each(|input| assert_eq!(super::check(&input), Ok(())));
     }
 }

@@ -22,6 +22,9 @@ pub struct Finding {
     pub(crate) actual: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) note: Option<String>,
+    /// Absent if the finding has no case to run, or is from before there were two executors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) confirmation: Option<Confirmation>,
     #[serde(rename = "standing")]
     pub(crate) classification: Classification,
     /// The part of the report that counts the check.
@@ -33,6 +36,16 @@ pub struct Finding {
     pub(crate) ingredients: Ingredients,
     /// The reproducer with its header. Empty if it is not kept.
     pub(crate) script: String,
+}
+
+/// How much of a finding's case the reference's plain executor has run, with the same outcomes as the tuned one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Confirmation {
+    Full,
+    /// With shorter chains or a smaller stack.
+    Shortened,
+    Unconfirmed,
 }
 
 /// Whether a finding fails the job.
@@ -79,6 +92,17 @@ impl Finding {
         self.file.as_deref()
     }
 
+    /// What a reader should know if the finding was not confirmed in full.
+    pub(super) fn caveat(&self) -> Option<&'static str> {
+        match self.confirmation? {
+            Confirmation::Full => None,
+            Confirmation::Shortened => Some("confirmed by the plain executor on a shorter run"),
+            Confirmation::Unconfirmed => {
+                Some("not confirmed: the case is too long or too large for the plain executor")
+            }
+        }
+    }
+
     /// The command line that shows the finding again, if it was saved.
     pub(super) fn repro_command(&self, engine: &str) -> Option<String> {
         let quote = |word: &str| one_line(&shlex::try_quote(word).unwrap_or_default());
@@ -95,6 +119,7 @@ impl Finding {
             expected: one_line(&divergence.expected),
             actual: one_line(&divergence.actual),
             note: divergence.note.as_deref().map(one_line),
+            confirmation: None,
             classification: Classification::New,
             section: String::new(),
             position: 0,

@@ -10,7 +10,7 @@ mod model;
 pub(crate) mod terminal;
 
 pub use finding::Finding;
-pub(crate) use finding::{Classification, Origin};
+pub(crate) use finding::{Classification, Confirmation, Origin};
 pub(crate) use fold::{Folder, Place};
 pub use model::Report;
 pub(crate) use model::{Command, DepthRow, Job, ShapeRow, Shard};

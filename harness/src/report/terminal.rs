@@ -24,6 +24,7 @@ pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
         format!("actual    {actual}"),
     ];
     lines.extend(finding.note.as_deref().map(one_line));
+    lines.extend(finding.caveat().map(String::from));
     lines.extend(finding.repro_command(engine));
     lines.join("\n     ") + "\n"
 }
@@ -40,7 +41,13 @@ pub(crate) fn side_by_side(finding: &Finding, engine: &str) -> String {
         let (left, right) = (expected.get(index), actual.get(index));
         rows.push(row([&if left == right { "" } else { " ≠" }, &or_dash(left), &or_dash(right)]));
     }
-    let note = finding.note.as_ref().map(|note| format!("      {note}\n")).unwrap_or_default();
+    let note: String = finding
+        .note
+        .as_deref()
+        .into_iter()
+        .chain(finding.caveat())
+        .map(|line| format!("      {line}\n"))
+        .collect();
     format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), finding.summary, table(&rows, 3))
 }
 

@@ -35,7 +35,7 @@ pub(crate) enum Executor {
     Plain,
     /// The tuned one with a fault: it runs each module as this function has changed it.
     #[cfg(test)]
-    Mistranslating(fn(&mut Vec<u8>)),
+    Mistranslating(fn(&mut [u8])),
 }
 
 impl Default for Reference {
@@ -88,7 +88,10 @@ impl Reference {
             #[cfg(test)]
             Executor::Mistranslating(change) => {
                 let mut case = case.clone();
-                case.commands.iter_mut().filter_map(|command| command.step.wasm_mut()).for_each(change);
+                case.commands
+                    .iter_mut()
+                    .filter_map(|command| command.step.wasm_mut())
+                    .for_each(|wasm| change(wasm));
                 run(store(interp::Executor::Tuned), &case, report);
             }
         }
