@@ -3,15 +3,15 @@
 use std::path::Path;
 
 use clap::ValueEnum;
-use wasmparser::ValType;
+use wasm_encoder::ValType;
 
 use super::error::Error;
-use crate::case::functions::Functions;
 use crate::case::{Case, Expect, Features, Hierarchy, Outcome, Ref, Step, Value};
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::Source;
 use crate::generate::{Generated, Generator};
 use crate::judge::{GRANTED_MEMORY, describe};
+use crate::module::{Callee, Module, Space};
 
 /// How libFuzzer starts the names of the files that it saves.
 const ARTIFACT_PREFIXES: [&str; 6] = ["crash-", "timeout-", "oom-", "leak-", "slow-unit-", "minimized-from-"];
@@ -51,23 +51,22 @@ impl Input {
             return Ok((inputs.collect(), Vec::new()));
         }
         let script = source.script()?;
-        let lone = script.lone_module().map(|(instance, wasm)| (instance, Functions::of(wasm)));
+        let lone = script.lone_module().map(|(instance, wasm)| (instance, Module::outline(wasm)));
         let mut case = script.case;
         check_usable(name, &case, reference)?;
-        if let Some((instance, functions)) = lone {
-            for (export, function) in &functions.exported {
-                let params = functions.params(*function).unwrap_or_default();
+        if let Some((instance, module)) = lone {
+            for (export, function) in module.exports_of(Space::Function) {
+                let params = module.signature(Callee::Direct(function)).map_or(&[][..], |ty| ty.params());
                 let mut samples: Vec<_> =
-                    SAMPLE_ARGUMENTS.iter().filter_map(|n| arguments(&params, *n)).collect();
+                    SAMPLE_ARGUMENTS.iter().filter_map(|n| arguments(&module, params, *n)).collect();
                 samples.dedup();
                 samples
                     .into_iter()
-                    .for_each(|args| case.push(Step::Invoke { instance, export: export.clone(), args }));
+                    .for_each(|args| case.push(Step::Invoke { instance, export: export.into(), args }));
             }
-            functions
-                .exported_globals
-                .into_iter()
-                .for_each(|export| case.push(Step::Get { instance, export }));
+            for (export, _) in module.exports_of(Space::Global) {
+                case.push(Step::Get { instance, export: export.into() });
+            }
         }
         let input =
             Input { name: name.clone(), generated: Generated { case, ..Generated::default() }, reference };
@@ -113,14 +112,14 @@ pub(crate) const MISSING_IMPORT: &str = "only \"spectest\" and \"tailcheck\" are
     .wast script after one that is registered with what it imports";
 
 /// `None` if a parameter is a reference that the host cannot make.
-fn arguments(params: &[(ValType, Hierarchy)], n: u8) -> Option<Vec<Value>> {
-    let argument = |(ty, hierarchy): &(ValType, Hierarchy)| match ty {
+fn arguments(module: &Module, params: &[ValType], n: u8) -> Option<Vec<Value>> {
+    let argument = |ty: &ValType| match ty {
         ValType::I32 => Some(Value::I32(n.into())),
         ValType::I64 => Some(Value::I64(n.into())),
         ValType::F32 => Some(Value::F32(f32::from(n).to_bits())),
         ValType::F64 => Some(Value::F64(f64::from(n).to_bits())),
         ValType::V128 => Some(Value::V128(u128::from_le_bytes([n; 16]))),
-        ValType::Ref(ty) => ty.is_nullable().then_some(Value::Ref(Ref::Null(*hierarchy))),
+        ValType::Ref(ty) => ty.nullable.then(|| Value::Ref(Ref::Null(Hierarchy::of(*ty, module)))),
     };
     params.iter().map(argument).collect()
 }

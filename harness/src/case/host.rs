@@ -15,6 +15,8 @@
 //!
 //! JavaScript cannot keep the bits of a NaN, so these functions treat every NaN as +0: see [`scrub`].
 
+use wasm_encoder::{FuncType, ValType};
+
 use super::value::Value;
 
 /// The part of `spectest` that is not functions, as a module in the text format.
@@ -44,6 +46,19 @@ pub enum Number {
 
 impl Number {
     const ALL: [Number; 4] = [Number::I32, Number::I64, Number::F32, Number::F64];
+
+    pub(crate) fn of(ty: ValType) -> Option<Number> {
+        Number::ALL.into_iter().find(|number| number.val_type() == ty)
+    }
+
+    fn val_type(self) -> ValType {
+        match self {
+            Number::I32 => ValType::I32,
+            Number::I64 => ValType::I64,
+            Number::F32 => ValType::F32,
+            Number::F64 => ValType::F64,
+        }
+    }
 
     fn letter(self) -> char {
         match self {
@@ -119,6 +134,13 @@ impl Function {
         };
         let letters = |types: &[Number]| types.iter().map(|n| n.letter()).collect::<String>();
         Some(format!("{family}_{}_{}", letters(&self.params), letters(&self.results)))
+    }
+
+    /// The type under which it must be imported.
+    pub(crate) fn signature(&self) -> FuncType {
+        let callback = (self.behavior == Behavior::Call).then_some(ValType::FUNCREF);
+        let params = callback.into_iter().chain(self.params.iter().copied().map(Number::val_type));
+        FuncType::new(params, self.results.iter().copied().map(Number::val_type))
     }
 
     /// The results of a `mix` function.

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use disjoint::DisjointSet;
 use wasmparser::TypeRef;
 
-use super::{Case, Id, Step, imports};
+use super::{Case, Id, Step};
+use crate::module::imports;
 
 /// The dependencies between the commands of one case, by their indices.
 pub(crate) struct Links {

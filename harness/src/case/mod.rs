@@ -2,9 +2,7 @@
 //!
 //! Suite scripts, users' files, generated programs and saved findings are all cases.
 
-mod binary;
 mod features;
-pub(crate) mod functions;
 pub mod host;
 mod ingredients;
 mod links;
@@ -18,7 +16,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use binary::imports;
 pub(crate) use features::{Feature, Features};
 pub(crate) use ingredients::{Ingredient, Ingredients};
 pub(crate) use links::Links;

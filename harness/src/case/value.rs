@@ -3,6 +3,9 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use wasm_encoder::{AbstractHeapType, HeapType, RefType};
+
+use crate::module::Module;
 
 /// An argument or a result. Floats are kept as bits, so that −0 and NaN payloads compare exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -59,6 +62,22 @@ pub enum Hierarchy {
     Any,
     /// Exceptions.
     Exn,
+}
+
+impl Hierarchy {
+    /// That of a type which `module` uses.
+    pub(crate) fn of(ty: RefType, module: &Module) -> Hierarchy {
+        use AbstractHeapType::{Exn, Extern, Func, NoExn, NoExtern, NoFunc};
+        match ty.heap_type {
+            HeapType::Abstract { ty: Func | NoFunc, .. } => Hierarchy::Func,
+            HeapType::Abstract { ty: Extern | NoExtern, .. } => Hierarchy::Extern,
+            HeapType::Abstract { ty: Exn | NoExn, .. } => Hierarchy::Exn,
+            HeapType::Concrete(ty) | HeapType::Exact(ty) if module.function_type(ty).is_some() => {
+                Hierarchy::Func
+            }
+            _ => Hierarchy::Any,
+        }
+    }
 }
 
 impl Value {

@@ -10,12 +10,12 @@ use super::args::Run;
 use super::console::{self, Stream};
 use super::{Status, files};
 use crate::campaign::MISSING_IMPORT;
-use crate::case::functions::{Functions, with_export};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{self, EngineName};
 use crate::formats::read::{self, Source};
 use crate::judge::describe;
+use crate::module::{Callee, Module, Space, type_name, type_names, with_export};
 use crate::report::{Command, Job, Report};
 
 /// An error lists at most this many of a module's functions.
@@ -66,32 +66,33 @@ fn with_call(mut case: Case, name: &str, args: &[String]) -> Result<Case> {
         _ => None,
     });
     let (instance, wasm) = last_module.context("there is no module to run")?;
-    let functions = Functions::of(wasm);
-    let find = |list: &[(String, u32)], name: &str| {
-        list.iter().find(|(known, _)| known == name).map(|(_, index)| *index)
-    };
+    let module = Module::outline(wasm);
     let bare = name.strip_prefix('$').unwrap_or(name);
     let mut export = name.to_owned();
-    let function = match (find(&functions.exported, name), find(&functions.named, bare)) {
+    let named = module.function_names().into_iter().find(|(known, _)| *known == bare);
+    let function = match (module.exported_function(name), named) {
         (Some(function), _) => function,
-        (None, Some(function)) => {
+        (None, Some((_, function))) => {
             export = format!("tailcheck run {name}");
             *wasm = with_export(wasm, &export, function)?;
             function
         }
-        (None, None) => bail!("no function is exported as or named {name:?}; {}", choices(&functions)),
+        (None, None) => bail!("no function is exported as or named {name:?}; {}", choices(&module)),
     };
     // Without a type the module is invalid, and the engine will say where.
-    let Some(params) = functions.params(function) else { return Ok(case) };
-    let types = params.iter().map(|(ty, _)| ty.to_string()).collect::<Vec<_>>().join(" ");
+    let Some(params) = module.signature(Callee::Direct(function)).map(|ty| ty.params()) else {
+        return Ok(case);
+    };
+    let types = type_names(params);
     ensure!(
         args.len() == params.len(),
         "{name} takes {} arguments ({types}), and got {}",
         params.len(),
         args.len()
     );
-    let read = |(position, (text, (ty, hierarchy))): (usize, (&String, _))| {
-        read::argument(text, ty, hierarchy).map_err(|spellings| {
+    let read = |(position, (text, &ty)): (usize, (&String, _))| {
+        read::argument(text, ty, &module).map_err(|spellings| {
+            let ty = type_name(ty);
             anyhow!(
                 "argument {} of {name} is {:?}, and its type {ty} takes {spellings}",
                 position + 1,
@@ -104,9 +105,9 @@ fn with_call(mut case: Case, name: &str, args: &[String]) -> Result<Case> {
     Ok(case)
 }
 
-fn choices(functions: &Functions) -> String {
-    let exported = functions.exported.iter().map(|(name, _)| format!("{name:?}"));
-    let named = functions.named.iter().map(|(name, _)| format!("${name}"));
+fn choices(module: &Module) -> String {
+    let exported = module.exports_of(Space::Function).map(|(name, _)| format!("{name:?}"));
+    let named = module.function_names().into_iter().map(|(name, _)| format!("${name}"));
     let mut names: Vec<String> = exported.chain(named).take(MAX_LISTED + 1).collect();
     if let Some(last) = names.get_mut(MAX_LISTED) {
         *last = "…".into();

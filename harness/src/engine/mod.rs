@@ -6,7 +6,6 @@ mod faulty;
 mod interface;
 pub(crate) mod linked;
 pub(crate) mod lowered;
-mod module_types;
 pub(crate) mod probe;
 pub(crate) mod process;
 mod select;

@@ -122,7 +122,7 @@ impl<'a, S: Store> Driver<'a, S> {
                 Err(Outcome::Unlinkable(format!("unknown import {module:?} {name:?}")))
             }
         };
-        crate::case::imports(wasm).into_iter().map(resolve).collect()
+        crate::module::imports(wasm).into_iter().map(resolve).collect()
     }
 
     fn spectest(&mut self, text: &'static str) -> Result<S::Instance, Outcome> {

@@ -1,10 +1,10 @@
 //! Feeds bytes to every reader of users' files. None may panic, and a script must survive being written.
 
 use crate::campaign::expectations::Expectations;
-use crate::case::functions::{Functions, with_export};
 use crate::case::{Case, Ingredients, Links};
 use crate::formats::read::Source;
 use crate::formats::write::{self, ModuleForm};
+use crate::module::{Module, with_export};
 use crate::report::{junit, merge};
 
 pub(super) fn check(input: &[u8]) -> Result<(), String> {
@@ -21,7 +21,7 @@ pub(super) fn check(input: &[u8]) -> Result<(), String> {
 fn round_trip(case: &Case) -> Result<(), String> {
     std::hint::black_box((Links::of(case), Ingredients::of(case.modules())));
     for wasm in case.modules() {
-        std::hint::black_box((Functions::of(wasm).params(0), with_export(wasm, "", 0).ok()));
+        std::hint::black_box((Module::outline(wasm).function_names().len(), with_export(wasm, "", 0).ok()));
     }
     for form in [ModuleForm::Binary, ModuleForm::Text] {
         let text = write::script(case, form);

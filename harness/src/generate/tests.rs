@@ -24,7 +24,7 @@ fn assert_valid(generated: &Generated, features: Features) {
             let text = wasmprinter::print_bytes(wasm).unwrap();
             panic!("{error}, with {:?}:\n{text}", features.iter().collect::<Vec<_>>());
         }
-        for import in crate::case::imports(wasm) {
+        for import in crate::module::imports(wasm) {
             let needed = match import.module {
                 "spectest" => Feature::Spectest,
                 "tailcheck" if import.name.starts_with("call") => Feature::HostCallbacks,

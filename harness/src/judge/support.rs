@@ -3,7 +3,8 @@
 use wasmparser::{Validator, WasmFeatures};
 
 use crate::case::host::{Behavior, Function};
-use crate::case::{Feature, Features, imports};
+use crate::case::{Feature, Features};
+use crate::module::imports;
 
 /// The first complaint about the module under these flags.
 fn complaint(wasm: &[u8], flags: WasmFeatures) -> Option<String> {

@@ -1,14 +1,14 @@
 //! Reads a binary into a [`Module`].
 
+use wasm_encoder::InstructionSink;
 use wasm_encoder::reencode::{Reencode, RoundtripReencoder as Convert};
 use wasmparser::{
-    DataKind, ElementItems, ElementKind, ExternalKind, FunctionBody, Operator, OperatorsReader, Parser,
-    Payload, TableInit, TypeRef,
+    BinaryReader, DataKind, ElementItems, ElementKind, ExternalKind, FunctionBody, Name, NameSectionReader,
+    Operator, OperatorsReader, Parser, Payload, TableInit,
 };
 
 use super::{
-    Body, Constant, Entity, Export, ImportName, Instruction, Items, Mode, Module, Origin, Segment, Space,
-    Type,
+    Body, Constant, Entity, Export, ImportName, Instruction, Items, Mode, Module, Segment, Space, Type,
 };
 
 /// Locals are listed one by one, so a count must be bounded. Engines stop at this many too.
@@ -32,6 +32,32 @@ impl Module {
         Some(module)
     }
 
+    /// What a caller needs to know of a module: it has no code, no segments, and no custom section but the
+    /// names. Of a malformed module, the part that can be decoded counts.
+    pub fn outline(wasm: &[u8]) -> Module {
+        let mut module = Module::default();
+        let _malformed = Parser::new(0).parse_all(wasm).try_for_each(|payload| match payload.ok()? {
+            Payload::CodeSectionStart { .. } | Payload::CodeSectionEntry(_) => Some(()),
+            Payload::ElementSection(_) | Payload::DataSection(_) => Some(()),
+            Payload::CustomSection(section) if section.name() != "name" => Some(()),
+            section => module.read_section(section),
+        });
+        module
+    }
+
+    /// Each function that the name section names, with its index, as far as that can be decoded.
+    pub fn function_names(&self) -> Vec<(&str, u32)> {
+        let mut named = Vec::new();
+        for (_, data) in self.custom.iter().filter(|(name, _)| name == "name") {
+            for subsection in NameSectionReader::new(BinaryReader::new(data, 0)).map_while(Result::ok) {
+                if let Name::Function(names) = subsection {
+                    named.extend(names.map_while(Result::ok).map(|naming| (naming.name, naming.index)));
+                }
+            }
+        }
+        named
+    }
+
     fn read_section(&mut self, section: Payload) -> Option<()> {
         match section {
             Payload::TypeSection(groups) => {
@@ -43,12 +69,13 @@ impl Module {
             }
             Payload::ImportSection(imports) => {
                 for import in imports.into_imports() {
-                    self.read_import(import.ok()?)?;
+                    let wasmparser::Import { module, name, ty } = import.ok()?;
+                    self.add_import(ImportName::new(module, name), Convert.entity_type(ty).ok()?)?;
                 }
             }
             Payload::FunctionSection(types) => {
                 for ty in types {
-                    self.functions.push(defined(ty.ok()?, Body::default()));
+                    self.functions.push(Entity::defined(ty.ok()?, Body::default()));
                 }
             }
             Payload::TableSection(tables) => {
@@ -58,23 +85,23 @@ impl Module {
                         TableInit::RefNull => None,
                         TableInit::Expr(fill) => Some(constant(&fill)?),
                     };
-                    self.tables.push(defined(Convert.table_type(table.ty).ok()?, fill));
+                    self.tables.push(Entity::defined(Convert.table_type(table.ty).ok()?, fill));
                 }
             }
             Payload::MemorySection(memories) => {
                 for ty in memories {
-                    self.memories.push(defined(Convert.memory_type(ty.ok()?).ok()?, ()));
+                    self.memories.push(Entity::defined(Convert.memory_type(ty.ok()?).ok()?, ()));
                 }
             }
             Payload::TagSection(tags) => {
                 for tag in tags {
-                    self.tags.push(defined(tag.ok()?.func_type_idx, ()));
+                    self.tags.push(Entity::defined(tag.ok()?.func_type_idx, ()));
                 }
             }
             Payload::GlobalSection(globals) => {
                 for global in globals {
                     let wasmparser::Global { ty, init_expr } = global.ok()?;
-                    self.globals.push(defined(Convert.global_type(ty).ok()?, constant(&init_expr)?));
+                    self.globals.push(Entity::defined(Convert.global_type(ty).ok()?, constant(&init_expr)?));
                 }
             }
             Payload::ExportSection(exports) => {
@@ -95,27 +122,6 @@ impl Module {
         }
         Some(())
     }
-
-    fn read_import(&mut self, import: wasmparser::Import) -> Option<()> {
-        let name = ImportName { module: import.module.into(), name: import.name.into() };
-        match import.ty {
-            TypeRef::Func(ty) => self.functions.push(imported(ty, name)),
-            TypeRef::Table(ty) => self.tables.push(imported(Convert.table_type(ty).ok()?, name)),
-            TypeRef::Memory(ty) => self.memories.push(imported(Convert.memory_type(ty).ok()?, name)),
-            TypeRef::Global(ty) => self.globals.push(imported(Convert.global_type(ty).ok()?, name)),
-            TypeRef::Tag(tag) => self.tags.push(imported(tag.func_type_idx, name)),
-            TypeRef::FuncExact(_) => return None,
-        }
-        Some(())
-    }
-}
-
-fn defined<T, D>(ty: T, definition: D) -> Entity<T, D> {
-    Entity { ty, origin: Origin::Defined(definition) }
-}
-
-fn imported<T, D>(ty: T, name: ImportName) -> Entity<T, D> {
-    Entity { ty, origin: Origin::Imported(name) }
 }
 
 fn export(export: wasmparser::Export) -> Option<Export> {
@@ -165,22 +171,33 @@ fn body(entry: &FunctionBody) -> Option<Body> {
         let total = Some(locals.len().saturating_add(count as usize)).filter(|total| *total <= MAX_LOCALS)?;
         locals.resize(total, Convert.val_type(ty).ok()?);
     }
-    Some(Body { locals, code: code(entry.get_operators_reader().ok()?)? })
+    Some(Body { locals, code: expression(entry.get_operators_reader().ok()?)? })
 }
 
-fn constant(expression: &wasmparser::ConstExpr) -> Option<Constant> {
-    let mut code = code(expression.get_operators_reader())?;
+fn constant(constant: &wasmparser::ConstExpr) -> Option<Constant> {
+    let mut code = expression(constant.get_operators_reader())?;
     code.pop();
     Some(code)
 }
 
-fn code(mut reader: OperatorsReader) -> Option<Vec<Instruction>> {
+/// The instructions up to and with the final `end`.
+fn expression(mut reader: OperatorsReader) -> Option<Vec<Instruction>> {
+    code(&mut reader).filter(|_| reader.finish().is_ok())
+}
+
+fn code(reader: &mut OperatorsReader) -> Option<Vec<Instruction>> {
     let mut code = Vec::new();
     while !reader.eof() {
         code.push(instruction(reader.read().ok()?)?);
     }
-    reader.finish().ok()?;
     Some(code)
+}
+
+/// The instructions that `write` gives, which need not close every block.
+pub(crate) fn assemble(write: impl FnOnce(&mut InstructionSink)) -> Vec<Instruction> {
+    let mut bytes = Vec::new();
+    write(&mut InstructionSink::new(&mut bytes));
+    code(&mut OperatorsReader::new(BinaryReader::new(&bytes, 0))).expect("what wasm-encoder writes decodes")
 }
 
 /// Only `br_table` borrows from the binary. Every other operator is rebuilt to shed the lifetime.

@@ -3,10 +3,10 @@
 use wasm_encoder::{
     CodeSection, ConstExpr, CustomSection, DataCountSection, DataSection, ElementSection, Elements,
     EntityType, ExportKind, ExportSection, Function, FunctionSection, GlobalSection, ImportSection,
-    MemorySection, Section, StartSection, TableSection, TagKind, TagSection, TagType, TypeSection,
+    MemorySection, Section, StartSection, TableSection, TagSection, TypeSection,
 };
 
-use super::{Constant, Entity, Instruction, Items, Mode, Module, Space};
+use super::{Constant, Entity, Instruction, Items, Mode, Module, Space, tag_type};
 
 impl Module {
     pub fn encode(mut self) -> Vec<u8> {
@@ -34,7 +34,7 @@ impl Module {
             StartSection { function_index }.append_to(&mut wasm);
         }
         append!(self.element_section());
-        if self.bodies().any(|(_, body)| body.code.iter().any(names_data)) {
+        if self.instructions().any(names_data) {
             DataCountSection { count: self.len(Space::Data) }.append_to(&mut wasm);
         }
         append!(self.code_section(), self.data_section());
@@ -182,10 +182,6 @@ fn definitions<T: Copy, D>(entities: &[Entity<T, D>]) -> impl Iterator<Item = (T
 
 fn constant(code: &Constant) -> ConstExpr {
     ConstExpr::extended(code.iter().cloned())
-}
-
-fn tag_type(func_type_idx: u32) -> TagType {
-    TagType { kind: TagKind::Exception, func_type_idx }
 }
 
 /// Whether the instruction needs the data count section, which engines without bulk memory refuse.

@@ -91,13 +91,19 @@ impl Module {
     ///
     /// A use of any other member is left pointing past the end of the space.
     pub fn rearrange(&mut self, space: Space, order: &[u32]) {
-        fn pick<T>(members: &mut Vec<T>, order: &[u32]) {
-            let mut old: Vec<_> = members.drain(..).map(Some).collect();
-            members.extend(order.iter().filter_map(|index| old[*index as usize].take()));
-        }
         let mut new_index = vec![order.len() as u32; self.len(space) as usize];
         for (new, old) in (0..).zip(order) {
             new_index[*old as usize] = new;
+        }
+        self.select(space, order);
+        self.renumber(space, |index| new_index.get(index as usize).copied().unwrap_or(index));
+    }
+
+    /// Keeps the members that `order` lists, in that order, and leaves their uses as they are.
+    pub(super) fn select(&mut self, space: Space, order: &[u32]) {
+        fn pick<T>(members: &mut Vec<T>, order: &[u32]) {
+            let mut old: Vec<_> = members.drain(..).map(Some).collect();
+            members.extend(order.iter().filter_map(|index| old[*index as usize].take()));
         }
         match space {
             Space::Type => pick(&mut self.types, order),
@@ -110,7 +116,6 @@ impl Module {
             Space::Data => pick(&mut self.data, order),
             Space::Local | Space::Label => {}
         }
-        self.renumber(space, |index| new_index.get(index as usize).copied().unwrap_or(index));
     }
 
     /// Visits the indices in one member of a space.

@@ -1,19 +1,35 @@
-//! A module as plain data that can be edited: decoded without validation, and encoded again.
+//! The one editable form of a module: plain data, decoded without validation and encoded again.
+//!
+//! Generators, the reducer, planted faults and adapters all read and write modules in this form. Its types
+//! and instructions are wasm-encoder's.
+//!
+//! No library does this job. walrus 0.29 covers Wasm 3.0 but validates what it reads, and the reducer must
+//! edit invalid modules. wirm 5.1 can delete no type, table or tag, and panics on adding an import of the
+//! last two. Both would also bring a further, older wasmparser.
 
+mod binary;
 mod decode;
 mod encode;
 mod indices;
+mod instruction;
+mod merge;
+mod types;
 mod typing;
 
+use std::collections::BTreeSet;
+
 use wasm_encoder::{
-    BlockType, CompositeInnerType, CompositeType, FuncType, GlobalType, MemoryType, RefType, SubType,
-    TableType, ValType,
+    EntityType, FuncType, GlobalType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
 };
 
+pub(crate) use binary::{imports, is_valid, with_export};
+pub(crate) use decode::assemble;
 pub(crate) use indices::{Indices, Space};
-pub(crate) use typing::{Typing, is_valid};
-
-pub(crate) type Instruction = wasm_encoder::Instruction<'static>;
+pub(crate) use instruction::{
+    Callee, Instruction, default_value, opened_block, opened_block_mut, referenced_function,
+};
+pub(crate) use types::{Type, type_name, type_names};
+pub(crate) use typing::Typing;
 
 /// A constant expression, without its `end`.
 pub(crate) type Constant = Vec<Instruction>;
@@ -35,13 +51,6 @@ pub(crate) struct Module {
     pub custom: Vec<(String, Vec<u8>)>,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Type {
-    pub definition: SubType,
-    /// Neighbours with the same number form a recursion group.
-    pub group: u32,
-}
-
 /// Something that a module either imports or defines.
 #[derive(Clone, Debug)]
 pub(crate) struct Entity<T, D> {
@@ -59,6 +68,12 @@ pub(crate) enum Origin<D> {
 pub(crate) struct ImportName {
     pub module: String,
     pub name: String,
+}
+
+impl ImportName {
+    pub fn new(module: impl Into<String>, name: impl Into<String>) -> ImportName {
+        ImportName { module: module.into(), name: name.into() }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -100,81 +115,27 @@ pub(crate) enum Items {
     Expressions(RefType, Vec<Constant>),
 }
 
-/// How a call finds its callee.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Callee {
-    Direct(u32),
-    Indirect { ty: u32, table: u32 },
-    Reference(u32),
-}
-
-impl Callee {
-    /// The callee of `call`, `call_indirect` or `call_ref`.
-    pub fn of_plain_call(instruction: &Instruction) -> Option<Callee> {
-        match *instruction {
-            Instruction::Call(function) => Some(Callee::Direct(function)),
-            Instruction::CallIndirect { type_index, table_index } => {
-                Some(Callee::Indirect { ty: type_index, table: table_index })
-            }
-            Instruction::CallRef(ty) => Some(Callee::Reference(ty)),
-            _ => None,
-        }
-    }
-
-    /// The callee of `return_call`, `return_call_indirect` or `return_call_ref`.
-    pub fn of_tail_call(instruction: &Instruction) -> Option<Callee> {
-        match *instruction {
-            Instruction::ReturnCall(function) => Some(Callee::Direct(function)),
-            Instruction::ReturnCallIndirect { type_index, table_index } => {
-                Some(Callee::Indirect { ty: type_index, table: table_index })
-            }
-            Instruction::ReturnCallRef(ty) => Some(Callee::Reference(ty)),
-            _ => None,
-        }
-    }
-
-    /// The callee of any call.
-    pub fn of(instruction: &Instruction) -> Option<Callee> {
-        Callee::of_plain_call(instruction).or_else(|| Callee::of_tail_call(instruction))
-    }
-
-    pub fn plain_call(self) -> Instruction {
+impl Items {
+    /// The function that each item names, if it names one.
+    pub fn functions(&self) -> Vec<Option<u32>> {
         match self {
-            Callee::Direct(function) => Instruction::Call(function),
-            Callee::Indirect { ty, table } => {
-                Instruction::CallIndirect { type_index: ty, table_index: table }
+            Items::Functions(functions) => functions.iter().copied().map(Some).collect(),
+            Items::Expressions(_, items) => {
+                items.iter().map(|item| referenced_function(item.last()?)).collect()
             }
-            Callee::Reference(ty) => Instruction::CallRef(ty),
         }
-    }
-
-    pub fn tail_call(self) -> Instruction {
-        match self {
-            Callee::Direct(function) => Instruction::ReturnCall(function),
-            Callee::Indirect { ty, table } => {
-                Instruction::ReturnCallIndirect { type_index: ty, table_index: table }
-            }
-            Callee::Reference(ty) => Instruction::ReturnCallRef(ty),
-        }
-    }
-}
-
-impl Type {
-    /// Whether the two definitions read the same. Their recursion groups may still tell them apart.
-    pub fn is_spelled_as(&self, other: &Type) -> bool {
-        use CompositeInnerType::{Array, Func, Struct};
-        let (a, b) = (&self.definition, &other.definition);
-        (a.is_final, &a.supertype_idxs) == (b.is_final, &b.supertype_idxs)
-            && match (&a.composite_type.inner, &b.composite_type.inner) {
-                (Func(a), Func(b)) => a == b,
-                (Array(a), Array(b)) => a == b,
-                (Struct(a), Struct(b)) => a == b,
-                _ => false,
-            }
     }
 }
 
 impl<T, D> Entity<T, D> {
+    pub fn defined(ty: T, definition: D) -> Entity<T, D> {
+        Entity { ty, origin: Origin::Defined(definition) }
+    }
+
+    fn imported(ty: T, name: ImportName) -> Entity<T, D> {
+        Entity { ty, origin: Origin::Imported(name) }
+    }
+
     pub fn import(&self) -> Option<&ImportName> {
         match &self.origin {
             Origin::Imported(name) => Some(name),
@@ -205,14 +166,6 @@ impl<T, D> Entity<T, D> {
 }
 
 impl Module {
-    /// The function type with this type index.
-    pub fn function_type(&self, ty: u32) -> Option<&FuncType> {
-        match &self.types.get(ty as usize)?.definition.composite_type.inner {
-            CompositeInnerType::Func(signature) => Some(signature),
-            _ => None,
-        }
-    }
-
     /// The type index that a call expects of its callee.
     pub fn callee_type(&self, callee: Callee) -> Option<u32> {
         match callee {
@@ -238,6 +191,11 @@ impl Module {
         (0..).zip(&self.functions).filter_map(|(index, function)| Some((index, function.definition()?)))
     }
 
+    /// The instructions of all functions.
+    pub fn instructions(&self) -> impl Iterator<Item = &Instruction> {
+        self.bodies().flat_map(|(_, body)| &body.code)
+    }
+
     pub fn imports_mut(&mut self) -> impl Iterator<Item = &mut ImportName> {
         (self.functions.iter_mut().filter_map(Entity::import_mut))
             .chain(self.tables.iter_mut().filter_map(Entity::import_mut))
@@ -250,86 +208,79 @@ impl Module {
         self.exports.iter().find(|export| export.name == name)
     }
 
-    /// Whether the type is what a signature written in place stands for: final, without a supertype,
-    /// and alone in its recursion group.
-    pub fn is_plain(&self, ty: u32) -> bool {
-        let ty = ty as usize;
-        let Type { definition, group } = &self.types[ty];
-        let shares_group = |other: usize| self.types.get(other).is_some_and(|other| other.group == *group);
-        definition.is_final
-            && definition.supertype_idxs.is_empty()
-            && !shares_group(ty.wrapping_sub(1))
-            && !shares_group(ty + 1)
+    /// The function that is exported under this name.
+    pub fn exported_function(&self, name: &str) -> Option<u32> {
+        Some(self.export(name).filter(|export| export.space == Space::Function)?.index)
     }
 
-    /// The index of the plain type with this signature, which is added if there is none.
-    pub fn intern(&mut self, signature: FuncType) -> u32 {
-        let is_same = |ty: &u32| self.function_type(*ty) == Some(&signature) && self.is_plain(*ty);
-        (0..self.len(Space::Type)).find(is_same).unwrap_or_else(|| self.add_type(signature))
+    /// The exports of one space, each with its index.
+    pub fn exports_of(&self, space: Space) -> impl Iterator<Item = (&str, u32)> {
+        self.exports
+            .iter()
+            .filter(move |export| export.space == space)
+            .map(|export| (&*export.name, export.index))
     }
 
-    /// Appends a plain function type and gives its index.
-    pub fn add_type(&mut self, signature: FuncType) -> u32 {
-        let inner = CompositeInnerType::Func(signature);
-        let composite_type = CompositeType { inner, shared: false, descriptor: None, describes: None };
-        let definition = SubType { is_final: true, supertype_idxs: Vec::new(), composite_type };
-        self.types.push(Type { definition, group: self.types.last().map_or(0, |last| last.group + 1) });
-        self.len(Space::Type) - 1
+    /// The type under which a function, table, memory, global or tag can be imported.
+    pub fn entity_type(&self, space: Space, index: u32) -> Option<EntityType> {
+        let index = index as usize;
+        Some(match space {
+            Space::Function => EntityType::Function(self.functions.get(index)?.ty),
+            Space::Table => self.tables.get(index)?.ty.into(),
+            Space::Memory => self.memories.get(index)?.ty.into(),
+            Space::Global => self.globals.get(index)?.ty.into(),
+            Space::Tag => tag_type(self.tags.get(index)?.ty).into(),
+            _ => return None,
+        })
     }
 
-    /// The shortest block type with these parameters and results.
-    pub fn block_type(&mut self, params: &[ValType], results: &[ValType]) -> BlockType {
-        match (params, results) {
-            ([], []) => BlockType::Empty,
-            ([], [result]) => BlockType::Result(*result),
-            _ => BlockType::FunctionType(self.intern(FuncType::new(params.to_vec(), results.to_vec()))),
-        }
+    /// Appends an import and gives its index. `None` for a kind of import that Wasm 3.0 lacks.
+    pub fn add_import(&mut self, name: ImportName, ty: EntityType) -> Option<u32> {
+        Some(match ty {
+            EntityType::Function(ty) => append(&mut self.functions, Entity::imported(ty, name)),
+            EntityType::Table(ty) => append(&mut self.tables, Entity::imported(ty, name)),
+            EntityType::Memory(ty) => append(&mut self.memories, Entity::imported(ty, name)),
+            EntityType::Global(ty) => append(&mut self.globals, Entity::imported(ty, name)),
+            EntityType::Tag(tag) => append(&mut self.tags, Entity::imported(tag.func_type_idx, name)),
+            EntityType::FunctionExact(_) => return None,
+        })
     }
 
-    /// The parameters and results of a block.
-    pub fn block_signature(&self, ty: BlockType) -> Option<FuncType> {
-        match ty {
-            BlockType::Empty => Some(FuncType::new([], [])),
-            BlockType::Result(result) => Some(FuncType::new([], [result])),
-            BlockType::FunctionType(ty) => self.function_type(ty).cloned(),
-        }
+    pub fn add_export(&mut self, name: impl Into<String>, space: Space, index: u32) {
+        self.exports.push(Export { name: name.into(), space, index });
     }
 
     /// Appends a function and gives its index.
     pub fn add_function(&mut self, signature: FuncType, origin: Origin<Body>) -> u32 {
         let ty = self.intern(signature);
-        self.functions.push(Entity { ty, origin });
-        self.functions.len() as u32 - 1
+        append(&mut self.functions, Entity { ty, origin })
+    }
+
+    /// Makes sure that the function of each `ref.func` in the code is named outside the code too.
+    pub fn declare_references(&mut self) {
+        let mut undeclared: BTreeSet<u32> = self.instructions().filter_map(referenced_function).collect();
+        let exported = self.exports_of(Space::Function).map(|(_, function)| function);
+        let in_globals = self.globals.iter().filter_map(Entity::definition).flatten();
+        let in_segments = self.elements.iter().flat_map(|segment| segment.contents.functions()).flatten();
+        for function in exported.chain(in_globals.filter_map(referenced_function)).chain(in_segments) {
+            undeclared.remove(&function);
+        }
+        self.declare(Vec::from_iter(undeclared));
+    }
+
+    /// Appends a segment that declares these functions for `ref.func`, if there are any.
+    pub fn declare(&mut self, functions: Vec<u32>) {
+        if !functions.is_empty() {
+            self.elements.push(Segment { mode: Mode::Declared, contents: Items::Functions(functions) });
+        }
     }
 }
 
-/// The type of the block that this instruction opens.
-pub(crate) fn opened_block(instruction: &Instruction) -> Option<BlockType> {
-    match instruction {
-        Instruction::Block(ty)
-        | Instruction::Loop(ty)
-        | Instruction::If(ty)
-        | Instruction::TryTable(ty, _) => Some(*ty),
-        _ => None,
-    }
+fn append<T>(members: &mut Vec<T>, member: T) -> u32 {
+    members.push(member);
+    members.len() as u32 - 1
 }
 
-pub(crate) fn opened_block_mut(instruction: &mut Instruction) -> Option<&mut BlockType> {
-    use wasm_encoder::Instruction::{Block, If, Loop, TryTable};
-    match instruction {
-        Block(ty) | Loop(ty) | If(ty) | TryTable(ty, _) => Some(ty),
-        _ => None,
-    }
-}
-
-/// The instruction that pushes a type's default value, if it has one.
-pub(crate) fn default_value(ty: ValType) -> Option<Instruction> {
-    match ty {
-        ValType::I32 => Some(Instruction::I32Const(0)),
-        ValType::I64 => Some(Instruction::I64Const(0)),
-        ValType::F32 => Some(Instruction::F32Const(0.0.into())),
-        ValType::F64 => Some(Instruction::F64Const(0.0.into())),
-        ValType::V128 => Some(Instruction::V128Const(0)),
-        ValType::Ref(RefType { nullable, heap_type }) => nullable.then_some(Instruction::RefNull(heap_type)),
-    }
+fn tag_type(func_type_idx: u32) -> TagType {
+    TagType { kind: TagKind::Exception, func_type_idx }
 }

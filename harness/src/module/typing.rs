@@ -11,12 +11,7 @@ use wasmparser::{
     FuncValidator, FunctionBody, Operator, Parser, UnpackedIndex, ValidPayload, Validator, ValidatorResources,
 };
 
-use crate::case::Features;
-
-/// Whether the binary is a valid module of Wasm 3.0.
-pub(crate) fn is_valid(wasm: &[u8]) -> bool {
-    Validator::new_with_features(Features::all().flags()).validate_all(wasm).is_ok()
-}
+use super::binary::WASM3;
 
 /// What is known of one function's code, by the position of an instruction.
 #[derive(Clone, Debug, Default)]
@@ -60,7 +55,7 @@ impl Typing {
     /// An ill-typed instruction counts as `unreachable`. A function that makes no sense even so is left
     /// out, and so are all of them if a section before the code is invalid.
     pub fn of_functions(wasm: &[u8]) -> BTreeMap<u32, Typing> {
-        let mut validator = Validator::new_with_features(Features::all().flags());
+        let mut validator = Validator::new_with_features(WASM3);
         let mut indices = None;
         let mut typings = BTreeMap::new();
         for payload in Parser::new(0).parse_all(wasm).map_while(Result::ok) {

@@ -3,11 +3,13 @@
 use wasm_encoder::{RefType, TableType};
 
 use super::code::Code;
-use super::draft::{Draft, functions_in, referenced_function};
+use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
 use crate::case::host::{self, Behavior};
-use crate::module::{Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment};
+use crate::module::{
+    Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment, referenced_function,
+};
 
 /// How many of a call's possible callees are tried.
 const GUESSES: usize = 4;
@@ -142,7 +144,7 @@ fn entry(module: &Module, table: u32, index: &Instruction) -> Option<u32> {
     };
     module.elements.iter().rev().find_map(|segment| match &segment.mode {
         Mode::Active { target, offset } if *target == table => {
-            *functions_in(&segment.contents).get(number(index)?.checked_sub(number(offset.first()?)?)?)?
+            *segment.contents.functions().get(number(index)?.checked_sub(number(offset.first()?)?)?)?
         }
         _ => None,
     })

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::code::{Code, Place};
 use crate::case::{Case, Id, Step, Value};
-use crate::module::{Instruction, Items, Mode, Module, Segment, Space, Typing, is_valid};
+use crate::module::{Module, Typing, is_valid};
 
 /// Commands keep their positions until [`Draft::finish`], and a module goes by its command's position.
 #[derive(Clone)]
@@ -72,8 +72,7 @@ impl Draft {
     /// The function that an invocation names.
     pub fn invoked(&self, instance: Id, export: &str) -> Option<Place> {
         let module = self.case.module_of(instance)?;
-        let export = self.module(module)?.export(export).filter(|export| export.space == Space::Function)?;
-        Some(Place { module, function: export.index })
+        Some(Place { module, function: self.module(module)?.exported_function(export)? })
     }
 
     /// Lets `edit` change the arguments of each invocation, given the function that it calls.
@@ -93,7 +92,7 @@ impl Draft {
         for (position, mut module) in self.edited {
             let valid = self.originals[&position].valid;
             if valid {
-                declare_references(&mut module);
+                module.declare_references();
             }
             *self.case.commands[position].step.wasm_mut()? =
                 Some(module.encode()).filter(|wasm| is_valid(wasm) == valid)?;
@@ -103,38 +102,5 @@ impl Draft {
             .commands
             .retain(|_| positions.next().is_some_and(|position| !self.dropped.contains(&position)));
         Some(self.case).filter(|case| !case.commands.is_empty())
-    }
-}
-
-/// Makes sure that the function of each `ref.func` in the code is named outside the code too.
-fn declare_references(module: &mut Module) {
-    let mut undeclared: BTreeSet<u32> =
-        module.bodies().flat_map(|(_, body)| &body.code).filter_map(referenced_function).collect();
-    let exported = module.exports.iter().filter(|export| export.space == Space::Function).map(|e| e.index);
-    let in_globals = module.globals.iter().filter_map(|global| global.definition()).flatten();
-    let in_segments = module.elements.iter().flat_map(|segment| functions_in(&segment.contents)).flatten();
-    for function in exported.chain(in_globals.filter_map(referenced_function)).chain(in_segments) {
-        undeclared.remove(&function);
-    }
-    if !undeclared.is_empty() {
-        module
-            .elements
-            .push(Segment { mode: Mode::Declared, contents: Items::Functions(Vec::from_iter(undeclared)) });
-    }
-}
-
-/// The function of a `ref.func`.
-pub(super) fn referenced_function(instruction: &Instruction) -> Option<u32> {
-    match instruction {
-        Instruction::RefFunc(function) => Some(*function),
-        _ => None,
-    }
-}
-
-/// The function that each item of a segment names, if it names one.
-pub(super) fn functions_in(items: &Items) -> Vec<Option<u32>> {
-    match items {
-        Items::Functions(functions) => functions.iter().copied().map(Some).collect(),
-        Items::Expressions(_, items) => items.iter().map(|item| referenced_function(item.last()?)).collect(),
     }
 }

@@ -4,12 +4,14 @@ use std::collections::{BTreeSet, HashSet};
 
 use wasm_encoder::ValType;
 
-use super::draft::{Draft, functions_in, referenced_function};
+use super::draft::Draft;
 use super::expressions::simpler_constant;
 use super::search::Search;
 use super::splice::{convert, some_value};
-use crate::case::{Step, imports};
-use crate::module::{Body, Callee, Instruction, Items, Mode, Module, Origin, Space};
+use crate::case::Step;
+use crate::module::{
+    Body, Callee, Instruction, Items, Mode, Module, Origin, Space, imports, referenced_function,
+};
 
 /// One member of an index space of the module at a position.
 type Member = (usize, Space, u32);
@@ -123,14 +125,13 @@ pub(super) fn drop_segments(search: &mut Search) {
     let list = |draft: &Draft| {
         let mut items = Vec::new();
         for (position, module) in draft.modules() {
-            let referenced: HashSet<_> =
-                module.bodies().flat_map(|(_, body)| &body.code).filter_map(referenced_function).collect();
+            let referenced: HashSet<_> = module.instructions().filter_map(referenced_function).collect();
             for (index, segment) in module.elements.iter().enumerate() {
                 // A declaration that is needed would only come back.
                 let is_needed = |f: Option<u32>| {
                     matches!(segment.mode, Mode::Declared) && f.is_some_and(|f| referenced.contains(&f))
                 };
-                let functions = functions_in(&segment.contents).into_iter().enumerate().rev();
+                let functions = segment.contents.functions().into_iter().enumerate().rev();
                 items.extend(
                     functions.filter(|(_, f)| !is_needed(*f)).map(|(item, _)| (position, index, item)),
                 );

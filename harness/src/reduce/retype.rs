@@ -111,14 +111,7 @@ fn replace_types(module: &mut Module, side: Side, plan: &Plan) -> Option<()> {
 /// The name of a host function spells its type.
 fn rename_host_function(import: &mut ImportName, signature: &FuncType) {
     let Some(old) = host::Function::named(&import.module, &import.name) else { return };
-    let number = |ty: &ValType| match ty {
-        ValType::I32 => Some(Number::I32),
-        ValType::I64 => Some(Number::I64),
-        ValType::F32 => Some(Number::F32),
-        ValType::F64 => Some(Number::F64),
-        ValType::V128 | ValType::Ref(_) => None,
-    };
-    let numbers = |types: &[ValType]| types.iter().filter_map(number).collect();
+    let numbers = |types: &[ValType]| types.iter().copied().filter_map(Number::of).collect();
     let new =
         host::Function { params: numbers(signature.params()), results: numbers(signature.results()), ..old };
     import.name = new.name().unwrap_or_else(|| "print".into());

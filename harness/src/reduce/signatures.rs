@@ -70,7 +70,7 @@ fn shape(signature: &FuncType, side: Side) -> Scope {
 /// The signatures of functions and of calls.
 fn signatures(draft: &Draft) -> impl Iterator<Item = &FuncType> {
     draft.modules().flat_map(|(_, module)| {
-        let called = module.bodies().flat_map(|(_, body)| &body.code).filter_map(Callee::of);
+        let called = module.instructions().filter_map(Callee::of);
         let defined = (0..module.len(Space::Function)).map(Callee::Direct);
         defined.chain(called).filter_map(|callee| module.signature(callee))
     })

@@ -9,7 +9,7 @@ use wasmparser::TypeRef;
 
 use super::wasmparser_limits;
 use crate::case::host::{self, Behavior, Number};
-use crate::case::{self, Case, Hierarchy, Outcome, Ref, Trap, TrapKind, Value};
+use crate::case::{Case, Hierarchy, Outcome, Ref, Trap, TrapKind, Value};
 use crate::engine::{Engine, EngineError, Import, Knob, Store, drive};
 
 /// wasmi does not tell its version, so `Cargo.toml` asks for exactly this one.
@@ -91,7 +91,7 @@ impl Store for wasmi::Store<Host> {
             }
             _ => wasmparser_limits::refusal(wasm, error.to_string()),
         })?;
-        let imports = case::imports(wasm);
+        let imports = crate::module::imports(wasm);
         let mut import_order: Vec<_> = (0..imports.len()).collect();
         import_order.sort_by_key(|&at| match imports[at].ty {
             TypeRef::Table(_) => 1,

@@ -1,35 +1,34 @@
 //! Reads arguments and expected results.
 
-use wasmparser::ValType;
+use wasm_encoder::ValType;
 use wast::core::{AbstractHeapType, HeapType, NanPattern, V128Pattern, WastArgCore, WastRetCore};
 use wast::parser::{self, ParseBuffer};
 use wast::token::{F32, F64};
 
 use crate::case::{FloatPattern, Hierarchy, Pattern, Ref, RefPattern, Value};
+use crate::module::{Module, type_name};
 
 /// Reads a command-line argument in any spelling that the text format has for the type.
 ///
-/// `hierarchy` is that of a reference type. The error says which spellings would do.
-pub(crate) fn argument(text: &str, ty: ValType, hierarchy: Hierarchy) -> Result<Value, &'static str> {
+/// `module` is the one whose type it is. The error says which spellings would do.
+pub(crate) fn argument(text: &str, ty: ValType, module: &Module) -> Result<Value, &'static str> {
     let text = text.trim().to_lowercase().replace("infinity", "inf");
-    let (operator, spellings) = match (ty, hierarchy) {
-        (ValType::I32 | ValType::I64, _) => {
-            (format!("{ty}.const"), "an integer in range, such as -7 or 0xff")
-        }
-        (ValType::F32 | ValType::F64, _) => {
-            (format!("{ty}.const"), "a float, such as 1.5, 0x1p-3, inf or nan")
-        }
-        (ValType::V128, _) => {
+    let (operator, spellings) = match ty {
+        ValType::I32 | ValType::I64 => (type_name(ty) + ".const", "an integer in range, such as -7 or 0xff"),
+        ValType::F32 | ValType::F64 => (type_name(ty) + ".const", "a float, such as 1.5, 0x1p-3, inf or nan"),
+        ValType::V128 => {
             if let Some(bits) = text.strip_prefix("0x").and_then(|hex| u128::from_str_radix(hex, 16).ok()) {
                 return Ok(Value::V128(bits));
             }
             ("v128.const".into(), "hexadecimal bits, or lanes such as \"i32x4 1 2 3 4\"")
         }
-        (ValType::Ref(ty), _) if text == "null" && ty.is_nullable() => {
-            return Ok(Value::Ref(Ref::Null(hierarchy)));
+        ValType::Ref(ty) if text == "null" && ty.nullable => {
+            return Ok(Value::Ref(Ref::Null(Hierarchy::of(ty, module))));
         }
-        (ValType::Ref(_), Hierarchy::Extern) => ("ref.extern".into(), "a host object's number, or null"),
-        (ValType::Ref(_), _) => return Err("null, and only where the type allows it"),
+        ValType::Ref(ty) if Hierarchy::of(ty, module) == Hierarchy::Extern => {
+            ("ref.extern".into(), "a host object's number, or null")
+        }
+        ValType::Ref(_) => return Err("null, and only where the type allows it"),
     };
     // The text format wants a digit before the point.
     let (sign, digits) = text.split_at(usize::from(text.starts_with(['-', '+'])));

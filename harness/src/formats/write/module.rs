@@ -71,7 +71,7 @@ fn names(module: &Module) -> NameSection {
 fn implied_types(module: &Module) -> Vec<u32> {
     let mut spelled: Vec<u32> = module.functions.iter().map(|function| function.ty).collect();
     spelled.extend(module.tags.iter().map(|tag| tag.ty));
-    for instruction in module.bodies().flat_map(|(_, body)| &body.code) {
+    for instruction in module.instructions() {
         if let Some(BlockType::FunctionType(ty)) = opened_block(instruction)
             && module.function_type(ty).is_some_and(|ty| !ty.params().is_empty() || ty.results().len() > 1)
         {

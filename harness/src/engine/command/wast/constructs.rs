@@ -4,9 +4,10 @@
 
 use crate::case::{
     Case, Command, Expect, ExpectedTrap, FloatPattern, Hierarchy, Pattern, Ref, RefPattern, Step, TrapKind,
-    Value, host, imports,
+    Value, host,
 };
 use crate::formats::read::Source;
+use crate::module::imports;
 
 /// Something that a script may contain.
 #[derive(Clone, Debug)]

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::constructs::{self, Construct};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
-use crate::engine::module_types::{Export, Types};
 use crate::engine::{Engine, EngineError};
+use crate::module::{Callee, Module};
 
 /// Each failure costs several runs of the script, so a case ends after this many.
 const MAX_FAILURES: usize = 8;
@@ -68,9 +68,8 @@ impl Attempt {
         // A call needs its instance first, and an instance its definition.
         let mut origins =
             std::iter::successors(Some(index), |index| self.links.needs(*index).first().copied());
-        let types = Types::of(origins.find_map(|origin| self.script[origin].as_ref()?.step.wasm())?);
-        let Export::Function(ty) = types.export(export)? else { return None };
-        Some(types.function(ty)?.results().len())
+        let module = Module::outline(origins.find_map(|origin| self.script[origin].as_ref()?.step.wasm())?);
+        Some(module.signature(Callee::Direct(module.exported_function(export)?))?.results().len())
     }
 
     fn restate(&mut self, index: usize, expect: Expect) {

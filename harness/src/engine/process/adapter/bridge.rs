@@ -2,16 +2,11 @@
 //!
 //! It imports the export and offers one function, which takes and gives each value in its [`Form`].
 
-use wasm_encoder::reencode::{Reencode, RoundtripReencoder};
-use wasm_encoder::{
-    AbstractHeapType, CodeSection, EntityType, ExportKind, ExportSection, Function, FunctionSection,
-    HeapType, ImportSection, InstructionSink, Module, TypeSection,
-};
-use wasmparser::{FuncType, ValType};
+use wasm_encoder::{AbstractHeapType, EntityType, FuncType, HeapType, InstructionSink, ValType};
 
 use super::values::{Form, Signature};
 use crate::case::Hierarchy;
-use crate::engine::module_types::{Export, Types};
+use crate::module::{Body, ImportName, Module, Origin, Space, assemble};
 
 /// The name under which the export's instance must be registered.
 pub(super) const MODULE: &str = "tailcheck:bridged";
@@ -21,46 +16,27 @@ pub(super) const EXPORT: &str = "bridge";
 /// A bridge to the export `name` of type `ty`, a global being a function without parameters.
 pub(super) fn build(
     name: &str,
-    export: Export,
+    export: EntityType,
     ty: &FuncType,
     signature: &Signature,
-    types: &Types,
+    module: &Module,
 ) -> Option<Vec<u8>> {
-    let mut section = TypeSection::new();
-    if let Some(declared) = types.section() {
-        RoundtripReencoder.parse_type_section(&mut section, declared).ok()?;
-    }
+    let mut bridge = Module { types: module.types.clone(), ..Module::default() };
+    let target = bridge.add_import(ImportName::new(MODULE, name), export)?;
     let (params, results) = (carriers(&signature.params, &[]), carriers(&signature.results, &[ValType::I32]));
-    section.ty().function(encode(&params)?, encode(&results)?);
-
-    let mut body = Function::new_with_locals_types(encode(ty.results())?);
-    let code = &mut body.instructions();
-    push_arguments(code, &signature.params)?;
-    let (target, own_function) = match export {
-        Export::Function(index) => {
-            code.call(0);
-            (EntityType::Function(index), 1)
-        }
-        Export::Global(ty) => {
-            code.global_get(0);
-            (EntityType::Global(RoundtripReencoder.global_type(ty).ok()?), 0)
-        }
-    };
-    convert_results(code, &signature.results, params.len() as u32);
-    code.end();
-
-    let mut module = Module::new();
-    module
-        .section(&section)
-        .section(ImportSection::new().import(MODULE, name, target))
-        .section(FunctionSection::new().function(types.count()))
-        .section(ExportSection::new().export(EXPORT, ExportKind::Func, own_function))
-        .section(CodeSection::new().function(&body));
-    Some(module.finish())
-}
-
-fn encode(list: &[ValType]) -> Option<Vec<wasm_encoder::ValType>> {
-    list.iter().map(|ty| RoundtripReencoder.val_type(*ty).ok()).collect()
+    let code = assemble(|code| {
+        push_arguments(code, &signature.params);
+        match export {
+            EntityType::Global(_) => code.global_get(target),
+            _ => code.call(target),
+        };
+        convert_results(code, &signature.results, params.len() as u32);
+        code.end();
+    });
+    let body = Body { locals: ty.results().to_vec(), code };
+    let function = bridge.add_function(FuncType::new(params, results), Origin::Defined(body));
+    bridge.add_export(EXPORT, Space::Function, function);
+    Some(bridge.encode())
 }
 
 /// The types that carry `forms`, with `kind` for each [`Form::Kind`].
@@ -86,7 +62,7 @@ fn push_arguments(code: &mut InstructionSink, params: &[Form]) -> Option<()> {
             Form::Bits(_) => {
                 code.local_get(locals.next()?).i64x2_splat().local_get(locals.next()?).i64x2_replace_lane(1)
             }
-            Form::Kind(ty, _) => code.ref_null(RoundtripReencoder.heap_type(ty.heap_type()).ok()?),
+            Form::Kind(ty, _) => code.ref_null(ty.heap_type),
         };
     }
     Some(())
@@ -128,12 +104,12 @@ mod tests {
             r#"(module (rec (type $s (struct)) (type $f (sub (func (param {all}) (result {all} (ref $s))))))
                (func (export "f") (type $f) (unreachable)))"#
         );
-        let types = Types::of(&wat::parse_str(text).unwrap());
-        let export @ Export::Function(index) = types.export("f").unwrap() else { panic!("not a function") };
-        let ty = types.function(index).unwrap();
+        let module = Module::outline(&wat::parse_str(text).unwrap());
+        let (export, ty) =
+            (module.entity_type(Space::Function, 0).unwrap(), module.function_type(1).unwrap());
         for carried in [&[][..], &[Carried::Ref]] {
-            let signature = Signature::new(ty, &types, carried, false);
-            wasmparser::validate(&build("f", export, ty, &signature, &types).unwrap()).unwrap();
+            let signature = Signature::new(ty, &module, carried, false);
+            wasmparser::validate(&build("f", export, ty, &signature, &module).unwrap()).unwrap();
         }
     }
 }

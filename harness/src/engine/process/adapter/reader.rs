@@ -1,18 +1,16 @@
 //! Turns the replies to a [simple case](super::simplify) into the outcomes of the original.
 
 use std::collections::{HashMap, VecDeque};
-use std::rc::Rc;
 
 use super::values::Signature;
 use super::words;
 use crate::case::{Expect, Id, Outcome};
-use crate::engine::module_types::Types;
 use crate::engine::process::client::is_death;
 
 /// What to make of the reply to one request.
-pub(super) enum Role {
+pub(super) enum Role<'a> {
     /// It is the outcome of a command that compiles or instantiates this module.
-    Module(Rc<Types>),
+    Module(&'a [u8]),
     Register,
     /// It is the outcome of a call, with results of these forms.
     Call(Signature),
@@ -24,7 +22,7 @@ pub(super) enum Role {
 
 /// A command of the simple case.
 pub(super) struct Request<'a> {
-    pub role: Role,
+    pub role: Role<'a>,
     pub expect: &'a Expect,
     pub makes: Option<Id>,
     pub needs: Vec<Id>,
@@ -53,7 +51,7 @@ impl<'a> Reader<'a> {
     /// The next outcome of the original case, if this reply settles one.
     pub fn read(&mut self, reply: Outcome) -> Option<Outcome> {
         let Request { role, expect, makes, needs } = self.requests.pop_front()?;
-        let module = if let Role::Module(types) = &role { Some(&types.wasm[..]) } else { None };
+        let module = if let Role::Module(wasm) = role { Some(wasm) } else { None };
         let failed = needs.iter().find_map(|id| self.made.get(id).cloned().unwrap_or(Some(Outcome::NotRun)));
         let outcome = match (words::interpret(reply, expect, module), &role, failed) {
             (Outcome::NotRun | Outcome::Unlinkable(_) | Outcome::Return(_), _, Some(failure)) => failure,

@@ -6,16 +6,16 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use wasmparser::{FuncType, TypeRef, ValType};
+use wasm_encoder::{EntityType, FuncType};
+use wasmparser::TypeRef;
 
 use super::bridge;
 use super::reader::{Request, Role};
 use super::values::{self, Signature};
-use crate::case::host::{self, Behavior, Number};
-use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, imports};
-use crate::engine::module_types::{Export, Types};
+use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, host};
 use crate::engine::process::client::Greeting;
 use crate::engine::process::protocol::Carried;
+use crate::module::{Module, imports};
 
 const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
     (func (export "print_i32") (param i32)) (func (export "print_i64") (param i64))
@@ -37,9 +37,10 @@ pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<Re
 
 /// An instance or a definition in the simple case.
 #[derive(Clone)]
-struct Item {
+struct Item<'a> {
     id: Id,
-    types: Rc<Types>,
+    wasm: &'a [u8],
+    module: Rc<Module>,
 }
 
 #[derive(Default)]
@@ -48,7 +49,7 @@ struct Writer<'a> {
     case: Case,
     requests: Vec<Request<'a>>,
     /// By their ids in the original.
-    items: HashMap<Id, Item>,
+    items: HashMap<Id, Item<'a>>,
     registered: HashMap<&'a str, Id>,
     bridges: HashMap<(Id, &'a str), Id>,
     ids: u32,
@@ -60,18 +61,18 @@ impl<'a> Writer<'a> {
         Id(self.ids)
     }
 
-    fn new_item(&mut self, original: Id, types: Rc<Types>) -> Item {
-        let item = Item { id: self.fresh_id(), types };
+    fn new_item(&mut self, original: Id, wasm: &'a [u8]) -> Item<'a> {
+        let item = Item { id: self.fresh_id(), wasm, module: Rc::new(Module::outline(wasm)) };
         self.items.insert(original, item.clone());
         item
     }
 
     /// A case that was cut down may name what none of its commands makes.
-    fn item(&mut self, original: Id) -> Item {
-        self.items.get(&original).cloned().unwrap_or_else(|| self.new_item(original, Rc::default()))
+    fn item(&mut self, original: Id) -> Item<'a> {
+        self.items.get(&original).cloned().unwrap_or_else(|| self.new_item(original, &[]))
     }
 
-    fn push(&mut self, step: Step, role: Role, mut needs: Vec<Id>) {
+    fn push(&mut self, step: Step, role: Role<'a>, mut needs: Vec<Id>) {
         let (makes, subject) = match step {
             Step::Module { instance: new, .. } | Step::Define { definition: new, .. } => (Some(new), None),
             Step::Instance { instance, definition } => (Some(instance), Some(definition)),
@@ -104,17 +105,17 @@ impl<'a> Writer<'a> {
     fn add(&mut self, Command { step, expect, .. }: &'a Command) {
         match step {
             Step::Module { instance, wasm } => {
-                let Item { id: instance, types } = self.new_item(*instance, Rc::new(Types::of(wasm)));
-                self.instantiate(Step::Module { instance, wasm: wasm.clone() }, &types);
+                let item = self.new_item(*instance, wasm);
+                self.instantiate(Step::Module { instance: item.id, wasm: wasm.clone() }, &item);
             }
             Step::Define { definition, wasm } => {
-                let Item { id: definition, types } = self.new_item(*definition, Rc::new(Types::of(wasm)));
-                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Module(types), Vec::new());
+                let definition = self.new_item(*definition, wasm).id;
+                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Module(wasm), Vec::new());
             }
             Step::Instance { instance, definition } => {
-                let Item { id: definition, types } = self.item(*definition);
-                let instance = self.new_item(*instance, Rc::clone(&types)).id;
-                self.instantiate(Step::Instance { instance, definition }, &types);
+                let Item { id: definition, wasm, .. } = self.item(*definition);
+                let item = self.new_item(*instance, wasm);
+                self.instantiate(Step::Instance { instance: item.id, definition }, &item);
             }
             Step::Register { name, instance } => {
                 let instance = self.item(*instance).id;
@@ -126,20 +127,20 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn instantiate(&mut self, step: Step, types: &Rc<Types>) {
-        let imports = imports(&types.wasm);
+    fn instantiate(&mut self, step: Step, item: &Item<'a>) {
+        let imports = imports(item.wasm);
         let is_foreign = |import: &&wasmparser::Import| !self.registered.contains_key(import.module);
         if let Some(import) =
-            imports.iter().filter(is_foreign).find(|import| !is_host_function(import, types))
+            imports.iter().filter(is_foreign).find(|import| !is_host_function(import, &item.module))
         {
             let cause =
                 format!("unknown import, or one of another type: {:?} {:?}", import.module, import.name);
             // The engine still gets to say first that the module is invalid.
-            let step = Step::Define { definition: self.fresh_id(), wasm: types.wasm.clone() };
+            let step = Step::Define { definition: self.fresh_id(), wasm: item.wasm.to_vec() };
             return self.push(step, Role::Replaced(Outcome::Unlinkable(cause)), Vec::new());
         }
         let needs = imports.iter().filter_map(|import| self.registered.get(import.module).copied()).collect();
-        self.push(step, Role::Module(Rc::clone(types)), needs);
+        self.push(step, Role::Module(item.wasm), needs);
     }
 
     /// Calls a function with `args`, or else reads a global.
@@ -154,30 +155,33 @@ impl<'a> Writer<'a> {
 
     fn fitting_call(
         &mut self,
-        &Item { id: instance, ref types }: &Item,
+        &Item { id: instance, ref module, .. }: &Item,
         name: &'a str,
         args: Option<&[Value]>,
         expect: &Expect,
-    ) -> Result<(Step, Role), Outcome> {
-        let (export, ty) = match (types.export(name), args) {
-            (Some(export @ Export::Function(index)), Some(_)) if let Some(ty) = types.function(index) => {
+    ) -> Result<(Step, Role<'a>), Outcome> {
+        let export = module.export(name).and_then(|export| module.entity_type(export.space, export.index));
+        let (export, ty) = match (export, args) {
+            (Some(export @ EntityType::Function(index)), Some(_))
+                if let Some(ty) = module.function_type(index) =>
+            {
                 (export, ty.clone())
             }
-            (Some(export @ Export::Global(ty)), None) => (export, FuncType::new([], [ty.content_type])),
+            (Some(export @ EntityType::Global(ty)), None) => (export, FuncType::new([], [ty.val_type])),
             (_, Some(_)) => return Err(Outcome::no_function(name)),
             (_, None) => return Err(Outcome::no_global(name)),
         };
         let args = args.unwrap_or_default();
-        let signature = Signature::new(&ty, types, &self.carried, values::may_meet_nan(&ty, args, expect));
+        let signature = Signature::new(&ty, module, &self.carried, values::may_meet_nan(&ty, args, expect));
         let args = signature.arguments(args, name, &ty)?;
         let step = if signature.needs_bridge() {
-            let build = || bridge::build(name, export, &ty, &signature, types);
+            let build = || bridge::build(name, export, &ty, &signature, module);
             Step::Invoke {
                 instance: self.bridge(instance, name, build)?,
                 export: bridge::EXPORT.into(),
                 args,
             }
-        } else if let Export::Function(_) = export {
+        } else if let EntityType::Function(_) = export {
             Step::Invoke { instance, export: name.into(), args }
         } else {
             Step::Get { instance, export: name.into() }
@@ -204,16 +208,9 @@ impl<'a> Writer<'a> {
 }
 
 /// A JavaScript function links with any type, so a host function's own is checked here.
-fn is_host_function(import: &wasmparser::Import, types: &Types) -> bool {
-    let Some(function) = host::Function::named(import.module, import.name) else { return false };
-    let value_type = |number: &Number| match number {
-        Number::I32 => ValType::I32,
-        Number::I64 => ValType::I64,
-        Number::F32 => ValType::F32,
-        Number::F64 => ValType::F64,
-    };
-    let callback = (function.behavior == Behavior::Call).then_some(ValType::FUNCREF);
-    let params = callback.into_iter().chain(function.params.iter().map(value_type));
-    let own = FuncType::new(params, function.results.iter().map(value_type));
-    matches!(import.ty, TypeRef::Func(index) if types.standalone_function(index) == Some(&own))
+fn is_host_function(import: &wasmparser::Import, module: &Module) -> bool {
+    let TypeRef::Func(ty) = import.ty else { return false };
+    host::Function::named(import.module, import.name).is_some_and(|function| {
+        module.function_type(ty) == Some(&function.signature()) && module.is_plain(ty)
+    })
 }

@@ -1,10 +1,10 @@
 //! Converts between an export's values and those that an adapter can carry.
 
-use wasmparser::{FuncType, RefType, ValType};
+use wasm_encoder::{FuncType, RefType, ValType};
 
 use crate::case::{Expect, FloatPattern, Hierarchy, Outcome, Pattern, Ref, Value, host};
-use crate::engine::module_types::Types;
 use crate::engine::process::protocol::Carried;
+use crate::module::{Module, type_names};
 
 /// How one value travels.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,20 +39,22 @@ pub(super) struct Signature {
 
 impl Signature {
     /// Engines have had bugs in the code that enters Wasm from the host, so a bridge is the last resort.
-    pub fn new(ty: &FuncType, types: &Types, carried: &[Carried], may_meet_nan: bool) -> Signature {
+    pub fn new(ty: &FuncType, module: &Module, carried: &[Carried], may_meet_nan: bool) -> Signature {
         let is_carried = |ty: &ValType| match ty {
             ValType::I32 | ValType::I64 => true,
             ValType::F32 | ValType::F64 => !may_meet_nan || carried.contains(&Carried::Nan),
             ValType::V128 => carried.contains(&Carried::V128),
-            ValType::Ref(ty) if types.hierarchy(*ty) == Hierarchy::Exn => carried.contains(&Carried::ExnRef),
+            ValType::Ref(ty) if Hierarchy::of(*ty, module) == Hierarchy::Exn => {
+                carried.contains(&Carried::ExnRef)
+            }
             ValType::Ref(_) => carried.contains(&Carried::Ref),
         };
         let is_direct = ty.params().iter().chain(ty.results()).all(is_carried);
         let form = |ty: &ValType| match *ty {
             ValType::Ref(reference) if is_carried(ty) => {
-                Form::Reference(reference, types.hierarchy(reference))
+                Form::Reference(reference, Hierarchy::of(reference, module))
             }
-            ValType::Ref(reference) => Form::Kind(reference, types.hierarchy(reference)),
+            ValType::Ref(reference) => Form::Kind(reference, Hierarchy::of(reference, module)),
             ValType::F32 | ValType::F64 | ValType::V128 if !is_direct => Form::Bits(*ty),
             _ => Form::Plain(*ty),
         };
@@ -68,7 +70,12 @@ impl Signature {
 
     /// The values to send for a call of the export `name`, which has the type `ty`.
     pub fn arguments(&self, args: &[Value], name: &str, ty: &FuncType) -> Result<Vec<Value>, Outcome> {
-        let misfit = || Outcome::BadCall(format!("the arguments do not fit {name:?}, a {ty}"));
+        let misfit = || {
+            Outcome::BadCall(format!(
+                "the arguments do not fit {name:?}, which takes ({})",
+                type_names(ty.params())
+            ))
+        };
         let mut sent = Vec::new();
         for pair in args.iter().copied().zip(self.params.iter().copied()) {
             match pair {
@@ -77,8 +84,8 @@ impl Signature {
                 (Value::V128(bits), Form::Bits(ValType::V128)) => {
                     sent.extend([bits as i64, (bits >> 64) as i64].map(Value::I64));
                 }
-                (Value::Ref(Ref::Null(_)), Form::Kind(ty, _)) if ty.is_nullable() => {}
-                (Value::Ref(Ref::Null(_)), Form::Reference(ty, hierarchy)) if ty.is_nullable() => {
+                (Value::Ref(Ref::Null(_)), Form::Kind(ty, _)) if ty.nullable => {}
+                (Value::Ref(Ref::Null(_)), Form::Reference(ty, hierarchy)) if ty.nullable => {
                     sent.push(Value::Ref(Ref::Null(hierarchy)));
                 }
                 (Value::Ref(Ref::Extern(_) | Ref::Host(_)), Form::Kind(..)) => {
@@ -178,7 +185,7 @@ mod tests {
 
     fn signature(ty: ValType, carried: &[Carried]) -> (FuncType, Signature) {
         let ty = FuncType::new([ty], [ty]);
-        (ty.clone(), Signature::new(&ty, &Types::default(), carried, true))
+        (ty.clone(), Signature::new(&ty, &Module::default(), carried, true))
     }
 
     fn round_trip(value: Value, ty: ValType, carried: &[Carried]) -> Option<Vec<Value>> {
@@ -206,7 +213,7 @@ mod tests {
     fn what_javascript_would_coerce_is_refused() {
         assert_eq!(round_trip(Value::F64(0), ValType::I32, &[]), None);
         let null = Value::Ref(Ref::Null(Hierarchy::Extern));
-        assert_eq!(round_trip(null, RefType::EXTERN.into(), &[Carried::Ref]), None);
+        assert_eq!(round_trip(null, RefType::EXTERNREF.nullable(false).into(), &[Carried::Ref]), None);
         assert_eq!(signature(ValType::I32, &[]).1.results(&[Value::F64(0.5f64.to_bits())]), None);
     }
 }
