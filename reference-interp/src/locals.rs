@@ -54,7 +54,8 @@ impl Locals {
 
     /// The type of each, in order.
     pub fn types(&self) -> impl Iterator<Item = ValType> {
-        (0..self.count).map(|index| self.get(index).expect(VALIDATED).0)
+        let ends = self.runs.iter().skip(1).map(|run| run.first).chain([self.count]);
+        self.runs.iter().zip(ends).flat_map(|(run, end)| (run.first..end).map(|_| run.ty))
     }
 
     /// A local's type and first slot.

@@ -70,6 +70,16 @@ impl Config<'_> {
         }
     }
 
+    /// Steps for as long as `code` is what runs, and the tracer is not waited for.
+    fn steps(&mut self, code: &Arc<Code>) -> Step {
+        while self.thread.event.is_none()
+            && matches!(&self.frame().body, Body::Wasm(own) if Arc::ptr_eq(own, code))
+        {
+            self.step(code)?;
+        }
+        Ok(())
+    }
+
     /// Goes on from the step that gave `stepped`, until the embedder is needed.
     fn run(&mut self, mut stepped: Step) -> Stop {
         loop {
@@ -80,7 +90,7 @@ impl Config<'_> {
                 return event;
             }
             stepped = match self.frame().body.clone() {
-                Body::Wasm(code) => self.step(&code),
+                Body::Wasm(code) => self.steps(&code),
                 Body::Host(func) => return Stop::Host { func, args: slots(&self.frame().locals) },
                 Body::Embedder { uncaught } => {
                     let results = slots(&self.pop_frame().operands);
