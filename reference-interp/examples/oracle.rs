@@ -52,8 +52,8 @@ fn obligations(wasm: &[u8]) -> Result<Vec<String>, Box<dyn std::error::Error>> {
 }
 
 fn obligation(store: &Store, outcome: Result<Vec<Value>, Error>) -> String {
-    if let Some(freedom) = store.freedom() {
-        return format!("may do anything, because of {freedom:?}");
+    if let Some(choice) = store.nondeterminism() {
+        return format!("may do anything, because of {choice:?}");
     }
     match outcome {
         Ok(values) => {

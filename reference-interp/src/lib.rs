@@ -3,7 +3,7 @@
 //! It shares only the decoder of `wasmparser` with the engines that it judges. Validation, instantiation and
 //! execution are its own, written from the specification in safe Rust. Besides the outcome of a call, it tells
 //! how deep the stack became ([`Stats`]), which frames were live at a trap ([`Store::backtrace`]), and whether
-//! another engine may rightly disagree ([`Store::freedom`]).
+//! another engine may rightly disagree ([`Store::nondeterminism`]).
 //!
 //! ```
 //! use tailcheck_interp::{Module, Store, Value};
@@ -22,7 +22,7 @@
 //! assert_eq!(results, [Value::I64(500_000_500_000)]);
 //! assert_eq!(store.stats().tail_calls.direct, 1_000_000);
 //! assert_eq!(store.stats().peak_depth, 1);
-//! assert_eq!(store.freedom(), None);
+//! assert_eq!(store.nondeterminism(), None);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -37,9 +37,9 @@ mod bits;
 mod decode;
 mod error;
 mod fast;
-mod freedom;
 mod locals;
 mod module;
+mod nondeterminism;
 mod numerics;
 mod observe;
 mod registry;
@@ -51,7 +51,9 @@ mod validate;
 mod value;
 
 pub use error::{Error, LoadError, LoadErrorKind, Resource, Trap};
-pub use freedom::Freedom;
+pub use nondeterminism::Nondeterminism;
+/// The earlier name of [`Nondeterminism`].
+pub use nondeterminism::Nondeterminism as Freedom;
 pub use observe::{Event, EventKind, Limits, Stats, TailCalls};
 pub use store::{Executor, Module, Store};
 pub use types::{FuncType, HeapType, RefType, TypeId, ValType};

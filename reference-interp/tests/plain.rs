@@ -4,10 +4,10 @@
 mod collector;
 #[path = "behavior/embedding.rs"]
 mod embedding;
-#[path = "behavior/freedom.rs"]
-mod freedom;
 #[path = "behavior/limits.rs"]
 mod limits;
+#[path = "behavior/nondeterminism.rs"]
+mod nondeterminism;
 #[path = "behavior/operands.rs"]
 mod operands;
 #[path = "behavior/stores.rs"]

@@ -4,7 +4,7 @@
 
 use super::arithmetic::{fmax, fmin};
 use crate::bits::{Float, Lane};
-use crate::freedom::Watch;
+use crate::nondeterminism::Watch;
 
 /// Reads a vector as lanes of `T`.
 #[inline(always)]

@@ -5,7 +5,7 @@ use wasmparser::{MemArg, Operator};
 use super::arithmetic::{divisor, fmax, fmin, trunc};
 use crate::bits::{Lane, Scalar};
 use crate::error::Trap::{self, IntegerOverflow};
-use crate::freedom::Watch;
+use crate::nondeterminism::Watch;
 use crate::types::ValType;
 
 /// A numeric operator: its type, and what it makes of the bits of its operands.
@@ -50,15 +50,15 @@ macro_rules! scalar_table {
                 I64Extend8S(a: i64) -> i64 = (a as i8).into();
                 I64Extend16S(a: i64) -> i64 = (a as i16).into();
                 I64Extend32S(a: i64) -> i64 = (a as i32).into();
-                F32Abs(a: f32) -> f32 = watch.resign(a).abs();
-                F32Neg(a: f32) -> f32 = -watch.resign(a);
+                F32Abs(a: f32) -> f32 = watch.change_sign(a).abs();
+                F32Neg(a: f32) -> f32 = -watch.change_sign(a);
                 F32Ceil(a: f32) -> f32 = watch.arith(a.ceil());
                 F32Floor(a: f32) -> f32 = watch.arith(a.floor());
                 F32Trunc(a: f32) -> f32 = watch.arith(a.trunc());
                 F32Nearest(a: f32) -> f32 = watch.arith(a.round_ties_even());
                 F32Sqrt(a: f32) -> f32 = watch.arith(a.sqrt());
-                F64Abs(a: f64) -> f64 = watch.resign(a).abs();
-                F64Neg(a: f64) -> f64 = -watch.resign(a);
+                F64Abs(a: f64) -> f64 = watch.change_sign(a).abs();
+                F64Neg(a: f64) -> f64 = -watch.change_sign(a);
                 F64Ceil(a: f64) -> f64 = watch.arith(a.ceil());
                 F64Floor(a: f64) -> f64 = watch.arith(a.floor());
                 F64Trunc(a: f64) -> f64 = watch.arith(a.trunc());
@@ -135,7 +135,7 @@ macro_rules! scalar_table {
                 F32Div F32DivImm(a, b: f32) -> f32 = watch.arith(a / b);
                 F32Min F32MinImm(a, b: f32) -> f32 = watch.arith(fmin(a, b));
                 F32Max F32MaxImm(a, b: f32) -> f32 = watch.arith(fmax(a, b));
-                F32Copysign F32CopysignImm(a, b: f32) -> f32 = watch.resign(a).copysign(watch.expose(b));
+                F32Copysign F32CopysignImm(a, b: f32) -> f32 = watch.change_sign(a).copysign(watch.expose(b));
                 F32Eq F32EqImm(a, b: f32) -> bool = a == b;
                 F32Ne F32NeImm(a, b: f32) -> bool = a != b;
                 F32Lt F32LtImm(a, b: f32) -> bool = a < b;
@@ -148,7 +148,7 @@ macro_rules! scalar_table {
                 F64Div F64DivImm(a, b: f64) -> f64 = watch.arith(a / b);
                 F64Min F64MinImm(a, b: f64) -> f64 = watch.arith(fmin(a, b));
                 F64Max F64MaxImm(a, b: f64) -> f64 = watch.arith(fmax(a, b));
-                F64Copysign F64CopysignImm(a, b: f64) -> f64 = watch.resign(a).copysign(watch.expose(b));
+                F64Copysign F64CopysignImm(a, b: f64) -> f64 = watch.change_sign(a).copysign(watch.expose(b));
                 F64Eq F64EqImm(a, b: f64) -> bool = a == b;
                 F64Ne F64NeImm(a, b: f64) -> bool = a != b;
                 F64Lt F64LtImm(a, b: f64) -> bool = a < b;

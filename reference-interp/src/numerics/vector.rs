@@ -4,7 +4,7 @@ use wasmparser::MemArg;
 
 use super::lanes::{extract_lane, replace_lane, shuffle};
 use crate::bits::Lane;
-use crate::freedom::Watch;
+use crate::nondeterminism::Watch;
 use crate::types::ValType::{self, I32, V128};
 
 /// A vector instruction that does not touch memory.

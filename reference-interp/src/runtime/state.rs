@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::memory::GrowError;
 use super::{Function, Heap, Memory, ModuleInstance, Shape, Table, copy};
 use crate::error::{Error, Resource, Trap};
-use crate::freedom::{Freedom, Watch};
 use crate::module::Definition;
+use crate::nondeterminism::{Nondeterminism, Watch};
 use crate::observe::{Limits, Stats};
 use crate::registry::Registry;
 use crate::types::{Bounds, FuncType, GlobalType, HeapType, TypeId};
@@ -127,7 +127,7 @@ impl State {
 
     fn old_size(&mut self, outcome: Result<u64, GrowError>, bounds: Bounds) -> u64 {
         if outcome == Err(GrowError::NoRoom) {
-            self.watch.meet(Freedom::FailedGrow);
+            self.watch.meet(Nondeterminism::FailedGrow);
         }
         outcome.unwrap_or(bounds.max_address())
     }

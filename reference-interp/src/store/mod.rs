@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::error::{Error, LoadError, Trap};
 use crate::fast::Tuned;
-use crate::freedom::Freedom;
 use crate::module::{Definition, Space};
+use crate::nondeterminism::Nondeterminism;
 use crate::observe::{Event, Limits, Stats};
 use crate::rules::Plain;
 use crate::runtime::{Entry, Execute, Function, HOST, ModuleInstance, State};
@@ -189,8 +189,13 @@ impl Store {
 
     /// The first choice that execution in this store depended on and that another engine may make otherwise.
     /// From then on, every outcome may rightly differ.
-    pub fn freedom(&self) -> Option<Freedom> {
+    pub fn nondeterminism(&self) -> Option<Nondeterminism> {
         self.state.watch.met
+    }
+
+    /// The earlier name of [`Self::nondeterminism`].
+    pub fn freedom(&self) -> Option<Nondeterminism> {
+        self.nondeterminism()
     }
 
     /// Whether a value that this store gave out may be a NaN from arithmetic. If so, another engine may give any

@@ -2,9 +2,9 @@
 
 mod collector;
 mod embedding;
-mod freedom;
 mod limits;
 mod loading;
+mod nondeterminism;
 mod operands;
 mod stores;
 mod tail_calls;

@@ -4,7 +4,7 @@ use wasmparser::{MemArg, Operator};
 
 use super::Pc;
 use super::frame::Slot;
-use crate::freedom::Watch;
+use crate::nondeterminism::Watch;
 use crate::numerics::scalar_table;
 use crate::types::{HeapType, TypeId};
 

@@ -1,11 +1,11 @@
 //! Turns the arms of a `match` on instructions, and the lines of the scalar table, into one function each.
 
-/// Gives the [`Rule`](super::machine::Rule) for the instruction that is matched on.
+/// Gives the [`Routine`](super::machine::Routine) for the instruction that is matched on.
 ///
 /// An arm sees the machine and the frame, and goes on with the next instruction unless it uses one of these:
 /// `jump!(target)`, `jump!(frame, target)`, `stop!(exit)`, and `attempt!(result)`, which traps on an error.
 /// `rest!()` is the code that follows, and `charge!(fuel)` pays for extra work.
-macro_rules! rules {
+macro_rules! routines {
     (
         (|$machine:ident, $frame:ident| match $instr:ident { $($pattern:pat => $body:expr $(,)?)* }) using $watch:ident;
         unary { $($un:ident($un_a:ident: $un_in:ty) -> $un_out:ty = $un_rule:expr;)* }
@@ -14,7 +14,7 @@ macro_rules! rules {
         load { $($load:ident($loaded:ty) -> $load_out:ty;)* }
         store { $($store:ident($value:ident: $store_in:ty) -> $stored:ty = $store_rule:expr;)* }
     ) => {
-        rules! { $instr, $machine, $frame;
+        routines! { $instr, $machine, $frame;
             $($pattern => $body,)*
             $(Instr::$un { dst, a } => {
                 let ($watch, $un_a): (_, $un_in) = (&mut *$machine.watch, $frame.get(a));
@@ -52,15 +52,15 @@ macro_rules! rules {
 
     ($instr:ident, $machine:ident, $frame:ident; $($pattern:pat => $body:expr,)*) => {
         match $instr {
-            $($pattern => |$machine, $frame, code, mut credit| {
+            $($pattern => |$machine, $frame, code, mut biased| {
                 let [Op { instr: $pattern, .. }, next, ..] = *code else { mispaired() };
                 let rest = &code[1..];
                 macro_rules! rest { () => { rest }; }
-                macro_rules! charge { ($fuel:expr) => { credit.0 -= i64::from($fuel) }; }
-                macro_rules! stop { ($exit:expr) => { return $machine.stop($exit, rest, credit) }; }
+                macro_rules! charge { ($fuel:expr) => { biased.0 -= i64::from($fuel) }; }
+                macro_rules! stop { ($exit:expr) => { return $machine.stop($exit, rest, biased) }; }
                 macro_rules! jump {
-                    ($target:expr) => { return $machine.jump($frame, $target, rest, credit) };
-                    ($new_frame:expr, $target:expr) => { return $machine.jump($new_frame, $target, rest, credit) };
+                    ($target:expr) => { return $machine.jump($frame, $target, rest, biased) };
+                    ($new_frame:expr, $target:expr) => { return $machine.jump($new_frame, $target, rest, biased) };
                 }
                 macro_rules! attempt {
                     ($result:expr) => {
@@ -71,17 +71,17 @@ macro_rules! rules {
                     };
                 }
                 $body;
-                (next.rule)($machine, $frame, rest, credit)
+                (next.routine)($machine, $frame, rest, biased)
             },)*
         }
     };
 }
 
-pub(super) use rules;
+pub(super) use routines;
 
-/// An [`Op`](super::machine::Op) is made with the rule of its instruction, and the code ends in a spare one.
+/// An [`Op`](super::machine::Op) is made with the routine of its instruction, and the code ends in a spare one.
 #[cold]
 #[inline(never)]
 pub(super) fn mispaired() -> ! {
-    unreachable!("an instruction was run by another's rule")
+    unreachable!("an instruction was run by another's routine")
 }

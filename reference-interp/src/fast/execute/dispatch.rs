@@ -2,8 +2,8 @@
 
 use std::hint::cold_path;
 
-use super::arms::{mispaired, rules};
-use super::machine::{Credit, Exit, Machine, Op, Rule};
+use super::arms::{mispaired, routines};
+use super::machine::{BiasedFuel, Exit, Machine, Op, Routine};
 use crate::bits::{Lane, RawRef, Scalar};
 use crate::error::Trap::{self, IntegerOverflow};
 use crate::fast::code::{Frame, Instr, Slot};
@@ -57,8 +57,8 @@ macro_rules! ret {
     reason = "a line of the table may use `?`"
 )]
 #[allow(clippy::diverging_sub_expression, reason = "an arm may end in a jump")]
-pub(super) fn rule_of(instr: Instr) -> Rule {
-    scalar_table!(rules, |m, frame| match instr {
+pub(super) fn routine_of(instr: Instr) -> Routine {
+    scalar_table!(routines, |m, frame| match instr {
         Instr::Halt => stop!(Exit::Halt),
         Instr::Unreachable => stop!(Exit::Trap(Trap::Unreachable)),
         Instr::Complex { .. } => stop!(Exit::Complex),
@@ -181,10 +181,15 @@ pub(super) fn rule_of(instr: Instr) -> Rule {
 }
 
 /// Executes any instruction, unless the burst's fuel is spent.
-pub(super) fn checkpoint<'a>(m: &mut Machine<'a>, frame: Frame<'a>, code: &'a [Op], credit: Credit) -> Exit {
+pub(super) fn checkpoint<'a>(
+    m: &mut Machine<'a>,
+    frame: Frame<'a>,
+    code: &'a [Op],
+    biased: BiasedFuel,
+) -> Exit {
     match code {
-        [op, ..] if credit.0 + code.len() as i64 >= 0 => rule_of(op.instr)(m, frame, code, credit),
-        _ => m.stop(Exit::Pause, code, credit),
+        [op, ..] if biased.0 + code.len() as i64 >= 0 => routine_of(op.instr)(m, frame, code, biased),
+        _ => m.stop(Exit::Pause, code, biased),
     }
 }
 

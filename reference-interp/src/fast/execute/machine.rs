@@ -10,7 +10,7 @@ use std::cell::Cell;
 use crate::error::Trap;
 use crate::fast::code::{Frame, Instr, Pc, Slot};
 use crate::fast::stack::{Caller, Height};
-use crate::freedom::Watch;
+use crate::nondeterminism::Watch;
 use crate::numerics::Vector;
 use crate::observe::TailCalls;
 use crate::registry::Registry;
@@ -22,16 +22,17 @@ pub(crate) const BURST: usize = 256;
 /// An instruction, with the function that executes it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Op {
-    pub rule: Rule,
+    pub routine: Routine,
     pub instr: Instr,
 }
 
 /// Executes the first instruction of the given code, and those that follow it.
-pub(crate) type Rule = for<'a> fn(&mut Machine<'a>, Frame<'a>, &'a [Op], Credit) -> Exit;
+pub(crate) type Routine = for<'a> fn(&mut Machine<'a>, Frame<'a>, &'a [Op], BiasedFuel) -> Exit;
 
-/// The fuel that is left, less the length of the code that is left. An instruction pays by shortening that code.
+/// The fuel that is left, minus the length of the code that is left. So moving on to the next instruction spends one
+/// unit, with nothing to count.
 #[derive(Clone, Copy)]
-pub(crate) struct Credit(pub i64);
+pub(crate) struct BiasedFuel(pub i64);
 
 /// Why the machine stopped.
 #[derive(Clone, Copy)]
@@ -76,7 +77,7 @@ impl<'a> Machine<'a> {
         while self.fuel >= 0 {
             let burst = self.fuel.min(BURST as i64);
             let reserve = self.fuel - burst;
-            let exit = self.jump(self.frame(), self.pc, &[], Credit(burst));
+            let exit = self.jump(self.frame(), self.pc, &[], BiasedFuel(burst));
             self.fuel += reserve;
             if !matches!(exit, Exit::Pause) {
                 return exit;
@@ -99,20 +100,20 @@ impl<'a> Machine<'a> {
 
     /// Goes on at `target` instead of with `rest`.
     #[inline(always)]
-    pub fn jump(&mut self, frame: Frame<'a>, target: Pc, rest: &[Op], credit: Credit) -> Exit {
-        let (fuel, code) = (credit.0 + rest.len() as i64, &self.code[target as usize..]);
-        let credit = Credit(fuel - code.len() as i64);
+    pub fn jump(&mut self, frame: Frame<'a>, target: Pc, rest: &[Op], biased: BiasedFuel) -> Exit {
+        let (fuel, code) = (biased.0 + rest.len() as i64, &self.code[target as usize..]);
+        let biased = BiasedFuel(fuel - code.len() as i64);
         match code {
-            [next, ..] if fuel >= 0 => (next.rule)(self, frame, code, credit),
-            _ => self.stop(Exit::Pause, code, credit),
+            [next, ..] if fuel >= 0 => (next.routine)(self, frame, code, biased),
+            _ => self.stop(Exit::Pause, code, biased),
         }
     }
 
     /// Stops before `rest`.
     #[cold]
     #[inline(never)]
-    pub fn stop(&mut self, exit: Exit, rest: &[Op], credit: Credit) -> Exit {
-        (self.pc, self.fuel) = (self.position(rest), credit.0 + rest.len() as i64);
+    pub fn stop(&mut self, exit: Exit, rest: &[Op], biased: BiasedFuel) -> Exit {
+        (self.pc, self.fuel) = (self.position(rest), biased.0 + rest.len() as i64);
         // Were the result known, callers would return it themselves, and this would be no tail call.
         std::hint::black_box(exit)
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::complex::Operands;
-use super::dispatch::{checkpoint, rule_of};
+use super::dispatch::{checkpoint, routine_of};
 use super::machine::{BURST, Exit, Machine, Op};
 use crate::bits::RawRef;
 use crate::error::Error;
@@ -189,7 +189,7 @@ impl Tuned {
         }
     }
 
-    /// Pairs the instructions that were added since the last run with their rules. A spare one ends the code, so
+    /// Pairs the instructions that were added since the last run with their routines. A spare one ends the code, so
     /// that each has a next.
     #[inline]
     fn pair_new_code(&mut self) {
@@ -199,7 +199,7 @@ impl Tuned {
             let new = self.code.instrs[first..].iter().copied().chain([Instr::Unreachable]);
             let op = |(instr, pc)| Op {
                 instr,
-                rule: if pc % BURST == BURST - 1 { checkpoint } else { rule_of(instr) },
+                routine: if pc % BURST == BURST - 1 { checkpoint } else { routine_of(instr) },
             };
             self.ops.extend(new.zip(first..).map(op));
         }

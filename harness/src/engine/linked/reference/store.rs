@@ -101,10 +101,10 @@ impl Observed<'_> {
             allocates: stats.allocated || stats.grew_table || self.store.largest_memory() > 16 << 16,
             grows: stats.grew_memory || stats.grew_table,
             computed_nan: results.iter().any(|&value| self.store.may_be_any_nan(value)),
-            nondeterminism: self.store.freedom().map(|freedom| match freedom {
-                interp::Freedom::NanBits => Nondeterminism::NanBits,
-                interp::Freedom::RelaxedSimd => Nondeterminism::RelaxedSimd,
-                interp::Freedom::FailedGrow => Nondeterminism::FailedGrow,
+            nondeterminism: self.store.nondeterminism().map(|choice| match choice {
+                interp::Nondeterminism::NanBits => Nondeterminism::NanBits,
+                interp::Nondeterminism::RelaxedSimd => Nondeterminism::RelaxedSimd,
+                interp::Nondeterminism::FailedGrow => Nondeterminism::FailedGrow,
                 other => unreachable!("{other:?} is newer than this adapter"),
             }),
             ..Facts::default()

@@ -1,4 +1,4 @@
-use tailcheck_interp::Freedom::{self, FailedGrow, NanBits, RelaxedSimd};
+use tailcheck_interp::Nondeterminism::{self, FailedGrow, NanBits, RelaxedSimd};
 use tailcheck_interp::{Store, Value};
 
 use crate::{limited, run_in};
@@ -20,14 +20,14 @@ fn evaluate(result: &str, expression: &str) -> (Store, Vec<Value>) {
 }
 
 #[track_caller]
-fn check(expected: Option<Freedom>, cases: &[(&str, &str)]) {
+fn check(expected: Option<Nondeterminism>, cases: &[(&str, &str)]) {
     for (result, expression) in cases {
-        assert_eq!(evaluate(result, expression).0.freedom(), expected, "{expression}");
+        assert_eq!(evaluate(result, expression).0.nondeterminism(), expected, "{expression}");
     }
 }
 
 #[test]
-fn reading_the_bits_of_a_computed_nan_is_a_freedom() {
+fn reading_the_bits_of_a_computed_nan_is_nondeterministic() {
     check(
         Some(NanBits),
         &[
@@ -54,7 +54,7 @@ fn reading_the_bits_of_a_computed_nan_is_a_freedom() {
 }
 
 #[test]
-fn computing_with_a_nan_is_no_freedom() {
+fn computing_with_a_nan_is_deterministic() {
     check(
         None,
         &[
@@ -71,7 +71,7 @@ fn computing_with_a_nan_is_no_freedom() {
 }
 
 #[test]
-fn a_nan_that_is_only_moved_keeps_its_bits_and_is_no_freedom() {
+fn a_nan_that_is_only_moved_keeps_its_bits_and_is_deterministic() {
     for (literal, bits) in [("nan:0x1", 0x7f80_0001u32), ("-nan:0x400001", 0xffc0_0001), ("nan", 0x7fc0_0000)]
     {
         let moved = format!("(global.set $g (call $same (f32.const {literal}))) (global.get $g)");
@@ -82,7 +82,7 @@ fn a_nan_that_is_only_moved_keeps_its_bits_and_is_no_freedom() {
             ),
         );
         assert_eq!(results, [Value::I32(bits as i32), Value::F32(bits)]);
-        assert_eq!((store.freedom(), store.may_be_any_nan(results[1])), (None, false));
+        assert_eq!((store.nondeterminism(), store.may_be_any_nan(results[1])), (None, false));
     }
     check(None, &[("i32", "(i32.reinterpret_f32 (f32.const -nan))")]);
 }
@@ -97,7 +97,7 @@ fn a_computed_nan_that_is_returned_may_be_any_nan() {
 }
 
 #[test]
-fn a_relaxed_instruction_is_a_freedom_only_where_its_results_differ() {
+fn a_relaxed_instruction_is_nondeterministic_only_where_its_results_differ() {
     // An instruction, operands on which it is fixed, and operands on which it is not.
     for (instruction, fixed, open) in [
         ("i8x16.relaxed_swizzle", "i64x2 1 2, i64x2 0x0f80 0", "i64x2 1 2, i64x2 16 0"),
@@ -134,7 +134,7 @@ fn a_relaxed_instruction_is_a_freedom_only_where_its_results_differ() {
 }
 
 #[test]
-fn a_failed_grow_is_a_freedom_unless_the_type_forbids_it() {
+fn a_failed_grow_is_nondeterministic_unless_the_type_forbids_it() {
     let grow_table = "(table.grow (ref.null func) (i32.const 1_000_000))";
     check(Some(FailedGrow), &[("i32", "(memory.grow (i32.const 99))"), ("i32", grow_table)]);
     check(
@@ -143,6 +143,12 @@ fn a_failed_grow_is_a_freedom_unless_the_type_forbids_it() {
     );
 
     let (store, results) = evaluate("i32", "(memory.grow (i32.const 2))");
-    assert_eq!((results, store.freedom()), (vec![Value::I32(1)], None));
+    assert_eq!((results, store.nondeterminism()), (vec![Value::I32(1)], None));
     assert!(store.stats().grew_memory && !store.stats().grew_table);
+}
+
+#[test]
+fn the_earlier_names_still_work() {
+    use tailcheck_interp::Freedom::NanBits;
+    assert_eq!(evaluate("i32", "(i32.reinterpret_f32 NAN)").0.freedom(), Some(NanBits));
 }

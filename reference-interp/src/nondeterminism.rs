@@ -10,7 +10,7 @@ use crate::bits::{Float, Lane};
 /// A choice that the specification leaves to the engine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Freedom {
+pub enum Nondeterminism {
     /// The bits of a NaN that arithmetic produced reached an integer, memory, a sign, or a vector
     /// that was read with other lanes or handed to the embedder.
     NanBits,
@@ -20,11 +20,11 @@ pub enum Freedom {
     FailedGrow,
 }
 
-/// Watches a store's execution for freedoms.
+/// Watches a store's execution for nondeterminism.
 #[derive(Debug, Default)]
 pub(crate) struct Watch {
-    /// The first freedom that was met. State may depend on it from then on.
-    pub met: Option<Freedom>,
+    /// The first such choice that was met. State may depend on it from then on.
+    pub met: Option<Nondeterminism>,
     /// Which of the four canonical NaNs are suspect, as a union of [`pattern`]s.
     suspects: u8,
 }
@@ -39,8 +39,8 @@ fn pattern<F: Float>(x: F) -> u8 {
 
 impl Watch {
     #[cold]
-    pub fn meet(&mut self, freedom: Freedom) {
-        self.met.get_or_insert(freedom);
+    pub fn meet(&mut self, choice: Nondeterminism) {
+        self.met.get_or_insert(choice);
     }
 
     #[inline(always)]
@@ -61,7 +61,7 @@ impl Watch {
 
     /// An operand whose sign is about to be changed: if it is suspect, so is the result.
     #[inline(always)]
-    pub fn resign<F: Float>(&mut self, x: F) -> F {
+    pub fn change_sign<F: Float>(&mut self, x: F) -> F {
         if self.is_suspect(x) {
             self.suspects |= pattern(-x);
         }
@@ -72,7 +72,7 @@ impl Watch {
     #[inline(always)]
     pub fn expose<F: Float>(&mut self, x: F) -> F {
         if self.is_suspect(x) {
-            self.meet(Freedom::NanBits);
+            self.meet(Nondeterminism::NanBits);
         }
         x
     }
@@ -98,14 +98,14 @@ impl Watch {
     /// Exposes the lanes of a vector whose indices `chosen` accepts.
     pub fn expose_lanes<F: Float>(&mut self, vector: u128, chosen: impl Fn(usize) -> bool) {
         if (0..F::LANES).any(|lane| chosen(lane) && self.is_suspect(F::extract(vector, lane))) {
-            self.meet(Freedom::NanBits);
+            self.meet(Nondeterminism::NanBits);
         }
     }
 
     /// The result of a relaxed operator, which `is_open` if another one is allowed too.
     pub fn relaxed<T>(&mut self, is_open: bool, result: T) -> T {
         if is_open {
-            self.meet(Freedom::RelaxedSimd);
+            self.meet(Nondeterminism::RelaxedSimd);
         }
         result
     }
