@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use crate::error::Error;
 use crate::fast::code::{Frame, Pc, Slot};
 
 /// What a function needs in order to return. A tail call leaves it as it is, and that is all that makes it one.
@@ -21,9 +22,6 @@ pub(crate) struct Height {
     pub peak_depth: usize,
     pub peak_slots: usize,
 }
-
-/// A call went past the limit on depth or on slots.
-pub(crate) struct Exhausted;
 
 /// Neither list is ever longer than its limit allows, so their bounds checks are also the checks of the limits.
 #[derive(Debug, Default)]
@@ -87,14 +85,14 @@ impl Stack {
     }
 
     /// Makes room for one more frame, which starts at `base`.
-    pub fn make_room(&mut self, base: usize) -> Result<(), Exhausted> {
+    pub fn make_room(&mut self, base: usize) -> Result<(), Error> {
         if self.height.depth >= self.max_depth || base > self.max_slots {
-            return Err(Exhausted);
+            return Err(Error::StackExhausted);
         }
         if self.slots.is_empty() {
             // The system zeroes only the pages that are touched.
-            self.slots =
-                bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(4096)).map_err(|()| Exhausted)?;
+            self.slots = bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(4096))
+                .map_err(|()| Error::StackExhausted)?;
         }
         if self.slots.len() < base + Frame::REACH {
             lengthen(&mut self.slots, self.max_slots.min(2 * base) + Frame::REACH)?;
@@ -106,8 +104,8 @@ impl Stack {
     }
 }
 
-fn lengthen<T: Clone + Default>(list: &mut Vec<T>, len: usize) -> Result<(), Exhausted> {
-    list.try_reserve_exact(len - list.len()).map_err(|_| Exhausted)?;
+fn lengthen<T: Clone + Default>(list: &mut Vec<T>, len: usize) -> Result<(), Error> {
+    list.try_reserve_exact(len - list.len()).map_err(|_| Error::StackExhausted)?;
     list.resize(len, T::default());
     Ok(())
 }

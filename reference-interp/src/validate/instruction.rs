@@ -191,7 +191,10 @@ impl<'a> Checker<'a> {
             Operator::RefNull { hty } => self.push(ValType::nullable(module.heap_type(hty)?)),
             Operator::RefFunc { function_index } => {
                 let ty = *lookup(&module.funcs, function_index, "function")?;
-                require!(self.declared_funcs.contains(&function_index), "undeclared function reference");
+                require!(
+                    self.context.declared_funcs.contains(&function_index),
+                    "undeclared function reference"
+                );
                 self.push(ValType::non_null(HeapType::Defined(ty)));
             }
             Operator::RefIsNull => {

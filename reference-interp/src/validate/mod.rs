@@ -4,8 +4,6 @@ mod aggregate;
 mod instruction;
 mod stack;
 
-use std::collections::HashSet;
-
 use wasmparser::{self as wp, FromReader, Operator, Payload, SectionLimited};
 
 use self::stack::{Checker, Context, Operand};
@@ -25,30 +23,17 @@ const MAX_SUBTYPING_DEPTH: usize = 63;
 
 /// Decodes and validates a module.
 pub(crate) fn module(bytes: &[u8]) -> std::result::Result<Definition, LoadError> {
-    let mut validator = Validator::default();
-    match validator.module(bytes) {
-        Ok(()) => Ok(Definition { bytes: bytes.to_vec(), ..validator.module }),
+    let mut context = Context::default();
+    match context.module(bytes) {
+        Ok(()) => Ok(Definition { bytes: bytes.to_vec(), ..context.module }),
         Err(refusal) => {
-            let lenient =
-                Validator { non_null_unknown: Operand::Unknown, ..Validator::default() }.module(bytes);
-            Err(LoadError { disputed: lenient.is_ok(), ..refusal.located(validator.offset) })
+            let lenient = Context { non_null_unknown: Operand::Unknown, ..Context::default() }.module(bytes);
+            Err(LoadError { disputed: lenient.is_ok(), ..refusal.located(context.offset.get()) })
         }
     }
 }
 
-#[derive(Default)]
-struct Validator {
-    /// What has been validated so far, which is the context of what follows.
-    module: Definition,
-    /// The functions that are named outside function bodies, and so may be named by `ref.func` inside them.
-    declared_funcs: HashSet<u32>,
-    data_count: Option<u32>,
-    non_null_unknown: Operand,
-    imported_funcs: usize,
-    offset: u64,
-}
-
-impl Validator {
+impl Context {
     fn module(&mut self, bytes: &[u8]) -> Result {
         require!(bytes.len() <= MAX_MODULE_BYTES, Limit, "the module is larger than 1 GiB");
         require!(!wp::Parser::is_component(bytes), Unsupported, "component-model");
@@ -60,14 +45,14 @@ impl Validator {
 
     fn section(&mut self, payload: Payload<'_>) -> Result {
         if let Some((_, range)) = payload.as_section() {
-            self.offset = range.start;
+            self.offset.set(range.start);
         }
         match payload {
             Payload::TypeSection(section) => self.each(section, Self::rec_group)?,
             Payload::ImportSection(section) => {
                 for import in section.into_imports_with_offsets() {
                     let (offset, import) = import?;
-                    self.offset = offset;
+                    self.offset.set(offset);
                     self.import(import)?;
                 }
                 self.imported_funcs = self.module.funcs.len();
@@ -103,7 +88,7 @@ impl Validator {
     ) -> Result {
         for entry in section.into_iter_with_offsets() {
             let (offset, entry) = entry?;
-            self.offset = offset;
+            self.offset.set(offset);
             rule(self, entry)?;
         }
         Ok(())
@@ -289,17 +274,10 @@ impl Validator {
 
     /// Func_ok.
     fn body(&mut self, body: &wp::FunctionBody<'_>) -> Result {
-        self.offset = body.range().start;
+        self.offset.set(body.range().start);
         let ty = self.module.type_of_func((self.imported_funcs + self.module.bodies.len()) as u32)?;
         let (locals, code) = Locals::read(&self.module, &ty.params, body)?;
-        let context = Context {
-            module: &self.module,
-            declared_funcs: &self.declared_funcs,
-            data_count: self.data_count,
-            non_null_unknown: self.non_null_unknown,
-        };
-        Checker::new(context, locals, ty.params.len(), Types::List(&ty.results))
-            .check(code, &mut self.offset)?;
+        Checker::new(self, locals, ty.params.len(), Types::List(&ty.results)).check(code)?;
         self.module.bodies.push(body.range());
         Ok(())
     }
@@ -311,7 +289,7 @@ impl Validator {
         let (mut length, mut shortcut) = (0, None);
         for operator in expression.get_operators_reader().into_iter_with_offsets() {
             let (operator, offset) = operator?;
-            self.offset = offset;
+            self.offset.set(offset);
             length += 1;
             match operator {
                 I32Const { value } => shortcut = Some(Constant::I32(value)),
@@ -330,13 +308,7 @@ impl Validator {
                 _ => return Err(refusal!(Invalid, "constant expression required")),
             }
         }
-        let context = Context {
-            module: &self.module,
-            declared_funcs: &self.declared_funcs,
-            data_count: None,
-            non_null_unknown: self.non_null_unknown,
-        };
-        Checker::new(context, Locals::default(), 0, Types::One(ty)).check(code.clone(), &mut self.offset)?;
+        Checker::new(self, Locals::default(), 0, Types::One(ty)).check(code.clone())?;
         Ok(shortcut.filter(|_| length == 2).unwrap_or(Constant::Code(code.range())))
     }
 

@@ -1,5 +1,6 @@
 //! The stacks of operands and blocks on which instructions are checked (Appendix, Validation Algorithm).
 
+use std::cell::Cell;
 use std::collections::HashSet;
 
 use wasmparser::{BinaryReader, OperatorsReader};
@@ -9,13 +10,18 @@ use crate::locals::Locals;
 use crate::module::{Definition, MAX_FRAME_SLOTS};
 use crate::types::{HeapType, ValType};
 
-/// What instructions may refer to outside their function.
-pub(super) struct Context<'a> {
-    pub module: &'a Definition,
-    pub declared_funcs: &'a HashSet<u32>,
+/// What has been validated so far, which is the context of what follows.
+#[derive(Default)]
+pub(super) struct Context {
+    pub module: Definition,
+    /// The functions that are named outside function bodies, and so may be named by `ref.func` inside them.
+    pub declared_funcs: HashSet<u32>,
     pub data_count: Option<u32>,
+    pub imported_funcs: usize,
     /// What an unknown operand is once it is known not to be null. The specification says [`Operand::SomeRef`].
     pub non_null_unknown: Operand,
+    /// The position of what is being checked.
+    pub offset: Cell<u64>,
 }
 
 /// The type of an operand. In unreachable code it may be unknown in part or in whole.
@@ -48,9 +54,7 @@ pub(super) struct Block<'a> {
 /// Checks one function body or constant expression.
 pub(super) struct Checker<'a> {
     pub module: &'a Definition,
-    pub declared_funcs: &'a HashSet<u32>,
-    data_count: Option<u32>,
-    non_null_unknown: Operand,
+    pub context: &'a Context,
     pub results: Types<'a>,
     locals: Locals,
     params: usize,
@@ -68,13 +72,10 @@ impl From<ValType> for Operand {
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(context: Context<'a>, locals: Locals, params: usize, results: Types<'a>) -> Self {
-        let Context { module, declared_funcs, data_count, non_null_unknown } = context;
+    pub fn new(context: &'a Context, locals: Locals, params: usize, results: Types<'a>) -> Self {
         Self {
-            module,
-            declared_funcs,
-            data_count,
-            non_null_unknown,
+            module: &context.module,
+            context,
             results,
             locals,
             params,
@@ -85,15 +86,14 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// Keeps `offset` at the instruction that is being checked.
-    pub fn check(mut self, code: BinaryReader<'_>, offset: &mut u64) -> Result {
+    pub fn check(mut self, code: BinaryReader<'_>) -> Result {
         // Any operand may be a vector, and so take two slots.
         let room = (MAX_FRAME_SLOTS as usize - usize::from(self.locals.slots)) / 2;
         self.enter(BlockKind::Plain, BlockType::returning(self.results));
         let mut reader = OperatorsReader::new(code);
         // The reader refuses an instruction after the last `end`, and an `else` that is not in an `if`.
         while !reader.eof() {
-            *offset = reader.original_position();
+            self.context.offset.set(reader.original_position());
             self.instruction(&reader.read()?)?;
             require!(self.operands.len() <= room, Limit, "a function has more than {room} operands at once");
         }
@@ -182,7 +182,7 @@ impl<'a> Checker<'a> {
         match self.pop_any()? {
             Operand::Known(ValType::Ref(ty)) => Ok(ValType::non_null(ty.heap).into()),
             Operand::Known(ty) => Err(refusal!(Invalid, "type mismatch: expected a reference, found {ty}")),
-            Operand::SomeRef | Operand::Unknown => Ok(self.non_null_unknown),
+            Operand::SomeRef | Operand::Unknown => Ok(self.context.non_null_unknown),
         }
     }
 
@@ -242,7 +242,8 @@ impl<'a> Checker<'a> {
     }
 
     pub fn require_data(&self, index: u32) -> Result {
-        let count = self.data_count.ok_or_else(|| refusal!(Malformed, "data count section required"))?;
+        let count =
+            self.context.data_count.ok_or_else(|| refusal!(Malformed, "data count section required"))?;
         require!(index < count, "unknown data segment {index}");
         Ok(())
     }

@@ -138,7 +138,7 @@ impl State {
             }
             Complex::ArrayNewData { ty, element, data } => {
                 let [from, count] = operands.first();
-                let source = self.data_range(data, from, count, element)?;
+                let source = self.data_range(data, from, count * u64::from(element.bytes()))?;
                 let array = self.new_array(ty, element, count, operands)?;
                 self.heap.cell_mut(array).bytes.copy_from_slice(&self.datas[data as usize].bytes()[source]);
                 operands.give_object(array);
@@ -176,7 +176,7 @@ impl State {
                 let [array, to, from, count] = operands.first();
                 let target = self.array_range(array, to, count, element);
                 let ((array, target), source) =
-                    self.both(target, self.data_range(data, from, count, element))?;
+                    self.both(target, self.data_range(data, from, count * u64::from(element.bytes())))?;
                 self.heap.cell_mut(array).bytes[target]
                     .copy_from_slice(&self.datas[data as usize].bytes()[source]);
             }
@@ -228,15 +228,8 @@ impl State {
         Ok((array, range))
     }
 
-    fn data_range(
-        &self,
-        data: u32,
-        from: u64,
-        count: u64,
-        element: StorageType,
-    ) -> Result<Range<usize>, Trap> {
-        let len = self.datas[data as usize].bytes().len();
-        span(from, count * u64::from(element.bytes()), len).ok_or(Trap::MemoryOutOfBounds)
+    fn data_range(&self, data: u32, from: u64, bytes: u64) -> Result<Range<usize>, Trap> {
+        span(from, bytes, self.datas[data as usize].bytes().len()).ok_or(Trap::MemoryOutOfBounds)
     }
 
     fn elem_range(&self, elem: u32, from: u64, count: u64) -> Result<Range<usize>, Trap> {

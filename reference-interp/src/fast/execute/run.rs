@@ -109,8 +109,8 @@ impl Tuned {
     /// Runs code in a new frame above the live ones.
     fn start(&mut self, state: &mut State, entry: Entry, args: &[u64], result_slots: Slot) -> Stop {
         let Stack { height: outer, top, .. } = self.stack;
-        if self.stack.make_room(top).is_err() {
-            return Stop::Done(Completion::Failed(Error::StackExhausted));
+        if let Err(error) = self.stack.make_room(top) {
+            return Stop::Done(Completion::Failed(error));
         }
         self.stack.height.push(&mut self.stack.callers, HALT, top, entry.frame_slots);
         self.stack.slots[top..][..args.len()].copy_from_slice(args);
@@ -147,14 +147,12 @@ impl Tuned {
                     *pc += 1;
                     Err(Error::OutOfFuel)
                 }
-                Exit::Grow { args } => match self.stack.make_room(self.stack.height.base + usize::from(args))
-                {
-                    Ok(()) => {
+                Exit::Grow { args } => {
+                    self.stack.make_room(self.stack.height.base + usize::from(args)).map(|()| {
                         (*pc, state.fuel) = (*pc - 1, state.fuel + 1);
-                        Ok(None)
-                    }
-                    Err(_) => Err(Error::StackExhausted),
-                },
+                        None
+                    })
+                }
                 Exit::Complex => {
                     let Instr::Complex { index, at, end } = self.ops[*pc as usize - 1].instr else {
                         unreachable!("only a complex instruction stops in this way")
