@@ -18,7 +18,7 @@ fn spec(line: &str, engine: &str) -> binary::Run {
 
 #[test]
 fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
-    for engine in ["reference", "wasmtime"] {
+    for engine in ["reference", "reference:plain", "wasmtime"] {
         let run = Folder::new().report(&["spec", "-e", engine, "--timeout", "60"]);
         let [passed, rest @ ..] = run.counts();
         assert!(
