@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use crate::campaign::expectations::Expectations;
 use crate::campaign::{self, Campaign, EngineUnderTest, Error, Options, Task};
+use crate::case::Features;
 use crate::engine::linked::reference::Reference;
 use crate::engine::{Engine, EngineError};
 use crate::formats::read::MAX_FILE_MIB;
@@ -72,6 +73,8 @@ impl Gate {
             out: self.out.clone(),
             reduce_for: Some(campaign::DEFAULT_REDUCE_TIME),
             stop_on_first: false,
+            required: Features::default(),
+            lists_all: false,
             expectations: expectations.transpose()?.unwrap_or_default(),
             interrupt: &AtomicBool::new(false),
         };

@@ -102,3 +102,46 @@ fn a_place_that_cannot_be_written_is_refused_before_the_campaign() {
         .assert_refused("cannot write file/r.json");
     folder.run(&["fuzz", "--time", "600", "--out", "file/findings"]).assert_refused("file is not a folder");
 }
+
+#[test]
+fn the_seed_is_printed_before_any_case_has_ended() {
+    let folder = Folder::new();
+    let mut command = folder.command(&["fuzz", "-e", "reference", "--time", "600"]);
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let first = BufReader::new(child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(first.strip_prefix("seed: ").is_some_and(|seed| seed.parse::<u64>().is_ok()), "{first}");
+}
+
+#[test]
+fn a_finding_that_cannot_be_saved_goes_to_standard_error() {
+    let folder = Folder::new();
+    let limited = format!(
+        "trap '' XFSZ; ulimit -f 1; exec \"$0\" fuzz -e {FAULT} --seed 1 --stop-on-first --no-reduce"
+    );
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", &limited, env!("CARGO_BIN_EXE_tailcheck")]).current_dir(folder.path());
+    let run = Run::from(shell.output().unwrap());
+    assert!(run.status == Some(1) && run.stderr.contains("cannot write findings/"), "{run:#?}");
+    folder.write("rescued.wast", &run.stderr[run.stderr.find(";; tailcheck finding").unwrap()..]);
+    assert_eq!(folder.report(&["repro", "rescued.wast", "-e", FAULT]).kinds(), ["wrong-result"]);
+}
+
+#[test]
+fn findings_stand_below_the_tables_and_above_the_verdict() {
+    let run = Folder::new().run(&["fuzz", "-e", FAULT, "--seed", "1", "--cases", "60", "--no-reduce"]);
+    let places = ["cases by shape", "checks", "tailcheck repro", "passed,"]
+        .map(|words| run.stdout.rfind(words).unwrap());
+    assert!(places.is_sorted(), "{}", run.stdout);
+}
+
+#[test]
+fn a_script_with_a_directive_that_tailcheck_lacks_is_skipped_and_the_folder_goes_on() {
+    let folder = Folder::new();
+    folder.write("a.wast", r#"(module) (thread $t (assert_return (invoke "f"))) (wait $t)"#);
+    folder.write("b.wast", r#"(module (func (export "f"))) (assert_return (invoke "f"))"#);
+    let run = folder.report(&["spec", ".", "-e", "reference"]);
+    assert_eq!((run.status, run.counts()), (Some(0), [1, 0, 1, 0]));
+    assert!(run.stderr.contains("a.wast is skipped: tailcheck lacks (thread …)"), "{run:#?}");
+}

@@ -81,6 +81,31 @@ fn blessed_failures_pass_until_one_is_fixed_or_another_comes() {
 }
 
 #[test]
+fn a_known_failure_is_known_however_its_script_is_named() {
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path().join("sub")).unwrap();
+    let script = |answer| {
+        format!(
+            r#"(module (func (export "f") (result i32) (i32.const 1))) (assert_return (invoke "f") (i32.const {answer}))"#
+        )
+    };
+    folder.write("sub/a.wast", script(2)).write("a.wast", script(2));
+    let spec = |from: &str, path: &str, file: &str, more: &[&str]| {
+        let mut command =
+            folder.command(&[&["spec", path, "-e", "reference", "--expect", file], more].concat());
+        command.current_dir(folder.path().join(from)).output().unwrap().status.code()
+    };
+    assert_eq!(spec("sub", "./a.wast", "../known.toml", &["--bless"]), Some(0));
+    let absolute = folder.path().join("sub/a.wast");
+    for path in ["sub/a.wast", "./sub/../sub//a.wast", "sub", absolute.to_str().unwrap()] {
+        assert_eq!(spec(".", path, "known.toml", &[]), Some(0), "{path}");
+    }
+    assert_eq!(spec(".", "a.wast", "known.toml", &[]), Some(1), "another script of the same name");
+    folder.write("sub/a.wast", script(1));
+    assert_eq!(spec("sub", "a.wast", "../known.toml", &[]), Some(1), "an unexpected pass");
+}
+
+#[test]
 fn against_a_baseline_only_new_failures_fail_and_fixed_ones_are_listed() {
     let compare = |engine: &str, baseline: &str| {
         let args =

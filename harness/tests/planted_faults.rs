@@ -20,6 +20,7 @@ fn kinds(fault: &str) -> &'static [&'static str] {
         "wrong-result-accepted" | "extra-results-accepted" => &["accepts-invalid"],
         "subtype-rejected" => &["rejects-valid"],
         "crash" => &["crash"],
+        "hang" => &["hang"],
         // A spoiled value, or a jump to the wrong place, may also decide whether the program traps or ends.
         _ => &["wrong-result", "wrong-trap", "hang"],
     }

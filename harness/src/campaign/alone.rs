@@ -15,13 +15,17 @@ use crate::judge::{self, Subject};
 /// `fuzz --seed SEED --cases CASES`. Generation, the reference and the stack oracles are not in it.
 pub fn engine_time(engine: &str, seed: u64, cases: u64) -> Result<Duration, Error> {
     let mut subject = Subject::probe(engine.parse::<EngineName>()?.open()?, DEFAULT_TIMEOUT)?;
-    let plan =
-        JobPlan::new(Task::Fuzz(Campaign::usual(seed, cases)), &subject.profile, &Expectations::default());
+    let plan = JobPlan::new(
+        Task::Fuzz(Campaign::usual(seed, cases)),
+        &subject.profile,
+        &|_| None,
+        &Expectations::default(),
+    );
     let mut total = Duration::ZERO;
     for index in 0..cases {
         let (mut case, reference) = plan.with_work(index, |work| match work {
             Work::Generated { generator, .. } => {
-                (generator.case(seed, index, plan.features).case, reference_for(*generator))
+                (plan.case(*generator, seed, index).case, reference_for(*generator))
             }
             _ => (plan.depth_chain(seed, index).case, Reference::default()),
         });

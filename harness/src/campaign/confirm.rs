@@ -167,6 +167,8 @@ mod tests {
         out: &Path,
     ) -> Result<Report, Error> {
         let options = Options {
+            required: crate::case::Features::default(),
+            lists_all: false,
             jobs: None,
             shard: None,
             timeout: campaign::DEFAULT_TIMEOUT,

@@ -1,26 +1,26 @@
 //! Does one piece of work on one engine, and gives the verdict of each check in it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::confirm::confirm;
 use super::error::Error;
 use super::input::{Input, reference_for};
 use super::plan::{JobPlan, Work};
-use crate::case::{Case, Expect, Id, Ingredients, Links, Step};
+use crate::case::{Case, Expect, Feature, Ingredients, Links};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
-use crate::formats::read::{Script, Source};
+use crate::formats::read::{LackingDirective, Script, Source};
 use crate::formats::write;
 use crate::generate::{CallKind, Generated, Shape};
-use crate::judge::stack::{Chain, Measurement};
-use crate::judge::{self, Divergence, Kind, Oracle, Skip, Subject, Trial, Verdict};
+use crate::judge::stack::{self, Chain, Measurement};
+use crate::judge::{self, Need, Oracle, Skip, Subject, Trial, Verdict};
 use crate::report::Finding;
 
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
 
-/// A script runner cannot show headroom, so one of this many chains is run long instead.
-const SCRIPT_RUNNER_DEPTH_PERIOD: u64 = 16;
+/// Where headroom cannot screen every chain, one of this many is run long instead.
+const UNSCREENED_DEPTH_PERIOD: u64 = 16;
 
 /// The result of one piece of work.
 pub(super) struct Examined {
@@ -31,6 +31,11 @@ pub(super) struct Examined {
     pub tail_calls: u64,
     pub reached: Vec<(CallKind, Shape)>,
     pub measurement: Option<Measurement>,
+    /// Whether the reference left the case open, before any engine had a say.
+    pub is_open_for_all: bool,
+    /// How many of the checks passed without the engine.
+    pub settled_by_reader: u64,
+    pub unknown_traps: BTreeSet<String>,
 }
 
 /// Where checks come from, which decides what becomes of their failures.
@@ -38,6 +43,10 @@ pub(super) struct Examined {
 pub(super) enum CheckSource {
     /// A person wrote them, so each failure is listed as it is.
     Written,
+    /// The same, in the embedded suite.
+    Suite,
+    /// A feature's probe, and why the engine must have the feature.
+    Probe(Option<Need>),
     /// A user's file, compared with the reference.
     Input,
     /// The entry with this index in the expectation file.
@@ -47,6 +56,13 @@ pub(super) enum CheckSource {
     /// A case that a campaign drew, and that is as small as it can be.
     DrawnShape,
     Generated,
+}
+
+impl CheckSource {
+    /// Whether its checks have lasting names, and its failures are each listed.
+    pub fn is_named(self) -> bool {
+        matches!(self, CheckSource::Written | CheckSource::Suite | CheckSource::Probe(_) | CheckSource::Input)
+    }
 }
 
 pub(super) struct Check {
@@ -101,6 +117,9 @@ impl Examined {
             tail_calls: 0,
             reached: Vec::new(),
             measurement: None,
+            is_open_for_all: false,
+            settled_by_reader: 0,
+            unknown_traps: BTreeSet::new(),
         }
     }
 }
@@ -119,8 +138,18 @@ pub(super) fn examine(
     subject: &mut Subject,
     reference: Reference,
 ) -> Result<Examined, EngineError> {
+    let examined = dispatch(work, plan, subject, reference)?;
+    Ok(Examined { unknown_traps: std::mem::take(&mut subject.unknown_traps), ..examined })
+}
+
+fn dispatch(
+    work: &Work,
+    plan: &JobPlan,
+    subject: &mut Subject,
+    reference: Reference,
+) -> Result<Examined, EngineError> {
     match work {
-        Work::NoTailCalls => Ok(no_tail_calls()),
+        Work::Probe(feature, need) => Ok(probe(*feature, *need, subject)),
         Work::Input(Input { name, generated: case, reference }) => {
             let examined = generated(case.clone(), name, Effort::Screen, subject, *reference)?;
             Ok(Examined { section: name.clone(), source: CheckSource::Input, ..examined })
@@ -133,9 +162,16 @@ pub(super) fn examine(
         Work::Embedded(embedded) => {
             let source = Source { name: embedded.name.clone(), bytes: embedded.text.into() };
             let parsed = source.script().map_err(|error| EngineError::new(error.to_string()))?;
-            script(&embedded.name, &parsed, subject, reference)
+            Ok(Examined {
+                source: CheckSource::Suite,
+                ..script(&embedded.name, &parsed, subject, reference)?
+            })
         }
-        Work::Script(name, parsed) => script(name, parsed, subject, reference),
+        Work::Script(name, Ok(parsed)) => script(name, parsed, subject, reference),
+        Work::Script(name, Err(LackingDirective { directive, assertions })) => {
+            let skipped = |_| Check::bare(name, Verdict::Skipped(Skip::Directive(directive.clone())));
+            Ok(Examined::new(name, CheckSource::Written, (0..*assertions.max(&1)).map(skipped).collect()))
+        }
         Work::Depth(chain) | Work::Recursion(chain) => {
             let examined = generated(chain.clone(), &chain.description, Effort::Measure, subject, reference)?;
             let measurement = examined.measurement.or(Some(Measurement::default()));
@@ -154,9 +190,9 @@ pub(super) fn examine(
             })
         }
         Work::Generated { generator, seed, index } => {
-            let mut case = generator.case(*seed, *index, plan.features);
+            let mut case = plan.case(*generator, *seed, *index);
             case.case.settings = plan.settings(*seed, *index);
-            let long = !subject.profile.shows_values && index % SCRIPT_RUNNER_DEPTH_PERIOD == 0;
+            let long = !stack::is_screened(&subject.profile) && index % UNSCREENED_DEPTH_PERIOD == 0;
             let effort = if long { Effort::Measure } else { Effort::Screen };
             let name = format!("{generator} case {index} of seed {seed}");
             let examined = generated(case, &name, effort, subject, reference_for(*generator))?;
@@ -173,7 +209,7 @@ fn generated(
     reference: Reference,
 ) -> Result<Examined, EngineError> {
     let answered = judge::answer(case, reference);
-    let tail_calls = answered.tail_calls();
+    let (tail_calls, open) = (answered.tail_calls(), answered.open.clone());
     // Headroom is not the same in a lowered case.
     let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
     let (trial, measurement) = match (probe.as_ref().and_then(|probe| Chain::new(&answered, probe)), effort) {
@@ -183,8 +219,7 @@ fn generated(
         }
         (None, _) => (judge::trial(subject, answered)?, None),
     };
-    let judged = matches!(trial.verdict, Verdict::Agree | Verdict::Diverge(_));
-    let reached = if judged { reached } else { Vec::new() };
+    let is_open_for_all = open.as_ref() == Some(&trial.verdict);
     let mut check = Check::of_trial(name, trial);
     if !description.is_empty() {
         check.subject = description;
@@ -193,6 +228,7 @@ fn generated(
         tail_calls,
         reached,
         measurement,
+        is_open_for_all,
         ..Examined::new("", CheckSource::Generated, vec![check])
     })
 }
@@ -233,26 +269,21 @@ fn script(
     checks.extend(
         (0..script.foreign_assertions).map(|_| Check::bare(name, Verdict::Skipped(Skip::OtherProposal))),
     );
-    Ok(Examined::new(name, CheckSource::Written, checks))
+    Ok(Examined {
+        settled_by_reader: script.refused_texts,
+        ..Examined::new(name, CheckSource::Written, checks)
+    })
 }
 
-fn no_tail_calls() -> Examined {
-    let mut case = Case::default();
-    let wasm = wat::parse_str("(module (func) (func (return_call 0)))").expect("the module is well-formed");
-    case.push(Step::Module { instance: Id(0), wasm });
-    let divergence = Divergence {
-        symptom: Kind::RejectsValid.into(),
-        command: 0,
-        expected: "a module with return_call compiles".into(),
-        actual: "the engine refuses it".into(),
-        note: Some(
-            "switch its tail calls on, or put `lowered:` before its name to gate it without them".into(),
-        ),
+fn probe(feature: Feature, need: Option<Need>, subject: &Subject) -> Examined {
+    let (verdict, reproducer) = judge::feature_verdict(&subject.profile, feature, need);
+    let subject = match subject.profile.support.features.has(feature) {
+        true => "its probe fails",
+        false => "the engine refuses it",
     };
-    let subject = "the engine has no tail calls".into();
     let check =
-        Check { subject, reproducer: Some(case), ..Check::bare("return_call", Verdict::Diverge(divergence)) };
-    Examined::new("features", CheckSource::Written, vec![check])
+        Check { subject: subject.into(), reproducer, ..Check::bare(&format!("feature {feature}"), verdict) };
+    Examined::new("features", CheckSource::Probe(need), vec![check])
 }
 
 impl Input {

@@ -1,6 +1,6 @@
 //! The expectation file: the failures that an engine's authors know of, each with its reason.
 
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,8 @@ pub(crate) struct Expectations {
     entries: Vec<Entry>,
     /// For each entry with a reproducer, its case and ingredients.
     reproducers: Vec<Option<(Case, Ingredients)>>,
+    /// The file's own folder, from which its paths of scripts lead.
+    folder: PathBuf,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,7 +49,12 @@ struct Entry {
 
 impl Expectations {
     pub fn load(path: &Path, max_mib: u64) -> Result<Expectations, Error> {
-        Expectations::parse(&Source::load(path, max_mib)?)
+        Ok(Expectations { folder: folder_of(path), ..Expectations::parse(&Source::load(path, max_mib)?)? })
+    }
+
+    /// No entries, for a file that is yet to be written.
+    pub fn new_in(path: &Path) -> Expectations {
+        Expectations { folder: folder_of(path), ..Expectations::default() }
     }
 
     pub fn parse(source: &Source) -> Result<Expectations, Error> {
@@ -70,7 +77,8 @@ impl Expectations {
             let ingredients = Ingredients::of(case.modules());
             Ok(Some((case, ingredients)))
         };
-        Ok(Expectations { reproducers: entries.iter().map(read).collect::<Result<_, Error>>()?, entries })
+        let reproducers = entries.iter().map(read).collect::<Result<_, Error>>()?;
+        Ok(Expectations { reproducers, entries, folder: PathBuf::new() })
     }
 
     /// The reproducers, each with its entry's index.
@@ -83,13 +91,41 @@ impl Expectations {
         format!("{} {}", self.entries[index].symptom.kind, self.entries[index].check)
     }
 
-    /// The entries for checks of this script, each with its index and its check's name.
-    pub(super) fn named_in(&self, script: &str) -> Vec<(usize, &str)> {
+    /// The entries for checks of this script, each with its index and its check's line.
+    pub(super) fn named_in(&self, script: &str) -> Vec<(usize, Option<u32>)> {
         let named = self.entries.iter().enumerate().filter(|(_, entry)| entry.reproducer.is_none());
+        let named = named.map(|(index, entry)| (index, split(&entry.check)));
         named
-            .filter(|(_, entry)| entry.check.starts_with(script))
-            .map(|(index, entry)| (index, &*entry.check))
+            .filter(|(_, (name, _))| self.names(name, script))
+            .map(|(index, (_, line))| (index, line))
             .collect()
+    }
+
+    /// Whether an entry's name stands for this script, however the script's path was typed.
+    /// The name leads from the file's folder, or from the working folder.
+    fn names(&self, name: &str, script: &str) -> bool {
+        let is_at = |path: PathBuf| {
+            path.canonicalize()
+                .is_ok_and(|path| Path::new(script).canonicalize().is_ok_and(|script| script == path))
+        };
+        name == script || is_at(self.folder.join(name)) || is_at(name.into())
+    }
+
+    fn is_same_check(&self, entry: &Entry, check: &str) -> bool {
+        let ((name, line), (script, failed_line)) = (split(&entry.check), split(check));
+        line == failed_line && self.names(name, script)
+    }
+
+    /// A check's name with its script's path leading from the file's folder, so that the two can move together.
+    fn lasting_name(&self, check: &str) -> String {
+        let (script, line) = split(check);
+        let (Ok(script), Ok(folder)) = (Path::new(script).canonicalize(), self.folder.canonicalize()) else {
+            return check.into();
+        };
+        let shared = script.components().zip(folder.components()).take_while(|(a, b)| a == b).count();
+        let up = folder.components().skip(shared).map(|_| Component::ParentDir);
+        let path: PathBuf = up.chain(script.components().skip(shared)).collect();
+        format!("{}{}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())
     }
 
     /// Whether an entry covers the finding, and for what reason.
@@ -98,7 +134,7 @@ impl Expectations {
             reproducer,
             &finding.origin,
         ) {
-            (None, _) => entry.check == finding.check && entry.symptom.kind == finding.kind(),
+            (None, _) => entry.symptom.kind == finding.kind() && self.is_same_check(entry, &finding.check),
             (Some((_, needed)), Origin::Generated(_)) => {
                 entry.symptom == finding.symptom && needed.0.is_subset(&finding.ingredients.0)
             }
@@ -117,8 +153,8 @@ impl Expectations {
         for mut finding in std::mem::take(&mut report.findings) {
             let reason = format!("unexplained: {}", finding.summary);
             let reproducer = (finding.origin != Origin::Written).then(|| finding.script.clone());
-            entries.retain(|old| old.reproducer.is_some() || old.check != finding.check);
-            let (symptom, check) = (finding.symptom.clone(), finding.check.clone());
+            entries.retain(|old| old.reproducer.is_some() || !self.is_same_check(old, &finding.check));
+            let (symptom, check) = (finding.symptom.clone(), self.lasting_name(&finding.check));
             entries.push(Entry { reason: reason.clone(), symptom, check, reproducer });
             finding.classification = Classification::Expected(reason);
             report.known.push(finding);
@@ -129,6 +165,16 @@ impl Expectations {
     pub(super) fn to_toml(&self) -> String {
         render(self.entries.clone())
     }
+}
+
+fn folder_of(file: &Path) -> PathBuf {
+    Path::new(".").join(file.parent().unwrap_or(file))
+}
+
+/// A check's name as its script and its line.
+fn split(check: &str) -> (&str, Option<u32>) {
+    let numbered = check.rsplit_once(':').and_then(|(script, line)| Some((script, Some(line.parse().ok()?))));
+    numbered.unwrap_or((check, None))
 }
 
 fn render(known: Vec<Entry>) -> String {

@@ -2,6 +2,7 @@
 
 mod alone;
 mod confirm;
+mod core_checks;
 mod error;
 mod examine;
 pub(crate) mod expectations;
@@ -17,5 +18,5 @@ pub(crate) use confirm::confirm;
 pub use error::Error;
 pub(crate) use input::{Input, MISSING_IMPORT};
 pub(crate) use options::{DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, EngineUnderTest, Observer, Options};
-pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Task};
+pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Readable, Task};
 pub(crate) use run::run;

@@ -6,8 +6,10 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::expectations::Expectations;
+use crate::case::Features;
 use crate::engine::linked::reference::Reference;
 use crate::engine::{Engine, EngineError};
+use crate::report::atomic::WriteError;
 use crate::report::{Finding, Report, Shard};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -33,6 +35,10 @@ pub(crate) struct Options<'a> {
     /// The time to spend on reducing each finding.
     pub reduce_for: Option<Duration>,
     pub stop_on_first: bool,
+    /// The features whose absence is a finding.
+    pub required: Features,
+    /// Whether every failure must be listed, as it must be for an expectation file to be written.
+    pub lists_all: bool,
     pub expectations: Expectations,
     /// Once it is set, no more work starts.
     pub interrupt: &'a AtomicBool,
@@ -40,6 +46,12 @@ pub(crate) struct Options<'a> {
 
 /// Hears of a job while it runs.
 pub(crate) trait Observer {
+    /// The job has been planned, and no case has run yet.
+    fn start(&mut self, _report: &Report) {}
+
+    /// A finding's script could not be saved. The job goes on.
+    fn unsaved(&mut self, _finding: &Finding, _error: &WriteError) {}
+
     /// The fraction of the job that is done, and the report so far.
     fn progress(&mut self, _done: f64, _report: &Report) {}
 

@@ -4,13 +4,15 @@ use std::time::Duration;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
+use super::core_checks::is_about_tail_calls;
 use super::expectations::Expectations;
 use super::input::Input;
 use crate::case::{Case, Feature, Features, Settings};
 use crate::engine::Knob;
-use crate::formats::read::Script;
+use crate::engine::probe::Limits;
+use crate::formats::read::{LackingDirective, Script};
 use crate::generate::{self, Generated, Generator};
-use crate::judge::{Oracle, Profile};
+use crate::judge::{Need, Oracle, Profile};
 use crate::report::Command;
 
 pub(crate) const GATE_SEED: u64 = 0;
@@ -21,11 +23,17 @@ const DEPTH_CHECK_PERIOD: u64 = 500;
 /// The first comes early, but after the cheap cases that find most faults.
 const FIRST_DEPTH_CHECK: u64 = 50;
 
+/// A case beyond the engine's limits is drawn again, at most this often.
+const MOST_DRAWS: u64 = 64;
+
+/// A script, or what keeps tailcheck from running it.
+pub(crate) type Readable = Result<Script, LackingDirective>;
+
 /// What the user asked for.
 pub(crate) enum Task {
     Gate(Campaign),
     /// Named scripts; none means the embedded suite.
-    Spec(Vec<(String, Script)>),
+    Spec(Vec<(String, Readable)>),
     Fuzz(Campaign),
     Depth,
     Repro(Vec<Input>),
@@ -52,10 +60,10 @@ impl Campaign {
 
 /// What one thread takes on at a time.
 pub(super) enum Work {
-    /// The engine lacks tail calls, which is the gate's one finding.
-    NoTailCalls,
+    /// What became of a feature's probe, and why the engine must have the feature, if it must.
+    Probe(Feature, Option<Need>),
     Embedded(tailcheck_spec_tests::Script),
-    Script(String, Script),
+    Script(String, Readable),
     Input(Input),
     /// The reproducer of the entry with this index in the expectation file.
     Known(usize, Case),
@@ -73,42 +81,51 @@ pub(super) enum Work {
     },
 }
 
-/// The work of a job: a fixed list, then the cases of a campaign.
+/// The work of a job: a fixed list, the cases of a campaign, and last what is not about tail calls.
 pub(crate) struct JobPlan {
     pub(super) command: Command,
     pub(super) campaign: Option<Campaign>,
-    pub(super) features: Features,
+    features: Features,
+    limits: Limits,
     knobs: Vec<Knob>,
     fixed: Vec<Work>,
+    last: Vec<Work>,
     depth_chains: Vec<Generated>,
 }
 
 impl JobPlan {
-    pub(super) fn new(task: Task, profile: &Profile, expectations: &Expectations) -> JobPlan {
+    /// `needs` says why the engine must have a feature, if it must.
+    pub(super) fn new(
+        task: Task,
+        profile: &Profile,
+        needs: &dyn Fn(Feature) -> Option<Need>,
+        expectations: &Expectations,
+    ) -> JobPlan {
         let features = profile.features;
-        let embedded = || tailcheck_spec_tests::scripts().into_iter().map(Work::Embedded);
+        let (tail_call_scripts, other_scripts): (Vec<_>, Vec<_>) =
+            tailcheck_spec_tests::scripts().into_iter().partition(|script| is_about_tail_calls(&script.name));
+        let embedded = |scripts: Vec<_>| scripts.into_iter().map(Work::Embedded);
         let known = || expectations.reproducers().map(|(index, case)| Work::Known(index, case.clone()));
         let depth = || {
             let chains = generate::depth_chains(features).into_iter().map(Work::Depth);
             chains.chain(generate::plain_recursions(features).into_iter().map(Work::Recursion))
         };
-        let (command, fixed, mut campaign): (_, Vec<Work>, _) = match task {
-            Task::Gate(_) if !features.has(Feature::TailCall) => {
-                (Command::Gate, vec![Work::NoTailCalls], None)
-            }
+        let mut last = Vec::new();
+        let (command, mut fixed, mut campaign): (_, Vec<Work>, _) = match task {
+            Task::Gate(_) if !features.has(Feature::TailCall) => (Command::Gate, Vec::new(), None),
             Task::Gate(campaign) => {
                 let matrix = (0..Generator::Matrix.len(features).unwrap_or(0)).map(|index| Work::Generated {
                     generator: Generator::Matrix,
                     seed: GATE_SEED,
                     index,
                 });
-                (
-                    Command::Gate,
-                    known().chain(embedded()).chain(depth()).chain(matrix).collect(),
-                    Some(campaign),
-                )
+                last.extend(embedded(other_scripts));
+                let fixed = known().chain(embedded(tail_call_scripts)).chain(depth()).chain(matrix);
+                (Command::Gate, fixed.collect(), Some(campaign))
             }
-            Task::Spec(scripts) if scripts.is_empty() => (Command::Spec, embedded().collect(), None),
+            Task::Spec(scripts) if scripts.is_empty() => {
+                (Command::Spec, embedded(tail_call_scripts).chain(embedded(other_scripts)).collect(), None)
+            }
             Task::Spec(scripts) => (
                 Command::Spec,
                 scripts.into_iter().map(|(name, script)| Work::Script(name, script)).collect(),
@@ -119,25 +136,43 @@ impl JobPlan {
             Task::Repro(inputs) => (Command::Repro, inputs.into_iter().map(Work::Input).collect(), None),
             Task::Reduce(inputs) => (Command::Reduce, inputs.into_iter().map(Work::Input).collect(), None),
         };
+        let probe = |feature| {
+            let need = needs(feature);
+            let fails =
+                profile.support.failures.contains_key(&feature) || (need.is_some() && !features.has(feature));
+            match command {
+                Command::Gate if feature == Feature::TailCall => Some(Work::Probe(feature, Some(Need::Gate))),
+                Command::Gate => Some(Work::Probe(feature, need)),
+                // These ask about one file only.
+                Command::Repro | Command::Reduce | Command::Run => None,
+                Command::Spec | Command::Fuzz | Command::Depth => fails.then_some(Work::Probe(feature, need)),
+            }
+        };
+        fixed.splice(..0, Features::all().iter().filter_map(probe));
         let mut depth_chains = Vec::new();
         if let Some(campaign) = &mut campaign {
             if let [only] = campaign.generators[..] {
                 campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
             }
             depth_chains = generate::depth_chains(features);
+            depth_chains.retain(|chain| profile.limits.admit(&chain.case));
         }
-        JobPlan { command, campaign, features, knobs: profile.knobs.clone(), fixed, depth_chains }
+        let (limits, knobs) = (profile.limits.clone(), profile.knobs.clone());
+        JobPlan { command, campaign, features, limits, knobs, fixed, last, depth_chains }
     }
 
     /// The number of positions, unless only time ends the job.
     pub(super) fn len(&self) -> Option<u64> {
         let cases = self.campaign.as_ref().map_or(Some(0), |campaign| campaign.cases)?;
-        Some(cases.saturating_add(self.fixed.len() as u64))
+        Some(cases.saturating_add((self.fixed.len() + self.last.len()) as u64))
     }
 
     /// Hands `examine` the work at a position below [`len`](JobPlan::len).
     pub(super) fn with_work<T>(&self, position: u64, examine: impl FnOnce(&Work) -> T) -> T {
         match (position.checked_sub(self.fixed.len() as u64), &self.campaign) {
+            (Some(index), Some(Campaign { cases: Some(cases), .. })) if index >= *cases => {
+                examine(&self.last[(index - cases) as usize])
+            }
             (Some(index), Some(campaign)) => examine(&self.draw(campaign, index)),
             _ => examine(&self.fixed[position as usize]),
         }
@@ -153,6 +188,17 @@ impl JobPlan {
         }
         let generator = mix[rng("generator", *seed, index).u64(..mix.len() as u64) as usize];
         Work::Generated { generator, seed: *seed, index }
+    }
+
+    /// A generator's case with this number, drawn again while it is beyond the engine's limits.
+    pub(super) fn case(&self, generator: Generator, seed: u64, index: u64) -> Generated {
+        let draw = |seed| generator.case(seed, index, self.features);
+        let first = draw(seed);
+        if generator == Generator::Matrix || self.limits.admit(&first.case) {
+            return first;
+        }
+        let mut others = (1..MOST_DRAWS).map(|attempt| draw(rng("redraw", seed, attempt).u64(..)));
+        others.find(|other| self.limits.admit(&other.case)).unwrap_or(first)
     }
 
     pub(super) fn depth_chain(&self, seed: u64, index: u64) -> Generated {
@@ -182,7 +228,7 @@ impl JobPlan {
             format!("{campaign:?} {knobs:?} {length} {reduces} {}", expectations.to_toml()).as_bytes(),
         );
         for work in &self.fixed {
-            if let Work::Script(name, Script { case, .. }) = work {
+            if let Work::Script(name, Ok(Script { case, .. })) = work {
                 hash.update(&postcard::to_stdvec(&(name, case)).expect("a case can be serialized"));
             }
         }

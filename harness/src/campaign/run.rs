@@ -12,8 +12,8 @@ use super::plan::{JobPlan, Task};
 use super::triage::Triage;
 use crate::case::Feature;
 use crate::engine::EngineError;
-use crate::judge::{Oracle, Profile, Subject};
-use crate::report::{Job, Report, Shard};
+use crate::judge::{self, Kind, Need, Oracle, Patience, Profile, Subject};
+use crate::report::{Command, Job, Report, Shard};
 
 /// Engines that run in this process recurse on these threads.
 const STACK_BYTES: usize = 64 << 20;
@@ -37,32 +37,45 @@ pub(crate) fn run(
 ) -> Result<Report, Error> {
     let started = Instant::now();
     let oracle = if let Task::Fuzz(campaign) = &task { campaign.oracle } else { Oracle::Reference };
-    let mut subject = Subject::probe((engine.start)()?, options.timeout)?;
-    subject.profile.oracle = oracle;
+    let probe = |under_test: &EngineUnderTest| {
+        let mut subject = Subject::probe((under_test.start)()?, options.timeout)?;
+        subject.profile.oracle = oracle;
+        let makes_cases = matches!(task, Task::Gate(_) | Task::Fuzz(_) | Task::Depth);
+        if makes_cases && subject.profile.features.has(Feature::TailCall) {
+            subject.measure()?;
+        }
+        Ok::<_, EngineError>(subject)
+    };
+    let subject = probe(engine)?;
     let profile = subject.profile.clone();
     if matches!(task, Task::Fuzz(_) | Task::Depth) && !profile.features.has(Feature::TailCall) {
         let name = &engine.name;
+        let refusal =
+            profile.support.refusal(Feature::TailCall).map(|refusal| judge::describe(&refusal.outcome));
         return Err(Error(format!(
-            "{name} has no tail calls to check; switch them on, or try lowered:{name}"
+            "{name} has no tail calls to check ({}); switch them on, or try lowered:{name}",
+            refusal.unwrap_or_default()
         )));
     }
-    let baseline_profile = match baseline {
-        Some(baseline) => {
-            Some(Profile { oracle, ..Subject::probe((baseline.start)()?, options.timeout)?.profile })
-        }
-        None => None,
+    let baseline_profile = baseline.map(probe).transpose()?.map(|subject| subject.profile);
+    let needs = |feature| match &baseline_profile {
+        _ if options.required.has(feature) => Some(Need::Required),
+        Some(baseline) if baseline.features.has(feature) && !feature.is_host_module() => Some(Need::Baseline),
+        _ => None,
     };
-    let plan = JobPlan::new(task, &profile, &options.expectations);
+    let plan = JobPlan::new(task, &profile, &needs, &options.expectations);
     let job = Job {
         command: plan.command,
         tailcheck_version: env!("CARGO_PKG_VERSION").into(),
         engine_version: profile.version.clone(),
         engine_features: profile.features.iter().collect(),
+        not_tested: profile.not_tested(),
         baseline: baseline.map(|baseline| baseline.name.clone()),
         seed: plan.campaign.as_ref().map(|campaign| campaign.seed),
         plan: plan.fingerprint(&options.expectations, options.reduce_for.is_some()),
     };
     let report = Report { shard: options.shard, ..Report::new(engine.name.clone(), job) };
+    observer.start(&report);
     let mut triage = Triage::new(report, subject, options);
 
     let pool = rayon::ThreadPoolBuilder::new()
@@ -76,6 +89,7 @@ pub(crate) fn run(
         started: Instant::now(),
         next: AtomicU64::new(0),
         closed: AtomicBool::new(false),
+        has_hung: AtomicBool::new(false),
     };
     let (sender, results) = sync_channel(pool.current_num_threads() * WAITING_PER_THREAD);
     pool.in_place_scope(|scope| {
@@ -107,6 +121,8 @@ struct Queue<'a> {
     started: Instant,
     next: AtomicU64,
     closed: AtomicBool,
+    /// The gate has failed on a hang, so it no longer waits long for others.
+    has_hung: AtomicBool,
 }
 
 impl Queue<'_> {
@@ -145,6 +161,9 @@ impl Queue<'_> {
         let mut subject = start(engine)?;
         let mut baseline = baseline.map(start).transpose()?;
         for turn in turns {
+            if self.has_hung.load(Ordering::Relaxed) {
+                subject.patience = Patience::Spent;
+            }
             let result = self.plan.with_work(self.position(turn), |work| {
                 let examine =
                     |subject: &mut Subject| examine(work, self.plan, subject, self.options.reference);
@@ -177,6 +196,9 @@ impl Queue<'_> {
             while let Some((examined, baseline)) = early.remove(&due) {
                 triage.take(self.position(due), examined, baseline, observer)?;
                 due += 1;
+                let has_hung = triage.report.findings.iter().any(|finding| finding.kind() == Kind::Hang);
+                let may_hurry = self.plan.command == Command::Gate && !self.options.lists_all;
+                self.has_hung.store(has_hung && may_hurry, Ordering::Relaxed);
                 if self.options.stop_on_first && !triage.report.findings.is_empty() {
                     return Ok(());
                 }
@@ -186,5 +208,5 @@ impl Queue<'_> {
 }
 
 fn start((under_test, profile): (&EngineUnderTest, &Profile)) -> Result<Subject, EngineError> {
-    Ok(Subject { engine: (under_test.start)()?, profile: profile.clone() })
+    Ok(Subject::new((under_test.start)()?, profile.clone()))
 }

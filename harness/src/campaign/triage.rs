@@ -1,16 +1,24 @@
 //! Takes results in the job's order, counts them, and turns failures into saved findings.
 
+use std::collections::HashMap;
+
 use strum::IntoEnumIterator;
 
 use super::confirm::confirm;
+use super::core_checks;
 use super::error::Error;
 use super::examine::{Check, CheckSource, Examined};
 use super::minimize::minimize;
 use super::options::{Observer, Options};
 use crate::case::Ingredients;
 use crate::generate::{CallKind, Shape};
-use crate::judge::{Divergence, Subject, Verdict};
-use crate::report::{Classification, DepthRow, Finding, Folder, Origin, Place, Report, ShapeRow, atomic};
+use crate::judge::{Divergence, Kind, Need, Subject, Verdict};
+use crate::report::{
+    Classification, Command, DepthRow, Finding, Folder, Origin, Place, Report, ShapeRow, atomic,
+};
+
+/// The gate reduces this many generated failures of one kind. More would take time, and not change its verdict.
+const REDUCED_PER_KIND: u32 = 2;
 
 pub(super) struct Triage<'a> {
     pub report: Report,
@@ -18,6 +26,8 @@ pub(super) struct Triage<'a> {
     subject: Subject,
     options: &'a Options<'a>,
     folder: Folder,
+    /// How many new failures of each kind have been reduced.
+    reduced: HashMap<Kind, u32>,
 }
 
 impl<'a> Triage<'a> {
@@ -26,7 +36,7 @@ impl<'a> Triage<'a> {
             let empty_row = |shape: Shape| ShapeRow { shape: shape.to_string(), ..ShapeRow::default() };
             report.shapes = Shape::iter().map(empty_row).collect();
         }
-        Triage { report, subject, options, folder: Folder::default() }
+        Triage { report, subject, options, folder: Folder::default(), reduced: HashMap::new() }
     }
 
     /// Takes the work at `position`, as the engine did it and as the baseline did.
@@ -39,7 +49,7 @@ impl<'a> Triage<'a> {
     ) -> Result<(), Error> {
         self.tally(position, &examined);
         let Examined { section, source, checks, .. } = examined;
-        let listed = self.options.expectations.named_in(&section);
+        self.note_unexpected_passes(source, &checks);
         let mut before = baseline.into_iter().flat_map(|baseline| baseline.checks);
         for check in checks {
             if check.is_assertion || matches!(check.verdict, Verdict::Diverge(_)) {
@@ -47,18 +57,12 @@ impl<'a> Triage<'a> {
             } else {
                 self.report.note_command(&check.verdict);
             }
-            if check.verdict == Verdict::Agree {
-                let named =
-                    listed.iter().find(|(_, name)| *name == check.full_name()).map(|(entry, _)| *entry);
-                let entry = if let CheckSource::Known(entry) = source { Some(entry) } else { named };
-                self.report
-                    .unexpected_passes
-                    .extend(entry.map(|entry| self.options.expectations.label(entry)));
-            }
             let before = before.next();
             let old_kind = before.as_ref().and_then(divergence).map(|old| old.symptom.kind);
             let (failed, classification) = match (divergence(&check), before) {
-                (Some(new), _) if old_kind == Some(new.symptom.kind) => (check, Classification::InBaseline),
+                (Some(new), _) if is_excusable(source) && old_kind == Some(new.symptom.kind) => {
+                    (check, Classification::InBaseline)
+                }
                 (Some(_), _) => (check, Classification::New),
                 (None, Some(before)) if check.verdict == Verdict::Agree => (before, Classification::Fixed),
                 (None, _) => continue,
@@ -73,13 +77,39 @@ impl<'a> Triage<'a> {
         Ok(())
     }
 
+    /// Lists the entries of the expectation file whose checks are among these, and have passed.
+    fn note_unexpected_passes(&mut self, source: CheckSource, checks: &[Check]) {
+        let expectations = &self.options.expectations;
+        let entries = match (source, checks.first()) {
+            (CheckSource::Known(entry), Some(check)) => vec![(entry, check.line)],
+            (_, Some(check)) if source.is_named() || source == CheckSource::Shape => {
+                expectations.named_in(&check.name)
+            }
+            _ => Vec::new(),
+        };
+        for (entry, line) in entries {
+            let mut on_line = checks.iter().filter(|check| check.line == line).peekable();
+            if on_line.peek().is_some() && on_line.all(|check| check.verdict == Verdict::Agree) {
+                self.report.unexpected_passes.push(expectations.label(entry));
+            }
+        }
+    }
+
     /// Adds what the work reached to the report.
     fn tally(&mut self, position: u64, examined: &Examined) {
         let report = &mut self.report;
         report.cases +=
             u64::from(matches!(examined.source, CheckSource::Generated | CheckSource::DrawnShape));
         report.tail_calls += examined.tail_calls;
-        let mut reached = examined.reached.clone();
+        report.settled_by_reader += examined.settled_by_reader;
+        report.note_unknown_traps(examined.unknown_traps.iter().cloned());
+        for check in &examined.checks {
+            for (group, standard) in core_checks::groups(report.job.command, examined, check) {
+                report.count_evidence(group, standard, &check.verdict);
+            }
+        }
+        let is_judged = examined.checks.iter().all(|check| check.verdict.is_judged());
+        let mut reached = if is_judged { examined.reached.clone() } else { Vec::new() };
         reached.sort();
         reached.dedup();
         for (kind, shape) in reached {
@@ -118,7 +148,15 @@ impl<'a> Triage<'a> {
         if !self.folder.admits(&finding) {
             return Ok(());
         }
-        let Options { expectations, out, reduce_for, reference, interrupt, .. } = self.options;
+        let Options { expectations, out, reduce_for, reference, interrupt, lists_all, .. } = self.options;
+        let is_capped = self.report.job.command == Command::Gate
+            && !lists_all
+            && source == CheckSource::Generated
+            && finding.classification == Classification::New;
+        if is_capped && self.reduced.get(&finding.kind()) >= Some(&REDUCED_PER_KIND) {
+            self.report.only_counted += 1;
+            return Ok(());
+        }
         let mut file_name = None;
         if let (Some(mut case), Verdict::Diverge(divergence)) = (check.reproducer, check.verdict) {
             let is_new = finding.classification == Classification::New;
@@ -134,8 +172,11 @@ impl<'a> Triage<'a> {
             file_name =
                 is_new.then(|| finding.attach(&case, &self.report.engine, &self.report.job.engine_version));
         }
-        if finding.classification == Classification::New {
+        if finding.classification == Classification::New && is_excusable(source) {
             finding.classification = expectations.classification(&finding);
+        }
+        if is_capped && finding.classification == Classification::New {
+            *self.reduced.entry(finding.kind()).or_default() += 1;
         }
         let place = self.folder.place(&finding);
         if finding.classification == Classification::New
@@ -143,8 +184,11 @@ impl<'a> Triage<'a> {
         {
             finding.file = match (out, file_name) {
                 (Some(folder), Some(name)) => {
-                    atomic::write(&folder.join(&name), finding.script.as_bytes())?;
-                    Some(folder.join(name))
+                    let saved = atomic::write(&folder.join(&name), finding.script.as_bytes());
+                    saved
+                        .inspect_err(|error| observer.unsaved(&finding, error))
+                        .ok()
+                        .map(|()| folder.join(name))
                 }
                 _ => Some(check.name.into()).filter(|file: &std::path::PathBuf| file.is_file()),
             };
@@ -157,6 +201,11 @@ impl<'a> Triage<'a> {
     }
 }
 
+/// An engine without tail calls fails the gate, whatever its baseline or its expectation file says.
+fn is_excusable(source: CheckSource) -> bool {
+    source != CheckSource::Probe(Some(Need::Gate))
+}
+
 fn divergence(check: &Check) -> Option<&Divergence> {
     match &check.verdict {
         Verdict::Diverge(divergence) => Some(divergence),
@@ -165,15 +214,11 @@ fn divergence(check: &Check) -> Option<&Divergence> {
 }
 
 fn draft(check: &Check, divergence: &Divergence, source: CheckSource) -> Finding {
-    let name = if matches!(source, CheckSource::Written | CheckSource::Input) {
-        check.full_name()
-    } else {
-        check.name.clone()
-    };
+    let name = if source.is_named() { check.full_name() } else { check.name.clone() };
     let ingredients =
         check.reproducer.as_ref().map_or(check.ingredients.clone(), |case| Ingredients::of(case.modules()));
     let (summary, origin) = match source {
-        CheckSource::Written | CheckSource::Input => (format!("{name}: {}", check.subject), Origin::Written),
+        _ if source.is_named() => (format!("{name}: {}", check.subject), Origin::Written),
         _ => (check.subject.clone(), Origin::Generated(ingredients.clone())),
     };
     Finding { origin, ingredients, ..Finding::new(divergence.clone(), name, summary) }

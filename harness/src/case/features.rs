@@ -45,6 +45,11 @@ pub(crate) enum Feature {
 }
 
 impl Feature {
+    /// Whether it is a host module, which depends on the way into an engine more than on the engine.
+    pub fn is_host_module(self) -> bool {
+        self.flags().is_empty()
+    }
+
     fn flags(self) -> WasmFeatures {
         match self {
             Feature::SignExtension => WasmFeatures::SIGN_EXTENSION,

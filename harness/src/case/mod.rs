@@ -128,3 +128,21 @@ pub(crate) enum Expect {
     Malformed(String),
     Unlinkable(String),
 }
+
+impl Expect {
+    /// Whether the outcome is the expected one.
+    pub fn holds(&self, outcome: &Outcome) -> bool {
+        match (self, outcome) {
+            (Expect::Return(patterns), Outcome::Return(values)) => Pattern::all_match(patterns, values),
+            (Expect::Trap(expected), Outcome::Trap(trap, _)) => expected.matches(trap),
+            (_, Outcome::AsExpected)
+            | (Expect::Success, Outcome::Return(_))
+            | (Expect::Exhaustion, Outcome::Exhaustion)
+            | (Expect::Exception, Outcome::Exception)
+            // Engines do not say whether decoding or validation failed.
+            | (Expect::Invalid(_) | Expect::Malformed(_), Outcome::Rejected(_))
+            | (Expect::Unlinkable(_), Outcome::Unlinkable(_)) => true,
+            _ => false,
+        }
+    }
+}

@@ -25,7 +25,7 @@ pub enum Outcome {
     BadCall(String),
     /// The engine ran out of memory or fuel, or met an implementation limit.
     Limit(String),
-    /// The engine says that it lacks a feature, or its interface cannot carry this command.
+    /// The way into the engine cannot carry this command.
     Unsupported(String),
     /// The command needs a module or an instance that failed, or the engine had died.
     NotRun,

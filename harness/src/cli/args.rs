@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
 use crate::campaign::{DEFAULT_REDUCE_TIME, GATE_CASES, GATE_SEED};
+use crate::case::{Feature, Features};
 use crate::engine::EngineName;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::MAX_FILE_MIB;
@@ -35,6 +37,7 @@ The engine under test:
   js:COMMAND                                 node, bun or `deno run -A`, with its flags
   wast:COMMAND                               a script runner; {} stands for the script
   lowered:ENGINE                             ENGINE, with tail calls lowered first
+  traps:FILE:ENGINE                          ENGINE, with its words for traps mapped by FILE
   faulty:NAME                                a planted fault; `tailcheck engines` lists them";
 
 static VERSION: LazyLock<String> = LazyLock::new(version);
@@ -150,6 +153,9 @@ pub(super) struct Selection {
     /// Fail only on what this engine, such as the previous release, gets right
     #[arg(long, value_name = "ENGINE")]
     pub baseline: Option<EngineName>,
+    /// Fail if the engine lacks one of these features
+    #[arg(long, value_name = "FEATURE", value_delimiter = ',', value_parser = feature())]
+    pub require: Vec<Feature>,
     /// Step over the known failures in this file; one that passes fails the gate
     #[arg(long, value_name = "FILE")]
     pub expect: Option<PathBuf>,
@@ -338,6 +344,15 @@ fn version() -> String {
     let linked = ["wasmtime", "wasmi"].map(|name| name.parse().and_then(|name: EngineName| name.open()));
     let versions = linked.into_iter().flatten().map(|engine| engine.version());
     [env!("CARGO_PKG_VERSION").into()].into_iter().chain(versions).collect::<Vec<String>>().join("\n")
+}
+
+fn feature() -> impl TypedValueParser<Value = Feature> {
+    static NAMES: LazyLock<Vec<String>> =
+        LazyLock::new(|| Features::all().iter().map(|feature| feature.to_string()).collect());
+    let named = |name: String| {
+        Features::all().iter().find(|feature| feature.to_string() == name).ok_or("no such feature")
+    };
+    PossibleValuesParser::new(NAMES.iter().map(String::as_str)).try_map(named)
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

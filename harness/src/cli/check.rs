@@ -1,6 +1,6 @@
 //! The subcommands that judge an engine and end in a report.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -13,11 +13,12 @@ use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
 use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, EngineUnderTest, Input, Options, Task};
+use crate::case::Feature;
 use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
 use crate::generate::Generator;
 use crate::judge::Oracle;
-use crate::report::{self, Report, terminal};
+use crate::report::{self, Command, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
 const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
@@ -65,9 +66,8 @@ pub(super) fn reduce(Reduce { file, output, time, generator, shared }: Reduce) -
             shared.engine
         );
     };
-    files::write(&output, finding.script.as_bytes())?;
+    files::write(&output, finding.script.as_bytes()).inspect_err(|_| console::rescue(finding))?;
     finding.file = Some(output);
-    stream.print(&terminal::finding(finding, &report.engine))?;
     conclude(&report, &shared.reports, stream)
 }
 
@@ -80,12 +80,9 @@ pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Res
     };
     let mut report = report::merge::merge(shards.iter().map(read).collect::<Result<_>>()?)?;
     if let Some(folder) = out {
-        files::save_findings(&mut report, &folder)?;
+        files::save_findings(&mut report, &folder);
     }
-    let findings: String =
-        report.findings.iter().map(|finding| terminal::finding(finding, &report.engine)).collect();
-    let shown = stream.print(&findings);
-    conclude(&report, &reports, stream).and_then(|status| shown.map(|()| status))
+    conclude(&report, &reports, stream)
 }
 
 fn inputs(files: &[PathBuf], generator: Option<Generator>, shared: &Shared) -> Result<Vec<Input>> {
@@ -124,9 +121,11 @@ fn run(
             blocker.display()
         );
     }
-    let is_new = |path: &Path| selection.bless && !path.exists();
-    let load = |path| Expectations::load(path, shared.limits.max_file_size);
-    let expectations = selection.expect.as_deref().filter(|path| !is_new(path)).map(load).transpose()?;
+    let expectations = match selection.expect.as_deref() {
+        Some(path) if selection.bless && !path.exists() => Expectations::new_in(path),
+        Some(path) => Expectations::load(path, shared.limits.max_file_size)?,
+        None => Expectations::default(),
+    };
     let timeout = shared.timeout.unwrap_or(DEFAULT_TIMEOUT);
     let interrupt = interrupt_on_signals()?;
     let options = Options {
@@ -137,7 +136,9 @@ fn run(
         out,
         reduce_for,
         stop_on_first: selection.stop_on_first,
-        expectations: expectations.unwrap_or_default(),
+        required: selection.require.iter().copied().collect(),
+        lists_all: selection.bless,
+        expectations,
         interrupt: &interrupt,
     };
     let under_test = |name: &EngineName| {
@@ -151,7 +152,10 @@ fn run(
     let mut console = Console::new(stream, &interrupt);
     let report = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
     let (shown, mut report) = (console.finish(), report?);
-    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && report.is_conclusive()) {
+    // No list of failures makes up for missing evidence, or for missing tail calls.
+    let has_tail_calls = report.job.engine_features.contains(&Feature::TailCall);
+    let can_pass = report.is_conclusive() && (has_tail_calls || report.job.command != Command::Gate);
+    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && can_pass) {
         files::write(path, options.expectations.bless(&mut report).as_bytes())?;
     }
     Ok((report, shown))
@@ -169,20 +173,11 @@ fn interrupt_on_signals() -> Result<Arc<AtomicBool>> {
 
 fn conclude(report: &Report, reports: &Reports, stream: Stream) -> Result<Status> {
     let written = reports.write(report);
-    let separator = if report.findings.is_empty() { "" } else { "\n" };
-    stream.print(&format!("{separator}{}", terminal::summary(report)))?;
+    stream.print(&terminal::summary(report))?;
     written?;
     match report {
         _ if report.is_failure() => Ok(Status::Finding),
         _ if report.is_conclusive() => Ok(Status::Pass),
-        Report { interrupted: true, .. } => bail!("interrupted before there was a verdict"),
-        _ => {
-            let reasons = report.skipped_by_reason.keys().chain(report.inconclusive_by_reason.keys());
-            let reasons = reasons.map(String::as_str).collect::<Vec<_>>().join("; ");
-            bail!(
-                "nothing was judged: {}",
-                if reasons.is_empty() { "there is no assertion and no case" } else { &reasons }
-            )
-        }
+        _ => bail!("{}", report.why_no_verdict()),
     }
 }

@@ -9,6 +9,7 @@ use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::campaign::Observer;
+use crate::report::atomic::WriteError;
 use crate::report::{Command, Finding, Report, terminal};
 
 /// A log gets a plain line this often, and a terminal a new message for its bar.
@@ -55,6 +56,12 @@ pub(super) fn remark(color: AnsiColor, label: &str, message: &str) {
     let _nowhere_left_to_say_so = Stream::Stderr.print(&format!("{style}{label}:{style:#} {message}\n"));
 }
 
+/// Prints the script of a finding that could not be saved, so that it is not lost.
+pub(super) fn rescue(finding: &Finding) {
+    warning("this finding could not be saved; here is its script:");
+    let _nowhere_left_to_keep_it = Stream::Stderr.print(finding.script());
+}
+
 /// Shows a running job. If its output is closed, it interrupts the job, whose reports are still written.
 pub(super) struct Console<'a> {
     stream: Stream,
@@ -74,6 +81,14 @@ impl<'a> Console<'a> {
         Console { stream, bar, shown: Instant::now(), interrupt, failure: Ok(()) }
     }
 
+    /// Runs `print` with the bar out of the way.
+    fn aside<T>(&self, print: impl FnOnce() -> T) -> T {
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
     /// Clears the bar, and says whether everything could be shown.
     pub fn finish(self) -> Result<()> {
         self.bar.inspect(ProgressBar::finish_and_clear);
@@ -82,6 +97,19 @@ impl<'a> Console<'a> {
 }
 
 impl Observer for Console<'_> {
+    fn start(&mut self, report: &Report) {
+        if let Some(seed) = report.job.seed {
+            self.aside(|| remark(AnsiColor::Blue, "seed", &seed.to_string()));
+        }
+    }
+
+    fn unsaved(&mut self, finding: &Finding, cause: &WriteError) {
+        self.aside(|| {
+            error(&cause.to_string());
+            rescue(finding);
+        });
+    }
+
     fn progress(&mut self, done: f64, report: &Report) {
         if self.shown.elapsed() < if self.bar.is_some() { BAR_PERIOD } else { LOG_PERIOD } {
             return;
@@ -97,17 +125,21 @@ impl Observer for Console<'_> {
         }
     }
 
+    /// The summary shows every finding. A campaign may run for hours, so it shows each as it comes too.
     fn finding(&mut self, finding: &Finding, report: &Report) {
-        let text = match report.job.command {
-            Command::Repro => terminal::side_by_side(finding, &report.engine),
-            // The finding is shown once it is written to its file.
-            Command::Reduce => return,
-            _ => terminal::finding(finding, &report.engine),
-        };
-        let print = || self.stream.print(&text);
-        if let Err(error) = self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print)) {
-            self.interrupt.store(true, Ordering::Relaxed);
-            self.failure = Err(error);
+        match (report.job.command, finding.file()) {
+            (Command::Fuzz, _) => {
+                if let Err(error) =
+                    self.aside(|| self.stream.print(&(terminal::finding(finding, &report.engine) + "\n")))
+                {
+                    self.interrupt.store(true, Ordering::Relaxed);
+                    self.failure = Err(error);
+                }
+            }
+            (Command::Gate, Some(file)) => {
+                self.aside(|| remark(AnsiColor::Red, "found", &file.display().to_string()))
+            }
+            _ => {}
         }
     }
 }

@@ -58,6 +58,6 @@ fn describe(name: &EngineName) -> Result<Entry> {
         version: profile.version,
         features: profile.features.iter().collect(),
         knobs: profile.knobs,
-        fault: if let EngineName::Faulty(fault) = name { Some(fault.description()) } else { None },
+        fault: if let EngineName::Faulty(fault, _) = name { Some(fault.description()) } else { None },
     })
 }

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::args::Reports;
 use super::console::{self, Stream};
-use crate::formats::read::{Script, Source};
+use crate::campaign::Readable;
+use crate::formats::read::Source;
 use crate::report::{Report, atomic, html, junit};
 
 pub(super) fn is_stdio(path: &Path) -> bool {
@@ -44,32 +45,44 @@ impl Reports {
 }
 
 /// Saves the reproducers that a report holds in `folder`, and points its findings there.
-pub(super) fn save_findings(report: &mut Report, folder: &Path) -> Result<()> {
+pub(super) fn save_findings(report: &mut Report, folder: &Path) {
     for finding in report.findings.iter_mut().filter(|finding| !finding.script.is_empty()) {
         // The report comes from elsewhere, so it chooses neither the folder nor the kind of file.
         let Some(name) = finding.file.as_deref().and_then(Path::file_name) else { continue };
         let path = folder.join(name).with_extension("wast");
-        atomic::write(&path, finding.script.as_bytes())?;
-        finding.file = Some(path);
+        let saved = atomic::write(&path, finding.script.as_bytes()).inspect_err(|error| {
+            console::error(&error.to_string());
+            console::rescue(finding);
+        });
+        finding.file = saved.ok().map(|()| path);
     }
-    Ok(())
 }
 
 /// Reads every script before any runs, so that a bad file is reported at once.
-pub(super) fn scripts(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Script)>> {
+pub(super) fn scripts(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Readable)>> {
     let mut files = Vec::new();
     for path in paths {
         if path.is_dir() { files.extend(scripts_in(path)?) } else { files.push(path.clone()) }
     }
     let read = |path: &PathBuf| {
         let source = Source::load(path, max_mib)?;
-        let script = source.script()?;
+        let script = match source.script() {
+            Ok(script) => Ok(script),
+            Err(error) => Err(source.lacking_directive().ok_or(error)?),
+        };
         Ok((source.name, script))
     };
     // In order, so that the error is always that of the first bad file.
-    let scripts: Vec<Result<(String, Script)>> = files.par_iter().map(read).collect();
+    let scripts: Vec<Result<(String, Readable)>> = files.par_iter().map(read).collect();
     let scripts = scripts.into_iter().collect::<Result<Vec<_>>>()?;
-    scripts.iter().flat_map(|(_, script)| &script.warnings).for_each(|warning| console::warning(warning));
+    for (name, script) in &scripts {
+        match script {
+            Ok(script) => script.warnings.iter().for_each(|warning| console::warning(warning)),
+            Err(lacking) => {
+                console::warning(&format!("{name} is skipped: tailcheck lacks {}", lacking.directive))
+            }
+        }
+    }
     Ok(scripts)
 }
 

@@ -6,13 +6,16 @@ mod faulty;
 mod interface;
 pub(crate) mod linked;
 pub(crate) mod lowered;
+mod outcomes;
 pub(crate) mod probe;
 pub(crate) mod process;
 mod select;
 mod start;
 mod store;
+mod trap_words;
 
 pub use interface::{Engine, EngineError, Knob};
+pub(crate) use outcomes::outcomes;
 pub(crate) use select::EngineName;
 pub(crate) use start::start;
 pub use store::{Import, Store, drive};

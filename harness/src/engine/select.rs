@@ -6,10 +6,11 @@ use std::str::FromStr;
 
 use strum::IntoEnumIterator;
 
-use super::faulty::{Fault, Faulty};
+use super::faulty::{Disguise, Fault, Faulty};
 use super::linked::reference::Reference;
 use super::linked::wasmtime::Backend;
 use super::linked::wasmtime::capi::Library;
+use super::trap_words::{Comparer, Translated, TrapWords};
 use super::{Engine, EngineError};
 
 /// An engine as the command line names it. It displays as it was parsed.
@@ -27,7 +28,9 @@ pub(crate) enum EngineName {
     Js(String),
     /// The script runner that this shell command runs.
     Wast(String),
-    Faulty(Fault),
+    /// An engine whose words for traps the file at this path maps.
+    Traps(PathBuf, Box<EngineName>),
+    Faulty(Fault, Option<Disguise>),
 }
 
 impl EngineName {
@@ -41,14 +44,14 @@ impl EngineName {
             names.push(EngineName::Wasmi);
         }
         names.push(EngineName::PlainReference);
-        names.extend(Fault::iter().map(EngineName::Faulty));
+        names.extend(Fault::iter().map(|fault| EngineName::Faulty(fault, None)));
         names
     }
 
     /// Whether the engine only tells if a whole script passed.
     pub fn is_script_runner(&self) -> bool {
         match self {
-            EngineName::Lowered(inner) => inner.is_script_runner(),
+            EngineName::Lowered(inner) | EngineName::Traps(_, inner) => inner.is_script_runner(),
             other => matches!(other, EngineName::Wast(_)),
         }
     }
@@ -78,7 +81,11 @@ impl EngineName {
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
             EngineName::Js(command) => Box::new(super::process::js::start(command)?),
             EngineName::Wast(command) => Box::new(super::command::wast::Runner::new(command)?),
-            EngineName::Faulty(fault) => Box::new(Faulty(*fault)),
+            EngineName::Traps(file, inner) => {
+                let comparer = if inner.is_script_runner() { Comparer::Runner } else { Comparer::Judge };
+                Box::new(Translated { words: TrapWords::load(file)?, engine: inner.open()?, comparer })
+            }
+            EngineName::Faulty(fault, disguise) => Box::new(Faulty(*fault, *disguise)),
         })
     }
 }
@@ -115,7 +122,16 @@ impl FromStr for EngineName {
             },
             ("js", command) => EngineName::Js(command.unwrap_or_default().into()),
             ("wast", command) => EngineName::Wast(command.unwrap_or_default().into()),
-            ("faulty", Some(fault)) if let Ok(fault) = fault.parse() => EngineName::Faulty(fault),
+            ("traps", Some(rest)) if let Some((file, inner)) = rest.split_once(':') => {
+                EngineName::Traps(file.into(), Box::new(inner.parse()?))
+            }
+            ("faulty", Some(fault)) if let Ok(fault) = fault.parse() => EngineName::Faulty(fault, None),
+            ("faulty", Some(rest))
+                if let Some((fault, disguise)) = rest.split_once('/')
+                    && let (Ok(fault), Ok(disguise)) = (fault.parse(), disguise.parse()) =>
+            {
+                EngineName::Faulty(fault, Some(disguise))
+            }
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -136,7 +152,9 @@ impl fmt::Display for EngineName {
             EngineName::Library(backend, path) => write!(f, "lib{}:{}", suffix(*backend), path.display()),
             EngineName::Js(command) => write!(f, "js:{command}"),
             EngineName::Wast(command) => write!(f, "wast:{command}"),
-            EngineName::Faulty(fault) => write!(f, "faulty:{fault}"),
+            EngineName::Traps(file, inner) => write!(f, "traps:{}:{inner}", file.display()),
+            EngineName::Faulty(fault, None) => write!(f, "faulty:{fault}"),
+            EngineName::Faulty(fault, Some(disguise)) => write!(f, "faulty:{fault}/{disguise}"),
         }
     }
 }
@@ -157,7 +175,14 @@ mod tests {
     #[test]
     fn every_name_reads_back_from_its_spelling() {
         let libraries = Backend::iter().map(|backend| EngineName::Library(backend, "a b/c:d.so".into()));
-        let commands = [EngineName::Js("A=b:c node".into()), EngineName::Wast("text:run {}".into())];
+        let commands = [
+            EngineName::Js("A=b:c node".into()),
+            EngineName::Wast("text:run {}".into()),
+            EngineName::Traps(
+                "a b.toml".into(),
+                Box::new(EngineName::Faulty(Fault::Leak, Some(Disguise::Killed))),
+            ),
+        ];
         for name in EngineName::built_in().into_iter().chain(libraries).chain(commands) {
             assert_eq!(name.to_string().parse(), Ok(name));
         }

@@ -14,6 +14,8 @@ pub trait Store {
     type Instance: Clone;
 
     /// Decodes, validates and compiles a module.
+    ///
+    /// [`Outcome::Unsupported`] counts as a refusal here: it is a finding if the engine has the module's features.
     fn compile(&mut self, wasm: &[u8]) -> Result<Self::Module, Outcome>;
 
     /// Instantiates a module and runs its start function. `imports` follows its import section.
@@ -28,6 +30,12 @@ pub trait Store {
 
     /// Reads an exported global.
     fn get(&mut self, instance: &Self::Instance, export: &str) -> Outcome;
+
+    /// The outcome of a module that `compile` called unsupported. Only the reference is taken at its word.
+    #[doc(hidden)]
+    fn declined(words: String) -> Outcome {
+        Outcome::Rejected(words)
+    }
 }
 
 /// Where one import comes from.
@@ -81,12 +89,13 @@ impl<'a, S: Store> Driver<'a, S> {
     fn step(&mut self, step: &'a Step) -> Result<Outcome, Outcome> {
         match step {
             Step::Module { instance, wasm } => {
-                let module = self.store.compile(wasm)?;
+                let module = self.compile(wasm)?;
                 let imports = self.resolve(wasm)?;
                 self.instances.insert(*instance, self.store.instantiate(&module, &imports)?);
             }
             Step::Define { definition, wasm } => {
-                self.definitions.insert(*definition, (self.store.compile(wasm)?, wasm));
+                let module = self.compile(wasm)?;
+                self.definitions.insert(*definition, (module, wasm));
             }
             Step::Instance { instance, definition } => {
                 let imports = self.resolve(self.definitions.get(definition).ok_or(Outcome::NotRun)?.1)?;
@@ -103,6 +112,13 @@ impl<'a, S: Store> Driver<'a, S> {
             Step::Get { instance, export } => return Ok(self.store.get(&self.instance(*instance)?, export)),
         }
         Ok(Outcome::Return(Vec::new()))
+    }
+
+    fn compile(&mut self, wasm: &[u8]) -> Result<S::Module, Outcome> {
+        self.store.compile(wasm).map_err(|failure| match failure {
+            Outcome::Unsupported(words) => S::declined(words),
+            other => other,
+        })
     }
 
     fn instance(&self, id: Id) -> Result<S::Instance, Outcome> {

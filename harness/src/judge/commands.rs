@@ -1,18 +1,22 @@
 //! Runs a case's commands on an engine and judges each, going on past a crash or a hang.
 
 use std::cell::LazyCell;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::time::Duration;
 
 use super::compare::{Context, Observations};
-use super::subject::Subject;
-use super::support;
+use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
+use super::{growth, support};
 use crate::case::{Case, Links, Outcome};
-use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
+use crate::engine::{EngineError, probe};
 
 /// After this many deaths among commands that share state, the rest of them are skipped.
 const MAX_DEATHS: usize = 8;
+
+/// Once patience is spent, a case gets this part of the timeout, but no less than a second.
+const IMPATIENT_PART: u32 = 10;
 
 /// What to do when the engine dies.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,15 +51,18 @@ pub(super) fn judge<'a>(
     on_death: OnDeath,
 ) -> Result<Vec<(Verdict, Outcome)>, EngineError> {
     let links = Links::of(case);
+    let Profile { timeout, stack, shows_values, .. } = subject.profile;
     let context =
-        Context { case, links: &links, observations: &|| observations(), timeout: subject.profile.timeout };
+        Context { case, links: &links, observations: &|| observations(), timeout, stack, shows_values };
     let count = case.commands.len();
     let mut run =
         Run { context, judged: vec![None; count], runnable: vec![true; count], doubted: HashSet::new() };
+    let profile = &subject.profile;
     for (index, command) in case.commands.iter().enumerate() {
-        let missing = command.step.wasm().and_then(|wasm| support::missing(wasm, subject.profile.features));
+        let missing = command.step.wasm().and_then(|wasm| support::missing(wasm, profile.features));
         if let Some(feature) = missing.filter(|_| run.runnable[index]) {
-            run.withdraw(index, Skip::Missing(feature));
+            let failed = profile.support.failures.contains_key(&feature);
+            run.withdraw(index, if failed { Skip::FailedProbe(feature) } else { Skip::Missing(feature) });
         }
     }
     let mut ending = run.batch(subject, &Vec::from_iter(0..count))?;
@@ -80,6 +87,8 @@ pub(super) fn judge<'a>(
 enum Ending {
     Finished,
     Died,
+    /// The engine died, but has since passed that command, so those after it are still to be run.
+    Recovered,
     /// A first hang or kill may be the machine's doing, so the command is tried again.
     Doubted,
 }
@@ -103,23 +112,55 @@ impl Run<'_> {
         }
     }
 
+    /// The time that the engine gets for these commands.
+    fn timeout(&self, subject: &Subject, indices: &[usize]) -> Duration {
+        let timeout = subject.profile.timeout;
+        match (subject.patience, subject.seconds_per_step) {
+            (Patience::Spent, _) => (timeout / IMPATIENT_PART).max(Duration::from_secs(1)).min(timeout),
+            (Patience::Full, Some(speed)) => {
+                self.context.cost(indices.iter().copied()).allowance(timeout, speed)
+            }
+            (Patience::Full, None) => timeout,
+        }
+    }
+
     /// Runs these commands, and judges those that have no verdict yet.
     fn batch(&mut self, subject: &mut Subject, indices: &[usize]) -> Result<Ending, EngineError> {
         let case = self.context.case;
         let indices: Vec<usize> = indices.iter().copied().filter(|index| self.runnable[*index]).collect();
+        let timeout = self.timeout(subject, &indices);
         let outcomes = match indices.len() {
             0 => Vec::new(),
-            all if all == case.commands.len() => subject.run(case)?,
-            _ => subject.run(&case.select(indices.iter().copied()))?,
+            all if all == case.commands.len() => subject.run_within(case, timeout)?,
+            _ => subject.run_within(&case.select(indices.iter().copied()), timeout)?,
         };
         for (index, outcome) in indices.into_iter().zip(outcomes) {
             let suspect = matches!(outcome, Outcome::Hang | Outcome::Killed);
-            if suspect && self.doubted.insert(self.context.links.group(index)) {
+            let abandoned = outcome == Outcome::Hang && subject.patience == Patience::Spent;
+            if suspect && !abandoned && self.doubted.insert(self.context.links.group(index)) {
+                if outcome == Outcome::Hang && subject.seconds_per_step.is_none() {
+                    subject.seconds_per_step = Some(probe::seconds_per_step(&mut *subject.engine)?);
+                }
                 return Ok(Ending::Doubted);
             }
             let died = suspect || matches!(outcome, Outcome::Crash(_));
             if died || self.judged[index].is_none() {
-                self.judged[index] = Some((self.context.compare(index, &outcome), outcome));
+                let verdict = match abandoned {
+                    true => Verdict::Inconclusive(Freedom::NotAwaited),
+                    false => self.context.compare(index, &outcome),
+                };
+                if let Verdict::Inconclusive(Freedom::EngineLimit | Freedom::Killed | Freedom::TooSlow) =
+                    verdict
+                    && let Some(ending) = self.judge_by_growth(subject, index, &outcome)?
+                {
+                    return Ok(ending);
+                }
+                if let (Verdict::Inconclusive(Freedom::UnknownTrap), Outcome::Trap(trap, _)) =
+                    (&verdict, &outcome)
+                {
+                    subject.unknown_traps.insert(trap.message.clone());
+                }
+                self.judged[index] = Some((self.unless_beyond_limit(subject, index, verdict)?, outcome));
             }
             if died {
                 self.withdraw(index, Skip::EarlierFailure);
@@ -129,30 +170,105 @@ impl Run<'_> {
         Ok(Ending::Finished)
     }
 
+    /// The commands of its group up to this one, without those that have failed or cannot run.
+    fn leading_to(&self, last: usize) -> Vec<usize> {
+        let is_sound = |index: &usize| {
+            self.runnable[*index] && matches!(self.judged[*index], None | Some((Verdict::Agree, _)))
+        };
+        let earlier = self.context.links.members(last).take_while(|index| *index < last);
+        earlier.filter(is_sound).chain([last]).collect()
+    }
+
+    /// Settles a death at `first` that a long chain may have caused. That chain may come later, since an
+    /// engine that reports only at the end of a case seems to have died at its start.
+    fn judge_by_growth(
+        &mut self,
+        subject: &mut Subject,
+        first: usize,
+        outcome: &Outcome,
+    ) -> Result<Option<Ending>, EngineError> {
+        let Context { case, links, observations, .. } = self.context;
+        let facts = |index: usize| &observations()[index].1;
+        let is_suspect =
+            |index: &usize| *index >= first && self.runnable[*index] && growth::is_long_chain(facts(*index));
+        let is_placed = subject.profile.shows_values && is_suspect(&first);
+        let suspects =
+            links.members(first).filter(|index| is_suspect(index) && (!is_placed || *index == first));
+        let Some(chain) = suspects.max_by_key(|index| facts(*index).tail_calls) else { return Ok(None) };
+        let commands = self.leading_to(chain);
+        let Some(verdict) =
+            growth::judge(subject, &case.select(commands.iter().copied()), chain, facts(chain))?
+        else {
+            return Ok(None);
+        };
+        let ending = if verdict == Verdict::Agree { Ending::Recovered } else { Ending::Died };
+        for index in commands {
+            self.judged[index].get_or_insert((Verdict::Agree, Outcome::AsExpected));
+        }
+        self.judged[chain] = Some((verdict, outcome.clone()));
+        self.withdraw(chain, Skip::EarlierFailure);
+        Ok(Some(ending))
+    }
+
+    /// Asks the engine whether it is the size of a module that it refuses.
+    fn unless_beyond_limit(
+        &self,
+        subject: &mut Subject,
+        index: usize,
+        verdict: Verdict,
+    ) -> Result<Verdict, EngineError> {
+        match &verdict {
+            Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::RejectsValid => {}
+            Verdict::Inconclusive(Freedom::EngineLimit) => {}
+            _ => return Ok(verdict),
+        }
+        let case = self.context.case;
+        // An engine that compiles lazily refuses a module when it is called.
+        let refused =
+            if case.commands[index].step.wasm().is_some() { vec![index] } else { self.leading_to(index) };
+        let is_limit =
+            probe::is_beyond_limit(&mut *subject.engine, subject.profile.features, &case.select(refused))?;
+        Ok(if is_limit { Verdict::Inconclusive(Freedom::MeasuredLimit) } else { verdict })
+    }
+
     /// A command that was not judged to its end may have left another state than the script counts on,
     /// so a later difference in its group proves nothing. A crash is wrong in any state.
     fn finish(self) -> Vec<(Verdict, Outcome)> {
         let links = self.context.links;
-        let is_unjudged =
-            |verdict: &Verdict| matches!(verdict, Verdict::Skipped(_) | Verdict::Inconclusive(_));
         let mut unknown = HashSet::new();
+        let mut first_unjudged: HashMap<usize, Verdict> = HashMap::new();
+        let mut has_failed = false;
         let mut settled: Vec<(Verdict, Outcome)> = Vec::with_capacity(self.judged.len());
         for (index, judged) in self.judged.into_iter().enumerate() {
             let (verdict, outcome) =
                 judged.unwrap_or((Verdict::Skipped(Skip::EarlierFailure), Outcome::NotRun));
-            let excused = unknown.contains(&links.group(index)) && !matches!(outcome, Outcome::Crash(_));
-            if !self.runnable[index] || is_unjudged(&verdict) {
-                unknown.insert(links.group(index));
-            }
+            let group = links.group(index);
             let verdict = match verdict {
-                Verdict::Diverge(_) if excused => Verdict::Inconclusive(Freedom::UnknownState),
-                // If what it needs did not fail but went unjudged, it is counted for the same reason.
+                Verdict::Diverge(_) if unknown.contains(&group) && !matches!(outcome, Outcome::Crash(_)) => {
+                    Verdict::Inconclusive(Freedom::UnknownState)
+                }
+                // If what came before did not fail but went unjudged, this is counted for the same reason.
                 Verdict::Skipped(Skip::EarlierFailure) => {
                     let mut needed = links.needs(index).iter().map(|needed| &settled[*needed].0);
-                    needed.find(|verdict| is_unjudged(verdict)).cloned().unwrap_or(verdict)
+                    match needed.find(|verdict| !verdict.is_judged()) {
+                        Some(cause) => cause.clone(),
+                        None if has_failed => verdict,
+                        None => {
+                            first_unjudged.get(&group).cloned().unwrap_or(Verdict::Skipped(Skip::NoAnswer))
+                        }
+                    }
                 }
                 verdict => verdict,
             };
+            // A trap of unknown kind came where it should, and left the state that it should.
+            let is_in_step = verdict.is_judged() || verdict == Verdict::Inconclusive(Freedom::UnknownTrap);
+            if !self.runnable[index] || !is_in_step {
+                unknown.insert(group);
+            }
+            if !verdict.is_judged() {
+                first_unjudged.entry(group).or_insert_with(|| verdict.clone());
+            }
+            has_failed |= matches!(verdict, Verdict::Diverge(_));
             settled.push((verdict, outcome));
         }
         settled

@@ -2,34 +2,18 @@
 
 use std::time::Duration;
 
+use super::cost::{Cost, is_shallow};
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
 use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Trap, Value};
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
+use crate::engine::probe::Stack;
 
 /// What the reference did with each command of a case.
 pub(super) type Observations = [(Outcome, Facts)];
 
-/// Every engine has room for this many frames that hold this many slots between them.
-const SHALLOW_DEPTH: u64 = 16;
-const SHALLOW_SLOTS: u64 = 4096;
-
-/// The slowest engine on a busy machine takes at least this many steps a second.
-const SLOWEST_STEPS_PER_SECOND: f64 = 100_000.0;
-/// What a command and a byte of a module may cost that engine, in steps.
-const STEPS_PER_COMMAND: u64 = 500;
-const STEPS_PER_BYTE: u64 = 10;
-/// Optimizers take quadratic time over many live values. Each byte costs one more step for this many others.
-const BYTES_PER_FURTHER_STEP: u64 = 300;
-/// The frames that fill that engine's stack.
-const SLOWEST_STACK: u64 = 10_000;
-
 /// Every engine grants a case this many bytes of memories and tables. Beyond them, a grow may fail.
 pub(crate) const GRANTED_MEMORY: u64 = 64 << 20;
-
-pub(super) fn is_shallow(facts: &Facts) -> bool {
-    facts.peak_depth <= SHALLOW_DEPTH && facts.peak_slots <= SHALLOW_SLOTS
-}
 
 /// A case whose commands are being judged.
 pub(super) struct Context<'a> {
@@ -38,13 +22,15 @@ pub(super) struct Context<'a> {
     /// Called only on a mismatch, since a script that passes needs no reference.
     pub observations: &'a dyn Fn() -> &'a Observations,
     pub timeout: Duration,
+    pub stack: Stack,
+    pub shows_values: bool,
 }
 
 impl Context<'_> {
     pub fn compare(&self, index: usize, outcome: &Outcome) -> Verdict {
         let expect = &self.case.commands[index].expect;
         match outcome {
-            _ if holds(expect, outcome) => Verdict::Agree,
+            _ if expect.holds(outcome) => Verdict::Agree,
             Outcome::NotRun => Verdict::Skipped(Skip::EarlierFailure),
             Outcome::Unsupported(what) => Verdict::Skipped(Skip::Unsupported(what.clone())),
             Outcome::Limit(_) => Verdict::Inconclusive(Freedom::EngineLimit),
@@ -69,13 +55,16 @@ impl Context<'_> {
                 return Verdict::Agree;
             }
         }
-        let mut note = (!holds(&command.expect, reference) && !matches!(outcome, Outcome::Crash(_)))
+        let mut note = (!command.expect.holds(reference) && !matches!(outcome, Outcome::Crash(_)))
             .then(|| format!("the script may be wrong: the reference gives {}", describe(reference)));
         let refusal = matches!(command.expect, Expect::Invalid(_) | Expect::Malformed(_));
         let symptom = match (&command.expect, outcome) {
             (_, Outcome::Crash(message)) => Symptom::new(Kind::Crash, message),
             _ if matches!(reference, Outcome::Unsupported(_)) => {
                 return Verdict::Skipped(Skip::OtherProposal);
+            }
+            (_, Outcome::Return(_) | Outcome::Rejected(_) | Outcome::NotAsExpected(_)) if facts.disputed => {
+                return Verdict::Inconclusive(Freedom::Disputed);
             }
             _ if self.grows_large(index) => return Verdict::Inconclusive(Freedom::FailedGrow),
             // What is too large for the reference may take an engine any time to set up.
@@ -134,46 +123,16 @@ impl Context<'_> {
             && modest.observe(&self.case.select(earlier())).iter().any(refused)
     }
 
-    /// Whether the commands that ran with this one could rightly take a slow engine the whole timeout.
-    ///
-    /// A script that asserts the end of what the reference cannot finish has only its own word to go by.
-    fn is_long(&self, index: usize) -> bool {
+    pub fn cost(&self, indices: impl Iterator<Item = usize>) -> Cost {
         let observations = (self.observations)();
-        let cost = |other: usize| {
-            let bytes = self.case.commands[other].step.wasm().map_or(0, <[u8]>::len) as u64;
-            let steps = match &observations[other] {
-                (Outcome::Limit(_), _) => 0,
-                (Outcome::Exhaustion, facts) => deep_cost(facts, SLOWEST_STACK),
-                (_, facts) => deep_cost(facts, facts.peak_depth),
-            };
-            steps + STEPS_PER_COMMAND + bytes * (STEPS_PER_BYTE + bytes / BYTES_PER_FURTHER_STEP)
-        };
-        let steps: u64 = self.links.members(index).map(cost).sum();
-        steps as f64 > self.timeout.as_secs_f64() * SLOWEST_STEPS_PER_SECOND
+        Cost::of(indices.map(|index| (&self.case.commands[index], &observations[index])), self.stack)
     }
-}
 
-/// What a command may cost if its recursion goes `depth` frames deep. An engine may walk all of them at
-/// each throw, for a backtrace, and at each allocation, for a collection.
-fn deep_cost(facts: &Facts, depth: u64) -> u64 {
-    let walks = if facts.allocates && !is_shallow(facts) { depth * depth } else { 0 };
-    let share = depth.max(1) as f64 / facts.peak_depth.max(1) as f64;
-    (facts.steps as f64 * share) as u64 + walks
-}
-
-/// Whether the outcome is the expected one.
-pub(super) fn holds(expect: &Expect, outcome: &Outcome) -> bool {
-    match (expect, outcome) {
-        (Expect::Return(patterns), Outcome::Return(values)) => Pattern::all_match(patterns, values),
-        (Expect::Trap(expected), Outcome::Trap(trap, _)) => expected.matches(trap),
-        (_, Outcome::AsExpected)
-        | (Expect::Success, Outcome::Return(_))
-        | (Expect::Exhaustion, Outcome::Exhaustion)
-        | (Expect::Exception, Outcome::Exception)
-        // Engines do not say whether decoding or validation failed.
-        | (Expect::Invalid(_) | Expect::Malformed(_), Outcome::Rejected(_))
-        | (Expect::Unlinkable(_), Outcome::Unlinkable(_)) => true,
-        _ => false,
+    /// Whether the commands up to this one could rightly take a slow engine the whole timeout.
+    /// A script runner does not say how far it came, so there the later ones count too.
+    fn is_long(&self, index: usize) -> bool {
+        let ran = self.links.members(index).take_while(|other| *other <= index || !self.shows_values);
+        self.cost(ran).may_exceed(self.timeout)
     }
 }
 
@@ -220,7 +179,7 @@ pub(crate) fn describe(outcome: &Outcome) -> String {
 }
 
 /// An expectation in words.
-fn describe_expectation(expect: &Expect) -> String {
+pub(super) fn describe_expectation(expect: &Expect) -> String {
     match expect {
         Expect::Success => "success".into(),
         Expect::Return(patterns) => results(patterns.iter().map(Pattern::to_string)),

@@ -4,7 +4,7 @@ use super::answer::Answered;
 use super::commands::{self, OnDeath};
 use super::subject::{Oracle, Subject};
 use super::verdict::{Divergence, Kind, Skip, Verdict};
-use super::{compare, metamorphic};
+use super::{compare, cost, metamorphic};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
 
@@ -67,7 +67,7 @@ pub(crate) fn trial(subject: &mut Subject, answered: Answered) -> Result<Trial, 
 /// The command that runs a long chain, and its hops, in a case that gives no engine cause to grow.
 pub(super) fn long_chain(answered: &Answered) -> Option<(usize, u64)> {
     let facts = answered.observations.iter().map(|(_, facts)| facts);
-    let lean = facts.clone().all(|facts| compare::is_shallow(facts) && !facts.allocates);
+    let lean = facts.clone().all(|facts| cost::is_shallow(facts) && !facts.allocates);
     let hops = facts.map(|facts| facts.tail_calls - facts.host_tail_calls).enumerate();
     hops.max_by_key(|(_, hops)| *hops).filter(|(_, hops)| lean && *hops >= WATCHED_HOPS)
 }

@@ -4,7 +4,8 @@
 //! afterwards which of two outcomes it would have given.
 
 use super::answer::pattern;
-use super::compare::{Observations, describe, holds, is_shallow};
+use super::compare::{Observations, describe};
+use super::cost::is_shallow;
 use super::subject::Subject;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
 use crate::case::{Case, Expect, Outcome, Trap};
@@ -66,7 +67,7 @@ fn compare(command: usize, [original, lowered]: [&Outcome; 2], answer: &Expect, 
         (Return(_), Return(_)) => Kind::WrongResult.into(),
         _ => Kind::WrongTrap.into(),
     };
-    let (expected, actual, note) = match holds(answer, original) {
+    let (expected, actual, note) = match answer.holds(original) {
         true => (
             original,
             lowered,

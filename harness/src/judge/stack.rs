@@ -7,23 +7,30 @@
 use serde::{Deserialize, Serialize};
 
 use super::answer::{Answered, answer};
+use super::cost;
 use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, long_chain, trial};
-use super::subject::Subject;
+use super::subject::{Profile, Subject};
 use super::verdict::{Freedom, Kind, Verdict};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Reference};
+use crate::engine::probe::Stack;
 use crate::generate::Probe;
 
 /// Lap counts for the screen, and for the slope. The last repeats the first, to show a moved baseline.
 const SCREEN: [u32; 2] = [1, 33];
 const SERIES: [u32; 5] = [1, 10, 100, 1000, 1];
 
-/// At 16 bytes a hop this overflows a stack of 16 MiB.
+/// The shortest chain of a depth check: long enough to raise the resident size, or to reach an optimizing tier.
 const LONG_CHAIN: u64 = 1 << 20;
-/// Script runners are slow interpreters, or have stacks of 1 MiB at most.
+/// The same for a script runner, which is often a slow interpreter.
 const SCRIPT_RUNNER_CHAIN: u64 = 1 << 17;
 const LONGEST_PROOF: u64 = 1 << 25;
+/// A chain has this many hops for each frame that the stack holds, since only some hops of a lap may leak.
+const HOPS_PER_FRAME: u64 = 4;
+/// About what a hop of a generated chain, and a frame of its recursion, take the reference.
+const STEPS_PER_HOP: u64 = 32;
+const STEPS_PER_FRAME: u64 = 8;
 /// A little more than is conclusive, since a chain's last lap may be cut short.
 const HEAP_PROOF: u64 = CONCLUSIVE_HOPS + LONG_CHAIN;
 
@@ -47,6 +54,17 @@ pub(crate) struct Headroom {
     pub frames: u32,
 }
 
+/// The hops of a chain that overflows this stack if it leaks, unless that would be too many.
+fn overflowing(stack: Stack) -> Option<u64> {
+    let Stack::Below(frames) = stack else { return None };
+    Some(frames * HOPS_PER_FRAME).filter(|hops| *hops <= LONGEST_PROOF)
+}
+
+/// Whether every generated chain is screened by its headroom. That fills the stack, so it must be small.
+pub(crate) fn is_screened(profile: &Profile) -> bool {
+    profile.shows_values && overflowing(profile.stack).is_some_and(|hops| hops <= LONG_CHAIN)
+}
+
 /// A generated chain that the reference has answered.
 pub(crate) struct Chain<'a> {
     answered: &'a Answered,
@@ -67,13 +85,13 @@ impl<'a> Chain<'a> {
 
     /// Judges the case, and screens its chain for a leak in the same run.
     pub fn screen(&self, subject: &mut Subject) -> Result<Trial, EngineError> {
-        if !subject.profile.shows_values {
-            return trial(subject, self.answered.clone());
-        }
         // A chain that is long already needs no screen, and a probe's recursion would raise the resident size.
         if let Some((_, hops)) = long_chain(self.answered) {
             let watched = trial(subject, self.answered.clone())?;
             return if grew(&watched, hops) { self.run(subject, HEAP_PROOF) } else { Ok(watched) };
+        }
+        if !is_screened(&subject.profile) {
+            return trial(subject, self.answered.clone());
         }
         let (screened, headroom) = self.sink(subject, &SCREEN)?;
         if !matches!(headroom[..], [short, long] if long.frames < short.frames) {
@@ -88,30 +106,66 @@ impl<'a> Chain<'a> {
 
     /// Judges the case, measures its headroom, and runs a chain long enough to show a leak of any kind.
     pub fn measure(&self, subject: &mut Subject) -> Result<(Trial, Measurement), EngineError> {
-        let shows_values = subject.profile.shows_values;
+        let Profile { shows_values, stack, .. } = subject.profile;
+        if shows_values
+            && !is_screened(&subject.profile)
+            && let Some(flat) = self.measure_large_stack(subject)?
+        {
+            return self.lengthen(subject, LONG_CHAIN, flat);
+        }
         let (first, mut headroom) = self.sink(subject, if shows_values { &SERIES } else { &[] })?;
         let leak = leak(&headroom);
         let frames_per_hop = (!headroom.is_empty()).then(|| leak.map_or(0.0, Leak::frames_per_hop));
         headroom.truncate(SERIES.len() - 1);
-        let mut hops = if shows_values { LONG_CHAIN } else { SCRIPT_RUNNER_CHAIN };
-        let mut last = match leak {
-            _ if first.verdict != Verdict::Agree => {
-                hops = 0;
-                first
+        let measurement = Measurement { headroom, frames_per_hop, ..Measurement::default() };
+        if first.verdict != Verdict::Agree {
+            return Ok((first, measurement));
+        }
+        if let Some(leak) = leak {
+            let proof = self.prove(subject, leak)?;
+            if proof.verdict != Verdict::Agree {
+                return Ok((proof, Measurement { hops: leak.proof(), ..measurement }));
             }
-            Some(leak) => {
-                hops = leak.proof();
-                self.prove(subject, leak)?
-            }
-            None => self.run(subject, hops)?,
-        };
-        if grew(&last, hops) {
+        }
+        let shortest = if shows_values { LONG_CHAIN } else { SCRIPT_RUNNER_CHAIN };
+        let hops = overflowing(stack).unwrap_or_default().max(shortest);
+        let (mut last, measurement) = self.lengthen(subject, hops, measurement)?;
+        if last.verdict == Verdict::Agree && overflowing(stack).is_none() {
+            last.verdict = Verdict::Inconclusive(Freedom::StackTooLarge);
+        }
+        Ok((last, measurement))
+    }
+
+    /// A chain that overflows a large stack takes too long. But headroom shows a leak however much is left,
+    /// so it is compared after a long chain and a short one. `None` unless it is the same, or nearly.
+    fn measure_large_stack(&self, subject: &mut Subject) -> Result<Option<Measurement>, EngineError> {
+        let (_, headroom) = self.sink(subject, &[self.laps(LONG_CHAIN), 1])?;
+        let [long, short] = headroom[..] else { return Ok(None) };
+        // An optimizer's frames differ by a little, and a leak takes a frame for every few hops.
+        let is_flat = u64::from(short.frames.abs_diff(long.frames)) < LONG_CHAIN >> 10;
+        let flat =
+            Measurement { headroom: vec![short, long], frames_per_hop: Some(0.0), ..Measurement::default() };
+        Ok(is_flat.then_some(flat))
+    }
+
+    /// Runs a chain of so many hops, and a far longer one if that raised the resident size.
+    fn lengthen(
+        &self,
+        subject: &mut Subject,
+        mut hops: u64,
+        measurement: Measurement,
+    ) -> Result<(Trial, Measurement), EngineError> {
+        let mut last = self.run(subject, hops)?;
+        if grew(&last, hops) && hops < HEAP_PROOF {
             hops = HEAP_PROOF;
             last = self.run(subject, hops)?;
         }
-        let measurement =
-            Measurement { headroom, frames_per_hop, hops, resident_growth: last.resident_growth };
+        let measurement = Measurement { hops, resident_growth: last.resident_growth, ..measurement };
         Ok((last, measurement))
+    }
+
+    fn laps(&self, hops: u64) -> u32 {
+        hops.div_ceil(self.probe.hops_per_lap.max(1).into()) as u32
     }
 
     fn call(&self, export: &str, laps: Option<u32>) -> Step {
@@ -127,7 +181,10 @@ impl<'a> Chain<'a> {
         for laps in laps {
             answered.case.assert(self.call(Probe::SINK, Some(*laps)), Expect::Exhaustion);
             answered.case.push(self.call(Probe::HEADROOM, None));
-            let deep = Facts { peak_depth: u64::MAX, ..Facts::default() };
+            let peak_depth = cost::frames(subject.profile.stack);
+            let hops = u64::from(*laps) * u64::from(self.probe.hops_per_lap);
+            let steps = hops * STEPS_PER_HOP + peak_depth * STEPS_PER_FRAME;
+            let deep = Facts { peak_depth, steps, ..Facts::default() };
             answered
                 .observations
                 .extend([(Outcome::Exhaustion, deep), (Outcome::Return(Vec::new()), Facts::default())]);
@@ -154,9 +211,9 @@ impl<'a> Chain<'a> {
     fn run(&self, subject: &mut Subject, hops: u64) -> Result<Trial, EngineError> {
         let mut case: Case = self.answered.case.clone();
         case.commands.retain(|command| !matches!(command.step, Step::Invoke { .. } | Step::Get { .. }));
-        let laps = hops.div_ceil(self.probe.hops_per_lap.max(1).into());
-        case.push(self.call(Probe::RUN, Some(laps as u32)));
-        trial(subject, answer(case, Reference::default()))
+        case.push(self.call(Probe::RUN, Some(self.laps(hops))));
+        // The chain ends by construction, however wide its hops.
+        trial(subject, answer(case, Reference { fuel: 1 << 40, ..Reference::default() }))
     }
 
     fn prove(&self, subject: &mut Subject, leak: Leak) -> Result<Trial, EngineError> {
@@ -175,7 +232,7 @@ impl<'a> Chain<'a> {
             }
             // A chain that should have overflowed four times over and did not has no leak.
             Verdict::Agree if leak.proof() == LONGEST_PROOF => {
-                proof.verdict = Verdict::Inconclusive(Freedom::UnprovenLeak);
+                proof.verdict = Verdict::Inconclusive(Freedom::StackTooLarge);
             }
             _ => {}
         }

@@ -1,10 +1,11 @@
 //! The engine under test, together with what probing found out about it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::case::{Case, Expect, Features, Id, Outcome, Pattern, Step, Value};
-use crate::engine::{Engine, EngineError, Knob, lowered, probe};
+use crate::case::{Case, Feature, Features, Outcome};
+use crate::engine::probe::{self, Limits, Stack, Support};
+use crate::engine::{Engine, EngineError, Knob, lowered, outcomes};
 
 /// What an engine's outcomes for a whole case are compared with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,70 +20,113 @@ pub(crate) enum Oracle {
 #[derive(Clone, Debug)]
 pub(crate) struct Profile {
     pub version: String,
+    pub support: Support,
+    /// The features that cases may use.
     pub features: Features,
     pub knobs: Vec<Knob>,
     /// False for a script runner, which only says whether an assertion held.
     pub shows_values: bool,
-    /// How long the engine gets for one case.
+    pub stack: Stack,
+    pub limits: Limits,
+    /// What cannot be seen of this engine, in a few words each.
+    pub blind_spots: Vec<&'static str>,
+    /// How long the engine gets for one case, unless its speed earns it more.
     pub timeout: Duration,
     pub oracle: Oracle,
+}
+
+impl Profile {
+    /// What no check of this engine covers.
+    pub fn not_tested(&self) -> Vec<String> {
+        let absent = Features::all().iter().filter(|feature| !self.features.has(*feature));
+        let blind_spots = self.blind_spots.iter().map(ToString::to_string);
+        absent.map(|feature| feature.to_string()).chain(self.limits.beyond()).chain(blind_spots).collect()
+    }
+}
+
+/// Whether a case that misses its timeout is given every chance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Patience {
+    Full,
+    /// The job has already failed on a hang, and more of them would only take time.
+    Spent,
 }
 
 /// A running engine.
 pub(crate) struct Subject {
     pub engine: Box<dyn Engine>,
     pub profile: Profile,
+    pub patience: Patience,
+    /// The engine's speed. Most engines never miss a timeout, so it is measured only when one does.
+    pub seconds_per_step: Option<f64>,
+    /// The messages of traps whose kind is unknown, until a caller takes them.
+    pub unknown_traps: BTreeSet<String>,
 }
 
 impl Subject {
+    /// One more copy of an engine that has been probed.
+    pub fn new(engine: Box<dyn Engine>, profile: Profile) -> Subject {
+        Subject {
+            engine,
+            profile,
+            patience: Patience::Full,
+            seconds_per_step: None,
+            unknown_traps: BTreeSet::new(),
+        }
+    }
+
+    /// Learns what it takes to judge a given case.
     pub fn probe(mut engine: Box<dyn Engine>, timeout: Duration) -> Result<Subject, EngineError> {
-        let features = probe::features(&mut *engine)?;
+        let support = probe::support(&mut *engine)?;
         let profile = Profile {
             version: engine.version(),
-            features,
+            features: support.features,
+            support,
             knobs: engine.knobs(),
-            shows_values: true,
+            shows_values: probe::shows_values(&mut *engine)?,
+            stack: Stack::USUAL,
+            limits: Limits::default(),
+            blind_spots: Vec::new(),
             timeout,
             oracle: Oracle::Reference,
         };
-        let mut subject = Subject { engine, profile };
-        let mut case = Case::default();
-        let wasm = wat::parse_str(r#"(module (func (export "one") (result i32) (i32.const 1)))"#);
-        case.push(Step::Module { instance: Id(0), wasm: wasm.expect("the module is well-formed") });
-        let call = Step::Invoke { instance: Id(0), export: "one".into(), args: Vec::new() };
-        case.assert(call, Expect::Return(vec![Pattern::Exactly(Value::I32(1))]));
-        subject.profile.shows_values = subject.run(&case)?[1] != Outcome::AsExpected;
-        Ok(subject)
+        Ok(Subject::new(engine, profile))
+    }
+
+    /// Learns what it takes to make cases for the engine.
+    pub fn measure(&mut self) -> Result<(), EngineError> {
+        let (engine, profile) = (&mut *self.engine, &mut self.profile);
+        // A failed probe is one finding. Cases with its feature would repeat it, and bury all others.
+        let failed = profile.support.failures.keys().filter(|feature| **feature != Feature::TailCall);
+        profile.features = failed.fold(profile.features, |features, failed| features.without(*failed));
+        profile.stack = Stack::measure(engine)?;
+        profile.limits = Limits::measure(engine, profile.features)?;
+        if !probe::tells_traps_apart(engine)? {
+            profile.blind_spots.push("kinds of trap");
+        }
+        // A process that has just died tells no size, so the engine first runs something.
+        probe::shows_values(engine)?;
+        if engine.take_resident_peak().is_none() {
+            profile.blind_spots.push("leaks to the heap");
+        }
+        Ok(())
     }
 
     /// One outcome for each command.
     pub fn run(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
-        self.collect(case, |engine, report| engine.run(case, report))
+        outcomes(case, |report| self.engine.run(case, report))
+    }
+
+    /// The same, with another timeout than the usual one.
+    pub fn run_within(&mut self, case: &Case, timeout: Duration) -> Result<Vec<Outcome>, EngineError> {
+        self.engine.set_timeout(timeout);
+        let outcomes = self.run(case);
+        self.engine.set_timeout(self.profile.timeout);
+        outcomes
     }
 
     /// One outcome for each command, with every module lowered.
     pub fn run_lowered(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
-        self.collect(case, |engine, report| lowered::run(engine, case, report))
-    }
-
-    /// An engine that runs in this process may panic: that is a crash.
-    fn collect(
-        &mut self,
-        case: &Case,
-        run: impl FnOnce(&mut dyn Engine, &mut dyn FnMut(Outcome)) -> Result<(), EngineError>,
-    ) -> Result<Vec<Outcome>, EngineError> {
-        let mut outcomes = Vec::with_capacity(case.commands.len());
-        match catch_unwind(AssertUnwindSafe(|| run(&mut *self.engine, &mut |outcome| outcomes.push(outcome))))
-        {
-            Ok(result) => result?,
-            Err(panic) => {
-                let message = panic.downcast_ref::<String>().map(String::as_str);
-                let message = message.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-                outcomes.truncate(case.commands.len().saturating_sub(1));
-                outcomes.push(Outcome::Crash(format!("panicked: {message}")));
-            }
-        }
-        outcomes.resize(case.commands.len(), Outcome::NotRun);
-        Ok(outcomes)
+        outcomes(case, |report| lowered::run(&mut *self.engine, case, report))
     }
 }

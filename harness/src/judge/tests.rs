@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use super::verdict::Freedom;
 use super::*;
-use crate::case::{Case, Features, Outcome, Trap, TrapKind, Value};
-use crate::engine::linked::reference::Reference;
+use crate::case::{Case, Outcome, Trap, TrapKind, Value};
+use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::{Engine, EngineError};
 use crate::formats::read::test_case;
 
@@ -29,21 +28,23 @@ impl Engine for Scripted {
     }
 }
 
+/// An engine that has all features, and is as fast as can be.
+fn subject(engine: impl Engine + 'static) -> Subject {
+    let probed = Subject::probe(Box::new(Reference::default()), Duration::from_secs(10)).unwrap();
+    Subject { engine: Box::new(engine), seconds_per_step: Some(0.0), ..probed }
+}
+
 fn scripted(outcomes: &[Outcome]) -> Subject {
-    let profile = Profile {
-        version: String::new(),
-        features: Features::all(),
-        knobs: Vec::new(),
-        shows_values: true,
-        oracle: Oracle::Reference,
-        timeout: Duration::from_secs(10),
-    };
-    Subject { engine: Box::new(Scripted(Vec::from(outcomes).into_iter())), profile }
+    subject(Scripted(Vec::from(outcomes).into_iter()))
 }
 
 /// The kind of finding, or else the reason why there is none.
 fn judged(script: &str, outcomes: &[Outcome]) -> Result<Kind, Option<Freedom>> {
-    match trial(&mut scripted(outcomes), answer(test_case(script), Reference::default())).unwrap().verdict {
+    judged_on(script, scripted(outcomes))
+}
+
+fn judged_on(script: &str, mut subject: Subject) -> Result<Kind, Option<Freedom>> {
+    match trial(&mut subject, answer(test_case(script), Reference::default())).unwrap().verdict {
         Verdict::Diverge(divergence) => Ok(divergence.symptom.kind),
         Verdict::Inconclusive(freedom) => Err(Some(freedom)),
         Verdict::Agree => Err(None),
@@ -64,7 +65,56 @@ fn a_hang_counts_only_if_it_repeats_on_little_work() {
     let twice = [Outcome::Hang, Outcome::Hang];
     assert_eq!(judged(&countdown("return_call", 10), &twice), Ok(Kind::Hang));
     assert_eq!(judged(&countdown("return_call", 10), &twice[..1]), Err(None));
-    assert_eq!(judged(&countdown("return_call", 400_000), &twice), Err(Some(Freedom::TooSlow)));
+    assert_eq!(
+        judged(&countdown("return_call", 400_000), &vec![Outcome::Hang; 3]),
+        Err(Some(Freedom::TooSlow))
+    );
+}
+
+/// The reference, but a case has this outcome if it takes over 100,000 steps and `picks` picks it.
+struct Breaks(Outcome, Box<dyn FnMut(&Facts) -> bool>);
+
+impl Engine for Breaks {
+    fn version(&self) -> String {
+        "breaks".into()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        for (outcome, facts) in Reference::default().observe(case) {
+            report(if facts.steps > 100_000 && self.1(&facts) { self.0.clone() } else { outcome });
+        }
+        Ok(())
+    }
+}
+
+fn judged_long_chain(
+    outcome: Outcome,
+    picks: impl FnMut(&Facts) -> bool + 'static,
+) -> Result<Kind, Option<Freedom>> {
+    judged_on(&countdown("return_call", 400_000), subject(Breaks(outcome, Box::new(picks))))
+}
+
+#[test]
+fn a_long_chain_is_not_excused_if_its_short_twin_is_right() {
+    let chains = |facts: &Facts| facts.tail_calls > 0;
+    assert_eq!(judged_long_chain(Outcome::Killed, chains), Ok(Kind::StackGrowth));
+    assert_eq!(judged_long_chain(Outcome::Limit("out of memory".into()), chains), Ok(Kind::StackGrowth));
+    assert_eq!(judged_long_chain(Outcome::Hang, chains), Ok(Kind::Hang));
+}
+
+#[test]
+fn a_limit_that_ends_a_long_loop_too_is_no_leak() {
+    assert_eq!(judged_long_chain(Outcome::Killed, |_| true), Err(Some(Freedom::Killed)));
+    assert_eq!(
+        judged_long_chain(Outcome::Limit("no fuel".into()), |_| true),
+        Err(Some(Freedom::EngineLimit))
+    );
+}
+
+#[test]
+fn a_slow_engine_passes_a_long_chain_once_it_has_been_given_the_time() {
+    let mut timeouts = 0..2;
+    assert_eq!(judged_long_chain(Outcome::Hang, move |_| timeouts.next().is_some()), Err(None));
 }
 
 #[test]
@@ -199,6 +249,15 @@ fn accepting_a_later_proposal_is_no_finding() {
     let invalid = |fields: &str| format!("(assert_invalid (module {fields}) \"\")");
     assert_eq!(judged(&invalid("(memory 1 1 shared)"), &accepted), Err(Some(Freedom::LaterProposal)));
     assert_eq!(judged(&invalid("(func (result i32))"), &accepted), Ok(Kind::AcceptsInvalid));
+}
+
+#[test]
+fn accepting_what_only_disputed_text_refuses_is_no_finding() {
+    let accepted = [Outcome::Return(Vec::new())];
+    let dead =
+        |code: &str| format!("(assert_invalid (module (func $f (result i32) (return_call $f) {code})) \"\")");
+    assert_eq!(judged(&dead("(ref.as_non_null) (i32.eqz)"), &accepted), Err(Some(Freedom::Disputed)));
+    assert_eq!(judged(&dead("(ref.null func) (i32.eqz)"), &accepted), Ok(Kind::AcceptsInvalid));
 }
 
 #[test]

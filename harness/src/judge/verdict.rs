@@ -14,6 +14,13 @@ pub(crate) enum Verdict {
     Skipped(Skip),
 }
 
+impl Verdict {
+    /// Whether the check was passed or failed.
+    pub fn is_judged(&self) -> bool {
+        matches!(self, Verdict::Agree | Verdict::Diverge(_))
+    }
+}
+
 /// The way in which an engine was wrong.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, strum::Display,
@@ -78,7 +85,7 @@ impl From<Kind> for Symptom {
 }
 
 /// Why a check is inconclusive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumIter)]
 pub(crate) enum Freedom {
     /// Arithmetic may give any NaN, and its bits reached an integer, a memory or a sign.
     #[strum(to_string = "NaN bits")]
@@ -98,6 +105,12 @@ pub(crate) enum Freedom {
     /// Appendix A.2 lets an engine limit sizes, counts and resources.
     #[strum(to_string = "a limit of the engine")]
     EngineLimit,
+    /// The same, where the engine also refuses a module of that size which holds nothing else.
+    #[strum(to_string = "beyond a measured limit of the engine")]
+    MeasuredLimit,
+    /// The specification's authors do not agree on whether this module is valid.
+    #[strum(to_string = "the specification's text is disputed (WebAssembly/spec#2235)")]
+    Disputed,
     /// A module that Wasm 3.0 refuses may be valid under a proposal that the engine has.
     #[strum(to_string = "valid under a later proposal")]
     LaterProposal,
@@ -107,15 +120,38 @@ pub(crate) enum Freedom {
     /// The specification sets no speed, and a slow engine may need the whole timeout for this much work.
     #[strum(to_string = "too much work for the timeout")]
     TooSlow,
+    /// The job has failed on a hang already, so the case got only a part of the timeout.
+    #[strum(to_string = "not waited for, after an earlier hang")]
+    NotAwaited,
     /// The system or a user ended the engine, which says nothing about the engine.
     #[strum(to_string = "the engine was killed")]
     Killed,
-    /// Tier-up moves headroom too. Only a chain that exhausts the stack proves a leak.
-    #[strum(to_string = "headroom fell, but a long chain ran")]
-    UnprovenLeak,
+    /// A leak might have fitted into the stack.
+    #[strum(to_string = "the stack is too large for any chain to fill")]
+    StackTooLarge,
     /// The state that the command started from may rightly be another.
     #[strum(to_string = "after a command that was not judged")]
     UnknownState,
+}
+
+impl Freedom {
+    /// What a user can do about a check that the engine left open for this reason.
+    pub fn advice(self) -> &'static str {
+        match self {
+            Freedom::TooSlow | Freedom::NotAwaited => "raise --timeout, or lower --jobs",
+            Freedom::Killed => "give the engine more memory or processor time, or lower --jobs",
+            Freedom::EngineLimit | Freedom::FailedGrow => "raise the engine's limits, or give it more memory",
+            Freedom::DeepRecursion => "give the engine a larger stack",
+            Freedom::StackTooLarge => "give the engine a smaller stack",
+            Freedom::UnknownTrap => "map its words with -e traps:FILE:ENGINE",
+            Freedom::UnknownState => "see to the other reasons first",
+            Freedom::LaterProposal => "switch off the proposals that came after Wasm 3.0",
+            Freedom::ReferenceLimit => "raise --fuel and --max-memory",
+            Freedom::NanBits | Freedom::RelaxedSimd | Freedom::MeasuredLimit | Freedom::Disputed => {
+                "run more cases"
+            }
+        }
+    }
 }
 
 /// Why a check was not run.
@@ -123,6 +159,12 @@ pub(crate) enum Freedom {
 pub(crate) enum Skip {
     #[strum(to_string = "the engine lacks {0}")]
     Missing(Feature),
+    #[strum(to_string = "the probe of {0} failed")]
+    FailedProbe(Feature),
+    #[strum(to_string = "the engine gave no answer")]
+    NoAnswer,
+    #[strum(to_string = "the script needs {0}, which tailcheck lacks")]
+    Directive(String),
     #[strum(to_string = "not supported: {0}")]
     Unsupported(String),
     #[strum(to_string = "not part of Wasm 3.0")]

@@ -41,6 +41,14 @@ pub(crate) fn render(report: &Report) -> String {
         }
         xml.add_test_suite(suite);
     }
+    // A CI page must not be green where the exit status is not.
+    if !report.is_failure() && !report.is_conclusive() {
+        let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
+        status.set_type("no-verdict").set_message(report.why_no_verdict());
+        let mut suite = TestSuite::new("evidence");
+        suite.add_test_case(TestCase::new("enough was judged", status));
+        xml.add_test_suite(suite);
+    }
     xml.to_string().expect("XML can be written to memory")
 }
 

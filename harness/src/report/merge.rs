@@ -48,6 +48,10 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         add(&mut whole.skipped_by_reason, part.skipped_by_reason);
         add(&mut whole.inconclusive_by_reason, part.inconclusive_by_reason);
         add(&mut whole.unjudged_commands, part.unjudged_commands);
+        whole.settled_by_reader = whole.settled_by_reader.saturating_add(part.settled_by_reader);
+        whole.only_counted = whole.only_counted.saturating_add(part.only_counted);
+        whole.note_unknown_traps(part.unknown_traps);
+        add(&mut whole.evidence, part.evidence);
         add(&mut whole.sections, part.sections);
         add(&mut whole.features, part.features);
         for row in part.shapes {

@@ -1,6 +1,7 @@
 //! What a job found, and the forms in which it is shown and stored.
 
 pub(crate) mod atomic;
+mod evidence;
 mod finding;
 mod fold;
 pub(crate) mod html;
@@ -9,6 +10,7 @@ pub(crate) mod merge;
 mod model;
 pub(crate) mod terminal;
 
+pub(crate) use evidence::Standard;
 pub use finding::Finding;
 pub(crate) use finding::{Classification, Confirmation, Origin};
 pub(crate) use fold::{Folder, Place};

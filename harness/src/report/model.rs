@@ -1,13 +1,14 @@
 //! The report of a job. Its fields are the JSON format: change none, and give a new one a
 //! `serde(default)` so that stored reports still open.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::AddAssign;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::evidence::{self, Gap, Standard, Tally};
 use super::finding::{Classification, Finding, one_line};
 use super::fold::Place;
 use crate::case::{Feature, Ingredient, Ingredients};
@@ -52,6 +53,18 @@ pub struct Report {
     pub(crate) features: BTreeMap<Ingredient, Counts>,
     pub(crate) shapes: Vec<ShapeRow>,
     pub(crate) depth: Vec<DepthRow>,
+    /// How much was judged of each group of checks that a PASS needs.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) evidence: BTreeMap<String, Tally>,
+    /// Passed checks that no engine took part in: assertions that a quoted text is malformed.
+    #[serde(default)]
+    pub(crate) settled_by_reader: u64,
+    /// Failures that the gate only counted, because it had already shown their kind.
+    #[serde(default)]
+    pub(crate) only_counted: u64,
+    /// Some of the engine's messages for traps whose kind is unknown.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) unknown_traps: BTreeSet<String>,
     /// What the function that `run` called returned.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) results: Vec<String>,
@@ -73,6 +86,9 @@ pub(crate) struct Job {
     pub tailcheck_version: String,
     pub engine_version: String,
     pub engine_features: Vec<Feature>,
+    /// The features, sizes and faults that no check covers on this engine.
+    #[serde(default)]
+    pub not_tested: Vec<String>,
     pub baseline: Option<String>,
     pub seed: Option<u64>,
     /// A hash of the scripts, generators, budgets and expectations.
@@ -122,7 +138,7 @@ pub(crate) struct DepthRow {
 }
 
 impl Report {
-    /// Whether something was judged and nothing fails the job.
+    /// Whether enough was judged and nothing fails the job.
     pub fn is_pass(&self) -> bool {
         self.is_conclusive() && !self.is_failure()
     }
@@ -159,7 +175,49 @@ impl Report {
     /// Whether the lack of findings means anything. Only a campaign has no end that it must reach.
     pub(crate) fn is_conclusive(&self) -> bool {
         let cut_short = self.interrupted && self.job.command != Command::Fuzz;
-        (self.counts.passed > 0 || self.counts.failed > 0) && !cut_short
+        self.judged_the_engine() && !cut_short && self.gaps().is_empty()
+    }
+
+    /// What the reader settles says nothing of the engine, so it counts only if there was nothing else to judge.
+    pub(crate) fn judged_the_engine(&self) -> bool {
+        let Counts { passed, failed, skipped, inconclusive } = self.counts;
+        failed > 0 || passed > self.settled_by_reader || (passed > 0 && skipped == 0 && inconclusive == 0)
+    }
+
+    /// Why a report without a finding is no PASS.
+    pub(crate) fn why_no_verdict(&self) -> String {
+        let reasons = |reasons: Vec<&str>| reasons.join("; ");
+        let gaps = self.gaps();
+        if self.interrupted && gaps.is_empty() {
+            "interrupted before there was a verdict".into()
+        } else if self.judged_the_engine() {
+            format!("too little was judged: {}", reasons(gaps.iter().map(|gap| &*gap.reason).collect()))
+        } else {
+            let all = [&self.skipped_by_reason, &self.inconclusive_by_reason].into_iter().flatten();
+            match reasons(all.map(|(reason, _)| &**reason).collect()).as_str() {
+                "" => "nothing was judged: there is no assertion and no case".into(),
+                reasons => format!("nothing was judged: {reasons}"),
+            }
+        }
+    }
+
+    /// Where too little was judged for a PASS.
+    pub(crate) fn gaps(&self) -> Vec<Gap> {
+        evidence::gaps(&self.evidence, self.shard.is_some_and(|shard| shard.count > 1))
+    }
+
+    /// Counts a check, or a command, towards the evidence of a group.
+    pub(crate) fn count_evidence(&mut self, group: String, standard: Standard, verdict: &Verdict) {
+        self.evidence.entry(group).or_insert_with(|| Tally::new(standard)).count(verdict);
+    }
+
+    /// Keeps the first few in alphabetical order, which no order of arrival changes.
+    pub(crate) fn note_unknown_traps(&mut self, messages: impl IntoIterator<Item = String>) {
+        const KEPT: usize = 8;
+        self.unknown_traps.extend(messages.into_iter().map(|message| one_line(&message)));
+        while self.unknown_traps.len() > KEPT {
+            self.unknown_traps.pop_last();
+        }
     }
 
     pub(crate) fn reached_a_shape(&self) -> bool {

@@ -5,8 +5,10 @@ use std::fmt;
 
 use anstyle::{AnsiColor, Style};
 
+use super::evidence::Gap;
 use super::finding::{Classification, Finding, one_line};
 use super::model::{Command, Counts, DepthRow, Report};
+use crate::judge::Freedom;
 
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const GOOD: Style = AnsiColor::Green.on_default().bold();
@@ -30,7 +32,7 @@ pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
 }
 
 /// A finding as two columns, with a row for each result and a mark on those that differ.
-pub(crate) fn side_by_side(finding: &Finding, engine: &str) -> String {
+fn side_by_side(finding: &Finding, engine: &str) -> String {
     let split = |text: &str| match text.starts_with('(') {
         true => text.split_inclusive(") ").map(|value| value.trim_end().to_owned()).collect(),
         false => vec![text.to_owned()],
@@ -41,14 +43,9 @@ pub(crate) fn side_by_side(finding: &Finding, engine: &str) -> String {
         let (left, right) = (expected.get(index), actual.get(index));
         rows.push(row([&if left == right { "" } else { " ≠" }, &or_dash(left), &or_dash(right)]));
     }
-    let note: String = finding
-        .note
-        .as_deref()
-        .into_iter()
-        .chain(finding.caveat())
-        .map(|line| format!("      {line}\n"))
-        .collect();
-    format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), finding.summary, table(&rows, 3))
+    let notes = finding.note.as_deref().into_iter().chain(finding.caveat());
+    let note: String = notes.map(|line| format!("      {}\n", one_line(line))).collect();
+    format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), one_line(&finding.summary), table(&rows, 3))
 }
 
 /// Two descriptions, cut so that the place where they part is in view.
@@ -162,16 +159,55 @@ fn known_failures(report: &Report) -> String {
     report.known.iter().chain(&report.fixed).map(line).chain(passes).collect()
 }
 
-/// Everything but the new findings, which are shown as they come.
+/// What a reader should know of the run, though it is no finding.
+fn notes(report: &Report) -> String {
+    let mut notes = Vec::new();
+    if report.inconclusive_by_reason.contains_key(&Freedom::Disputed.to_string()) {
+        notes.push(
+            "the engine and the reference differ on `ref.as_non_null` in unreachable code. The specification's\n\
+             text is disputed there (WebAssembly/spec#2235), so this fails nothing."
+                .into(),
+        );
+    }
+    if !report.unknown_traps.is_empty() {
+        let messages: String = report.unknown_traps.iter().map(|message| format!("  {message}\n")).collect();
+        notes.push(format!(
+            "the kind of these traps is unknown, so it was not compared:\n{messages}\
+             To map the engine's words, write lines such as\n  \"its words\" = \"uninitialized element\"\n\
+             to a file, and put `traps:FILE:` before the engine's name."
+        ));
+    }
+    if report.only_counted > 0 {
+        let failures = report.only_counted;
+        notes.push(format!(
+            "{failures} more failures of the kinds below were only counted; `fuzz` reduces them all."
+        ));
+    }
+    notes.iter().map(|note| format!("{WEAK}NOTE{WEAK:#} {}\n", note.replace('\n', "\n     "))).collect()
+}
+
+fn gap(Gap { reason, groups, advice }: &Gap) -> String {
+    format!("{WEAK}UNJUDGED{WEAK:#} {reason}\n     which  {groups}\n     try    {advice}\n")
+}
+
+/// The tables, then what must not scroll away: the findings and the verdict.
 pub(crate) fn summary(report: &Report) -> String {
-    let Report { job, counts, cases, tail_calls, seconds, .. } = report;
-    let mut paragraphs = vec![known_failures(report)];
+    let Report { job, counts, cases, tail_calls, seconds, engine, .. } = report;
+    let mut paragraphs = Vec::new();
     match job.command {
         Command::Depth => paragraphs.push(depth_table(&report.depth)),
         Command::Fuzz if report.reached_a_shape() => paragraphs.push(shape_table(report)),
         _ => {}
     }
-    paragraphs.extend([section_table(report), reason_table(report)]);
+    let show = if job.command == Command::Repro { side_by_side } else { finding };
+    paragraphs.extend([
+        section_table(report),
+        reason_table(report),
+        notes(report),
+        known_failures(report),
+        report.gaps().iter().map(gap).collect(),
+        report.findings.iter().map(|new| show(new, engine)).collect(),
+    ]);
 
     let mut closing = String::new();
     if let Some(seed) = job.seed {
@@ -191,16 +227,19 @@ pub(crate) fn summary(report: &Report) -> String {
     let shard = report.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
     let interrupted = if report.interrupted { ", interrupted" } else { "" };
     let (engine, version) = (one_line(&report.engine), one_line(&job.engine_version));
-    closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s\n");
+    closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s");
+    if !job.not_tested.is_empty() {
+        closing += &format!("; not tested: {}", one_line(&job.not_tested.join(", ")));
+    }
+    closing.push('\n');
     paragraphs.push(closing);
     paragraphs.retain(|paragraph| !paragraph.is_empty());
     paragraphs.join("\n")
 }
 
-/// The findings and the summary, without colours.
+/// The summary, without colours.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let findings: String = self.findings.iter().map(|new| finding(new, &self.engine)).collect();
-        anstream::adapter::strip_str(&(findings + &summary(self))).fmt(f)
+        anstream::adapter::strip_str(&summary(self)).fmt(f)
     }
 }

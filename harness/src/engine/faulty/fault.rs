@@ -1,7 +1,7 @@
 //! The table of planted faults: each one's name, trigger and rewrite.
 
 use strum::EnumMessage;
-use wasm_encoder::ValType;
+use wasm_encoder::{BlockType, ValType};
 
 use super::site::{Site, Sites};
 use super::{control, frames, instance, validity, values};
@@ -49,6 +49,8 @@ pub(crate) enum Fault {
     HalfV128,
     /// a tail call turns an argument of -0 into +0
     NegativeZero,
+    /// a tail call turns an argument that is a NaN into the canonical one
+    CanonicalNan,
     /// a function that tail-calls itself does not zero its locals again
     StaleLocals,
     /// arguments are moved one by one, over parameters that are still to be read
@@ -75,6 +77,8 @@ pub(crate) enum Fault {
     SubtypeRejected,
     /// return_call_indirect aborts if it adds stack arguments and has several results
     Crash,
+    /// a tail call from a function with more than 8 parameters to one with fewer never returns
+    Hang,
 }
 
 /// How a run of the rewritten case becomes the engine's behaviour.
@@ -131,6 +135,7 @@ impl Fault {
             Fault::SwappedStackArguments => tail_calls(|site| values::swap(site, REGISTER_ARGUMENTS)),
             Fault::HalfV128 => tail_calls(values::halve_vector),
             Fault::NegativeZero => tail_calls(values::lose_sign_of_zero),
+            Fault::CanonicalNan => tail_calls(values::lose_payload),
             Fault::StaleLocals => Sites::in_valid_modules(case, values::keep_locals),
             Fault::OverlappingMoves => tail_calls(values::move_in_order),
             Fault::OperandsLeftBehind => Sites::in_valid_modules(case, values::leave_operand),
@@ -152,6 +157,17 @@ impl Fault {
                     is_indirect(site) && grows(site) && has_stack_arguments(site) && has_several_results(site)
                 },
                 |_| Some(vec![Instruction::Unreachable]),
+            ),
+            Fault::Hang => when(
+                |site| site.caller.params().len() > REGISTER_ARGUMENTS && !has_stack_arguments(site),
+                |_| {
+                    Some(vec![
+                        Instruction::Loop(BlockType::Empty),
+                        Instruction::Br(0),
+                        Instruction::End,
+                        Instruction::Unreachable,
+                    ])
+                },
             ),
         }
     }

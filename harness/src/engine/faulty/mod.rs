@@ -4,6 +4,7 @@
 //! engine does what the faulty one would, and runs them on the reference.
 
 mod control;
+mod disguise;
 mod fault;
 mod frames;
 mod instance;
@@ -15,6 +16,7 @@ mod values;
 
 use std::hint::black_box;
 
+pub(crate) use disguise::Disguise;
 pub(crate) use fault::Fault;
 use fault::Symptom;
 
@@ -33,16 +35,24 @@ fn sound_engine() -> Reference {
 
 type Observed = Vec<(Outcome, Facts)>;
 
-/// The reference, with one fault.
-pub(crate) struct Faulty(pub Fault);
+/// The reference, with one fault, which may try to hide.
+pub(crate) struct Faulty(pub Fault, pub Option<Disguise>);
 
 impl Faulty {
+    /// The engine without its fault.
+    fn sound(&self) -> Reference {
+        match self.1 {
+            Some(Disguise::LargeStack) => Reference { depth: disguise::LARGE_STACK, ..sound_engine() },
+            _ => sound_engine(),
+        }
+    }
+
     /// The outcomes of a case that the reference ran as `honest`. They end early if the engine dies.
     fn outcomes(&self, case: &Case, honest: Observed) -> Vec<Outcome> {
         let Some(planted) = self.0.plant(case) else { return outcomes(honest) };
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-        let faulty = Reference { fuel: 32 * most_steps + 1_000_000, ..sound_engine() }.observe(&planted);
+        let faulty = Reference { fuel: 32 * most_steps + 1_000_000, ..self.sound() }.observe(&planted);
         match self.0.symptom() {
             Symptom::Outcomes => without_backtraces(honest, faulty),
             Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
@@ -87,7 +97,12 @@ impl Engine for Faulty {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let honest = sound_engine().observe(case);
+        let honest = self.sound().observe(case);
+        if let Some(disguise) = self.1 {
+            let faulty = self.outcomes(case, honest.clone());
+            disguise.apply(case, honest, faulty).into_iter().for_each(report);
+            return Ok(());
+        }
         // Ones, because zeroed pages are not resident.
         let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
         let outcomes = self.outcomes(case, honest);

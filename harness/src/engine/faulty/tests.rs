@@ -19,7 +19,7 @@ fn program(fields: &str) -> String {
 fn run(fault: Fault, script: &str) -> (Outcome, Outcome) {
     let case = test_case(script);
     let honest = sound_engine().observe(&case);
-    (honest.last().unwrap().0.clone(), Faulty(fault).outcomes(&case, honest).pop().unwrap())
+    (honest.last().unwrap().0.clone(), Faulty(fault, None).outcomes(&case, honest).pop().unwrap())
 }
 
 #[track_caller]
@@ -124,8 +124,8 @@ fn a_leak_to_the_heap_grows_with_the_hops_and_leaves_the_stack_alone() {
     let script = chain("", "", "", "(return_call $f)");
     assert_eq!(run(Fault::LeakToHeap, &script).1, RETURN);
     let honest = sound_engine().observe(&test_case(&script));
-    assert_eq!(Faulty(Fault::LeakToHeap).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
-    assert_eq!(Faulty(Fault::Leak).leaked_bytes(&honest), 0);
+    assert_eq!(Faulty(Fault::LeakToHeap, None).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
+    assert_eq!(Faulty(Fault::Leak, None).leaked_bytes(&honest), 0);
 }
 
 #[test]
@@ -275,9 +275,26 @@ fn a_crash_ends_the_outcomes_at_the_command_that_makes_the_call() {
             "i32 ".repeat(params),
             "(i32.const 0)".repeat(params + 1)
         )));
-        Faulty(Fault::Crash).outcomes(&case, sound_engine().observe(&case)).len()
+        Faulty(Fault::Crash, None).outcomes(&case, sound_engine().observe(&case)).len()
     };
     assert_eq!((answered(9), answered(8)), (1, 2));
+}
+
+#[test]
+fn a_hang_needs_a_tail_call_that_drops_stack_arguments() {
+    let fields = format!(
+        r#"(func $end) (func $wide (param {}) (return_call $end)) (func (export "main") (call $wide {}))"#,
+        "i32 ".repeat(9),
+        "(i32.const 0)".repeat(9)
+    );
+    check_edit(Fault::Hang, &fields, ("(return_call $end)", "(call $end)"), Outcome::Hang);
+}
+
+#[test]
+fn a_nan_argument_loses_its_payload_and_a_number_does_not() {
+    let fields = r#"(func $bits (param f32) (result i32) (i32.reinterpret_f32 (local.get 0)))
+        (func (export "main") (result i32) (return_call $bits (f32.const nan:0x1)))"#;
+    check_edit(Fault::CanonicalNan, fields, ("nan:0x1", "1"), returns(Value::I32(0x7fc0_0000)));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, ValType};
 
 use super::site::{Site, Sites};
-use crate::module::{Callee, Instruction, default_value};
+use crate::module::{Callee, Instruction};
 
 /// Swaps the first two arguments from position `from` on that have the same type.
 pub(super) fn swap(site: &mut Site, from: usize) -> Option<Vec<Instruction>> {
@@ -22,25 +22,32 @@ pub(super) fn halve_vector(site: &mut Site) -> Option<Vec<Instruction>> {
 }
 
 pub(super) fn lose_sign_of_zero(site: &mut Site) -> Option<Vec<Instruction>> {
+    replace_floats(site, 0.0, |local, zero, equals| [LocalGet(local), zero, equals, Nop])
+}
+
+pub(super) fn lose_payload(site: &mut Site) -> Option<Vec<Instruction>> {
+    replace_floats(site, f32::NAN, |local, _, equals| [LocalGet(local), LocalGet(local), equals, I32Eqz])
+}
+
+/// Passes `value` for each float argument that meets a condition. `condition` makes its code from the
+/// argument's local, and from that type's `value` and `eq`.
+fn replace_floats(
+    site: &mut Site,
+    value: f32,
+    condition: fn(u32, Instruction, Instruction) -> [Instruction; 4],
+) -> Option<Vec<Instruction>> {
     let float = |(position, ty): (usize, &ValType)| match ty {
-        ValType::F32 => Some((position, default_value(*ty)?, F32Eq)),
-        ValType::F64 => Some((position, default_value(*ty)?, F64Eq)),
+        ValType::F32 => Some((position, F32Const(value.into()), F32Eq)),
+        ValType::F64 => Some((position, F64Const(f64::from(value).into()), F64Eq)),
         _ => None,
     };
     let floats: Vec<_> = site.signature.params().iter().enumerate().filter_map(float).collect();
     (!floats.is_empty()).then(|| {
         site.with_inputs(|code, locals| {
-            for (position, zero, equals) in floats {
+            for (position, value, equals) in floats {
                 let local = locals[position];
-                code.extend([
-                    zero.clone(),
-                    LocalGet(local),
-                    LocalGet(local),
-                    zero,
-                    equals,
-                    Select,
-                    LocalSet(local),
-                ]);
+                code.extend([value.clone(), LocalGet(local)]);
+                code.extend(condition(local, value, equals).into_iter().chain([Select, LocalSet(local)]));
             }
         })
     })

@@ -1,5 +1,6 @@
 //! Reads users' files: scripts, modules in either format, and libFuzzer artifacts.
 
+mod directives;
 mod encoding;
 mod error;
 mod mend;
@@ -10,6 +11,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub(crate) use directives::LackingDirective;
 pub(crate) use error::ReadError;
 pub(crate) use script::Script;
 pub(crate) use values::argument;
@@ -63,6 +65,11 @@ impl Source {
             return Err(ReadError(format!("{}: the binary is cut short inside its header", self.name)));
         }
         script::parse(&self.name, &self.text()?)
+    }
+
+    /// The directive that keeps the file from being read as a script, if there is one.
+    pub fn lacking_directive(&self) -> Option<LackingDirective> {
+        directives::lacking(&self.text().ok()?)
     }
 
     /// The file as text, in whichever Unicode encoding it was saved.

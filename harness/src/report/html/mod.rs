@@ -35,6 +35,7 @@ pub(crate) fn render(report: &Report) -> String {
             body {
                 h1 { span.badge.(class) { (verdict) } " " code { (report.engine) } }
                 (overview(report))
+                (gaps(report))
                 (findings("Findings", &report.findings, &report.engine))
                 (unexpected_passes(&report.unexpected_passes))
                 (findings("Known failures", &report.known, &report.engine))
@@ -70,6 +71,7 @@ fn overview(report: &Report) -> Markup {
         dl {
             dt { "engine" } dd { (job.engine_version) }
             dt { "features" } dd { (features.join(", ")) }
+            @if !job.not_tested.is_empty() { dt { "not tested" } dd { (job.not_tested.join(", ")) } }
             @if let Some(baseline) = &job.baseline { dt { "baseline" } dd { code { (baseline) } } }
             dt { "job" }
             dd {
@@ -119,6 +121,16 @@ fn finding(finding: &Finding, engine: &str, is_first: bool) -> Markup {
                     pre { (finding.script) }
                 }
             }
+        }
+    }
+}
+
+fn gaps(report: &Report) -> Markup {
+    let gaps = report.gaps();
+    html! {
+        @if !gaps.is_empty() {
+            h2 { "Too little was judged" }
+            dl { @for gap in gaps { dt { (gap.reason) } dd { (gap.groups) ". Try this: " (gap.advice) "." } } }
         }
     }
 }

@@ -49,6 +49,10 @@ impl Store for Observed<'_> {
         })
     }
 
+    fn declined(proposal: String) -> Outcome {
+        Outcome::Unsupported(proposal)
+    }
+
     fn instantiate(
         &mut self,
         module: &interp::Module,

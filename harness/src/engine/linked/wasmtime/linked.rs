@@ -282,7 +282,7 @@ mod tests {
 
     #[test]
     fn cranelift_and_pulley_have_all_of_wasm_3_and_winch_has_no_tail_calls() {
-        let features = |backend| probe::features(&mut Linked::new(backend)).unwrap();
+        let features = |backend| probe::support(&mut Linked::new(backend)).unwrap().features;
         assert_eq!(features(Backend::Cranelift), Features::all());
         assert_eq!(features(Backend::Pulley), Features::all());
         let winch = features(Backend::Winch);

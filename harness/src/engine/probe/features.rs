@@ -1,62 +1,82 @@
 //! Finds out what an engine supports, by running a tiny module for each feature.
 //!
-//! No probe executes a tail call: an engine whose tail calls are wrong must be judged, not skipped.
+//! A feature is absent only if the engine refuses its probe. Any other failure is the engine's fault.
+
+use std::collections::BTreeMap;
 
 use strum::IntoEnumIterator;
 
-use super::{Engine, EngineError};
-use crate::case::{Case, Expect, Feature, Features, Id, Outcome, Pattern, Step, Value, host};
+use super::{Failure, call, module, returns, run};
+use crate::case::{Case, Feature, Features, Outcome, Value, host};
+use crate::engine::{Engine, EngineError, outcomes};
 
 /// What each probe's function returns, given 0.
 const ANSWER: i32 = 7;
 
-/// The features that `engine` has. It is an error if the engine cannot be trusted with the simplest case.
-pub(crate) fn features(engine: &mut dyn Engine) -> Result<Features, EngineError> {
-    let simplest = module("", "(i32.const 7)");
-    if let Err(outcome) = check(engine, &simplest, ANSWER)? {
+/// What became of each feature's probe.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Support {
+    /// The features that the engine does not refuse, those in `failures` included.
+    pub features: Features,
+    /// The probes that it refused.
+    refusals: BTreeMap<Feature, Failure>,
+    /// The probes that crashed, hung or gave a wrong answer.
+    pub failures: BTreeMap<Feature, Failure>,
+}
+
+impl Support {
+    /// The refusal of this feature's probe, or of the probe of one that it builds on.
+    pub fn refusal(&self, feature: Feature) -> Option<&Failure> {
+        self.refusals
+            .get(&feature)
+            .or_else(|| foundation(feature).iter().find_map(|base| self.refusal(*base)))
+    }
+}
+
+/// It is an error if the engine cannot be trusted with the simplest case.
+pub(crate) fn support(engine: &mut dyn Engine) -> Result<Support, EngineError> {
+    if let Some(Failure { outcome, .. }) = run(engine, simplest(ANSWER))? {
         return Err(EngineError::new(format!(
             "the engine cannot run the simplest module: {}",
             cause(outcome)
         )));
     }
-    if check(engine, &simplest, ANSWER + 1)?.is_ok() {
+    if run(engine, simplest(ANSWER + 1))?.is_none() {
         return Err(EngineError::new(
             "the engine passed an assertion that is false, so its passes prove nothing; \
              a script runner must exit with a status other than 0 when an assertion fails",
         ));
     }
-    let mut found = Features::default();
+    let mut support = Support::default();
     for feature in Feature::iter() {
-        if foundation(feature).iter().all(|base| found.has(*base))
-            && check(engine, &probe(feature), ANSWER)?.is_ok()
-        {
-            found = found.with(feature);
+        if support.refusal(feature).is_some() {
+            continue;
+        }
+        match run(engine, call(probe(feature), 0, returns(ANSWER)))? {
+            Some(failure) if is_refusal(feature, &failure) => drop(support.refusals.insert(feature, failure)),
+            failure => {
+                support.features = support.features.with(feature);
+                support.failures.extend(failure.map(|failure| (feature, failure)));
+            }
         }
     }
-    Ok(found)
+    Ok(support)
 }
 
-/// Whether the module's function returns `answer`, or else the outcome that came instead.
-fn check(engine: &mut dyn Engine, wasm: &[u8], answer: i32) -> Result<Result<(), Outcome>, EngineError> {
-    let (mut case, instance, answer) = (Case::default(), Id(0), Value::I32(answer));
-    case.push(Step::Module { instance, wasm: wasm.into() });
-    let invoke = Step::Invoke { instance, export: "probe".into(), args: vec![Value::I32(0)] };
-    case.assert(invoke, Expect::Return(vec![Pattern::Exactly(answer)]));
+/// False for a script runner, which only says whether an assertion held.
+pub(crate) fn shows_values(engine: &mut dyn Engine) -> Result<bool, EngineError> {
+    let case = simplest(ANSWER);
+    Ok(outcomes(&case, |report| engine.run(&case, report))?[1] != Outcome::AsExpected)
+}
 
-    let mut attempt = || {
-        let mut outcomes = Vec::new();
-        engine.run(&case, &mut |outcome| outcomes.push(outcome))?;
-        outcomes.resize(case.commands.len(), Outcome::NotRun);
-        let expected = [Outcome::Return(Vec::new()), Outcome::Return(vec![answer])];
-        let wrong =
-            outcomes.into_iter().zip(expected).find(|(got, want)| got != want && *got != Outcome::AsExpected);
-        Ok(wrong.map_or(Ok(()), |(got, _)| Err(got)))
-    };
-    match attempt()? {
-        // One mishap must not switch a feature off for the whole job.
-        Err(Outcome::Crash(_) | Outcome::Killed | Outcome::Hang) => attempt(),
-        result => Ok(result),
-    }
+fn simplest(expected: i32) -> Case {
+    call(module("", "(i32.const 7)"), 0, returns(expected))
+}
+
+/// No script runner has to provide the host modules, and one that links lazily misses them only at the call.
+fn is_refusal(feature: Feature, failure: &Failure) -> bool {
+    failure.refusal().is_some()
+        || (feature.is_host_module() && matches!(failure.outcome, Outcome::NotAsExpected(_)))
 }
 
 fn cause(outcome: Outcome) -> String {
@@ -176,38 +196,19 @@ fn probe(feature: Feature) -> Vec<u8> {
     module(fields, body)
 }
 
-fn module(fields: &str, body: &str) -> Vec<u8> {
-    let text = format!(r#"(module {fields} (func (export "probe") (param i32) (result i32) {body}))"#);
-    wat::parse_str(text).expect("the probes are well-formed")
-}
-
 #[cfg(test)]
 mod tests {
     use wasmparser::Validator;
 
+    use super::super::Scripted;
     use super::*;
 
-    /// An engine that gives one outcome for every command of a case, chosen from the case.
-    struct Scripted<F>(F);
-
-    impl<F: FnMut(&Case) -> Outcome> Engine for Scripted<F> {
-        fn version(&self) -> String {
-            "scripted".into()
-        }
-
-        fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-            let outcome = self.0(case);
-            case.commands.iter().for_each(|_| report(outcome.clone()));
-            Ok(())
-        }
-    }
-
-    /// A script runner that knows the right answer, and dies on the modules that `dies` picks.
-    fn runner(mut dies: impl FnMut(&[u8]) -> bool) -> impl Engine {
+    /// A script runner that knows the right answer, but gives `outcome` on the modules that `picks` picks.
+    fn runner(outcome: Outcome, mut picks: impl FnMut(&[u8]) -> bool) -> impl Engine {
         Scripted(move |case: &Case| {
-            if case.modules().any(&mut dies) {
-                Outcome::Crash("SIGSEGV".into())
-            } else if case.commands[1].expect == Expect::Return(vec![Pattern::Exactly(Value::I32(ANSWER))]) {
+            if case.modules().any(&mut picks) {
+                outcome.clone()
+            } else if case.commands[1].expect == returns(ANSWER) {
                 Outcome::AsExpected
             } else {
                 Outcome::NotAsExpected("wrong".into())
@@ -232,22 +233,44 @@ mod tests {
     }
 
     #[test]
-    fn a_crash_takes_away_a_feature_and_those_that_build_on_it() {
-        let found = features(&mut runner(|wasm| wasm == probe(Feature::FunctionReferences))).unwrap();
-        assert_eq!(found, Features::all().without(Feature::FunctionReferences).without(Feature::Gc));
+    fn a_refusal_takes_away_a_feature_and_those_that_build_on_it() {
+        let refusal = Outcome::Rejected("no".into());
+        let found =
+            support(&mut runner(refusal.clone(), |wasm| wasm == probe(Feature::FunctionReferences))).unwrap();
+        assert_eq!(found.features, Features::all().without(Feature::FunctionReferences).without(Feature::Gc));
+        assert!(found.failures.is_empty() && found.refusal(Feature::Gc).unwrap().outcome == refusal);
     }
 
     #[test]
-    fn a_crash_that_does_not_repeat_takes_nothing_away() {
+    fn any_other_failure_of_a_probe_is_kept_and_takes_nothing_away() {
+        for outcome in [
+            Outcome::Crash("SIGSEGV".into()),
+            Outcome::Hang,
+            Outcome::Killed,
+            Outcome::NotRun,
+            Outcome::Return(Vec::new()),
+            Outcome::Limit("out of memory".into()),
+        ] {
+            let found = support(&mut runner(outcome.clone(), |wasm| wasm == probe(Feature::Simd))).unwrap();
+            assert_eq!(
+                (found.features, &found.failures[&Feature::Simd].outcome),
+                (Features::all(), &outcome)
+            );
+        }
+    }
+
+    #[test]
+    fn a_crash_that_does_not_repeat_is_no_failure() {
         let mut first = true;
-        let mut engine = runner(|wasm| wasm == probe(Feature::TailCall) && std::mem::take(&mut first));
-        assert_eq!(features(&mut engine).unwrap(), Features::all());
+        let once = |wasm: &[u8]| wasm == probe(Feature::TailCall) && std::mem::take(&mut first);
+        let found = support(&mut runner(Outcome::Crash("SIGSEGV".into()), once)).unwrap();
+        assert!(found.features == Features::all() && found.failures.is_empty());
     }
 
     #[test]
     fn an_engine_that_passes_everything_or_nothing_is_refused() {
         let error =
-            |outcome: Outcome| features(&mut Scripted(|_: &Case| outcome.clone())).unwrap_err().to_string();
+            |outcome: Outcome| support(&mut Scripted(|_: &Case| outcome.clone())).unwrap_err().to_string();
         assert!(error(Outcome::AsExpected).contains("passed an assertion that is false"));
         assert!(
             error(Outcome::NotAsExpected("no such flag".into())).ends_with("simplest module: no such flag")

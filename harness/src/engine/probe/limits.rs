@@ -1,0 +1,196 @@
+//! Learns an engine's implementation limits, which the specification's appendix A.2 allows.
+//!
+//! The engine's words do not matter. It has a limit if it refuses a module that is large in that one way
+//! and holds nothing else.
+
+use strum::IntoEnumIterator;
+
+use super::{call, module, returns, run};
+use crate::case::{Case, Feature, Features, Outcome};
+use crate::engine::{Engine, EngineError};
+use crate::module::Module;
+
+/// A probe with more items than this would itself take too long.
+const MOST_ITEMS: u64 = 1 << 20;
+
+/// A way in which a module can be large.
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "lowercase")]
+enum Dimension {
+    Parameters,
+    Results,
+    /// Of one function, with its parameters.
+    Locals,
+    Types,
+    Functions,
+    Globals,
+    #[strum(to_string = "table elements")]
+    TableSize,
+    #[strum(to_string = "memory pages")]
+    MemorySize,
+}
+
+impl Dimension {
+    /// No case of the usual generators is larger.
+    fn most_generated(self) -> u64 {
+        match self {
+            Dimension::Parameters => 950,
+            Dimension::Results => 320,
+            Dimension::Locals => 2500,
+            Dimension::Types | Dimension::Functions | Dimension::Globals => 200,
+            Dimension::TableSize => 1000,
+            Dimension::MemorySize => 2,
+        }
+    }
+
+    fn size_of(self, module: &Module) -> u64 {
+        let signatures = (0..module.types.len() as u32).filter_map(|ty| module.function_type(ty));
+        let locals = module.functions.iter().filter_map(|function| {
+            Some(module.function_type(function.ty)?.params().len() + function.definition()?.locals.len())
+        });
+        let most = |counts: &mut dyn Iterator<Item = usize>| counts.max().unwrap_or(0) as u64;
+        match self {
+            Dimension::Parameters => most(&mut signatures.map(|signature| signature.params().len())),
+            Dimension::Results => most(&mut signatures.map(|signature| signature.results().len())),
+            Dimension::Locals => most(&mut { locals }),
+            Dimension::Types => module.types.len() as u64,
+            Dimension::Functions => module.functions.len() as u64,
+            Dimension::Globals => module.globals.len() as u64,
+            Dimension::TableSize => module.tables.iter().map(|table| table.ty.minimum).max().unwrap_or(0),
+            Dimension::MemorySize => {
+                module.memories.iter().map(|memory| memory.ty.minimum).max().unwrap_or(0)
+            }
+        }
+    }
+
+    /// A module of this size, which is at least 2. `None` if no probe can be that large.
+    fn probe(self, size: u64) -> Option<Vec<u8>> {
+        let times = |text: &str, count: u64| (count <= MOST_ITEMS).then(|| text.repeat(count as usize));
+        let zeros = || times("(i32.const 0)", size);
+        let (fields, code) = match self {
+            Dimension::Parameters => {
+                (format!("(func (param {}))", times("i32 ", size)?), format!("(call 0 {})", zeros()?))
+            }
+            Dimension::Results => (
+                format!("(func (result {}) {})", times("i32 ", size)?, zeros()?),
+                format!("(call 0) {}", times("(drop)", size)?),
+            ),
+            Dimension::Locals => (String::new(), format!("(local {})", times("i32 ", size - 1)?)),
+            Dimension::Types => (times("(type (func))", size - 1)?, String::new()),
+            Dimension::Functions => (times("(func)", size - 1)?, String::new()),
+            Dimension::Globals => (times("(global i32 (i32.const 0))", size)?, String::new()),
+            Dimension::TableSize => (format!("(table {} funcref)", size.min(u32::MAX.into())), String::new()),
+            Dimension::MemorySize => (format!("(memory {})", size.min(1 << 16)), String::new()),
+        };
+        Some(module(&fields, &format!("{code} (i32.const 7)")))
+    }
+
+    /// A crash or a wrong answer is no refusal. The generators go on to such sizes, and find it.
+    fn is_refused(self, engine: &mut dyn Engine, features: Features, size: u64) -> Result<bool, EngineError> {
+        let can_ask = size >= 2 && (self != Dimension::Results || features.has(Feature::MultiValue));
+        let Some(wasm) = can_ask.then(|| self.probe(size)).flatten() else { return Ok(false) };
+        Ok(run(engine, call(wasm, 0, returns(7)))?.is_some_and(|failure| {
+            failure.refusal().is_some() || matches!(failure.outcome, Outcome::Limit(_) | Outcome::Exhaustion)
+        }))
+    }
+}
+
+/// Whether the engine refuses, for its size alone, a module as large as one of the case's.
+pub(crate) fn is_beyond_limit(
+    engine: &mut dyn Engine,
+    features: Features,
+    case: &Case,
+) -> Result<bool, EngineError> {
+    let modules: Vec<Module> = case.modules().filter_map(Module::decode).collect();
+    for dimension in Dimension::iter() {
+        let size = modules.iter().map(|module| dimension.size_of(module)).max().unwrap_or(0);
+        if dimension.is_refused(engine, features, size)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// The limits of an engine that generated cases could run into: the largest size that it takes of each.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Limits(Vec<(Dimension, u64)>);
+
+impl Limits {
+    pub fn measure(engine: &mut dyn Engine, features: Features) -> Result<Limits, EngineError> {
+        let mut limits = Vec::new();
+        for dimension in Dimension::iter() {
+            let (mut taken, mut refused) = (1, dimension.most_generated());
+            if !dimension.is_refused(engine, features, refused)? {
+                continue;
+            }
+            while taken + 1 < refused {
+                let size = taken.midpoint(refused);
+                *if dimension.is_refused(engine, features, size)? { &mut refused } else { &mut taken } = size;
+            }
+            limits.push((dimension, taken));
+        }
+        Ok(Limits(limits))
+    }
+
+    /// Whether every module of the case keeps to the limits.
+    pub fn admit(&self, case: &Case) -> bool {
+        let fits =
+            |module: Module| self.0.iter().all(|(dimension, most)| dimension.size_of(&module) <= *most);
+        self.0.is_empty() || case.modules().filter_map(Module::decode).all(fits)
+    }
+
+    /// What lies beyond each limit: `over 16 parameters`.
+    pub fn beyond(&self) -> impl Iterator<Item = String> {
+        self.0.iter().map(|(dimension, most)| format!("over {most} {dimension}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Scripted;
+    use super::*;
+    use crate::generate::Generator;
+
+    fn size(dimension: Dimension, case: &Case) -> u64 {
+        let modules = case.modules().filter_map(Module::decode);
+        modules.map(|module| dimension.size_of(&module)).max().unwrap_or(0)
+    }
+
+    /// An engine that gives `outcome` on whatever is larger than 17 in one dimension.
+    fn limited(dimension: Dimension, outcome: Outcome) -> impl Engine {
+        Scripted(
+            move |case: &Case| if size(dimension, case) > 17 { outcome.clone() } else { Outcome::AsExpected },
+        )
+    }
+
+    #[test]
+    fn each_limit_is_learned_exactly_whatever_the_engines_words() {
+        for dimension in Dimension::iter() {
+            let mut engine = limited(dimension, Outcome::Rejected("no".into()));
+            let case = |size| call(dimension.probe(size).unwrap(), 0, returns(7));
+            let mut is_beyond = |size| is_beyond_limit(&mut engine, Features::all(), &case(size)).unwrap();
+            assert_eq!([is_beyond(17), is_beyond(18)], [false, true], "{dimension}");
+            if dimension.most_generated() > 17 {
+                let limits = Limits::measure(&mut engine, Features::all()).unwrap();
+                assert!(limits.0.contains(&(dimension, 17)), "{limits:?}");
+                assert!(limits.admit(&case(17)) && !limits.admit(&case(18)), "{dimension}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_crash_on_a_large_module_is_no_limit() {
+        let mut engine = limited(Dimension::Parameters, Outcome::Crash("SIGSEGV".into()));
+        assert_eq!(Limits::measure(&mut engine, Features::all()), Ok(Limits::default()));
+    }
+
+    #[test]
+    fn the_generators_stay_within_the_sizes_that_are_probed() {
+        for (generator, index) in [Generator::Chain, Generator::Smith].into_iter().cycle().zip(0..300) {
+            let case = generator.case(0, index, Features::all()).case;
+            for dimension in Dimension::iter() {
+                assert!(size(dimension, &case) <= dimension.most_generated(), "{dimension} of case {index}");
+            }
+        }
+    }
+}

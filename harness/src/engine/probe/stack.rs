@@ -1,0 +1,63 @@
+//! Measures an engine's stack, which decides how long a chain must be to show a leak.
+
+use super::{call, module, run};
+use crate::case::{Expect, Outcome};
+use crate::engine::{Engine, EngineError};
+
+/// The shortest chain that tailcheck runs overflows a smaller stack anyway.
+const SMALLEST: u32 = 1 << 15;
+/// Just above the depth at which plain recursion must have exhausted any stack.
+const LARGEST: u32 = 1 << 26;
+
+/// How many small frames an engine's stack holds once it has grown as far as it can.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stack {
+    /// Fewer than this many.
+    Below(u64),
+    /// No recursion came to its end, or none did so in time.
+    Unknown,
+}
+
+impl Stack {
+    /// What is assumed where no chain needs sizing.
+    pub const USUAL: Stack = Stack::Below(SMALLEST as u64);
+
+    /// Doubles a plain recursion until it fails. However that happens, leaked frames would end the same way.
+    pub fn measure(engine: &mut dyn Engine) -> Result<Stack, EngineError> {
+        // The rotation keeps a compiler from turning the recursion into a loop.
+        let down = "(func $down (param i32) (result i32)
+            (if (result i32) (local.get 0)
+              (then (i32.rotl (i32.const 5) (call $down (i32.sub (local.get 0) (i32.const 1)))))
+              (else (i32.const 1))))";
+        let wasm = module(down, "(call $down (local.get 0))");
+        for depth in (SMALLEST.ilog2()..=LARGEST.ilog2()).map(|bits| 1 << bits) {
+            match run(engine, call(wasm.clone(), depth, Expect::Success))?.map(|failure| failure.outcome) {
+                None => {}
+                Some(Outcome::Hang | Outcome::Unsupported(_) | Outcome::NotRun) => break,
+                Some(_) => return Ok(Stack::Below(depth.into())),
+            }
+        }
+        Ok(Stack::Unknown)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Scripted;
+    use super::*;
+    use crate::case::Case;
+    use crate::engine::linked::reference::Reference;
+
+    #[test]
+    fn a_stack_is_measured_to_the_next_power_of_two() {
+        let measure = |depth| Stack::measure(&mut Reference { depth, ..Reference::default() }).unwrap();
+        assert_eq!([measure(500), measure(300_000)], [Stack::USUAL, Stack::Below(1 << 19)]);
+    }
+
+    #[test]
+    fn a_stack_that_never_ends_or_never_answers_is_unknown() {
+        for outcome in [Outcome::AsExpected, Outcome::Hang] {
+            assert_eq!(Stack::measure(&mut Scripted(|_: &Case| outcome.clone())), Ok(Stack::Unknown));
+        }
+    }
+}
