@@ -6,7 +6,7 @@
   "type mismatch")
 (assert_invalid (module (func $f (result i32) (return_call $f) (i64.const 0))) "type mismatch")
 
-;; Whatever ref.as_non_null takes from the polymorphic stack, it gives a reference. node 26 accepts this.
+;; Whatever ref.as_non_null takes from the polymorphic stack, it gives a reference. That rule is disputed.
 (assert_invalid (module (func $f (result i32) (return_call $f) (ref.as_non_null) (i32.eqz))) "type mismatch")
 
 ;; A tail call may stand in for any operand, with others left beneath it. binaryen 132 rejects this.
