@@ -34,7 +34,9 @@ The engine under test:
   wasmtime, wasmtime:pulley, wasmtime:winch  the linked wasmtime
   wasmi                                      the linked wasmi
   lib:PATH, lib:pulley:PATH, lib:winch:PATH  a wasmtime release's C API library
-  js:COMMAND                                 node, bun or `deno run -A`, with its flags
+  js:COMMAND                                 node, bun, `deno run -A` or a shell such as jsc
+  browser:COMMAND                            firefox or chromium, headless
+  exec:COMMAND                               an adapter that speaks the process protocol
   wast:COMMAND                               a script runner; {} stands for the script
   lowered:ENGINE                             ENGINE, with tail calls lowered first
   traps:FILE:ENGINE                          ENGINE, with its words for traps mapped by FILE
@@ -83,6 +85,12 @@ pub(super) enum Subcommand {
     Merge(Merge),
     /// List engines, with their versions and features
     Engines(Engines),
+    /// Check that an adapter for exec:COMMAND speaks the process protocol, message by message
+    #[command(after_help = "Example:\n  tailcheck test-adapter 'python3 adapters/wasmtime_py.py'")]
+    TestAdapter { command: String },
+    /// Answer the process protocol on standard input and output, as an adapter for ENGINE would
+    #[command(after_help = "Example:\n  tailcheck gate -e 'exec:tailcheck serve faulty:leak'")]
+    Serve { engine: EngineName },
     /// Print a script of completions for a shell
     Completions { shell: clap_complete::Shell },
     /// Serve cases to a parent tailcheck

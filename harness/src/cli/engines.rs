@@ -47,7 +47,7 @@ pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
         }
     };
     stream.print(&terminal::table(&listing.engines.iter().map(row).collect::<Vec<_>>(), 3))?;
-    stream.print("\nOther engines are named lib:PATH, js:COMMAND, wast:COMMAND or lowered:ENGINE.\n")?;
+    stream.print("\nOther engines are named lib:PATH, js:COMMAND, browser:COMMAND, exec:COMMAND, wast:COMMAND or lowered:ENGINE.\n")?;
     Ok(Status::Pass)
 }
 

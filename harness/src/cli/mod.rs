@@ -15,7 +15,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Subcommand};
-use crate::engine::process::worker;
+use crate::engine::process::{self, worker};
 
 /// The exit status.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +68,16 @@ fn dispatch(command: Subcommand) -> Result<Status> {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "tailcheck", &mut script);
             console::write_stdout(&script)?;
+            Ok(Status::Pass)
+        }
+        Subcommand::TestAdapter { command } => {
+            let mut transcript = String::new();
+            let is_right = process::self_test(&command, &mut |line| transcript.extend([line, "\n"]))?;
+            console::write_stdout(transcript.as_bytes())?;
+            Ok(if is_right { Status::Pass } else { Status::Finding })
+        }
+        Subcommand::Serve { engine } => {
+            process::serve::serve(&engine)?;
             Ok(Status::Pass)
         }
         Subcommand::Worker { engine } => {

@@ -26,6 +26,10 @@ pub(crate) enum EngineName {
     Library(Backend, PathBuf),
     /// The JavaScript runtime that this command starts.
     Js(String),
+    /// The browser that this command starts.
+    Browser(String),
+    /// The adapter that this command starts.
+    Exec(String),
     /// The script runner that this shell command runs.
     Wast(String),
     /// An engine whose words for traps the file at this path maps.
@@ -60,7 +64,7 @@ impl EngineName {
     pub fn has_adapter(&self) -> bool {
         match self {
             EngineName::Lowered(inner) => inner.has_adapter(),
-            other => matches!(other, EngineName::Js(_)),
+            other => matches!(other, EngineName::Js(_) | EngineName::Browser(_) | EngineName::Exec(_)),
         }
     }
 
@@ -80,6 +84,8 @@ impl EngineName {
             EngineName::Wasmi => return Err(not_linked("wasmi")),
             EngineName::Library(backend, path) => Box::new(Library::open(path, *backend)?),
             EngineName::Js(command) => Box::new(super::process::js::start(command)?),
+            EngineName::Browser(command) => Box::new(super::process::browser::start(command)?),
+            EngineName::Exec(command) => Box::new(super::process::exec::start(command)?),
             EngineName::Wast(command) => Box::new(super::command::wast::Runner::new(command)?),
             EngineName::Traps(file, inner) => {
                 let comparer = if inner.is_script_runner() { Comparer::Runner } else { Comparer::Judge };
@@ -121,6 +127,8 @@ impl FromStr for EngineName {
                 _ => EngineName::Library(Backend::Cranelift, rest.into()),
             },
             ("js", command) => EngineName::Js(command.unwrap_or_default().into()),
+            ("browser", command) => EngineName::Browser(command.unwrap_or_default().into()),
+            ("exec", command) => EngineName::Exec(command.unwrap_or_default().into()),
             ("wast", command) => EngineName::Wast(command.unwrap_or_default().into()),
             ("traps", Some(rest)) if let Some((file, inner)) = rest.split_once(':') => {
                 EngineName::Traps(file.into(), Box::new(inner.parse()?))
@@ -151,6 +159,8 @@ impl fmt::Display for EngineName {
             EngineName::Wasmi => f.write_str("wasmi"),
             EngineName::Library(backend, path) => write!(f, "lib{}:{}", suffix(*backend), path.display()),
             EngineName::Js(command) => write!(f, "js:{command}"),
+            EngineName::Browser(command) => write!(f, "browser:{command}"),
+            EngineName::Exec(command) => write!(f, "exec:{command}"),
             EngineName::Wast(command) => write!(f, "wast:{command}"),
             EngineName::Traps(file, inner) => write!(f, "traps:{}:{inner}", file.display()),
             EngineName::Faulty(fault, None) => write!(f, "faulty:{fault}"),

@@ -14,13 +14,16 @@ use tempfile::TempDir;
 use super::protocol::{MARK, Reply};
 use super::tree;
 use crate::case::Outcome;
-use crate::engine::death::{Output, death};
+use crate::engine::death::{Output, death, is_out_of_memory};
 
 /// The most that a process may print on standard output up to the end of one reply.
 const MAX_OUTPUT: u64 = 16 << 20;
 
 /// How long a process that has closed its output gets to exit.
 const EXIT_TIME: Duration = Duration::from_secs(2);
+
+/// How often to look whether a silent process has exited, and left its output open in another.
+const EXIT_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 /// The client's ends of a process's streams.
 pub(super) struct Streams {
@@ -29,6 +32,15 @@ pub(super) struct Streams {
     /// Whether the process writes a byte back on `requests` once its replies are worth reading. To be woken
     /// for each outcome would cost a sixth of a campaign's time.
     pub signals_replies: bool,
+    /// What it means if the replies end while the process lives on.
+    pub on_close: &'static str,
+}
+
+impl Streams {
+    pub fn new(requests: impl Into<OwnedFd>, replies: impl Into<OwnedFd>) -> Streams {
+        let on_close = "it closed its output";
+        Streams { requests: requests.into(), replies: replies.into(), signals_replies: false, on_close }
+    }
 }
 
 /// A process that speaks the protocol. Dropping it ends the process and all that it started.
@@ -37,6 +49,7 @@ pub(super) struct Child {
     status: Option<ExitStatus>,
     connection: BufReader<Connection>,
     output: Output,
+    on_close: &'static str,
     /// Holds the process's files, since a killed process cannot remove them.
     _scratch: TempDir,
 }
@@ -47,7 +60,9 @@ impl Child {
         ioctl_fionbio(&streams.requests, true)?;
         let (printed, print) = io::pipe()?;
         let output = Output::collect(printed)?;
+        let process = command.stderr(print).spawn()?;
         let connection = BufReader::new(Connection {
+            pid: Pid::from_child(&process),
             requests: streams.requests.into(),
             replies: streams.replies.into(),
             signals_replies: streams.signals_replies,
@@ -55,21 +70,14 @@ impl Child {
             unsent: Cursor::default(),
             deadline: None,
         });
-        Ok(Child {
-            process: command.stderr(print).spawn()?,
-            status: None,
-            connection,
-            output,
-            _scratch: scratch,
-        })
+        Ok(Child { process, status: None, connection, output, on_close: streams.on_close, _scratch: scratch })
     }
 
     /// Starts `command`, which reads requests on standard input and replies on standard output.
     pub fn on_pipes(mut command: Command, scratch: TempDir) -> io::Result<Child> {
         let ((input, requests), (replies, output)) = (io::pipe()?, io::pipe()?);
         command.stdin(input).stdout(output);
-        let streams = Streams { requests: requests.into(), replies: replies.into(), signals_replies: false };
-        Child::spawn(command, streams, scratch)
+        Child::spawn(command, Streams::new(requests, replies), scratch)
     }
 
     pub fn pid(&self) -> Pid {
@@ -95,6 +103,10 @@ impl Child {
         match (error.kind(), self.kill()) {
             (ErrorKind::TimedOut, _) => Outcome::Hang,
             (_, Some(status)) if exited => death(status, &self.last_words()),
+            (ErrorKind::UnexpectedEof, _) => match self.last_words() {
+                words if is_out_of_memory(&words) => Outcome::Limit(words),
+                _ => Outcome::Crash(self.on_close.into()),
+            },
             _ => Outcome::Crash(error.to_string()),
         }
     }
@@ -104,11 +116,9 @@ impl Child {
         self.output.last_words()
     }
 
-    /// Leaves the process unreaped, so that its number is still its own when it is killed.
     fn exits(&self) -> bool {
-        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         let start = Instant::now();
-        while let Ok(None) = waitid(WaitId::Pid(self.pid()), options) {
+        while !has_exited(self.pid()) {
             if start.elapsed() > EXIT_TIME {
                 return false;
             }
@@ -132,6 +142,12 @@ impl Drop for Child {
     }
 }
 
+/// Leaves the process unreaped, so that its number is still its own when it is killed.
+fn has_exited(pid: Pid) -> bool {
+    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+    !matches!(waitid(WaitId::Pid(pid), options), Ok(None))
+}
+
 /// Hands `chatter` what the engine prints itself, as it does under a tracing flag.
 fn read_reply(output: impl BufRead, mut chatter: impl FnMut(&[u8])) -> io::Result<Reply> {
     let (mut output, mut line) = (output.take(MAX_OUTPUT), Vec::new());
@@ -148,13 +164,14 @@ fn read_reply(output: impl BufRead, mut chatter: impl FnMut(&[u8])) -> io::Resul
         if output.limit() == 0 {
             return Err(io::Error::other("it flooded its output"));
         } else if !line.ends_with(b"\n") {
-            return Err(io::Error::new(ErrorKind::UnexpectedEof, "it closed its connection"));
+            return Err(ErrorKind::UnexpectedEof.into());
         }
     }
 }
 
 /// Writes requests while it waits for replies, so that neither side blocks the other with a full pipe.
 struct Connection {
+    pid: Pid,
     requests: File,
     replies: File,
     signals_replies: bool,
@@ -180,23 +197,28 @@ impl Connection {
 
 impl Read for Connection {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut is_gone = false;
         loop {
             let has_more = self.write_some()?;
-            let left = self.deadline.map(|end| end.saturating_duration_since(Instant::now()));
-            // What has arrived by the deadline counts, signalled or not.
-            let is_late = left == Some(Duration::ZERO);
-            self.awaits_signal &= !is_late;
+            let left =
+                self.deadline.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()));
+            // What has arrived by the end counts, signalled or not.
+            let wait = if is_gone { Duration::ZERO } else { left.min(EXIT_CHECK_INTERVAL) };
+            self.awaits_signal &= !wait.is_zero();
             let source = if self.awaits_signal { &self.requests } else { &self.replies };
-            let mut waits = [(source, PollFlags::IN), (&self.requests, PollFlags::OUT)]
+            let mut events = [(source, PollFlags::IN), (&self.requests, PollFlags::OUT)]
                 .map(|(file, flags)| PollFd::from_borrowed_fd(file.as_fd(), flags));
-            let timeout = left.and_then(|left| Timespec::try_from(left.min(Duration::from_secs(60))).ok());
-            match poll(&mut waits[..1 + usize::from(has_more)], timeout.as_ref()) {
-                Ok(_) | Err(Errno::INTR) => {}
-                Err(error) => return Err(error.into()),
-            }
-            match (waits[0].revents().is_empty(), self.awaits_signal) {
-                (true, _) if is_late => return Err(ErrorKind::TimedOut.into()),
-                (true, _) => {}
+            let ready = match poll(
+                &mut events[..1 + usize::from(has_more)],
+                Timespec::try_from(wait).ok().as_ref(),
+            ) {
+                Err(Errno::INTR) => continue,
+                ready => ready?,
+            };
+            match (events[0].revents().is_empty(), self.awaits_signal) {
+                (true, _) if is_gone => return Ok(0),
+                (true, _) if left.is_zero() => return Err(ErrorKind::TimedOut.into()),
+                (true, _) => is_gone = ready == 0 && has_exited(self.pid),
                 (false, true) => {
                     let _signal_or_end = self.requests.read(&mut [0; 8]);
                     self.awaits_signal = false;

@@ -4,11 +4,16 @@
 //! worker is that program's client in turn.
 
 mod adapter;
+pub(super) mod browser;
 mod child;
 mod client;
 mod command_line;
+pub(super) mod exec;
 pub(super) mod js;
 mod protocol;
-mod serve;
+mod self_test;
+pub(crate) mod serve;
 mod tree;
 pub(crate) mod worker;
+
+pub(crate) use self_test::self_test;

@@ -1,7 +1,7 @@
 //! The other side of the protocol: answers requests with an engine that runs in this process.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread::JoinHandle;
@@ -14,6 +14,17 @@ use crate::engine::{EngineError, EngineName};
 /// Far above any engine's own limit on Wasm frames, so that it is always the engine that reports
 /// exhaustion, also when Wasm and the host call each other. Only the pages that are touched cost memory.
 const ENGINE_STACK: usize = 256 << 20;
+
+/// Serves an engine on the standard streams, as an adapter would, until the input ends.
+pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
+    let serving = take_standard_streams()
+        // A failed write means that the client is gone, and so the input ends.
+        .and_then(|(requests, mut replies)| {
+            spawn(name, requests, move |_, line| drop(replies.write_all(line)))
+        })
+        .map_err(|error| EngineError::new(format!("cannot serve: {error}")))?;
+    serving.join().expect("the engine's thread aborts on a panic")
+}
 
 /// Takes standard input and output away from the engine and its children, which might read or print.
 pub(super) fn take_standard_streams() -> io::Result<(File, File)> {
@@ -29,15 +40,13 @@ pub(super) fn spawn(
     name: &EngineName,
     requests: File,
     mut send: impl FnMut(&Reply, &[u8]) + Send + 'static,
-) -> io::Result<JoinHandle<()>> {
+) -> io::Result<JoinHandle<Result<(), EngineError>>> {
     let name = name.clone();
     std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
         let mut reply = |reply: Reply| send(&reply, format!("{MARK}{reply}\n").as_bytes());
-        match catch_unwind(AssertUnwindSafe(|| answer(&name, BufReader::new(requests), &mut reply))) {
-            Ok(Ok(())) => {}
-            Ok(Err(error)) => reply(Reply::Error(error.to_string())),
-            Err(_) => std::process::abort(),
-        }
+        catch_unwind(AssertUnwindSafe(|| answer(&name, BufReader::new(requests), &mut reply)))
+            .unwrap_or_else(|_| std::process::abort())
+            .inspect_err(|error| reply(Reply::Error(error.to_string())))
     })
 }
 

@@ -1,6 +1,7 @@
-//! A process together with its descendants, as `/proc` shows them.
+//! A process together with its descendants.
 
 use std::fs;
+use std::process::Command;
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
@@ -15,6 +16,8 @@ pub(super) fn kill(root: Pid) {
 }
 
 /// The sum of the peak resident sizes of `root` and its descendants, in bytes. It resets the peaks.
+///
+/// Only Linux has a peak that can be reset.
 pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
     let take = |pid: Pid| {
         let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
@@ -26,7 +29,8 @@ pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
     Some(take(root)? + descendants(root).into_iter().filter_map(take).sum::<u64>())
 }
 
-fn descendants(root: Pid) -> Vec<Pid> {
+/// Each process with its parent.
+fn parents_by_proc() -> Vec<(Pid, Pid)> {
     let with_parent = |entry: fs::DirEntry| {
         let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
         let stat = fs::read(entry.path().join("stat")).ok()?;
@@ -35,8 +39,22 @@ fn descendants(root: Pid) -> Vec<Pid> {
         let parent = stat.rsplit_once(')')?.1.split_whitespace().nth(1)?;
         Some((pid, Pid::from_raw(parent.parse().ok()?)?))
     };
-    let mut others: Vec<_> =
-        fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(with_parent).collect();
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(with_parent).collect()
+}
+
+/// The same for a system without `/proc`, such as macOS.
+fn parents_by_ps() -> Vec<(Pid, Pid)> {
+    let listing = Command::new("ps").args(["-A", "-o", "pid=", "-o", "ppid="]).output();
+    let with_parent = |line: &str| {
+        let mut pids = line.split_whitespace().map(|word| Pid::from_raw(word.parse().ok()?));
+        pids.next()?.zip(pids.next()?)
+    };
+    let listing = listing.map(|listing| listing.stdout).unwrap_or_default();
+    String::from_utf8_lossy(&listing).lines().filter_map(with_parent).collect()
+}
+
+fn descendants(root: Pid) -> Vec<Pid> {
+    let mut others = if cfg!(target_os = "linux") { parents_by_proc() } else { parents_by_ps() };
     let (mut found, mut parents) = (Vec::new(), vec![root]);
     while let Some(next) = parents.pop() {
         for (child, _) in others.extract_if(.., |(_, parent)| *parent == next) {
@@ -47,11 +65,11 @@ fn descendants(root: Pid) -> Vec<Pid> {
     found
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_os = "linux"))]
 mod tests {
     use std::io::{BufRead, BufReader, Read, Write};
     use std::os::unix::process::CommandExt;
-    use std::process::{Child, ChildStdout, Command, Stdio};
+    use std::process::{Child, ChildStdout, Stdio};
 
     use super::*;
 
@@ -73,6 +91,15 @@ mod tests {
         stdout.read_to_string(&mut rest).unwrap();
         child.wait().unwrap();
         assert_eq!(rest, "");
+    }
+
+    #[test]
+    #[ignore = "needs ps"]
+    fn ps_shows_the_same_parent_as_proc() {
+        let (mut child, _stdout) = shell("echo ready; read line");
+        let ours = (Pid::from_child(&child), rustix::process::getpid());
+        assert!(parents_by_ps().contains(&ours) && parents_by_proc().contains(&ours));
+        child.wait().unwrap();
     }
 
     #[test]

@@ -58,7 +58,7 @@ fn spawn(engine: &str) -> io::Result<Child> {
         .envs(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"].map(|name| (name, "2097152")))
         // Ctrl-C goes to the terminal's group, and must not look like the engine's crash.
         .process_group(0);
-    let streams = Streams { requests: requests.into(), replies: replies.into(), signals_replies: true };
+    let streams = Streams { signals_replies: true, ..Streams::new(requests, replies) };
     Child::spawn(command, streams, scratch)
 }
 
@@ -69,6 +69,11 @@ pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
     let parent = getppid();
     let engine = (|| {
         setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
+        // A browser's helpers leave their group and their parent. This keeps them in the tree.
+        #[cfg(target_os = "linux")]
+        if name.has_adapter() {
+            rustix::process::set_child_subreaper(Some(getpid()))?;
+        }
         let (requests, replies) = serve::take_standard_streams()?;
         let mut outbox = Outbox { signal: requests.try_clone()?, replies, room: Some(PIPE_CAPACITY) };
         // A failed write means that the parent is gone, which is seen below.

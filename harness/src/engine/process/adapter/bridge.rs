@@ -4,6 +4,7 @@
 
 use wasm_encoder::{AbstractHeapType, EntityType, FuncType, HeapType, InstructionSink, ValType};
 
+use super::stand_in::StandIn;
 use super::values::{Form, Signature};
 use crate::case::Hierarchy;
 use crate::module::{Body, ImportName, Module, Origin, Space, assemble};
@@ -24,13 +25,14 @@ pub(super) fn build(
     let mut bridge = Module { types: module.types.clone(), ..Module::default() };
     let target = bridge.add_import(ImportName::new(MODULE, name), export)?;
     let (params, results) = (carriers(&signature.params, &[]), carriers(&signature.results, &[ValType::I32]));
+    let stand_in = signature.has_stand_ins().then(|| StandIn::declare(&mut bridge));
     let code = assemble(|code| {
-        push_arguments(code, &signature.params);
+        push_arguments(code, &signature.params, stand_in);
         match export {
             EntityType::Global(_) => code.global_get(target),
             _ => code.call(target),
         };
-        convert_results(code, &signature.results, params.len() as u32);
+        convert_results(code, &signature.results, params.len() as u32, stand_in);
         code.end();
     });
     let body = Body { locals: ty.results().to_vec(), code };
@@ -48,11 +50,12 @@ fn carriers(forms: &[Form], kind: &[ValType]) -> Vec<ValType> {
         Form::Bits(ValType::F64) => vec![ValType::I64],
         Form::Bits(_) => vec![ValType::I64; 2],
         Form::Kind(..) => kind.to_vec(),
+        Form::StandIn(..) => [kind, &[ValType::I64]].concat(),
     };
     forms.iter().flat_map(parts).collect()
 }
 
-fn push_arguments(code: &mut InstructionSink, params: &[Form]) -> Option<()> {
+fn push_arguments(code: &mut InstructionSink, params: &[Form], stand_in: Option<StandIn>) -> Option<()> {
     let mut locals = 0..;
     for form in params {
         match form {
@@ -63,13 +66,17 @@ fn push_arguments(code: &mut InstructionSink, params: &[Form]) -> Option<()> {
                 code.local_get(locals.next()?).i64x2_splat().local_get(locals.next()?).i64x2_replace_lane(1)
             }
             Form::Kind(ty, _) => code.ref_null(ty.heap_type),
+            Form::StandIn(ty, hierarchy) => {
+                stand_in?.make(code, locals.next()?, *hierarchy);
+                if ty.nullable { continue } else { code.ref_as_non_null() }
+            }
         };
     }
     Some(())
 }
 
 /// Passes the results on the stack through the locals from `first` on.
-fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32) {
+fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32, stand_in: Option<StandIn>) {
     let locals = first..first + results.len() as u32;
     for local in locals.clone().rev() {
         code.local_set(local);
@@ -81,13 +88,16 @@ fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32) {
             Form::Bits(ValType::F32) => code.i32_reinterpret_f32(),
             Form::Bits(ValType::F64) => code.i64_reinterpret_f64(),
             Form::Bits(_) => code.i64x2_extract_lane(0).local_get(local).i64x2_extract_lane(1),
-            Form::Kind(..) => code.ref_is_null().i32_eqz(),
+            Form::Kind(..) | Form::StandIn(..) => code.ref_is_null().i32_eqz(),
         };
-        if let Form::Kind(_, Hierarchy::Any) = form {
+        if let Form::Kind(_, Hierarchy::Any) | Form::StandIn(_, Hierarchy::Any) = form {
             for (ty, offset) in [(AbstractHeapType::Struct, 1), (AbstractHeapType::Array, 2)] {
                 code.local_get(local).ref_test_non_null(HeapType::Abstract { shared: false, ty });
                 code.i32_const(offset).i32_mul().i32_add();
             }
+        }
+        if let (Form::StandIn(_, hierarchy), Some(stand_in)) = (form, stand_in) {
+            stand_in.read(code, local, *hierarchy);
         }
     }
 }
@@ -95,11 +105,12 @@ fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::process::adapter::values::Transport;
     use crate::engine::process::protocol::Carried;
 
     #[test]
     fn a_bridge_is_valid_for_every_kind_of_type() {
-        let all = "i32 i64 f32 f64 v128 exnref externref (ref null $s) (ref null $f)";
+        let all = "i32 i64 f32 f64 v128 exnref externref (ref extern) anyref (ref null $s) (ref null $f)";
         let text = format!(
             r#"(module (rec (type $s (struct)) (type $f (sub (func (param {all}) (result {all} (ref $s))))))
                (func (export "f") (type $f) (unreachable)))"#
@@ -107,8 +118,8 @@ mod tests {
         let module = Module::outline(&wat::parse_str(text).unwrap());
         let (export, ty) =
             (module.entity_type(Space::Function, 0).unwrap(), module.function_type(1).unwrap());
-        for carried in [&[][..], &[Carried::Ref]] {
-            let signature = Signature::new(ty, &module, carried, false);
+        for (carried, has_stand_ins) in [(vec![], false), (vec![], true), (vec![Carried::Ref], false)] {
+            let signature = Signature::new(ty, &module, &Transport { carried, has_stand_ins }, false);
             wasmparser::validate(&build("f", export, ty, &signature, &module).unwrap()).unwrap();
         }
     }

@@ -7,24 +7,41 @@ mod bridge;
 mod limits;
 mod reader;
 mod simplify;
+mod stand_in;
 mod values;
+mod vocabulary;
 mod words;
 
 use std::time::Duration;
 
 use self::reader::Reader;
+use self::vocabulary::Vocabulary;
 use super::client::{Client, Program};
 use crate::case::{Case, Outcome};
 use crate::engine::{Engine, EngineError, Knob};
 
+/// The time that an adapter gets to answer the greeting, and for each module that teaches its words.
+pub(super) const START_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The client of the worker that an adapter runs in keeps the time, and watches the memory.
+const NO_TIMEOUT: Duration = Duration::MAX;
+
 pub(super) struct Adapter {
     client: Client,
+    vocabulary: Vocabulary,
 }
 
 impl Adapter {
     pub fn start(program: Program) -> Result<Adapter, EngineError> {
-        // The client of the worker that this runs in keeps the time, and watches the memory.
-        Ok(Adapter { client: Client::start(program, Duration::MAX)? })
+        Ok(Adapter { client: Client::start(program, NO_TIMEOUT)?, vocabulary: Vocabulary::default() })
+    }
+
+    /// Has the engine fail in each way once, to learn its words for each.
+    pub fn learn_words(mut self) -> Result<Adapter, EngineError> {
+        self.client.set_timeout(START_TIMEOUT);
+        self.vocabulary = Vocabulary::learn(&mut self.client)?;
+        self.client.set_timeout(NO_TIMEOUT);
+        Ok(self)
     }
 }
 
@@ -35,7 +52,7 @@ impl Engine for Adapter {
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let (simple, requests) = simplify::simplify(case, &self.client.greeting);
-        let mut reader = Reader::new(requests);
+        let mut reader = Reader::new(requests, &self.vocabulary);
         self.client.run(&simple, &mut |reply| reader.read(reply).into_iter().for_each(&mut *report))?;
         reader.finish().into_iter().for_each(report);
         Ok(())

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::values::Signature;
+use super::vocabulary::Vocabulary;
 use super::words;
 use crate::case::{Expect, Id, Outcome};
 use crate::engine::process::client::is_death;
@@ -31,6 +32,7 @@ pub(super) struct Request<'a> {
 /// Reads the replies to a simple case, in order.
 pub(super) struct Reader<'a> {
     requests: VecDeque<Request<'a>>,
+    vocabulary: &'a Vocabulary,
     /// For each instance and definition: nothing if it exists, or the outcome of whatever needs it.
     made: HashMap<Id, Option<Outcome>>,
     /// What to report if the replies end here. A process that died has said why.
@@ -44,8 +46,8 @@ enum Ending {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(requests: Vec<Request<'a>>) -> Reader<'a> {
-        Reader { requests: requests.into(), made: HashMap::new(), ending: Ending::Unexplained }
+    pub fn new(requests: Vec<Request<'a>>, vocabulary: &'a Vocabulary) -> Reader<'a> {
+        Reader { requests: requests.into(), vocabulary, made: HashMap::new(), ending: Ending::Unexplained }
     }
 
     /// The next outcome of the original case, if this reply settles one.
@@ -53,7 +55,7 @@ impl<'a> Reader<'a> {
         let Request { role, expect, makes, needs } = self.requests.pop_front()?;
         let module = if let Role::Module(wasm) = role { Some(wasm) } else { None };
         let failed = needs.iter().find_map(|id| self.made.get(id).cloned().unwrap_or(Some(Outcome::NotRun)));
-        let outcome = match (words::interpret(reply, expect, module), &role, failed) {
+        let outcome = match (words::interpret(reply, expect, module, self.vocabulary), &role, failed) {
             (Outcome::NotRun | Outcome::Unlinkable(_) | Outcome::Return(_), _, Some(failure)) => failure,
             (Outcome::NotRun | Outcome::AsExpected | Outcome::NotAsExpected(_), ..) => {
                 Outcome::Crash("it did not run a request that it could have".into())

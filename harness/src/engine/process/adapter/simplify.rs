@@ -9,9 +9,9 @@ use std::rc::Rc;
 use wasm_encoder::{EntityType, FuncType};
 use wasmparser::TypeRef;
 
-use super::bridge;
 use super::reader::{Request, Role};
-use super::values::{self, Signature};
+use super::values::{self, Signature, Transport};
+use super::{bridge, stand_in};
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, host};
 use crate::engine::process::client::Greeting;
 use crate::engine::process::protocol::Carried;
@@ -24,7 +24,9 @@ const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
 
 /// The case to send, and what each of its commands is for.
 pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<Request<'a>>) {
-    let mut writer = Writer { carried: greeting.carried.clone(), ..Writer::default() };
+    let carried = greeting.carried.clone();
+    let has_stand_ins = !carried.contains(&Carried::Ref) && stand_in::suit(case);
+    let mut writer = Writer { transport: Transport { carried, has_stand_ins }, ..Writer::default() };
     writer.case.settings = case.settings.clone();
     writer.case.settings.retain(|name, _| greeting.knobs.iter().any(|knob| knob.name == *name));
     writer.add_spectest(case);
@@ -45,7 +47,7 @@ struct Item<'a> {
 
 #[derive(Default)]
 struct Writer<'a> {
-    carried: Vec<Carried>,
+    transport: Transport,
     case: Case,
     requests: Vec<Request<'a>>,
     /// By their ids in the original.
@@ -172,7 +174,7 @@ impl<'a> Writer<'a> {
             (_, None) => return Err(Outcome::no_global(name)),
         };
         let args = args.unwrap_or_default();
-        let signature = Signature::new(&ty, module, &self.carried, values::may_meet_nan(&ty, args, expect));
+        let signature = Signature::new(&ty, module, &self.transport, values::may_meet_nan(&ty, args, expect));
         let args = signature.arguments(args, name, &ty)?;
         let step = if signature.needs_bridge() {
             let build = || bridge::build(name, export, &ty, &signature, module);

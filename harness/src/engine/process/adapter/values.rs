@@ -1,7 +1,8 @@
 //! Converts between an export's values and those that an adapter can carry.
 
-use wasm_encoder::{FuncType, RefType, ValType};
+use wasm_encoder::{FuncType, HeapType, RefType, ValType};
 
+use super::stand_in;
 use crate::case::{Expect, FloatPattern, Hierarchy, Outcome, Pattern, Ref, Value, host};
 use crate::engine::process::protocol::Carried;
 use crate::module::{Module, type_names};
@@ -18,6 +19,15 @@ pub(super) enum Form {
     /// A reference that stays in the [bridge](super::bridge). An argument must be null, and a result
     /// becomes an `i32`: its index in [`kinds`].
     Kind(RefType, Hierarchy),
+    /// The same, but it may be a [stand-in](stand_in) for a host object, whose number travels as an `i64`.
+    StandIn(RefType, Hierarchy),
+}
+
+/// The ways for a value to travel, with one adapter and in one case.
+#[derive(Default)]
+pub(super) struct Transport {
+    pub carried: Vec<Carried>,
+    pub has_stand_ins: bool,
 }
 
 /// What a bridge can tell about a reference of this hierarchy.
@@ -39,7 +49,8 @@ pub(super) struct Signature {
 
 impl Signature {
     /// Engines have had bugs in the code that enters Wasm from the host, so a bridge is the last resort.
-    pub fn new(ty: &FuncType, module: &Module, carried: &[Carried], may_meet_nan: bool) -> Signature {
+    pub fn new(ty: &FuncType, module: &Module, transport: &Transport, may_meet_nan: bool) -> Signature {
+        let Transport { carried, has_stand_ins } = transport;
         let is_carried = |ty: &ValType| match ty {
             ValType::I32 | ValType::I64 => true,
             ValType::F32 | ValType::F64 => !may_meet_nan || carried.contains(&Carried::Nan),
@@ -54,6 +65,9 @@ impl Signature {
             ValType::Ref(reference) if is_carried(ty) => {
                 Form::Reference(reference, Hierarchy::of(reference, module))
             }
+            ValType::Ref(reference @ RefType { heap_type: HeapType::EXTERN | HeapType::ANY, .. }) if *has_stand_ins => {
+                Form::StandIn(reference, Hierarchy::of(reference, module))
+            }
             ValType::Ref(reference) => Form::Kind(reference, Hierarchy::of(reference, module)),
             ValType::F32 | ValType::F64 | ValType::V128 if !is_direct => Form::Bits(*ty),
             _ => Form::Plain(*ty),
@@ -65,7 +79,14 @@ impl Signature {
     }
 
     pub fn needs_bridge(&self) -> bool {
-        self.params.iter().chain(&self.results).any(|form| matches!(form, Form::Bits(_) | Form::Kind(..)))
+        self.params
+            .iter()
+            .chain(&self.results)
+            .any(|form| !matches!(form, Form::Plain(_) | Form::Reference(..)))
+    }
+
+    pub fn has_stand_ins(&self) -> bool {
+        self.params.iter().chain(&self.results).any(|form| matches!(form, Form::StandIn(..)))
     }
 
     /// The values to send for a call of the export `name`, which has the type `ty`.
@@ -87,6 +108,13 @@ impl Signature {
                 (Value::Ref(Ref::Null(_)), Form::Kind(ty, _)) if ty.nullable => {}
                 (Value::Ref(Ref::Null(_)), Form::Reference(ty, hierarchy)) if ty.nullable => {
                     sent.push(Value::Ref(Ref::Null(hierarchy)));
+                }
+                (Value::Ref(Ref::Null(_)), Form::StandIn(ty, _)) if ty.nullable => {
+                    sent.push(Value::I64(stand_in::NONE));
+                }
+                (Value::Ref(Ref::Extern(number)), Form::StandIn(_, Hierarchy::Extern))
+                | (Value::Ref(Ref::Host(number)), Form::StandIn(_, Hierarchy::Any)) => {
+                    sent.push(Value::I64(number.into()));
                 }
                 (Value::Ref(Ref::Extern(_) | Ref::Host(_)), Form::Kind(..)) => {
                     return Err(Outcome::Unsupported("a host object as an argument".into()));
@@ -127,9 +155,14 @@ impl Signature {
                     Value::V128(u128::from(low.cast_unsigned()) | u128::from(high.cast_unsigned()) << 64)
                 }
                 (Form::Reference(_, hierarchy), _) => Value::Ref(reference(first, hierarchy)?),
-                (Form::Kind(_, hierarchy), _) => {
-                    Value::Ref(*kinds(hierarchy).get(usize::try_from(int32(first)?).ok()?)?)
-                }
+                (Form::Kind(_, hierarchy), _) => Value::Ref(kind(first, hierarchy)?),
+                (Form::StandIn(_, hierarchy), _) => Value::Ref(match seen.next()? {
+                    Value::I64(stand_in::NONE) => kind(first, hierarchy)?,
+                    Value::I64(number) => {
+                        reference(Value::Ref(Ref::Host(number.try_into().ok()?)), hierarchy)?
+                    }
+                    _ => return None,
+                }),
                 _ => return None,
             })
         };
@@ -147,6 +180,10 @@ fn int32(seen: Value) -> Option<i32> {
         }
         _ => None,
     }
+}
+
+fn kind(index: Value, hierarchy: Hierarchy) -> Option<Ref> {
+    kinds(hierarchy).get(usize::try_from(int32(index)?).ok()?).copied()
 }
 
 /// An adapter need not know the hierarchy of what it sees, and may see an `i31` as a number.
@@ -185,7 +222,8 @@ mod tests {
 
     fn signature(ty: ValType, carried: &[Carried]) -> (FuncType, Signature) {
         let ty = FuncType::new([ty], [ty]);
-        (ty.clone(), Signature::new(&ty, &Module::default(), carried, true))
+        let transport = Transport { carried: carried.into(), has_stand_ins: false };
+        (ty.clone(), Signature::new(&ty, &Module::default(), &transport, true))
     }
 
     fn round_trip(value: Value, ty: ValType, carried: &[Carried]) -> Option<Vec<Value>> {

@@ -1,6 +1,7 @@
 //! Interprets the errors that adapters pass on in their engines' own words.
 
 use super::limits;
+use super::vocabulary::Vocabulary;
 use crate::case::TrapKind::{self, *};
 use crate::case::{Expect, Outcome, Trap};
 
@@ -61,6 +62,7 @@ const LIMITS: &[&str] = &[
     "out of memory",
     "failed to allocate",
     "cannot allocate memory",
+    "allocation size too large",
     "implementation limit",
     // V8
     "internal limit",
@@ -82,7 +84,12 @@ fn mentions(message: &str, parts: &[&str]) -> bool {
 }
 
 /// The outcome that a reply stands for. `module` is the one that was compiled or instantiated, if any.
-pub(super) fn interpret(reply: Outcome, expect: &Expect, module: Option<&[u8]>) -> Outcome {
+pub(super) fn interpret(
+    reply: Outcome,
+    expect: &Expect,
+    module: Option<&[u8]>,
+    learnt: &Vocabulary,
+) -> Outcome {
     let is_limit = |message: &str| mentions(message, LIMITS) || module.is_some_and(limits::are_exceeded_by);
     match (reply, expect) {
         // To refuse such a module is right, whatever the cause.
@@ -91,11 +98,19 @@ pub(super) fn interpret(reply: Outcome, expect: &Expect, module: Option<&[u8]>) 
         (Outcome::Rejected(message) | Outcome::Unlinkable(message), _) if is_limit(&message) => {
             Outcome::Limit(message)
         }
+        (Outcome::Trap(trap, backtrace), _)
+            if trap.kinds.is_empty()
+                && let Some(meaning) = learnt.meaning(&trap, expect) =>
+        {
+            if let Outcome::Trap(trap, _) = meaning { Outcome::Trap(trap, backtrace) } else { meaning }
+        }
         (Outcome::Trap(Trap { kinds, message }, backtrace), _) if kinds.is_empty() => {
             match TRAPS.iter().find(|(part, _)| message.contains(part)) {
                 Some((_, kinds)) => Outcome::Trap(Trap::new(kinds, message), backtrace),
                 None if mentions(&message, EXHAUSTION) => Outcome::Exhaustion,
                 None if is_limit(&message) => Outcome::Limit(message),
+                // The standard C API has no other way than a trap to say why it could not link.
+                None if matches!(expect, Expect::Unlinkable(_)) => Outcome::Unlinkable(message),
                 None => Outcome::Trap(Trap { kinds, message }, backtrace),
             }
         }
@@ -112,7 +127,7 @@ mod tests {
     }
 
     fn read(reply: Outcome) -> Outcome {
-        interpret(reply, &Expect::Success, None)
+        interpret(reply, &Expect::Success, None, &Vocabulary::default())
     }
 
     #[test]
@@ -142,7 +157,7 @@ mod tests {
         let refused = Outcome::Rejected("no".into());
         let outcome = |entries: u32, expect| {
             let wasm = wat::parse_str(format!("(module (table {entries} funcref))")).unwrap();
-            interpret(refused.clone(), &expect, Some(&wasm))
+            interpret(refused.clone(), &expect, Some(&wasm), &Vocabulary::default())
         };
         assert_eq!(outcome(10_000_001, Expect::Success), Outcome::Limit("no".into()));
         assert_eq!(outcome(10_000_000, Expect::Success), refused);

@@ -319,7 +319,16 @@ function pythonMonkey() {
   };
 }
 
-if (globals.process?.versions) {
+/** Answers each message of the server that this page came from. */
+function servePage() {
+  const version = navigator.userAgent.match(/(Firefox|Chrome)\/\d+/)?.[0].replace("/", " ") ?? "a browser";
+  const socket = new WebSocket(`ws://${location.host}${location.pathname}socket`);
+  socket.onmessage = ({ data }) => socket.send(answer(data, version));
+}
+
+if (globals.document) {
+  servePage();
+} else if (globals.process?.versions) {
   runtime().then(serve);
 } else if (globals.python) {
   serve(pythonMonkey());

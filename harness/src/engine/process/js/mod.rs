@@ -1,15 +1,14 @@
 //! The `js:COMMAND` engine: a JavaScript runtime or shell that runs `driver.js`, an adapter for the JavaScript API.
 
-use std::time::Duration;
 use std::{fs, io};
 
-use super::adapter::Adapter;
+use super::adapter::{self, Adapter};
 use super::child::Child;
 use super::client::Program;
 use super::command_line::CommandLine;
 use crate::engine::{Engine, EngineError};
 
-const DRIVER: &str = include_str!("driver.js");
+pub(super) const DRIVER: &str = include_str!("driver.js");
 
 /// Keeps Deno from looking for updates, and Bun from uploading a report of each crash.
 const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRACK", "1")];
@@ -20,7 +19,7 @@ pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     Adapter::start(Program {
         failure: format!("{} did not run the driver, as `node`, `deno run -A` or `jsc` would", line.program),
         spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
-        start_timeout: Duration::from_secs(30),
+        start_timeout: adapter::START_TIMEOUT,
         needs_renewal: false,
     })
 }

@@ -48,7 +48,7 @@ fn write_to(text: &mut String, case: &Case) -> fmt::Result {
 }
 
 /// Displays a module or a name. The `x` keeps an empty one from vanishing between two spaces.
-struct Bytes<B>(B);
+pub struct Bytes<B>(pub B);
 
 impl<B: AsRef<[u8]>> fmt::Display for Bytes<B> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
