@@ -7,9 +7,15 @@ use binary::{Folder, Run, installed, own_script};
 const INTERFACE: &str = include_str!("scripts/interface.wast");
 const JAVASCRIPT: &str = include_str!("scripts/javascript.wast");
 
-fn runtimes() -> [String; 3] {
-    [installed("node/bin/node"), installed("bun/bin/bun"), installed("deno/bin/deno") + " run -A"]
-        .map(|command| format!("js:{command}"))
+fn runtimes() -> [String; 4] {
+    let spidermonkey = format!("PYTHONPATH={} python3 -m pythonmonkey.cli.pmjs", installed("pythonmonkey"));
+    [
+        spidermonkey,
+        installed("node/bin/node"),
+        installed("bun/bin/bun"),
+        installed("deno/bin/deno") + " run -A",
+    ]
+    .map(|command| format!("js:{command}"))
 }
 
 /// Runs a script that calls "doomed" and then one that does not, on a node that has first run `preload`.
@@ -53,6 +59,19 @@ fn every_runtime_carries_every_value_and_failure() {
     for engine in runtimes() {
         let run = folder.report(&["spec", "interface.wast", "javascript.wast", "-e", &engine]);
         assert_eq!(run.counts(), [assertions, 0, 0, 0], "{engine}: {run:#?}");
+    }
+}
+
+#[test]
+#[ignore = "needs jsc"]
+fn a_bare_shell_runs_the_driver_or_shows_its_own_error() {
+    let folder = Folder::new();
+    let run = folder.write("interface.wast", INTERFACE).report(&["spec", "interface.wast", "-e", "js:jsc"]);
+    assert_eq!(run.counts(), [INTERFACE.matches("(assert_").count() as u64, 0, 0, 0], "{run:#?}");
+    for (engine, cause) in
+        [("js:jsc -e 'readline = 0'", "can read no input"), ("js:jsc --useWasm=0", "WebAssembly")]
+    {
+        folder.run(&["spec", "interface.wast", "-e", engine]).assert_refused(cause);
     }
 }
 

@@ -9,7 +9,8 @@ use crate::case::{Case, Hierarchy, Ref, Step, Value};
 use crate::module::{Instruction, Module, Space};
 
 /// The odd second member of the group makes the first differ from every other module's types.
-const TYPES: &str = "(module (rec (type (struct (field i64))) (type (struct (field i8 i16 i8 i8 i16 f32 i16)))))";
+const TYPES: &str =
+    "(module (rec (type (struct (field i64))) (type (struct (field i8 i16 i8 i8 i16 f32 i16)))))";
 
 /// What travels in place of a number for a null, or for anything else that is no host object.
 pub(super) const NONE: i64 = -1;
@@ -25,8 +26,9 @@ pub(super) fn suit(case: &Case) -> bool {
         return false;
     }
     let mut casts = false;
-    for module in case.modules().filter_map(|wasm| Module::decode(wasm).ok()) {
-        internalizes |= module.instructions().any(|instruction| matches!(instruction, Instruction::AnyConvertExtern));
+    for module in case.modules().filter_map(Module::decode) {
+        internalizes |=
+            module.instructions().any(|instruction| matches!(instruction, Instruction::AnyConvertExtern));
         casts |= module.instructions().any(casts_to_struct_or_eq);
     }
     !(internalizes && casts)
@@ -38,7 +40,9 @@ fn casts_to_struct_or_eq(instruction: &Instruction) -> bool {
         | Instruction::RefTestNullable(target)
         | Instruction::RefCastNonNull(target)
         | Instruction::RefCastNullable(target) => *target,
-        Instruction::BrOnCast { to_ref_type, .. } | Instruction::BrOnCastFail { to_ref_type, .. } => to_ref_type.heap_type,
+        Instruction::BrOnCast { to_ref_type, .. } | Instruction::BrOnCastFail { to_ref_type, .. } => {
+            to_ref_type.heap_type
+        }
         _ => return false,
     };
     matches!(target, HeapType::Abstract { ty: AbstractHeapType::Eq | AbstractHeapType::Struct, .. })

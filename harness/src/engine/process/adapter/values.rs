@@ -65,7 +65,9 @@ impl Signature {
             ValType::Ref(reference) if is_carried(ty) => {
                 Form::Reference(reference, Hierarchy::of(reference, module))
             }
-            ValType::Ref(reference @ RefType { heap_type: HeapType::EXTERN | HeapType::ANY, .. }) if *has_stand_ins => {
+            ValType::Ref(reference @ RefType { heap_type: HeapType::EXTERN | HeapType::ANY, .. })
+                if *has_stand_ins =>
+            {
                 Form::StandIn(reference, Hierarchy::of(reference, module))
             }
             ValType::Ref(reference) => Form::Kind(reference, Hierarchy::of(reference, module)),
