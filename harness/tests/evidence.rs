@@ -4,10 +4,24 @@ mod binary;
 
 use binary::{Folder, Run};
 
-/// A part of the gate that holds scripts, depth checks and cases of the matrix.
-const PART: [&str; 4] = ["--cases", "0", "--shard", "1/9"];
-/// One depth check of the gate, and nothing else.
-const ONE_DEPTH_CHECK: [&str; 4] = ["--cases", "0", "--shard", "60/1000"];
+/// The gate's first checks are its probes, one for each feature.
+const PROBES: usize = 17;
+
+/// The gate's scripts on tail calls, which come next.
+fn scripts() -> Vec<String> {
+    let names = tailcheck_spec_tests::scripts().into_iter().map(|script| script.name);
+    names.filter(|name| name.starts_with("tailcheck/") || name.starts_with("upstream/return_call")).collect()
+}
+
+/// The shard that holds nothing but the first depth check.
+fn one_depth_check() -> String {
+    format!("--shard={}/100000", PROBES + scripts().len())
+}
+
+/// The shard that holds nothing but this script of ours.
+fn one_script(name: &str) -> String {
+    format!("--shard={}/100000", PROBES + scripts().iter().position(|script| script.ends_with(name)).unwrap())
+}
 
 fn gate(folder: &Folder, engine: &str, more: &[&str]) -> Run {
     folder.report(&[&["gate", "-e", engine, "--timeout", "60", "--no-reduce"], more].concat())
@@ -43,14 +57,18 @@ fn a_runner_that_is_killed_on_every_long_chain_leaks() {
         &folder,
         r#"grep -q return_call "$1" && grep -Eq 'invoke "[a-z]*" .i32.const [0-9]{5}' "$1" && kill -KILL $$"#,
     );
-    assert_finds(&gate(&folder, engine, &ONE_DEPTH_CHECK), "stack-growth", "though a longer loop does not");
+    assert_finds(
+        &gate(&folder, engine, &[&one_depth_check()]),
+        "stack-growth",
+        "though a longer loop does not",
+    );
 }
 
 #[test]
 fn a_runner_that_is_killed_on_all_long_work_gets_no_verdict() {
     let folder = Folder::new();
     let engine = runner(&folder, r#"grep -Eq 'invoke "[a-z]*" .i32.const [0-9]{4}' "$1" && kill -KILL $$"#);
-    let run = gate(&folder, engine, &ONE_DEPTH_CHECK);
+    let run = gate(&folder, engine, &[&one_depth_check()]);
     run.assert_refused("UNJUDGED the engine was killed");
     assert!(
         run.stderr.contains("which  depth: return_call")
@@ -73,7 +91,7 @@ fn a_probe_that_crashes_is_a_finding_that_reproduces() {
 fn an_engine_that_cleanly_lacks_features_passes_unless_they_are_required() {
     let folder = Folder::new();
     let engine = runner(&folder, r#"grep -Eq 'v128|x4|try_table|struct' "$1" && exit 1"#);
-    let run = gate(&folder, engine, &ONE_DEPTH_CHECK);
+    let run = gate(&folder, engine, &[&one_depth_check()]);
     assert_eq!(run.status, Some(0), "{}", run.stderr);
     assert!(last_line(&run).contains("; not tested: simd, relaxed-simd, gc, exceptions"), "{}", run.stderr);
     let required = gate(&folder, engine, &["--require", "multi-value,relaxed-simd", "--stop-on-first"]);
@@ -111,14 +129,14 @@ fn a_leak_to_the_heap_is_found_though_memory_runs_out() {
     let mut shell = std::process::Command::new("sh");
     shell
         .args(["-c", limited, env!("CARGO_BIN_EXE_tailcheck")])
-        .args(ONE_DEPTH_CHECK)
+        .arg(one_depth_check())
         .current_dir(folder.path());
     assert_finds(&shell.output().unwrap().into(), "stack-growth", "hops");
 }
 
 #[test]
 fn a_chain_is_long_enough_for_the_stack_that_the_engine_has() {
-    let run = gate(&Folder::new(), "faulty:leak/large-stack", &ONE_DEPTH_CHECK);
+    let run = gate(&Folder::new(), "faulty:leak/large-stack", &[&one_depth_check()]);
     assert_finds(&run, "stack-growth", "call stack exhausted");
     assert!(run.json()["depth"][0]["hops"].as_u64() > Some(4 * 1_500_000));
 }
@@ -144,16 +162,16 @@ fn a_fault_beside_a_tolerance_is_a_finding() {
 #[test]
 fn a_fault_behind_a_tolerance_leaves_the_gate_without_a_verdict() {
     for (fault, part, reason) in [
-        ("swapped-stack-arguments/killed", PART, "the engine was killed"),
-        ("swapped-stack-arguments/unsupported", PART, "not supported: this call"),
-        ("swapped-stack-arguments/silence", PART, "the engine gave no answer"),
-        ("swapped-stack-arguments/beside-limit", PART, "a limit of the engine"),
-        ("swapped-stack-arguments/after-limit", PART, "a limit of the engine"),
-        ("leak/deep", ["--cases", "0", "--shard", "21/1000"], "deep plain recursion"),
-        ("wrong-null-trap/unknown-traps", ["--cases", "0", "--shard", "0/5"], "unknown trap message"),
-        ("leak/endless-stack", ONE_DEPTH_CHECK, "the stack is too large"),
+        ("swapped-arguments/killed", one_script("frames.wast"), "the engine was killed"),
+        ("leak/unsupported", one_depth_check(), "not supported: this call"),
+        ("swapped-arguments/silence", one_script("frames.wast"), "the engine gave no answer"),
+        ("swapped-arguments/beside-limit", one_script("frames.wast"), "a limit of the engine"),
+        ("swapped-arguments/after-limit", one_script("frames.wast"), "a limit of the engine"),
+        ("leak/deep", one_script("beside-tolerances.wast"), "deep plain recursion"),
+        ("wrong-null-trap/unknown-traps", one_script("/traps.wast"), "unknown trap message"),
+        ("leak/endless-stack", one_depth_check(), "the stack is too large"),
     ] {
-        let run = gate(&Folder::new(), &format!("faulty:{fault}"), &part);
+        let run = gate(&Folder::new(), &format!("faulty:{fault}"), &[&part]);
         let is_said = run.stderr.contains(&format!("UNJUDGED {reason}"));
         assert!(
             run.status == Some(2) && is_said && last_line(&run).starts_with("NO VERDICT"),
@@ -235,6 +253,12 @@ fn an_engine_is_told_how_to_map_its_words_for_traps() {
     };
     assert_eq!(mapped(r#""went wrong" = "uninitialized element""#).status, Some(0));
     assert_eq!(mapped(r#""went wrong" = "unreachable""#).status, Some(1));
+    folder
+        .write("a.wast", r#"(module (func $f (export "f") (call $f))) (assert_exhaustion (invoke "f") "")"#);
+    assert_eq!(
+        [mapped("").status, mapped(r#""too deep" = "call stack exhausted""#).status],
+        [Some(2), Some(0)]
+    );
     mapped(r#""went wrong" = "oops""#).assert_refused("words.toml");
 }
 

@@ -49,6 +49,45 @@ fn linked_engines_carry_every_value_and_failure_under_every_setting() {
     }
 }
 
+/// The counts for an endless chain, which the engine must stop in this way.
+fn interrupted(engine: &str, kind: &str) -> [u64; 4] {
+    let script = format!(
+        r#";; settings: interruption={kind}
+        (module (func $f (export "f") (return_call $f))) (assert_trap (invoke "f") "interrupted")"#
+    );
+    Folder::new()
+        .write("a.wast", script)
+        .report(&["spec", "a.wast", "-e", engine, "--fuel", "100000"])
+        .counts()
+}
+
+#[test]
+#[cfg(all(feature = "wasmtime", feature = "wasmi"))]
+fn an_endless_chain_is_stopped_in_each_way_that_an_engine_offers() {
+    for engine in ["wasmtime", "wasmtime:pulley", "lowered:wasmtime:winch"] {
+        assert_eq!(["fuel", "deadline"].map(|kind| interrupted(engine, kind)), [[1, 0, 0, 0]; 2], "{engine}");
+    }
+    assert_eq!(["fuel", "deadline"].map(|kind| interrupted("wasmi", kind)), [[1, 0, 0, 0], [0, 0, 1, 0]]);
+}
+
+#[test]
+#[cfg(feature = "wasmi")]
+fn wasmi_carries_every_value_and_failure_across_a_resumed_call() {
+    assert_carries_the_interface("wasmi", "fuel=resuming");
+}
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn the_oldest_and_the_newest_library_stop_an_endless_chain() {
+    for engine in [library("lib", "18.0.2"), library("lib", "51.0.0"), library("lib:winch", "51.0.0")] {
+        assert_eq!(
+            ["fuel", "deadline"].map(|kind| interrupted(&engine, kind)),
+            [[1, 0, 0, 0]; 2],
+            "{engine}"
+        );
+    }
+}
+
 #[test]
 #[cfg(feature = "wasmtime")]
 fn an_unknown_value_of_a_setting_is_refused_with_the_known_ones() {

@@ -29,7 +29,7 @@ pub(super) fn groups(command: Command, examined: &Examined, check: &Check) -> Ve
                 .concat()
         }
         CheckSource::Suite => vec![("the rest of the upstream suite".into(), Standard::Sample)],
-        CheckSource::Shape => vec![(format!("depth: {}", check.name), Standard::Whole)],
+        CheckSource::Shape => vec![(format!("{section}: {}", check.name), Standard::Whole)],
         CheckSource::Generated | CheckSource::DrawnShape if examined.is_open_for_all => Vec::new(),
         CheckSource::Generated if *section == Generator::Matrix.to_string() => {
             by_instruction(section, Standard::Whole)

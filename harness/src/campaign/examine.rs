@@ -6,7 +6,7 @@ use super::confirm::confirm;
 use super::error::Error;
 use super::input::{Input, reference_for};
 use super::plan::{JobPlan, Work};
-use crate::case::{Case, Expect, Feature, Ingredients, Links};
+use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::{LackingDirective, Script, Source};
@@ -21,6 +21,9 @@ const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
 
 /// Where headroom cannot screen every chain, one of this many is run long instead.
 const UNSCREENED_DEPTH_PERIOD: u64 = 16;
+
+/// One chain in this many is also interrupted, if the engine offers that.
+const INTERRUPTION_PERIOD: u64 = 16;
 
 /// The result of one piece of work.
 pub(super) struct Examined {
@@ -124,11 +127,15 @@ impl Examined {
     }
 }
 
-/// How hard to look for a leak.
+/// What to try on a chain.
 #[derive(Clone, Copy)]
 enum Effort {
     Screen,
+    /// Screen it, and then see that the chain can be stopped.
+    ScreenAndInterrupt(Interruption),
     Measure,
+    /// Only see that the chain can be stopped.
+    Interrupt(Interruption),
 }
 
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
@@ -177,6 +184,16 @@ fn dispatch(
             let measurement = examined.measurement.or(Some(Measurement::default()));
             Ok(Examined { section: "depth".into(), source: CheckSource::Shape, measurement, ..examined })
         }
+        Work::Interrupted(chain, kind) => {
+            let name = format!("{}, by {kind}", chain.description);
+            let examined = generated(chain.clone(), &name, Effort::Interrupt(*kind), subject, reference)?;
+            Ok(Examined {
+                section: "interruption".into(),
+                source: CheckSource::Shape,
+                reached: Vec::new(),
+                ..examined
+            })
+        }
         Work::DrawnDepth { seed, index } => {
             let mut chain = plan.depth_chain(*seed, *index);
             chain.case.settings = plan.settings(*seed, *index);
@@ -193,7 +210,13 @@ fn dispatch(
             let mut case = plan.case(*generator, *seed, *index);
             case.case.settings = plan.settings(*seed, *index);
             let long = !stack::is_screened(&subject.profile) && index % UNSCREENED_DEPTH_PERIOD == 0;
-            let effort = if long { Effort::Measure } else { Effort::Screen };
+            let kinds = subject.profile.interruptions();
+            let due = (index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
+            let effort = match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {
+                _ if long => Effort::Measure,
+                Some(kind) => Effort::ScreenAndInterrupt(*kind),
+                None => Effort::Screen,
+            };
             let name = format!("{generator} case {index} of seed {seed}");
             let examined = generated(case, &name, effort, subject, reference_for(*generator))?;
             Ok(Examined { section: generator.to_string(), measurement: None, ..examined })
@@ -214,6 +237,11 @@ fn generated(
     let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
     let (trial, measurement) = match (probe.as_ref().and_then(|probe| Chain::new(&answered, probe)), effort) {
         (Some(chain), Effort::Screen) => (chain.screen(subject)?, None),
+        (Some(chain), Effort::ScreenAndInterrupt(kind)) => match chain.screen(subject)? {
+            Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
+            other => (other, None),
+        },
+        (Some(chain), Effort::Interrupt(kind)) => (chain.interrupt(subject, kind)?, None),
         (Some(chain), Effort::Measure) => {
             chain.measure(subject).map(|(trial, measured)| (trial, Some(measured)))?
         }

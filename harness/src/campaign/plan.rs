@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 use super::core_checks::is_about_tail_calls;
 use super::expectations::Expectations;
 use super::input::Input;
-use crate::case::{Case, Feature, Features, Settings};
+use crate::case::{Case, Feature, Features, Interruption, Settings};
 use crate::engine::Knob;
 use crate::engine::probe::Limits;
 use crate::formats::read::{LackingDirective, Script};
@@ -69,6 +69,8 @@ pub(super) enum Work {
     Known(usize, Case),
     Depth(Generated),
     Recursion(Generated),
+    /// A shape of chain that the engine must be able to stop.
+    Interrupted(Generated, Interruption),
     Generated {
         generator: Generator,
         seed: u64,
@@ -119,8 +121,17 @@ impl JobPlan {
                     seed: GATE_SEED,
                     index,
                 });
+                let interrupted = profile.interruptions().into_iter().flat_map(|kind| {
+                    generate::depth_chains(features)
+                        .into_iter()
+                        .map(move |chain| Work::Interrupted(chain, kind))
+                });
                 last.extend(embedded(other_scripts));
-                let fixed = known().chain(embedded(tail_call_scripts)).chain(depth()).chain(matrix);
+                let fixed = known()
+                    .chain(embedded(tail_call_scripts))
+                    .chain(depth())
+                    .chain(matrix)
+                    .chain(interrupted);
                 (Command::Gate, fixed.collect(), Some(campaign))
             }
             Task::Spec(scripts) if scripts.is_empty() => {
@@ -210,8 +221,9 @@ impl JobPlan {
     pub(super) fn settings(&self, seed: u64, index: u64) -> Settings {
         let mut rng = rng("settings", seed, index);
         let mut settings = Settings::new();
+        let is_varied = |knob: &&Knob| knob.values.len() > 1 && knob.name != Interruption::SETTING;
         if rng.u32(..3) > 0 {
-            for Knob { name, values } in self.knobs.iter().filter(|knob| knob.values.len() > 1) {
+            for Knob { name, values } in self.knobs.iter().filter(is_varied) {
                 if rng.u32(..5) < 2 {
                     settings.insert(name.clone(), values[rng.u64(1..values.len() as u64) as usize].clone());
                 }

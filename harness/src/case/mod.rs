@@ -5,6 +5,7 @@
 mod features;
 pub mod host;
 mod ingredients;
+mod interruption;
 mod links;
 mod lookup;
 mod outcome;
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use features::{Feature, Features};
 pub(crate) use ingredients::{Ingredient, Ingredients};
+pub(crate) use interruption::Interruption;
 pub(crate) use links::Links;
 pub use outcome::{Backtrace, Outcome};
 pub(crate) use pattern::{FloatPattern, Pattern, RefPattern};

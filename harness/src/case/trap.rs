@@ -75,6 +75,9 @@ pub enum TrapKind {
     /// A function of the `tailcheck` host module trapped.
     #[strum(to_string = "host trap")]
     Host,
+    /// The call used up the fuel, or passed the deadline, that the setting `interruption` asks for.
+    #[strum(to_string = "interrupted")]
+    Interrupted,
 }
 
 impl TrapKind {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::case::{Case, Outcome};
+use crate::case::{Case, Interruption, Outcome};
 
 /// A WebAssembly engine under test.
 ///
@@ -45,6 +45,14 @@ impl Knob {
     /// An option and its values, the default first. None may hold white space or `=`.
     pub fn new(name: &str, values: &[&str]) -> Knob {
         Knob { name: name.into(), values: values.iter().map(|value| value.to_string()).collect() }
+    }
+
+    /// The option by which an engine offers these ways to stop a call.
+    pub(crate) fn interruption(kinds: &[Interruption]) -> Knob {
+        Knob::new(
+            Interruption::SETTING,
+            &["off"].into_iter().chain(kinds.iter().map(Into::into)).collect::<Vec<_>>(),
+        )
     }
 
     /// The value that `case` asks for, or else the default.

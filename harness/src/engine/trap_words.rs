@@ -14,7 +14,10 @@ use crate::case::{Case, Expect, ExpectedTrap, Outcome, Trap, TrapKind};
 use crate::formats::read::{MAX_FILE_MIB, Source};
 
 /// The kinds of trap that each part of a message stands for.
+/// No kind at all is an exhausted stack, which some engines report as one more trap.
 pub(crate) struct TrapWords(BTreeMap<String, Vec<TrapKind>>);
+
+const EXHAUSTION: &str = "call stack exhausted";
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "a trap as the specification words it, or a list of them")]
@@ -40,6 +43,10 @@ impl TrapWords {
             };
             let kinds = match wordings {
                 _ if words.is_empty() => return Err("an empty key would stand for every message".into()),
+                Wordings::One(wording) if wording == EXHAUSTION => Vec::new(),
+                Wordings::Several(wordings) if wordings.is_empty() => {
+                    return Err(format!("{words:?} stands for no trap"));
+                }
                 Wordings::One(wording) => vec![kind(&wording)?],
                 Wordings::Several(wordings) => wordings.iter().map(kind).collect::<Result<_, _>>()?,
             };
@@ -84,6 +91,9 @@ impl Engine for Translated {
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         if self.comparer == Comparer::Judge {
             return self.engine.run(case, &mut |outcome| match outcome {
+                Outcome::Trap(trap, _) if self.words.kinds(&trap.message) == Some(&[]) => {
+                    report(Outcome::Exhaustion)
+                }
                 Outcome::Trap(trap, frames) if let Some(kinds) = self.words.kinds(&trap.message) => {
                     report(Outcome::Trap(Trap::new(kinds, trap.message), frames));
                 }

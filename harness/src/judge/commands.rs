@@ -8,7 +8,7 @@ use super::compare::{Context, Observations};
 use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
 use super::{growth, support};
-use crate::case::{Case, Links, Outcome};
+use crate::case::{Case, Interruption, Links, Outcome};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{EngineError, probe};
 
@@ -58,7 +58,11 @@ pub(super) fn judge<'a>(
     let mut run =
         Run { context, judged: vec![None; count], runnable: vec![true; count], doubted: HashSet::new() };
     let profile = &subject.profile;
+    let not_offered = Interruption::of(case).filter(|kind| !profile.interruptions().contains(kind));
     for (index, command) in case.commands.iter().enumerate() {
+        if let Some(kind) = not_offered.filter(|_| run.runnable[index]) {
+            run.withdraw(index, Skip::Unsupported(format!("interruption by {kind}")));
+        }
         let missing = command.step.wasm().and_then(|wasm| support::missing(wasm, profile.features));
         if let Some(feature) = missing.filter(|_| run.runnable[index]) {
             let failed = profile.support.failures.contains_key(&feature);

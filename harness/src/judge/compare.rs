@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::cost::{Cost, is_shallow};
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
-use crate::case::{Backtrace, Case, Expect, Links, Outcome, Pattern, Trap, Value};
+use crate::case::{Backtrace, Case, Expect, ExpectedTrap, Links, Outcome, Pattern, Trap, TrapKind, Value};
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 use crate::engine::probe::Stack;
 
@@ -34,8 +34,14 @@ impl Context<'_> {
             Outcome::NotRun => Verdict::Skipped(Skip::EarlierFailure),
             Outcome::Unsupported(what) => Verdict::Skipped(Skip::Unsupported(what.clone())),
             Outcome::Limit(_) => Verdict::Inconclusive(Freedom::EngineLimit),
+            // How much a short call may do on its budget is the engine's choice.
+            Outcome::Trap(trap, _) if trap.kinds == [TrapKind::Interrupted] => {
+                Verdict::Inconclusive(Freedom::EngineLimit)
+            }
             Outcome::Killed => Verdict::Inconclusive(Freedom::Killed),
-            Outcome::Trap(trap, _) if trap.kinds.is_empty() && matches!(expect, Expect::Trap(_)) => {
+            Outcome::Trap(trap, _)
+                if trap.kinds.is_empty() && matches!(expect, Expect::Trap(_) | Expect::Exhaustion) =>
+            {
                 Verdict::Inconclusive(Freedom::UnknownTrap)
             }
             _ => self.mismatch(index, outcome),
@@ -78,6 +84,10 @@ impl Context<'_> {
             (Expect::Exhaustion, Outcome::Return(_) | Outcome::NotAsExpected(_) | Outcome::Hang) => {
                 Kind::MissingExhaustion.into()
             }
+            (
+                Expect::Trap(ExpectedTrap::Kind(TrapKind::Interrupted)),
+                Outcome::Return(_) | Outcome::Trap(..) | Outcome::Exception,
+            ) => Kind::MissingInterruption.into(),
             (_, Outcome::Hang) => Kind::Hang.into(),
             (_, Outcome::Exhaustion) if !is_shallow(facts) => {
                 return Verdict::Inconclusive(Freedom::DeepRecursion);

@@ -11,7 +11,7 @@ use super::cost;
 use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, long_chain, trial};
 use super::subject::{Profile, Subject};
 use super::verdict::{Freedom, Kind, Verdict};
-use crate::case::{Case, Expect, Outcome, Step, Value};
+use crate::case::{Case, Expect, Interruption, Outcome, Step, Value};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::probe::Stack;
@@ -207,13 +207,25 @@ impl<'a> Chain<'a> {
         Ok((trial, headroom.unwrap_or_default()))
     }
 
-    /// Judges a chain of at least `hops` tail calls, on fresh instances.
-    fn run(&self, subject: &mut Subject, hops: u64) -> Result<Trial, EngineError> {
+    /// The case's modules, and one call that makes at least `hops` tail calls.
+    fn lengthened(&self, hops: u64) -> Case {
         let mut case: Case = self.answered.case.clone();
         case.commands.retain(|command| !matches!(command.step, Step::Invoke { .. } | Step::Get { .. }));
         case.push(self.call(Probe::RUN, Some(self.laps(hops))));
+        case
+    }
+
+    /// Judges a chain of at least `hops` tail calls, on fresh instances.
+    fn run(&self, subject: &mut Subject, hops: u64) -> Result<Trial, EngineError> {
         // The chain ends by construction, however wide its hops.
-        trial(subject, answer(case, Reference { fuel: 1 << 40, ..Reference::default() }))
+        trial(subject, answer(self.lengthened(hops), Reference { fuel: 1 << 40, ..Reference::default() }))
+    }
+
+    /// Judges a chain that the engine must stop. It has an end, so that one which is not stopped costs no timeout.
+    pub fn interrupt(&self, subject: &mut Subject, kind: Interruption) -> Result<Trial, EngineError> {
+        let mut case = self.lengthened(Interruption::HOPS + u64::from(self.probe.hops_per_lap));
+        case.settings.insert(Interruption::SETTING.into(), kind.to_string());
+        trial(subject, answer(case, Reference::default()))
     }
 
     fn prove(&self, subject: &mut Subject, leak: Leak) -> Result<Trial, EngineError> {

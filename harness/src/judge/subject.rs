@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::case::{Case, Feature, Features, Outcome};
+use crate::case::{Case, Feature, Features, Interruption, Outcome};
 use crate::engine::probe::{self, Limits, Stack, Support};
 use crate::engine::{Engine, EngineError, Knob, lowered, outcomes};
 
@@ -36,6 +36,12 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
+    /// The ways in which the engine offers to stop a call.
+    pub fn interruptions(&self) -> Vec<Interruption> {
+        let knobs = self.knobs.iter().filter(|knob| knob.name == Interruption::SETTING);
+        knobs.flat_map(|knob| &knob.values).filter_map(|value| value.parse().ok()).collect()
+    }
+
     /// What no check of this engine covers.
     pub fn not_tested(&self) -> Vec<String> {
         let absent = Features::all().iter().filter(|feature| !self.features.has(*feature));

@@ -47,6 +47,8 @@ pub enum Kind {
     Crash,
     /// It did not finish.
     Hang,
+    /// A chain of tail calls used no fuel or saw no deadline, so it could not be stopped.
+    MissingInterruption,
 }
 
 /// A difference that the specification does not allow.

@@ -58,6 +58,7 @@ impl Disguise {
             let outcome = match self {
                 Disguise::UnknownTraps => match faulty {
                     Outcome::Trap(_, frames) => Outcome::Trap(Trap::new(&[], "something went wrong"), frames),
+                    Outcome::Exhaustion => Outcome::Trap(Trap::new(&[], "too deep"), None),
                     other => other,
                 },
                 Disguise::EndlessStack

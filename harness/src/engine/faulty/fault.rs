@@ -5,11 +5,15 @@ use wasm_encoder::{BlockType, ValType};
 
 use super::site::{Site, Sites};
 use super::{control, frames, instance, validity, values};
-use crate::case::Case;
+use crate::case::{Case, Interruption};
+use crate::engine::Knob;
 use crate::module::{Callee, Instruction};
 
 /// How many arguments the imagined engine passes in registers.
 pub(super) const REGISTER_ARGUMENTS: usize = 8;
+
+/// The imagined engine's option to suspend and resume each call.
+const YIELDS: &str = "yields";
 
 /// One way to get tail calls wrong. Each comment is the description that `tailcheck engines` prints.
 #[derive(
@@ -69,6 +73,12 @@ pub(crate) enum Fault {
     HostCallContinues,
     /// a plain call in tail position becomes a tail call
     PlainCallEliminated,
+    /// a function that tail-calls itself uses no fuel
+    SelfCallUsesNoFuel,
+    /// a function that tail-calls itself never looks at its deadline
+    SelfCallMissesDeadline,
+    /// with the setting yields=on, a tail call is resumed with two arguments swapped
+    ResumeSwapsArguments,
     /// validation lets a tail callee's results have the wrong types
     WrongResultAccepted,
     /// validation lets a tail callee have more results than the caller
@@ -99,6 +109,17 @@ impl Fault {
         self.get_documentation().unwrap_or_default()
     }
 
+    /// The options that the fault depends on.
+    pub(super) fn knobs(self) -> Vec<Knob> {
+        match self {
+            Fault::SelfCallUsesNoFuel | Fault::SelfCallMissesDeadline => {
+                vec![Knob::interruption(&[Interruption::Fuel, Interruption::Deadline])]
+            }
+            Fault::ResumeSwapsArguments => vec![Knob::new(YIELDS, &["off", "on"])],
+            _ => Vec::new(),
+        }
+    }
+
     pub(super) fn symptom(self) -> Symptom {
         match self {
             Fault::LeakToHeap => Symptom::HeapLeak,
@@ -118,6 +139,8 @@ impl Fault {
                 sites.rewrite_tail_calls(|site| trigger(site).then(|| rewrite(site))?);
             })
         };
+        let self_calls_as_jumps =
+            |kind| (Interruption::of(case) == Some(kind)).then(|| Fault::StaleLocals.plant(case))?;
         let leak = |trigger| when(trigger, frames::keep);
         match self {
             Fault::Leak => leak(|_| true),
@@ -145,6 +168,12 @@ impl Fault {
             Fault::WrongNullTrap => when(is_by_reference, control::mistake_null),
             Fault::HostCallContinues => when(|site| site.calls_host(), control::fall_through),
             Fault::PlainCallEliminated => Sites::in_valid_modules(case, control::eliminate_plain_calls),
+            Fault::SelfCallUsesNoFuel => self_calls_as_jumps(Interruption::Fuel),
+            Fault::SelfCallMissesDeadline => self_calls_as_jumps(Interruption::Deadline),
+            Fault::ResumeSwapsArguments if case.setting(YIELDS) == Some("on") => {
+                Fault::SwappedArguments.plant(case)
+            }
+            Fault::ResumeSwapsArguments => None,
             Fault::WrongResultAccepted => {
                 validity::accept(case, |callee, caller| callee.len() == caller.len())
             }

@@ -21,7 +21,7 @@ pub(crate) use fault::Fault;
 use fault::Symptom;
 
 use super::linked::reference::{Facts, Reference};
-use super::{Engine, EngineError};
+use super::{Engine, EngineError, Knob};
 use crate::case::{Case, Outcome};
 
 /// What [`Symptom::HeapLeak`] keeps of each hop: a return address and a frame pointer.
@@ -94,6 +94,10 @@ fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
 impl Engine for Faulty {
     fn version(&self) -> String {
         format!("{} with the fault {}", sound_engine().version(), self.0)
+    }
+
+    fn knobs(&self) -> Vec<Knob> {
+        self.0.knobs()
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {

@@ -298,6 +298,22 @@ fn a_nan_argument_loses_its_payload_and_a_number_does_not() {
 }
 
 #[test]
+fn a_self_call_escapes_only_its_own_kind_of_interruption() {
+    let script =
+        |kind| format!(";; settings: interruption={kind}\n{}", chain("", "", "", "(return_call $f)"));
+    check(Fault::SelfCallUsesNoFuel, &script("fuel"), &script("deadline"), RETURN);
+    check(Fault::SelfCallMissesDeadline, &script("deadline"), &script("fuel"), RETURN);
+}
+
+#[test]
+fn arguments_are_swapped_only_where_calls_yield() {
+    let fields = r#"(func $first (param i32 i32) (result i32) (local.get 0))
+        (func (export "main") (result i32) (return_call $first (i32.const 1) (i32.const 2)))"#;
+    let yielding = format!(";; settings: yields=on\n{}", program(fields));
+    check(Fault::ResumeSwapsArguments, &yielding, &program(fields), returns(Value::I32(2)));
+}
+
+#[test]
 fn a_rewrite_keeps_generated_modules_valid() {
     for (generator, index) in [Generator::Chain, Generator::Smith].into_iter().cycle().zip(0..40) {
         let case = generator.case(1, index, Features::all()).case;

@@ -3,13 +3,13 @@
 use wasmi::errors::{ErrorKind, InstantiationError, MemoryError, TableError};
 use wasmi::{
     AsContextMut, Caller, CompilationMode, Config, Extern, ExternRef, Func, FuncType, Instance, Module,
-    Nullable, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
+    Nullable, ResumableCall, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
 };
 use wasmparser::TypeRef;
 
 use super::wasmparser_limits;
 use crate::case::host::{self, Behavior, Number};
-use crate::case::{Case, Hierarchy, Outcome, Ref, Trap, TrapKind, Value};
+use crate::case::{Case, Hierarchy, Interruption, Outcome, Ref, Trap, TrapKind, Value};
 use crate::engine::{Engine, EngineError, Import, Knob, Store, drive};
 
 /// wasmi does not tell its version, so `Cargo.toml` asks for exactly this one.
@@ -22,16 +22,21 @@ const MOST_CALLBACKS: u32 = 1000;
 /// The size of a memory or a table. wasmi fills all that a module declares, which could use up the machine.
 const MOST_BYTES: usize = 1 << 30;
 
+/// How often one call runs out of fuel and is resumed. Without an end to it, a long chain would only be slow.
+const MOST_RESUMPTIONS: u32 = 256;
+
 /// The linked wasmi.
 pub(crate) struct Wasmi;
 
-fn knobs() -> [Knob; 3] {
+fn knobs() -> [Knob; 4] {
     [
-        Knob::new("fuel", &["off", "on"]),
+        // A resuming call runs out of fuel again and again, and goes on with a little more.
+        Knob::new("fuel", &["off", "on", "resuming"]),
         // Both validate at once. A lazy callee is translated in the middle of the call that reaches it.
         Knob::new("translation", &["eager", "lazy"]),
         // A stack that starts empty moves while frames grow.
         Knob::new("stack", &["reserved", "growing"]),
+        Knob::interruption(&[Interruption::Fuel]),
     ]
 }
 
@@ -41,19 +46,30 @@ impl Engine for Wasmi {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let [fuel, translation, stack] = knobs();
-        let metered = fuel.value_in(case)? == "on";
+        let [fuel, translation, stack, interruption] = knobs();
+        let metering = match (interruption.value_in(case)?, fuel.value_in(case)?) {
+            ("fuel", _) => Metering::Limited,
+            (_, "resuming") => Metering::Resuming,
+            (_, "on") => Metering::Unlimited,
+            _ => Metering::Off,
+        };
+        let metered = metering != Metering::Off;
         let mut config = Config::default();
         config.consume_fuel(metered).compilation_mode(match translation.value_in(case)? {
             "lazy" => CompilationMode::LazyTranslation,
             _ => CompilationMode::Eager,
         });
+        // Translating lazily costs fuel too, and wasmi cannot resume from the lack of that.
+        if metering == Metering::Resuming {
+            config.compilation_mode(CompilationMode::Eager);
+        }
         if stack.value_in(case)? == "growing" {
             config.set_min_stack_height(0).set_max_cached_stacks(0);
         }
         let limits = StoreLimitsBuilder::new().memory_size(MOST_BYTES).table_elements(MOST_BYTES / 8).build();
         // An engine never frees the code that it has translated, so each case gets its own.
-        let mut store = wasmi::Store::new(&wasmi::Engine::new(&config), Host { callbacks: 0, limits });
+        let mut store =
+            wasmi::Store::new(&wasmi::Engine::new(&config), Host { callbacks: 0, limits, metering });
         store.limiter(|host| &mut host.limits);
         if metered {
             store.set_fuel(u64::MAX).map_err(|error| EngineError::new(error.to_string()))?;
@@ -72,6 +88,16 @@ struct Host {
     /// How many calls from the host back into Wasm are under way.
     callbacks: u32,
     limits: StoreLimits,
+    metering: Metering,
+}
+
+/// How much fuel a call gets.
+#[derive(Clone, Copy, PartialEq)]
+enum Metering {
+    Off,
+    Unlimited,
+    Limited,
+    Resuming,
 }
 
 struct Compiled {
@@ -140,8 +166,46 @@ fn call(
     let args = args.iter().map(|arg| val(&mut store, *arg)).collect::<Result<Vec<_>, _>>()?;
     let mut results: Vec<_> =
         function.ty(&store).results().iter().map(|ty| Val::default_for_ty(*ty)).collect();
-    function.call(&mut store, &args, &mut results)?;
+    let (metering, is_outermost) = (store.data().metering, store.data().callbacks == 0);
+    if is_outermost && matches!(metering, Metering::Limited | Metering::Resuming) {
+        let called = match metering {
+            Metering::Resuming => call_resuming(&mut store, function, &args, &mut results),
+            _ => store
+                .set_fuel(Interruption::BUDGET.into())
+                .and_then(|()| function.call(&mut store, &args, &mut results)),
+        };
+        store.set_fuel(u64::MAX)?;
+        called?;
+    } else {
+        function.call(&mut store, &args, &mut results)?;
+    }
     Ok(results.iter().map(|result| value(&store, result)).collect())
+}
+
+/// Gives the call only the fuel that it asks for, so that it yields wherever it can.
+fn call_resuming(
+    store: &mut StoreContextMut<Host>,
+    function: Func,
+    args: &[Val],
+    results: &mut [Val],
+) -> Result<(), wasmi::Error> {
+    store.set_fuel(0)?;
+    let mut state = function.call_resumable(&mut *store, args, results)?;
+    for resumptions in 0.. {
+        state = match state {
+            ResumableCall::Finished => break,
+            ResumableCall::HostTrap(trap) => return Err(trap.into_host_error()),
+            ResumableCall::OutOfFuel(call) => {
+                store.set_fuel(if resumptions < MOST_RESUMPTIONS {
+                    call.required_fuel()
+                } else {
+                    u64::MAX
+                })?;
+                call.resume(&mut *store, results)?
+            }
+        };
+    }
+    Ok(())
 }
 
 fn outcome(error: &wasmi::Error) -> Outcome {
@@ -166,9 +230,10 @@ fn outcome(error: &wasmi::Error) -> Outcome {
             | ErrorKind::Table(TableError::OutOfSystemMemory),
             _,
         )
-        | (_, Some(TrapCode::OutOfFuel | TrapCode::OutOfSystemMemory | TrapCode::GrowthOperationLimited)) => {
+        | (_, Some(TrapCode::OutOfSystemMemory | TrapCode::GrowthOperationLimited)) => {
             return Outcome::Limit(message);
         }
+        (_, Some(TrapCode::OutOfFuel)) => &[TrapKind::Interrupted],
         (_, Some(TrapCode::StackOverflow)) => return Outcome::Exhaustion,
         (_, Some(TrapCode::UnreachableCodeReached)) => &[TrapKind::Unreachable],
         (_, Some(TrapCode::MemoryOutOfBounds)) => &[TrapKind::MemoryOutOfBounds],
@@ -203,6 +268,10 @@ fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Fu
                 return Err(TrapCode::StackOverflow.into());
             }
             (Behavior::Call, [Val::FuncRef(Nullable::Val(callee)), ..]) => {
+                // A call cannot be resumed across the host's frame, so from here on it has all that it needs.
+                if store.data().metering == Metering::Resuming {
+                    store.set_fuel(u64::MAX)?;
+                }
                 store.data_mut().callbacks += 1;
                 let answer = call(store.as_context_mut(), *callee, &values[1..]);
                 store.data_mut().callbacks -= 1;

@@ -6,17 +6,23 @@ use tailcheck_interp as interp;
 
 use super::facts::{Facts, Nondeterminism};
 use super::values::{argument, define_host, result, trap_kind};
-use crate::case::{Backtrace, Case, Expect, Outcome, Value};
+use crate::case::{Backtrace, Case, Expect, Interruption, Outcome, TrapKind, Value};
 use crate::engine::{Import, Store, drive};
 
 pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
     let facts = RefCell::default();
     let mut expectations = case.commands.iter().map(|command| &command.expect);
+    let (interrupts, mut was_interrupted) = (Interruption::of(case).is_some(), false);
     drive(&mut Observed { store, facts: &facts }, case, &mut |outcome| {
         // What only another proposal gives a meaning is, as such a command says, not Wasm 3.0.
         let outcome = match (expectations.next(), outcome) {
             (Some(Expect::Invalid(_) | Expect::Malformed(_)), Outcome::Unsupported(proposal)) => {
                 Outcome::Rejected(format!("{proposal} is not part of Wasm 3.0"))
+            }
+            _ if was_interrupted => Outcome::Limit("an interrupted call leaves any state".into()),
+            _ if interrupts && facts.borrow().tail_calls >= Interruption::HOPS => {
+                was_interrupted = true;
+                Outcome::Trap(TrapKind::Interrupted.into(), None)
             }
             (_, outcome) => outcome,
         };

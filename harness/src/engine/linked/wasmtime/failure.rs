@@ -16,9 +16,10 @@ const TRAPS: &[(&str, &[TrapKind])] = &[
     ("indirect call type mismatch", &[TrapKind::SignatureMismatch]),
     ("null reference", TrapKind::ANY_NULL),
     ("cast failure", &[TrapKind::CastFailure]),
+    ("all fuel consumed", &[TrapKind::Interrupted]),
 ];
 
-/// Wordings for a lack of memory or fuel, or for a limit of wasmtime's own.
+/// Wordings for a lack of memory, or for a limit of wasmtime's own.
 const LIMITS: &[&str] = &[
     "out of memory",
     "allocation size too large",
@@ -32,7 +33,6 @@ const LIMITS: &[&str] = &[
     "resource limit exceeded",
     "mplementation limit",
     "Code for function is too large",
-    "all fuel consumed",
 ];
 
 /// Wordings with which a back end declines a valid module.
@@ -55,7 +55,8 @@ pub(super) fn compiling(wasm: &[u8], message: &str) -> Outcome {
 /// The outcome of a call or an instantiation that failed.
 pub(super) fn running(message: &str, backtrace: Option<Backtrace>) -> Outcome {
     let message = one_line(message);
-    let host = TrapKind::Host.to_string();
+    let of_host =
+        [TrapKind::Host, TrapKind::Interrupted].into_iter().find(|kind| message.ends_with(&kind.to_string()));
     if let Some((_, wording)) = message.rsplit_once("wasm trap: ").filter(|_| !mentions(&message, LIMITS)) {
         if wording.starts_with("call stack exhausted") {
             return Outcome::Exhaustion;
@@ -66,8 +67,8 @@ pub(super) fn running(message: &str, backtrace: Option<Backtrace>) -> Outcome {
         Outcome::Unlinkable(message)
     } else if message.contains("argument type mismatch") || message.contains(" arguments, got ") {
         Outcome::BadCall(message)
-    } else if message.ends_with(&host) {
-        Outcome::Trap(TrapKind::Host.into(), backtrace)
+    } else if let Some(kind) = of_host {
+        Outcome::Trap(kind.into(), backtrace)
     } else if message.contains("thrown Wasm exception") {
         Outcome::Exception
     } else if message.contains("BUG: ") {

@@ -9,7 +9,7 @@ use wasmtime::{
 };
 
 use super::tuning::{
-    Collector, Engines, Epochs, Interruptions, Memories, OptLevel, Regalloc, Setting, Switch, Tables, Traps,
+    Collector, Engines, Interruptions, Memories, OptLevel, Phase, Regalloc, Setting, Switch, Tables, Traps,
     Tuning,
 };
 use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
@@ -95,8 +95,8 @@ fn engine(backend: Backend, tuning: Tuning) -> wasmtime::Result<wasmtime::Engine
         Switch::Off => wasmtime::Inlining::No,
         Switch::On => wasmtime::Inlining::Yes,
     });
-    config.consume_fuel(tuning.fuel == Switch::On);
-    config.epoch_interruption(tuning.epochs != Epochs::Off);
+    config.consume_fuel(tuning.consumes_fuel());
+    config.epoch_interruption(tuning.checks_epochs());
     config.table_lazy_init(tuning.tables == Tables::Lazy);
     if tuning.traps == Traps::Checks {
         config.signals_based_traps(false);
@@ -115,15 +115,20 @@ struct Host {
 
 fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<Host>> {
     let mut store = wasmtime::Store::new(engine, Host { tuning, interruptions: Interruptions::new(tuning) });
-    if tuning.fuel == Switch::On {
+    if tuning.consumes_fuel() {
         store.set_fuel(u64::MAX)?;
     }
-    store.set_epoch_deadline(store.data().interruptions.next_deadline());
+    store.set_epoch_deadline(store.data().interruptions.next_deadline().unwrap_or(0));
     store.epoch_deadline_callback(|mut store| {
         collect(&mut store)?;
-        Ok(UpdateDeadline::Continue(store.data().interruptions.next_deadline()))
+        let next = store.data().interruptions.next_deadline();
+        next.map(UpdateDeadline::Continue).ok_or_else(|| wasmtime::format_err!("{}", TrapKind::Interrupted))
     });
     Ok(store)
+}
+
+fn set_budget(store: &mut StoreContextMut<Host>, phase: Phase) -> wasmtime::Result<()> {
+    store.data().interruptions.set_budget(phase).map_or(Ok(()), |fuel| store.set_fuel(fuel))
 }
 
 fn collect(store: &mut StoreContextMut<Host>) -> wasmtime::Result<()> {
@@ -174,7 +179,10 @@ impl Store for wasmtime::Store<Host> {
 fn call(store: &mut StoreContextMut<Host>, function: Func, args: &[Value]) -> wasmtime::Result<Outcome> {
     let args = args.iter().map(|arg| val(store, *arg)).collect::<wasmtime::Result<Vec<_>>>()?;
     let mut results = vec![Val::I32(0); function.ty(&*store).results().len()];
-    function.call(&mut *store, &args, &mut results)?;
+    set_budget(store, Phase::Calling)?;
+    let called = function.call(&mut *store, &args, &mut results);
+    set_budget(store, Phase::Idle)?;
+    called?;
     results.iter().map(|result| value(store, result)).collect::<Result<_, _>>().map(Outcome::Return)
 }
 

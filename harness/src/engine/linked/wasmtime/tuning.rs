@@ -8,7 +8,7 @@ use std::str::FromStr;
 use strum::VariantNames;
 
 use super::Backend;
-use crate::case::Case;
+use crate::case::{Case, Interruption};
 use crate::engine::{EngineError, Knob};
 
 /// One value for each option.
@@ -25,6 +25,7 @@ pub(super) struct Tuning {
     pub traps: Traps,
     pub tables: Tables,
     pub memories: Memories,
+    pub interruption: Option<Interruption>,
 }
 
 /// Declares an option's values, the default first.
@@ -66,6 +67,7 @@ pub(super) enum Setting {
     Traps,
     Tables,
     Memories,
+    Interruption,
 }
 
 impl Setting {
@@ -91,6 +93,9 @@ impl Setting {
             Setting::Traps => Traps::VARIANTS,
             Setting::Tables => Tables::VARIANTS,
             Setting::Memories => Memories::VARIANTS,
+            Setting::Interruption => {
+                return Knob::interruption(&[Interruption::Fuel, Interruption::Deadline]);
+            }
         };
         Knob::new(self.into(), values)
     }
@@ -117,6 +122,14 @@ impl Tuning {
         tunings
     }
 
+    pub fn consumes_fuel(self) -> bool {
+        self.fuel == Switch::On || self.interruption == Some(Interruption::Fuel)
+    }
+
+    pub fn checks_epochs(self) -> bool {
+        self.epochs != Epochs::Off || self.interruption == Some(Interruption::Deadline)
+    }
+
     fn with(mut self, setting: Setting, value: &str) -> Tuning {
         fn set<T: FromStr<Err = strum::ParseError>>(option: &mut T, value: &str) {
             *option = value.parse().expect("a knob's values are its type's variants");
@@ -132,15 +145,26 @@ impl Tuning {
             Setting::Traps => set(&mut self.traps, value),
             Setting::Tables => set(&mut self.tables, value),
             Setting::Memories => set(&mut self.memories, value),
+            Setting::Interruption => self.interruption = value.parse().ok(),
         }
         self
     }
+}
+
+/// Only the call of an export has a budget. A start function may take what it needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Phase {
+    Calling,
+    Idle,
 }
 
 /// How often the host may still interrupt one store. Without an end to it, a long chain would only be slow.
 pub(super) struct Interruptions {
     deadlines: Cell<u32>,
     collections: Cell<u32>,
+    interruption: Option<Interruption>,
+    /// How often the call under way may still find its deadline passed, if it is to be stopped that way.
+    until_stopped: Cell<Option<u32>>,
 }
 
 impl Interruptions {
@@ -151,12 +175,26 @@ impl Interruptions {
         Interruptions {
             deadlines: allowance(tuning.epochs == Epochs::Firing),
             collections: allowance(tuning.host_collects == Switch::On),
+            interruption: tuning.interruption,
+            until_stopped: Cell::new(None),
         }
     }
 
+    /// Starts or ends a call of an export. It gives the store's new fuel, if the case limits that.
+    pub fn set_budget(&self, phase: Phase) -> Option<u64> {
+        let budget = (phase == Phase::Calling).then_some(Interruption::BUDGET);
+        self.until_stopped.set(budget.filter(|_| self.interruption == Some(Interruption::Deadline)));
+        (self.interruption == Some(Interruption::Fuel)).then(|| budget.map_or(u64::MAX, u64::from))
+    }
+
     /// The epoch stays at 0, so a deadline of 0 has always passed and one of 1 never does.
-    pub fn next_deadline(&self) -> u64 {
-        if spend(&self.deadlines) { 0 } else { 1 }
+    /// `None` stops the call.
+    pub fn next_deadline(&self) -> Option<u64> {
+        match self.until_stopped.get() {
+            Some(left) => left.checked_sub(1).inspect(|left| self.until_stopped.set(Some(*left))).map(|_| 0),
+            None if self.interruption == Some(Interruption::Deadline) => Some(0),
+            None => Some(if spend(&self.deadlines) { 0 } else { 1 }),
+        }
     }
 
     /// Whether the host, which Wasm has just called, is to collect garbage.

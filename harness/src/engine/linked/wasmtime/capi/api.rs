@@ -117,6 +117,7 @@ api! {
     wasmtime_config_strategy_set(*mut Config, u8);
     wasmtime_config_target_set(*mut Config, *const c_char) -> *mut Error;
     wasmtime_context_set_epoch_deadline(*mut Context, u64);
+    wasmtime_error_new(*const std::ffi::c_char) -> *mut Error;
     wasmtime_context_set_fuel(*mut Context, u64) -> *mut Error;
     wasmtime_error_delete(*mut Error);
     wasmtime_error_message(*const Error, *mut Vector<u8>);

@@ -44,7 +44,10 @@ pub(super) unsafe fn watch_epochs(store: *mut api::Store, host: &Rc<Host>) {
         unsafe {
             let host = &*host.cast::<Rc<Host>>();
             host.enter(raw);
-            *next = host.interruptions.next_deadline();
+            match host.interruptions.next_deadline() {
+                Some(deadline) => *next = deadline,
+                None => return (host.api.wasmtime_error_new)(c"interrupted".as_ptr()),
+            }
         }
         ptr::null_mut()
     }

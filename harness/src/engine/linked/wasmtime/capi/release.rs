@@ -89,7 +89,11 @@ impl Release {
             Setting::Inlining | Setting::Collector | Setting::Tables => return false,
             // Winch got its options one by one, long before it got tail calls.
             _ if backend == Backend::Winch => 45,
-            Setting::OptLevel | Setting::Fuel | Setting::Epochs | Setting::HostCollects => 18,
+            Setting::OptLevel
+            | Setting::Fuel
+            | Setting::Epochs
+            | Setting::HostCollects
+            | Setting::Interruption => 18,
             Setting::Memories => 28,
             Setting::Traps => 39,
             Setting::Regalloc => 45,

@@ -5,7 +5,7 @@ use std::ffi::CString;
 use super::api::{self, Api, Owned};
 use super::release::Release;
 use crate::engine::EngineError;
-use crate::engine::linked::wasmtime::tuning::{Epochs, Memories, OptLevel, Regalloc, Switch, Traps, Tuning};
+use crate::engine::linked::wasmtime::tuning::{Memories, OptLevel, Regalloc, Traps, Tuning};
 use crate::engine::linked::wasmtime::{Backend, PULLEY_TARGET};
 
 /// Proposals outside Wasm 3.0, which would make some invalid modules valid.
@@ -75,8 +75,8 @@ impl Config<'_> {
             OptLevel::Speed => 1,
             OptLevel::SpeedAndSize => 2,
         };
-        self.switch("consume_fuel", tuning.fuel == Switch::On);
-        self.switch("epoch_interruption", tuning.epochs != Epochs::Off);
+        self.switch("consume_fuel", tuning.consumes_fuel());
+        self.switch("epoch_interruption", tuning.checks_epochs());
         if tuning.traps == Traps::Checks {
             self.switch("signals_based_traps", false);
         }

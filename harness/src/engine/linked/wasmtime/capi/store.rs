@@ -9,7 +9,7 @@ use super::host::{self, Host};
 use super::release::Release;
 use crate::case::{Outcome, Value};
 use crate::engine::linked::wasmtime::failure;
-use crate::engine::linked::wasmtime::tuning::{Interruptions, Switch, Tuning};
+use crate::engine::linked::wasmtime::tuning::{Interruptions, Phase, Tuning};
 use crate::engine::{self, EngineError, Import};
 
 const EXTERN_FUNC: u8 = 0;
@@ -39,11 +39,14 @@ impl<'a> Store<'a> {
             )
             .ok_or_else(|| EngineError::new("the library cannot create a store"))?;
             let context = Context { api, release, raw: (api.wasmtime_store_context)(store.raw) };
-            if tuning.fuel == Switch::On {
+            if tuning.consumes_fuel() {
                 api.check((api.wasmtime_context_set_fuel)(context.raw, u64::MAX))
                     .map_err(EngineError::new)?;
             }
-            (api.wasmtime_context_set_epoch_deadline)(context.raw, host.interruptions.next_deadline());
+            (api.wasmtime_context_set_epoch_deadline)(
+                context.raw,
+                host.interruptions.next_deadline().unwrap_or(0),
+            );
             host::watch_epochs(store.raw, &host);
             Ok(Store { engine, context, host, _store: store })
         }
@@ -54,6 +57,13 @@ impl<'a> Store<'a> {
         let (get, mut item) = (self.context.api.wasmtime_instance_export_get, Tagged::default());
         // SAFETY: the instance is this store's, and `item` is as large as an extern of any release.
         unsafe { get(self.context.raw, instance, name.as_ptr(), name.len(), &mut item) }.then_some(item)
+    }
+
+    fn set_budget(&self, phase: Phase) {
+        let Some(fuel) = self.host.interruptions.set_budget(phase) else { return };
+        let Context { api, raw, .. } = self.context;
+        // SAFETY: the context is this store's. The call fails only without fuel, and `new` has set that once.
+        drop(unsafe { api.check((api.wasmtime_context_set_fuel)(raw, fuel)) });
     }
 
     fn outcome(&self, failure: &Failure) -> Outcome {
@@ -109,6 +119,7 @@ impl engine::Store for Store<'_> {
             return Outcome::no_function(export);
         };
         let mut vals = Vec::new();
+        self.set_budget(Phase::Calling);
         let outcome = match args.iter().try_for_each(|arg| self.context.val(*arg).map(|val| vals.push(val))) {
             Ok(()) => match self.context.call(&[store, private], &vals) {
                 Ok(results) => self.results(results),
@@ -116,6 +127,7 @@ impl engine::Store for Store<'_> {
             },
             Err(outcome) => outcome,
         };
+        self.set_budget(Phase::Idle);
         vals.into_iter().for_each(|val| self.context.release(val));
         outcome
     }
