@@ -123,10 +123,13 @@ mod tests {
     use std::sync::atomic::AtomicBool;
 
     use super::*;
+    use crate::campaign::input::reference_for;
     use crate::campaign::{self, EngineUnderTest, Input, Options, Task};
+    use crate::case::Features;
     use crate::engine::EngineName;
     use crate::engine::linked::reference::Executor;
     use crate::formats::read::{Source, test_case};
+    use crate::generate::Generator;
     use crate::judge::Subject;
     use crate::report::Report;
 
@@ -250,6 +253,22 @@ mod tests {
     fn frames_that_the_tuned_executor_keeps_are_a_fault_although_its_answer_is_right() {
         let error = confirm(&test_case(&chain(3)), with(TAIL_CALL_AS_CALL), None).unwrap_err().0;
         assert!(error.contains("gives 0 tail calls"), "{error}");
+    }
+
+    #[test]
+    fn the_executors_agree_on_generated_cases() {
+        use Generator::{Chain, Invalid, Smith};
+        let cases = std::env::var("TAILCHECK_AGREEMENT_CASES").map_or(200, |count| count.parse().unwrap());
+        let mix = [Chain, Chain, Chain, Chain, Chain, Smith, Smith, Smith, Smith, Invalid];
+        let mut in_full = 0;
+        for (index, generator) in (0..cases).zip(mix.into_iter().cycle()) {
+            let case = generator.case(0, index, Features::all()).case;
+            let confirmation =
+                confirm(&case, reference_for(generator), None).unwrap_or_else(|bug| panic!("{bug}"));
+            in_full += u64::from(confirmation == Confirmation::Full);
+        }
+        println!("{in_full} of {cases} cases were compared in full");
+        assert!(in_full * 100 >= cases * 99);
     }
 
     #[test]
