@@ -151,6 +151,8 @@ impl Engine for Client {
 
     fn take_resident_peak(&mut self) -> Option<u64> {
         self.is_watched = true;
+        // A measurement starts with this call, so the process that will run the next case must exist.
+        self.child = self.child.take().or_else(|| Some((self.program.launch().ok()?.0, 0)));
         tree::take_resident_peak(self.child.as_ref()?.0.pid())
     }
 }
