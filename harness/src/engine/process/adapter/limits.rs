@@ -48,7 +48,8 @@ mod tests {
 
     #[test]
     fn a_module_at_a_limit_is_within_it_and_one_more_is_not() {
-        let fields: [(usize, fn(usize) -> String); 8] = [
+        type Field = fn(usize) -> String;
+        let fields: [(usize, Field); 8] = [
             (1000, |n| format!("(func (param {}))", "i32 ".repeat(n))),
             (1000, |n| format!("(type (func (result {})))", "i32 ".repeat(n))),
             (50_000, |n| format!("(func (param i32) (local {}))", "i32 ".repeat(n - 1))),
