@@ -1,10 +1,18 @@
 //! A program of several modules, written as if it were one.
 //!
-//! Every function, global, table, memory and tag has one number in the whole program, and a home module.
-//! Code uses these numbers freely, as long as it names nothing from a later module. Linking works out
-//! each module's types, imports and exports.
+//! Every function, global, table, memory and tag is an *item*, with one number in the whole program and a
+//! *home*: the module that defines it. Code uses these numbers freely, as long as it names nothing from a
+//! later module. Linking works out each module's types, imports and exports.
 
-use wasm_encoder::{FuncType, GlobalType, InstructionSink, MemoryType, RefType, TableType, ValType};
+use wasm_encoder::{
+    ArrayType, CompositeInnerType, FieldType, FuncType, InstructionSink, MemoryType, RefType, StorageType,
+    StructType, TableType, ValType,
+};
+
+use crate::module::{
+    Body, Entity, ImportName, Instruction, Items, Mode, Module, Origin, Segment, Space, Type, assemble,
+    disassemble,
+};
 
 /// A module's place in the order of instantiation. Places that hold nothing are skipped.
 pub(super) type Home = u32;
@@ -18,21 +26,9 @@ pub(super) const DERIVED: u32 = 2;
 /// `(array i64)`
 pub(super) const ARRAY: u32 = 3;
 
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Type {
-    pub form: Form,
-    pub lineage: Lineage,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(super) enum Form {
-    Func(FuncType),
-    Struct(Vec<ValType>),
-    Array(ValType),
-}
-
+/// A type's place among subtypes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Lineage {
+pub(super) enum Subtyping {
     Final,
     Open,
     Extends(u32),
@@ -40,127 +36,149 @@ pub(super) enum Lineage {
 
 pub(super) struct Item {
     pub home: Home,
-    pub definition: Definition,
+    /// Where it is in [`Program::whole`].
+    pub space: Space,
+    pub index: u32,
+    /// If its home does not define it, the function that its home imports and exports again.
+    pub re_exports: Option<u32>,
 }
 
-pub(super) enum Definition {
-    Function { ty: u32, source: Source },
-    Global { ty: GlobalType, init: Vec<u8> },
-    Table(TableType),
-    Memory(MemoryType),
-    Tag { ty: u32 },
-}
-
-/// Where a function's code comes from.
-pub(super) enum Source {
-    Code {
-        locals: Vec<ValType>,
-        code: Vec<u8>,
-    },
-    /// Each module that uses it imports it by these names.
-    Host {
-        module: &'static str,
-        name: String,
-    },
-    /// Its home imports this function, and exports it again.
-    ReExport(u32),
-}
-
-/// A function that a table holds from the start.
-pub(super) struct Element {
-    pub table: u32,
-    pub slot: u32,
-    pub function: u32,
-}
-
+#[derive(Default)]
 pub(super) struct Program {
-    pub types: Vec<Type>,
+    /// All modules together, with items' numbers in place of their indices. Its imports are the host's
+    /// functions, and its exports are for the embedder.
+    pub whole: Module,
     pub items: Vec<Item>,
-    pub elements: Vec<Element>,
-    /// Functions that their homes export to the embedder.
-    pub exports: Vec<(&'static str, u32)>,
+    /// The home of each element segment.
+    pub segment_homes: Vec<Home>,
     /// At most one start function for each module.
     pub starts: Vec<u32>,
     /// A module that is instantiated twice. It is the last, and the place after it is free.
     pub doubled: Option<Home>,
 }
 
+fn field(ty: ValType) -> FieldType {
+    FieldType { element_type: StorageType::Val(ty), mutable: false }
+}
+
+pub(super) fn structure(fields: &[ValType]) -> CompositeInnerType {
+    CompositeInnerType::Struct(StructType { fields: fields.iter().copied().map(field).collect() })
+}
+
 impl Program {
     pub fn new() -> Program {
-        let types = [
-            (Form::Func(FuncType::new([], [ValType::I32])), Lineage::Final),
-            (Form::Struct(vec![ValType::I64]), Lineage::Open),
-            (Form::Struct(vec![ValType::I64, ValType::I32]), Lineage::Extends(BASE)),
-            (Form::Array(ValType::I64), Lineage::Final),
-        ];
-        let types = types.into_iter().map(|(form, lineage)| Type { form, lineage }).collect();
-        Program {
-            types,
-            items: Vec::new(),
-            elements: Vec::new(),
-            exports: Vec::new(),
-            starts: Vec::new(),
-            doubled: None,
-        }
+        let mut program = Program::default();
+        program.whole.add_type(FuncType::new([], [ValType::I32]));
+        program.ty(structure(&[ValType::I64]), Subtyping::Open);
+        program.ty(structure(&[ValType::I64, ValType::I32]), Subtyping::Extends(BASE));
+        program.ty(CompositeInnerType::Array(ArrayType(field(ValType::I64))), Subtyping::Final);
+        program
     }
 
-    pub fn ty(&mut self, form: Form, lineage: Lineage) -> u32 {
-        let ty = Type { form, lineage };
-        let index = self.types.iter().position(|known| *known == ty).unwrap_or_else(|| {
-            self.types.push(ty);
-            self.types.len() - 1
+    /// The index of this type, which is added if it is new.
+    pub fn ty(&mut self, form: CompositeInnerType, subtyping: Subtyping) -> u32 {
+        let mut ty = Type::new(form, self.whole.next_group());
+        ty.definition.is_final = subtyping == Subtyping::Final;
+        if let Subtyping::Extends(parent) = subtyping {
+            ty.definition.supertype_idxs.push(parent);
+        }
+        let types = &mut self.whole.types;
+        let index = types.iter().position(|known| known.is_spelled_as(&ty)).unwrap_or_else(|| {
+            types.push(ty);
+            types.len() - 1
         });
         index as u32
     }
 
-    pub fn add(&mut self, home: Home, definition: Definition) -> u32 {
-        self.items.push(Item { home, definition });
-        self.items.len() as u32 - 1
+    pub fn item(&self, item: u32) -> &Item {
+        &self.items[item as usize]
     }
 
     pub fn home(&self, item: u32) -> Home {
-        self.items[item as usize].home
+        self.item(item).home
+    }
+
+    /// The names under which each module that uses the item imports it from the host.
+    pub fn host_name(&self, item: u32) -> Option<&ImportName> {
+        self.whole.import(self.item(item).space, self.item(item).index)
+    }
+
+    /// Makes an item of the member that was last added to a space.
+    fn number(&mut self, home: Home, space: Space) -> u32 {
+        self.items.push(Item { home, space, index: self.whole.len(space) - 1, re_exports: None });
+        self.items.len() as u32 - 1
     }
 
     /// A function whose code [`Program::define`] gives later.
     pub fn declare(&mut self, home: Home, ty: u32) -> u32 {
-        let source = Source::Code { locals: Vec::new(), code: Vec::new() };
-        self.add(home, Definition::Function { ty, source })
+        self.whole.functions.push(Entity::defined(ty, Body::default()));
+        self.number(home, Space::Function)
     }
 
     /// `code` lacks its last `end`.
-    pub fn define(&mut self, function: u32, locals: Vec<ValType>, code: Vec<u8>) {
-        if let Definition::Function { source, .. } = &mut self.items[function as usize].definition {
-            *source = Source::Code { locals, code };
-        }
+    pub fn define(&mut self, function: u32, locals: Vec<ValType>, code: &[u8]) {
+        let (index, mut code) = (self.item(function).index as usize, disassemble(code));
+        code.push(Instruction::End);
+        self.whole.functions[index].origin = Origin::Defined(Body { locals, code });
+    }
+
+    pub fn host_function(&mut self, name: ImportName, ty: u32) -> u32 {
+        self.whole.functions.push(Entity { ty, origin: Origin::Imported(name) });
+        self.number(0, Space::Function)
+    }
+
+    /// `function` again, as `home` exports it after importing it.
+    pub fn re_export(&mut self, home: Home, ty: u32, function: u32) -> u32 {
+        let item = self.declare(home, ty);
+        self.items[item as usize].re_exports = Some(function);
+        item
     }
 
     pub fn global(
         &mut self,
         home: Home,
-        val_type: ValType,
+        ty: ValType,
         mutable: bool,
-        write_init: impl FnOnce(&mut InstructionSink),
+        init: impl FnOnce(&mut InstructionSink),
     ) -> u32 {
-        let mut init = Vec::new();
-        write_init(&mut InstructionSink::new(&mut init));
-        self.add(home, Definition::Global { ty: GlobalType { val_type, mutable, shared: false }, init })
+        self.whole.add_global(ty, mutable, assemble(init));
+        self.number(home, Space::Global)
+    }
+
+    pub fn memory(&mut self, home: Home, ty: MemoryType) -> u32 {
+        self.whole.memories.push(Entity::defined(ty, ()));
+        self.number(home, Space::Memory)
+    }
+
+    pub fn tag(&mut self, home: Home, ty: u32) -> u32 {
+        self.whole.tags.push(Entity::defined(ty, ()));
+        self.number(home, Space::Tag)
     }
 
     /// An empty table, which [`Program::slot`] makes longer.
     pub fn table(&mut self, home: Home, element_type: RefType, table64: bool) -> u32 {
         let ty = TableType { element_type, table64, minimum: 0, maximum: None, shared: false };
-        self.add(home, Definition::Table(ty))
+        self.whole.tables.push(Entity::defined(ty, None));
+        self.number(home, Space::Table)
     }
 
     /// Adds a slot to a table. The later of the two homes fills it.
     pub fn slot(&mut self, table: u32, function: Option<u32>) -> u32 {
-        let Definition::Table(ty) = &mut self.items[table as usize].definition else {
-            unreachable!("only a table has slots");
-        };
-        let slot = ty.minimum as u32;
+        let ty = &mut self.whole.tables[self.items[table as usize].index as usize].ty;
+        let slot = ty.minimum as i32;
         ty.minimum += 1;
-        self.elements.extend(function.map(|function| Element { table, slot, function }));
-        slot
+        if let Some(function) = function {
+            let offset =
+                if ty.table64 { Instruction::I64Const(slot.into()) } else { Instruction::I32Const(slot) };
+            let contents = match ty.element_type {
+                RefType::FUNCREF => Items::Functions(vec![function]),
+                typed => Items::Expressions(typed, vec![vec![Instruction::RefFunc(function)]]),
+            };
+            self.whole
+                .elements
+                .push(Segment { mode: Mode::Active { target: table, offset: vec![offset] }, contents });
+            self.segment_homes.push(self.home(table).max(self.home(function)));
+        }
+        slot.cast_unsigned()
     }
 }

@@ -197,7 +197,12 @@ fn code(reader: &mut OperatorsReader) -> Option<Vec<Instruction>> {
 pub(crate) fn assemble(write: impl FnOnce(&mut InstructionSink)) -> Vec<Instruction> {
     let mut bytes = Vec::new();
     write(&mut InstructionSink::new(&mut bytes));
-    code(&mut OperatorsReader::new(BinaryReader::new(&bytes, 0))).expect("what wasm-encoder writes decodes")
+    disassemble(&bytes)
+}
+
+/// The instructions that an [`InstructionSink`] has written.
+pub(crate) fn disassemble(bytes: &[u8]) -> Vec<Instruction> {
+    code(&mut OperatorsReader::new(BinaryReader::new(bytes, 0))).expect("what wasm-encoder writes decodes")
 }
 
 /// Only `br_table` borrows from the binary. Every other operator is rebuilt to shed the lifetime.

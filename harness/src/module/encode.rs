@@ -2,51 +2,80 @@
 
 use wasm_encoder::{
     CodeSection, ConstExpr, CustomSection, DataCountSection, DataSection, ElementSection, Elements,
-    EntityType, ExportKind, ExportSection, Function, FunctionSection, GlobalSection, ImportSection,
-    MemorySection, Section, StartSection, TableSection, TagSection, TypeSection,
+    ExportKind, ExportSection, Function, FunctionSection, GlobalSection, ImportSection, MemorySection,
+    Section, StartSection, TableSection, TagSection, TypeSection,
 };
 
-use super::{Constant, Entity, Instruction, Items, Mode, Module, Space, tag_type};
+use super::{Constant, Entity, Instruction, Items, Mode, Module, Space, Spelling, tag_type};
 
 impl Module {
-    pub fn encode(mut self) -> Vec<u8> {
-        for space in Space::IMPORTED {
-            let indices = 0..self.len(space);
-            if !indices.clone().is_sorted_by_key(|index| self.import(space, index).is_none()) {
-                let mut order: Vec<u32> = indices.collect();
-                order.sort_by_key(|index| self.import(space, *index).is_none());
-                self.rearrange(space, &order);
-            }
+    pub fn encode(self) -> Vec<u8> {
+        self.encode_as(&Spelling::default())
+    }
+
+    pub fn encode_as(mut self, spelling: &Spelling) -> Vec<u8> {
+        self.move_imports_first();
+        let (mut functions, mut code) = (FunctionSection::new(), CodeSection::new());
+        for (ty, body) in definitions(&self.functions) {
+            let mut function = Function::new_with_locals_types(body.locals.iter().copied());
+            body.code.iter().for_each(|instruction| _ = function.instruction(instruction));
+            functions.function(ty);
+            code.function(&function);
         }
+        let (mut memories, mut tags, mut globals) =
+            (MemorySection::new(), TagSection::new(), GlobalSection::new());
+        definitions(&self.memories).for_each(|(ty, ())| _ = memories.memory(ty));
+        definitions(&self.tags).for_each(|(ty, ())| _ = tags.tag(tag_type(ty)));
+        definitions(&self.globals).for_each(|(ty, value)| _ = globals.global(ty, &constant(value)));
 
         let mut wasm = wasm_encoder::Module::HEADER.to_vec();
         macro_rules! append {
             ($($section:expr),*) => {$(
                 let section = $section;
-                if !section.is_empty() {
+                if spelling.empty_sections || !section.is_empty() {
                     section.append_to(&mut wasm);
                 }
             )*};
         }
-        append!(self.type_section(), self.import_section(), self.function_section(), self.table_section());
-        append!(self.memory_section(), self.tag_section(), self.global_section(), self.export_section());
+        append!(
+            self.type_section(spelling),
+            self.import_section(spelling),
+            functions,
+            self.table_section(),
+            memories
+        );
+        if !tags.is_empty() {
+            tags.append_to(&mut wasm);
+        }
+        append!(globals, self.export_section());
         if let Some(function_index) = self.start {
             StartSection { function_index }.append_to(&mut wasm);
         }
-        append!(self.element_section());
-        if self.instructions().any(names_data) {
+        append!(self.element_section(spelling));
+        if spelling.data_count || self.instructions().any(names_data) {
             DataCountSection { count: self.len(Space::Data) }.append_to(&mut wasm);
         }
-        append!(self.code_section(), self.data_section());
+        append!(code, self.data_section());
         for (name, data) in &self.custom {
             CustomSection { name: name.into(), data: data.into() }.append_to(&mut wasm);
         }
         wasm
     }
 
-    fn type_section(&self) -> TypeSection {
+    fn move_imports_first(&mut self) {
+        let new_order = |space| {
+            let mut order = Vec::from_iter(0..self.len(space));
+            order.sort_by_key(|index| self.import(space, *index).is_none());
+            (!order.is_sorted()).then_some((space, order))
+        };
+        self.rearrange_all(&Vec::from_iter(Space::IMPORTED.into_iter().filter_map(new_order)));
+    }
+
+    fn type_section(&self, spelling: &Spelling) -> TypeSection {
+        let mut groups = Vec::from_iter(self.types.chunk_by(|a, b| a.group == b.group));
+        spelling.empty_groups.iter().for_each(|place| groups.insert(groups.len().min(*place), &[]));
         let mut section = TypeSection::new();
-        for group in self.types.chunk_by(|a, b| a.group == b.group) {
+        for group in groups {
             match group {
                 [only] => section.ty().subtype(&only.definition),
                 _ => section.ty().rec(group.iter().map(|ty| ty.definition.clone())),
@@ -55,27 +84,15 @@ impl Module {
         section
     }
 
-    fn import_section(&self) -> ImportSection {
-        fn add<T: Copy, D>(section: &mut ImportSection, entities: &[Entity<T, D>], ty: fn(T) -> EntityType) {
-            for entity in entities {
-                if let Some(import) = entity.import() {
-                    section.import(&import.module, &import.name, ty(entity.ty));
-                }
+    fn import_section(&self, spelling: &Spelling) -> ImportSection {
+        let rest = Space::IMPORTED.into_iter().flat_map(|space| self.members(space)).map(|(space, _)| space);
+        let (mut section, mut written) = (ImportSection::new(), [0; Space::COUNT]);
+        for space in spelling.imports.iter().copied().chain(rest) {
+            let index = &mut written[space as usize];
+            if let Some((import, ty)) = self.import(space, *index).zip(self.entity_type(space, *index)) {
+                section.import(&import.module, &import.name, ty);
+                *index += 1;
             }
-        }
-        let mut section = ImportSection::new();
-        add(&mut section, &self.functions, EntityType::Function);
-        add(&mut section, &self.tables, EntityType::Table);
-        add(&mut section, &self.memories, EntityType::Memory);
-        add(&mut section, &self.globals, EntityType::Global);
-        add(&mut section, &self.tags, |ty| EntityType::Tag(tag_type(ty)));
-        section
-    }
-
-    fn function_section(&self) -> FunctionSection {
-        let mut section = FunctionSection::new();
-        for (ty, _) in definitions(&self.functions) {
-            section.function(ty);
         }
         section
     }
@@ -87,30 +104,6 @@ impl Module {
                 Some(fill) => section.table_with_init(ty, &constant(fill)),
                 None => section.table(ty),
             };
-        }
-        section
-    }
-
-    fn memory_section(&self) -> MemorySection {
-        let mut section = MemorySection::new();
-        for (ty, ()) in definitions(&self.memories) {
-            section.memory(ty);
-        }
-        section
-    }
-
-    fn tag_section(&self) -> TagSection {
-        let mut section = TagSection::new();
-        for (ty, ()) in definitions(&self.tags) {
-            section.tag(tag_type(ty));
-        }
-        section
-    }
-
-    fn global_section(&self) -> GlobalSection {
-        let mut section = GlobalSection::new();
-        for (ty, value) in definitions(&self.globals) {
-            section.global(ty, &constant(value));
         }
         section
     }
@@ -130,9 +123,9 @@ impl Module {
         section
     }
 
-    fn element_section(&self) -> ElementSection {
+    fn element_section(&self, spelling: &Spelling) -> ElementSection {
         let mut section = ElementSection::new();
-        for segment in &self.elements {
+        for (place, segment) in self.elements.iter().enumerate() {
             let items = match &segment.contents {
                 Items::Functions(functions) => Elements::Functions(functions.into()),
                 Items::Expressions(ty, items) => {
@@ -144,21 +137,10 @@ impl Module {
                 Mode::Declared => section.declared(items),
                 // Wasm 1.0 has only the encoding that names no table.
                 Mode::Active { target, offset } => {
-                    section.active(Some(*target).filter(|table| *table != 0), &constant(offset), items)
+                    let is_named = *target != 0 || spelling.named_tables.contains(&place);
+                    section.active(is_named.then_some(*target), &constant(offset), items)
                 }
             };
-        }
-        section
-    }
-
-    fn code_section(&self) -> CodeSection {
-        let mut section = CodeSection::new();
-        for (_, body) in self.bodies() {
-            let mut function = Function::new_with_locals_types(body.locals.iter().copied());
-            for instruction in &body.code {
-                function.instruction(instruction);
-            }
-            section.function(&function);
         }
         section
     }

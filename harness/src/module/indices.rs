@@ -5,7 +5,7 @@ use wasm_encoder::{
     StorageType, ValType,
 };
 
-use super::{Body, ImportName, Instruction, Items, Mode, Module, Origin, Segment};
+use super::{Body, ImportName, Instruction, Items, Mode, Module, Origin, Segment, Type};
 
 /// What an index counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,6 +24,7 @@ pub(crate) enum Space {
 }
 
 impl Space {
+    pub(super) const COUNT: usize = Space::Label as usize + 1;
     /// The spaces whose members can be imported and exported.
     pub const IMPORTED: [Space; 5] =
         [Space::Function, Space::Table, Space::Memory, Space::Global, Space::Tag];
@@ -74,6 +75,24 @@ impl Module {
         len as u32
     }
 
+    /// Each member of a space, as the space and an index.
+    pub fn members(&self, space: Space) -> impl Iterator<Item = (Space, u32)> + use<> {
+        (0..self.len(space)).map(move |index| (space, index))
+    }
+
+    /// Makes a function, table, memory, global or tag an import of the same type.
+    pub fn replace_with_import(&mut self, space: Space, index: u32, name: ImportName) {
+        let index = index as usize;
+        match space {
+            Space::Function => self.functions[index].origin = Origin::Imported(name),
+            Space::Table => self.tables[index].origin = Origin::Imported(name),
+            Space::Memory => self.memories[index].origin = Origin::Imported(name),
+            Space::Global => self.globals[index].origin = Origin::Imported(name),
+            Space::Tag => self.tags[index].origin = Origin::Imported(name),
+            _ => {}
+        }
+    }
+
     /// The name under which a member is imported.
     pub fn import(&self, space: Space, index: u32) -> Option<&ImportName> {
         let index = index as usize;
@@ -91,16 +110,27 @@ impl Module {
     ///
     /// A use of any other member is left pointing past the end of the space.
     pub fn rearrange(&mut self, space: Space, order: &[u32]) {
-        let mut new_index = vec![order.len() as u32; self.len(space) as usize];
-        for (new, old) in (0..).zip(order) {
-            new_index[*old as usize] = new;
+        self.rearrange_all(&[(space, order.to_vec())]);
+    }
+
+    /// The same for several spaces, in one walk over the module.
+    pub(super) fn rearrange_all(&mut self, orders: &[(Space, Vec<u32>)]) {
+        let mut new_indices: [Vec<u32>; Space::COUNT] = Default::default();
+        for (space, order) in orders {
+            let new_index = &mut new_indices[*space as usize];
+            new_index.resize(self.len(*space) as usize, order.len() as u32);
+            (0..).zip(order).for_each(|(new, old)| new_index[*old as usize] = new);
+            self.select(*space, order);
         }
-        self.select(space, order);
-        self.renumber(space, |index| new_index.get(index as usize).copied().unwrap_or(index));
+        if !orders.is_empty() {
+            self.visit(&mut |space, index| {
+                *index = *new_indices[space as usize].get(*index as usize).unwrap_or(index)
+            });
+        }
     }
 
     /// Keeps the members that `order` lists, in that order, and leaves their uses as they are.
-    pub(super) fn select(&mut self, space: Space, order: &[u32]) {
+    pub fn select(&mut self, space: Space, order: &[u32]) {
         fn pick<T>(members: &mut Vec<T>, order: &[u32]) {
             let mut old: Vec<_> = members.drain(..).map(Some).collect();
             members.extend(order.iter().filter_map(|index| old[*index as usize].take()));
@@ -122,11 +152,7 @@ impl Module {
     pub fn visit_member(&mut self, space: Space, index: u32, visitor: Visitor) {
         let index = index as usize;
         match space {
-            Space::Type => {
-                let definition = &mut self.types[index].definition;
-                definition.supertype_idxs.iter_mut().for_each(|ty| visitor(Space::Type, ty));
-                definition.composite_type.inner.visit(visitor);
-            }
+            Space::Type => self.types[index].visit(visitor),
             Space::Function => {
                 visitor(Space::Type, &mut self.functions[index].ty);
                 self.functions[index].origin.visit(visitor);
@@ -182,6 +208,13 @@ impl<D: Indices> Indices for Origin<D> {
         if let Origin::Defined(definition) = self {
             definition.visit(visitor);
         }
+    }
+}
+
+impl Indices for Type {
+    fn visit(&mut self, visitor: Visitor) {
+        self.definition.supertype_idxs.iter_mut().for_each(|ty| visitor(Space::Type, ty));
+        self.definition.composite_type.inner.visit(visitor);
     }
 }
 

@@ -40,8 +40,7 @@ impl Module {
                 new_indices.get(&(space, *index)).copied().unwrap_or(index.saturating_add(self.len(space)));
         });
 
-        let groups = self.types.last().map_or(0, |last| last.group + 1);
-        later.types.iter_mut().for_each(|ty| ty.group += groups);
+        later.types.iter_mut().for_each(|ty| ty.group += self.next_group());
         self.types.extend(later.types);
         self.functions.extend(later.functions);
         self.tables.extend(later.tables);

@@ -13,6 +13,7 @@ mod encode;
 mod indices;
 mod instruction;
 mod merge;
+mod spelling;
 mod types;
 mod typing;
 
@@ -23,11 +24,12 @@ use wasm_encoder::{
 };
 
 pub(crate) use binary::{imports, is_valid, with_export};
-pub(crate) use decode::assemble;
+pub(crate) use decode::{assemble, disassemble};
 pub(crate) use indices::{Indices, Space};
 pub(crate) use instruction::{
     Callee, Instruction, default_value, opened_block, opened_block_mut, referenced_function,
 };
+pub(crate) use spelling::Spelling;
 pub(crate) use types::{Type, type_name, type_names};
 pub(crate) use typing::Typing;
 
@@ -254,6 +256,22 @@ impl Module {
     pub fn add_function(&mut self, signature: FuncType, origin: Origin<Body>) -> u32 {
         let ty = self.intern(signature);
         append(&mut self.functions, Entity { ty, origin })
+    }
+
+    /// Appends a global and gives its index.
+    pub fn add_global(&mut self, val_type: ValType, mutable: bool, value: Constant) -> u32 {
+        append(&mut self.globals, Entity::defined(GlobalType { val_type, mutable, shared: false }, value))
+    }
+
+    /// Appends a table that holds just these functions, and gives its index.
+    pub fn add_table(&mut self, functions: Vec<u32>, maximum: Option<u64>) -> u32 {
+        let minimum = functions.len() as u64;
+        let ty =
+            TableType { element_type: RefType::FUNCREF, table64: false, minimum, maximum, shared: false };
+        let target = append(&mut self.tables, Entity::defined(ty, None));
+        let mode = Mode::Active { target, offset: vec![Instruction::I32Const(0)] };
+        self.elements.push(Segment { mode, contents: Items::Functions(functions) });
+        target
     }
 
     /// Makes sure that the function of each `ref.func` in the code is named outside the code too.

@@ -12,6 +12,12 @@ pub(crate) struct Type {
 }
 
 impl Type {
+    /// A final type without a supertype.
+    pub fn new(inner: CompositeInnerType, group: u32) -> Type {
+        let composite_type = CompositeType { inner, shared: false, descriptor: None, describes: None };
+        Type { definition: SubType { is_final: true, supertype_idxs: Vec::new(), composite_type }, group }
+    }
+
     /// Whether the two definitions read the same. Their recursion groups may still tell them apart.
     pub fn is_spelled_as(&self, other: &Type) -> bool {
         use CompositeInnerType::{Array, Func, Struct};
@@ -53,12 +59,14 @@ impl Module {
         (0..self.len(Space::Type)).find(is_same).unwrap_or_else(|| self.add_type(signature))
     }
 
+    /// The number for a recursion group after the last one.
+    pub fn next_group(&self) -> u32 {
+        self.types.last().map_or(0, |last| last.group + 1)
+    }
+
     /// Appends a plain function type and gives its index.
     pub fn add_type(&mut self, signature: FuncType) -> u32 {
-        let inner = CompositeInnerType::Func(signature);
-        let composite_type = CompositeType { inner, shared: false, descriptor: None, describes: None };
-        let definition = SubType { is_final: true, supertype_idxs: Vec::new(), composite_type };
-        self.types.push(Type { definition, group: self.types.last().map_or(0, |last| last.group + 1) });
+        self.types.push(Type::new(CompositeInnerType::Func(signature), self.next_group()));
         self.len(Space::Type) - 1
     }
 

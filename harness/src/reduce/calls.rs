@@ -1,15 +1,11 @@
 //! Passes that settle the callee of indirect calls and of calls by reference.
 
-use wasm_encoder::{RefType, TableType};
-
 use super::code::Code;
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
 use crate::case::host::{self, Behavior};
-use crate::module::{
-    Body, Callee, Entity, Instruction, Items, Mode, Module, Origin, Segment, referenced_function,
-};
+use crate::module::{Body, Callee, Entity, Instruction, Mode, Module, referenced_function};
 
 /// How many of a call's possible callees are tried.
 const GUESSES: usize = 4;
@@ -70,7 +66,7 @@ pub(super) fn fix_targets(search: &mut Search) {
         let (target, callee) = match callee {
             Callee::Indirect { ty, .. } => (
                 Instruction::I32Const(0),
-                Callee::Indirect { ty, table: table_of(draft.edit(place.module), function) },
+                Callee::Indirect { ty, table: draft.edit(place.module).add_table(vec![function], Some(1)) },
             ),
             _ => (Instruction::RefFunc(function), callee),
         };
@@ -90,21 +86,6 @@ fn is_fixed(code: &Code, position: usize, callee: Callee) -> bool {
         (Callee::Reference(_), Some(Instruction::RefFunc(_))) | (Callee::Direct(_), _) => true,
         _ => false,
     }
-}
-
-fn table_of(module: &mut Module, function: u32) -> u32 {
-    let ty = TableType {
-        element_type: RefType::FUNCREF,
-        table64: false,
-        minimum: 1,
-        maximum: Some(1),
-        shared: false,
-    };
-    let target = module.tables.len() as u32;
-    module.tables.push(Entity { ty, origin: Origin::Defined(None) });
-    let mode = Mode::Active { target, offset: vec![Instruction::I32Const(0)] };
-    module.elements.push(Segment { mode, contents: Items::Functions(vec![function]) });
-    target
 }
 
 /// A call of `callee` that is a tail call if the one at `position` is.

@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use wasm_encoder::{FuncType, GlobalType, HeapType, RefType, ValType};
+use wasm_encoder::{FuncType, HeapType, RefType, ValType};
 
 use crate::case::{Case, host};
-use crate::module::{
-    Body, Callee, Entity, ImportName, Instruction, Module, Origin, Typing, default_value, is_valid,
-};
+use crate::module::{Body, Callee, ImportName, Instruction, Module, Origin, Typing, default_value, is_valid};
 
 /// A module whose calls are being rewritten.
 pub(super) struct Sites {
@@ -75,11 +73,7 @@ impl Sites {
 
     /// Adds a mutable global that starts at zero.
     pub fn add_global(&mut self, val_type: ValType) -> u32 {
-        let origin = Origin::Defined(default_value(val_type).into_iter().collect());
-        self.module
-            .globals
-            .push(Entity { ty: GlobalType { val_type, mutable: true, shared: false }, origin });
-        self.module.globals.len() as u32 - 1
+        self.module.add_global(val_type, true, Vec::from_iter(default_value(val_type)))
     }
 }
 

@@ -9,7 +9,7 @@ use super::values::THROW_COST;
 use super::writer::{Frame, Writer};
 use crate::case::host::Behavior;
 use crate::case::{Feature, Features, TrapKind};
-use crate::generate::program::{ARRAY, BASE, Home, Lineage};
+use crate::generate::program::{ARRAY, BASE, Home, Subtyping};
 use crate::generate::ty::{Heap, Ty};
 
 /// The functions of `spectest`.
@@ -70,7 +70,7 @@ impl Writer<'_, '_> {
             LastCallee::HostTrap => return self.host_callee(Behavior::Trap, params, results),
             LastCallee::Print => {
                 let print = PRINTS.iter().find(|print| print.1 == params).expect("the plan names a print");
-                Target::Function(self.host_function("spectest", print.0.into(), params, results))
+                Target::Function(self.host_function("spectest", print.0, params, results))
             }
             LastCallee::Null => Target::Null,
             LastCallee::PastTable => Target::PastTable,
@@ -83,18 +83,18 @@ impl Writer<'_, '_> {
     fn near_miss(&mut self, home: Home, params: &[Ty], results: &[Ty]) -> u32 {
         let other = |ty: &mut Ty| *ty = if *ty == Ty::I32 { Ty::F32 } else { Ty::I32 };
         let mut frame = Frame::new(home, params, results);
-        let mut lineage = Lineage::Final;
+        let mut subtyping = Subtyping::Final;
         match (self.choices.below(5), frame.params.last_mut(), frame.results.last_mut()) {
             (0, Some(param), _) => other(param),
             (1, Some(_), _) => _ = frame.params.pop(),
             (2, _, Some(result)) => other(result),
-            (3, ..) if self.plan.features.has(Feature::Gc) => lineage = Lineage::Open,
+            (3, ..) if self.plan.features.has(Feature::Gc) => subtyping = Subtyping::Open,
             _ => frame.params.push(Ty::I32),
         }
         for ty in frame.results.clone() {
             self.constant(&mut frame, ty);
         }
-        let ty = self.signature(&frame.params, &frame.results, lineage);
+        let ty = self.signature(&frame.params, &frame.results, subtyping);
         let function = self.program.declare(home, ty);
         self.define(function, frame);
         function

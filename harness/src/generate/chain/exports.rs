@@ -8,6 +8,7 @@ use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer, home};
 use crate::generate::Probe;
 use crate::generate::program::Home;
 use crate::generate::ty::Ty;
+use crate::module::Space;
 
 /// The chain's first function itself.
 pub(super) const FIRST: &str = "first";
@@ -27,7 +28,11 @@ impl Writer<'_, '_> {
     pub fn exports(&mut self, first: &Callee) {
         let plan = self.plan;
         if plan.caller.embedder {
-            self.program.exports.extend(first.target.function().map(|function| (FIRST, function)));
+            self.program.whole.add_export(
+                FIRST,
+                Space::Function,
+                first.target.function().expect("it is in the chain"),
+            );
             if self.counts_in_global() && plan.pace != Pace::Brief {
                 let left = self.register(Register::LapsLeft);
                 self.export(SET_LAPS, &[Ty::I32], &[], |_, frame| {
@@ -52,13 +57,13 @@ impl Writer<'_, '_> {
 
     fn export(
         &mut self,
-        name: &'static str,
+        name: &str,
         params: &[Ty],
         results: &[Ty],
         write: impl FnOnce(&mut Self, &mut Frame),
     ) -> u32 {
         let function = self.function(home(self.plan.caller.module), params, results, write);
-        self.program.exports.push((name, function));
+        self.program.whole.add_export(name, Space::Function, function);
         function
     }
 
@@ -149,7 +154,8 @@ impl Writer<'_, '_> {
         }
         self.set_laps(frame);
         self.pass(frame, hop, first);
-        self.route(frame, hop.route, first.ty, first.target).write(Call::Plain, frame);
+        let callee = self.route(frame, hop.route, first.ty, first.target);
+        frame.call(Call::Plain, callee);
         self.record(frame, &first.results);
         if let Some(handler) = handler {
             frame.code().end().br(1).end();

@@ -3,13 +3,14 @@
 use wasm_encoder::{BlockType, Catch, ValType};
 
 use super::plan::{Arguments, Call, DeadCode, Detour, Hop, Nest};
-use super::route::{Instruction, Target};
+use super::route::Target;
 use super::writer::{Frame, Register, Writer};
 use crate::case::Hierarchy;
 use crate::case::host::{self, Behavior};
-use crate::generate::program::{Definition, Lineage, Source};
+use crate::generate::program::Subtyping;
 use crate::generate::ty::Ty;
 use crate::generate::{CallKind, Shape};
+use crate::module;
 
 /// What a call needs to know of its callee.
 #[derive(Clone)]
@@ -30,12 +31,12 @@ impl Writer<'_, '_> {
         let numbers = |types: &[Ty]| types.iter().filter_map(|ty| ty.number()).collect();
         let function = host::Function { behavior, params: numbers(params), results: numbers(results) };
         let name = function.name().expect("only `print` is not in this module");
-        let function = self.host_function("tailcheck", name, params, results);
+        let function = self.host_function("tailcheck", &name, params, results);
         self.callee(Target::Function(function), params, results)
     }
 
     pub fn callee(&mut self, target: Target, params: &[Ty], results: &[Ty]) -> Callee {
-        let ty = self.signature(params, results, Lineage::Final);
+        let ty = self.signature(params, results, Subtyping::Final);
         Callee {
             target,
             ty,
@@ -72,8 +73,7 @@ impl Writer<'_, '_> {
                 called = self.host_callee(Behavior::Call, &params, &callee.results);
             }
             (Some(Detour::ReExport), Some(function)) => {
-                let relay = Definition::Function { ty: callee.ty, source: Source::ReExport(function) };
-                called.target = Target::Function(self.program.add(frame.home - 1, relay));
+                called.target = Target::Function(self.program.re_export(frame.home - 1, callee.ty, function));
             }
             _ => {}
         }
@@ -88,11 +88,11 @@ impl Writer<'_, '_> {
         let instruction = match held {
             Some(local) => {
                 frame.code().local_get(local);
-                Instruction::Reference { ty: called.ty }
+                module::Callee::Reference(called.ty)
             }
             None => self.route(frame, hop.route, called.ty, called.target),
         };
-        instruction.write(hop.call, frame);
+        frame.call(hop.call, instruction);
         if hop.call == Call::Tail {
             shapes.extend(self.shapes(frame, hop, callee));
             self.reached.extend(shapes.into_iter().map(|shape| (hop.route.kind(), shape)));
@@ -196,12 +196,12 @@ impl Writer<'_, '_> {
         (frame.sum, frame.shapes) = (sum, shapes);
     }
 
-    fn dead_code(&mut self, frame: &mut Frame, dead_code: DeadCode, instruction: Instruction) {
+    fn dead_code(&mut self, frame: &mut Frame, dead_code: DeadCode, instruction: module::Callee) {
         let empty = BlockType::Empty;
         match dead_code {
             DeadCode::Mark => self.mark_and_return(frame),
             DeadCode::Underflow => _ = frame.code().select().i64_add().drop().drop(),
-            DeadCode::SecondCall => instruction.write(Call::Tail, frame),
+            DeadCode::SecondCall => frame.call(Call::Tail, instruction),
             DeadCode::Blocks => _ = frame.code().if_(empty).loop_(empty).br(1).end().else_().nop().end(),
         }
     }

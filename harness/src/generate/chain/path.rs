@@ -7,7 +7,7 @@ use super::plan::{Checksum, Counter, Detour, Fork, Function, Lap};
 use super::route::Target;
 use super::work::Frequency;
 use super::writer::{Fixture, Frame, Register, Writer, home};
-use crate::generate::program::Lineage;
+use crate::generate::program::Subtyping;
 use crate::generate::ty::Ty;
 
 /// Of a huge frame's fresh locals, only about this many are read.
@@ -36,8 +36,8 @@ impl Writer<'_, '_> {
     fn declare(&mut self, position: usize) -> Callee {
         let Function { module, params, results, index_param, subtyped, twin, .. } =
             &self.plan.functions[position];
-        let ty = self.signature(params, results, if *subtyped { Lineage::Open } else { Lineage::Final });
-        let own_type = if *subtyped { self.signature(params, results, Lineage::Extends(ty)) } else { ty };
+        let ty = self.signature(params, results, if *subtyped { Subtyping::Open } else { Subtyping::Final });
+        let own_type = if *subtyped { self.signature(params, results, Subtyping::Extends(ty)) } else { ty };
         let function = self.program.declare(home(*module), own_type);
         let target = match twin {
             Some(module) => Target::Twins(function, self.program.declare(home(*module), own_type)),
@@ -202,7 +202,7 @@ impl Writer<'_, '_> {
         let (sinking, depth) = (self.register(Register::Sinking), self.register(Register::Depth));
         let home = frame.home;
         let descend = self.fixture(Fixture::Descend, home, |writer| {
-            let ty = writer.signature(&[], &[], Lineage::Final);
+            let ty = writer.signature(&[], &[], Subtyping::Final);
             let descend = writer.program.declare(home, ty);
             let mut frame = Frame::new(home, &[], &[]);
             frame.code().global_get(depth).i32_const(1).i32_add().global_set(depth);

@@ -1,12 +1,13 @@
-//! Code that finds a callee, by each route, and the call instruction itself.
+//! Code that finds a callee, by each route.
 
 use wasm_encoder::{BlockType, HeapType, InstructionSink, RefType, ValType};
 
-use super::plan::{Call, Route};
+use super::plan::Route;
 use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer};
 use crate::case::Feature;
 use crate::generate::CallKind;
-use crate::generate::program::{Form, Home, Lineage};
+use crate::generate::program::{Home, Subtyping, structure};
+use crate::module::Callee;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Target {
@@ -33,45 +34,19 @@ impl Target {
     }
 }
 
-/// A call instruction's immediates.
-#[derive(Clone, Copy)]
-pub(super) enum Instruction {
-    Direct { function: u32 },
-    Indirect { table: u32, ty: u32 },
-    Reference { ty: u32 },
-}
-
-impl Instruction {
-    pub fn write(self, call: Call, frame: &mut Frame) {
-        let mut code = frame.code();
-        match (call, self) {
-            (Call::Tail, Instruction::Direct { function }) => code.return_call(function),
-            (Call::Tail, Instruction::Indirect { table, ty }) => code.return_call_indirect(table, ty),
-            (Call::Tail, Instruction::Reference { ty }) => code.return_call_ref(ty),
-            (Call::Plain, Instruction::Direct { function }) => code.call(function),
-            (Call::Plain, Instruction::Indirect { table, ty }) => code.call_indirect(table, ty),
-            (Call::Plain, Instruction::Reference { ty }) => code.call_ref(ty),
-        };
-    }
-}
-
 fn reference_to(ty: u32, nullable: bool) -> RefType {
     RefType { nullable, heap_type: HeapType::Concrete(ty) }
 }
 
 impl Writer<'_, '_> {
     /// Pushes the operand, if any, that leads a call of type `ty` to `target`.
-    pub fn route(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> Instruction {
+    pub fn route(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> Callee {
         match route.kind() {
-            CallKind::Direct => {
-                Instruction::Direct { function: target.function().expect("a direct call has a callee") }
-            }
-            CallKind::Indirect => {
-                Instruction::Indirect { table: self.table_index(frame, route, ty, target), ty }
-            }
+            CallKind::Direct => Callee::Direct(target.function().expect("a direct call has a callee")),
+            CallKind::Indirect => Callee::Indirect { table: self.table_index(frame, route, ty, target), ty },
             CallKind::Reference => {
                 self.function_reference(frame, route, ty, target);
-                Instruction::Reference { ty }
+                Callee::Reference(ty)
             }
         }
     }
@@ -210,8 +185,8 @@ impl Writer<'_, '_> {
                 frame.code().global_get(global);
             }
             Route::RefInField => {
-                let fields = vec![ValType::Ref(reference_to(ty, true))];
-                let closure = self.program.ty(Form::Struct(fields), Lineage::Final);
+                let fields = [ValType::Ref(reference_to(ty, true))];
+                let closure = self.program.ty(structure(&fields), Subtyping::Final);
                 let global = self.null_global(home, closure);
                 target.push(ty, &mut self.setup(callee_home));
                 self.setup(callee_home).struct_new(closure).global_set(global);

@@ -172,7 +172,7 @@ impl Script<'_, '_> {
     }
 
     fn export(&self, name: &str) -> Option<u32> {
-        self.writer.program.exports.iter().find(|export| export.0 == name).map(|export| export.1)
+        self.writer.program.whole.exported_function(name)
     }
 
     /// Calls the export, if the program has it.

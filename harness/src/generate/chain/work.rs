@@ -39,7 +39,7 @@ impl Writer<'_, '_> {
             }
             Work::GrowMemory => self.grow_memory(frame),
             Work::HostCall => {
-                let print = self.host_function("spectest", "print".into(), &[], &[]);
+                let print = self.host_function("spectest", "print", &[], &[]);
                 self.call_aside(frame, print);
                 frame.extra_cost += 200;
             }

@@ -2,14 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, MemoryType, ValType};
+use wasm_encoder::{
+    BlockType, CompositeInnerType, Encode, FuncType, InstructionSink, MemArg, MemArgTarget, MemoryType,
+    ValType,
+};
 
-use super::plan::{ChainPlan, Ledger, Route};
+use super::plan::{Call, ChainPlan, Ledger, Route};
 use crate::case::Hierarchy;
 use crate::generate::choices::Choices;
-use crate::generate::program::{Definition, Form, Home, Lineage, Program, Source};
+use crate::generate::program::{Home, Program, Subtyping};
 use crate::generate::ty::{self, Ty};
 use crate::generate::{CallKind, Shape};
+use crate::module::{self, ImportName};
 
 /// A plan's modules take the odd places, which leaves room for one that re-exports before each.
 pub(super) fn home(module: u32) -> Home {
@@ -46,7 +50,6 @@ pub(super) enum Fixture {
     Inspect(Hierarchy),
     Capture,
     Scramble,
-
     Throw,
     Descend,
 }
@@ -109,6 +112,13 @@ impl Frame {
         InstructionSink::new(&mut self.code)
     }
 
+    pub fn call(&mut self, call: Call, callee: module::Callee) {
+        match call {
+            Call::Tail => callee.tail_call().encode(&mut self.code),
+            Call::Plain => callee.plain_call().encode(&mut self.code),
+        }
+    }
+
     /// An upper bound on the steps that the code so far takes.
     pub fn cost(&self) -> usize {
         self.code.len() + self.locals.len() + self.extra_cost
@@ -153,21 +163,22 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         item
     }
 
-    pub fn signature(&mut self, params: &[Ty], results: &[Ty], lineage: Lineage) -> u32 {
-        self.program.ty(Form::Func(FuncType::new(ty::encoded(params), ty::encoded(results))), lineage)
+    pub fn signature(&mut self, params: &[Ty], results: &[Ty], subtyping: Subtyping) -> u32 {
+        let signature = FuncType::new(ty::encoded(params), ty::encoded(results));
+        self.program.ty(CompositeInnerType::Func(signature), subtyping)
     }
 
     pub fn block_type(&mut self, params: &[Ty], results: &[Ty]) -> BlockType {
         match (params, results) {
             ([], []) => BlockType::Empty,
             ([], [result]) => BlockType::Result(result.encoded()),
-            _ => BlockType::FunctionType(self.signature(params, results, Lineage::Final)),
+            _ => BlockType::FunctionType(self.signature(params, results, Subtyping::Final)),
         }
     }
 
     pub fn define(&mut self, function: u32, frame: Frame) {
         self.costs.insert(function, frame.cost());
-        self.program.define(function, frame.locals, frame.code);
+        self.program.define(function, frame.locals, &frame.code);
     }
 
     /// Adds a function, whose code `write` gives.
@@ -180,21 +191,15 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     ) -> u32 {
         let mut frame = Frame::new(home, params, results);
         write(self, &mut frame);
-        let ty = self.signature(params, results, Lineage::Final);
+        let ty = self.signature(params, results, Subtyping::Final);
         let function = self.program.declare(home, ty);
         self.define(function, frame);
         function
     }
 
-    pub fn host_function(
-        &mut self,
-        module: &'static str,
-        name: String,
-        params: &[Ty],
-        results: &[Ty],
-    ) -> u32 {
-        let ty = self.signature(params, results, Lineage::Final);
-        self.program.add(0, Definition::Function { ty, source: Source::Host { module, name } })
+    pub fn host_function(&mut self, module: &str, name: &str, params: &[Ty], results: &[Ty]) -> u32 {
+        let ty = self.signature(params, results, Subtyping::Final);
+        self.program.host_function(ImportName::new(module, name), ty)
     }
 
     /// A plain call of a function that is not part of the chain.
@@ -229,8 +234,8 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     /// The one tag, whose exceptions carry an `i64`.
     pub fn tag(&mut self) -> u32 {
         self.fixture(Fixture::Tag, FIRST_HOME, |writer| {
-            let ty = writer.signature(&[Ty::I64], &[], Lineage::Final);
-            writer.program.add(FIRST_HOME, Definition::Tag { ty })
+            let ty = writer.signature(&[Ty::I64], &[], Subtyping::Final);
+            writer.program.tag(FIRST_HOME, ty)
         })
     }
 
@@ -242,9 +247,9 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
             let memory64 = ledger == Ledger::Memory64;
             let ty = MemoryType { minimum: 1, maximum, memory64, shared: false, page_size_log2: None };
             if ledger == Ledger::SecondMemory {
-                writer.program.add(home, Definition::Memory(ty));
+                writer.program.memory(home, ty);
             }
-            writer.program.add(home, Definition::Memory(ty))
+            writer.program.memory(home, ty)
         })
     }
 

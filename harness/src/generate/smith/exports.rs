@@ -2,10 +2,10 @@
 
 use wasm_encoder::{BlockType, FuncType, InstructionSink, MemArg, MemArgTarget, ValType};
 
-use super::parts::Parts;
 use crate::case::{Feature, Features, Value};
 use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
+use crate::module::{Body, Entity, Module, Space, assemble};
 
 const MOST_ENTRIES: usize = 4;
 
@@ -57,19 +57,39 @@ pub(super) fn fold(code: &mut InstructionSink, ty: ValType, push: impl Fn(&mut I
     code.i64_add().i64_const(7).i64_rotl();
 }
 
+pub(super) fn signature(module: &Module, ty: u32) -> &FuncType {
+    module.function_type(ty).expect("wasm-smith's functions and calls have function types")
+}
+
+/// Adds a function with a type of its own. Its code, but for the last `end`, is what `write` gives.
+pub(super) fn add_function(
+    module: &mut Module,
+    signature: FuncType,
+    locals: &[ValType],
+    write: impl FnOnce(&Module, &mut InstructionSink),
+) -> u32 {
+    let code = assemble(|code| {
+        write(module, code);
+        code.end();
+    });
+    let ty = module.add_type(signature);
+    module.functions.push(Entity::defined(ty, Body { locals: locals.to_vec(), code }));
+    module.len(Space::Function) - 1
+}
+
 /// Calls of some of the module's functions: directly, or else through a new function.
-pub(super) fn entries(parts: &mut Parts, choices: &mut Choices) -> Vec<Entry> {
-    let mut functions: Vec<u32> = (0..parts.functions.len() as u32).collect();
+pub(super) fn entries(module: &mut Module, choices: &mut Choices) -> Vec<Entry> {
+    let mut functions: Vec<u32> = (0..module.len(Space::Function)).collect();
     choices.shuffle(&mut functions);
     let entry = |function: u32| {
-        let signature = parts.signature(parts.functions[function as usize].ty).clone();
+        let signature = signature(module, module.functions[function as usize].ty).clone();
         let params: Option<Vec<Ty>> = signature.params().iter().map(|ty| portable(*ty)).collect();
         match params.filter(|_| signature.results().iter().all(|ty| portable(*ty).is_some())) {
             Some(params) => {
                 Some(Entry { function, args: params.iter().map(|ty| ty.value(choices)).collect() })
             }
             None if signature.params().iter().all(ValType::is_defaultable) => {
-                Some(Entry { function: caller(parts, choices, function, &signature), args: Vec::new() })
+                Some(Entry { function: caller(module, choices, function, &signature), args: Vec::new() })
             }
             None => None,
         }
@@ -78,9 +98,9 @@ pub(super) fn entries(parts: &mut Parts, choices: &mut Choices) -> Vec<Entry> {
 }
 
 /// A function that calls `function` with constants, and returns a checksum of its results.
-fn caller(parts: &mut Parts, choices: &mut Choices, function: u32, signature: &FuncType) -> u32 {
+fn caller(module: &mut Module, choices: &mut Choices, function: u32, signature: &FuncType) -> u32 {
     let results = signature.results();
-    parts.add_function(FuncType::new([], [ValType::I64]), results, |_, code| {
+    add_function(module, FuncType::new([], [ValType::I64]), results, |_, code| {
         signature.params().iter().for_each(|ty| write_constant(*ty, choices, code));
         code.call(function);
         (0..results.len() as u32).rev().for_each(|local| _ = code.local_set(local));
@@ -90,19 +110,19 @@ fn caller(parts: &mut Parts, choices: &mut Choices, function: u32, signature: &F
 }
 
 /// A function that returns a checksum of the globals, the tables' sizes and the memories.
-pub(super) fn digest(parts: &mut Parts, features: Features) -> u32 {
+pub(super) fn digest(module: &mut Module, features: Features) -> u32 {
     let (sum, address) = (0, 1);
-    let address_type = |wide| if wide { ValType::I64 } else { ValType::I32 };
-    parts.add_function(FuncType::new([], [ValType::I64]), &[ValType::I64, ValType::I32], |parts, code| {
+    add_function(module, FuncType::new([], [ValType::I64]), &[ValType::I64, ValType::I32], |module, code| {
         code.i64_const(1);
-        for (global, (ty, _)) in (0..).zip(&parts.globals).filter(|(_, (ty, _))| ty.mutable) {
-            fold(code, ty.val_type, |code| _ = code.global_get(global));
+        for (index, global) in (0..).zip(&module.globals).filter(|(_, global)| global.ty.mutable) {
+            fold(code, global.ty.val_type, |code| _ = code.global_get(index));
         }
-        for (table, (ty, _)) in (0..).zip(&parts.tables).filter(|_| features.has(Feature::ReferenceTypes)) {
-            fold(code, address_type(ty.table64), |code| _ = code.table_size(table));
+        for (index, table) in (0..).zip(&module.tables).filter(|_| features.has(Feature::ReferenceTypes)) {
+            fold(code, table.ty.index_type(), |code| _ = code.table_size(index));
         }
-        for (memory, ty) in (0..).zip(&parts.memories) {
-            fold(code, address_type(ty.memory64), |code| _ = code.memory_size(memory));
+        for (memory, Entity { ty, .. }) in (0..).zip(&module.memories) {
+            let size_type = if ty.memory64 { ValType::I64 } else { ValType::I32 };
+            fold(code, size_type, |code| _ = code.memory_size(memory));
             if ty.minimum == 0 {
                 continue;
             }

@@ -1,13 +1,12 @@
 //! Adds tail calls to wasm-smith's functions: in place of calls, and at other points while a count lasts.
 
-use wasm_encoder::*;
-use wasmparser::{BinaryReader, Operator, OperatorsReader};
+use wasm_encoder::{BlockType, FuncType, InstructionSink, ValType};
 
-use super::exports::{fold, write_constant};
-use super::parts::{Body, Parts};
+use super::exports::{add_function, fold, signature, write_constant};
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::module::{Callee, Instruction, Module, Space, assemble};
 
 /// The globals that bound a run.
 #[derive(Clone, Copy)]
@@ -18,43 +17,35 @@ pub(super) struct Meters {
     hops: u32,
 }
 
-pub(super) fn add(parts: &mut Parts, choices: &mut Choices, features: Features, fuel: u32) -> Meters {
-    let mut global = |val_type, init| {
-        parts.globals.push((GlobalType { val_type, mutable: true, shared: false }, init));
-        parts.globals.len() as u32 - 1
-    };
-    let meters = Meters { fuel, hops: global(ValType::I32, ConstExpr::i32_const(0)) };
-    let sum = global(ValType::I64, ConstExpr::i64_const(1));
+pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features, fuel: u32) -> Meters {
+    let meters = Meters { fuel, hops: module.add_global(ValType::I32, true, vec![Instruction::I32Const(0)]) };
+    let sum = module.add_global(ValType::I64, true, vec![Instruction::I64Const(1)]);
 
     let mut kinds = vec![CallKind::Direct];
-    let table = parts.tables.len() as u32;
+    let (table, functions) = (module.len(Space::Table), 0..module.len(Space::Function));
     if table == 0 || features.has(Feature::ReferenceTypes) {
-        add_table_of_all_functions(parts);
+        module.add_table(functions.clone().collect(), None);
         kinds.push(CallKind::Indirect);
     }
     kinds.extend(features.has(Feature::FunctionReferences).then_some(CallKind::Reference));
+    let kinds = &choices.some(60, &kinds);
 
-    let kinds = choices.some(60, &kinds);
-    let mut rewriter = Rewriter { parts, choices, meters, sum, table, kinds };
-    let rewritten: Vec<Vec<u8>> = parts.functions.iter().map(|body| rewriter.rewrite(body)).collect();
-    parts.functions.iter_mut().zip(rewritten).for_each(|(body, code)| body.code = code);
+    const DEFINED: &str = "the module has no imports yet";
+    for function in functions {
+        let body = module.body_mut(function).expect(DEFINED);
+        let (locals, code) = (&body.locals.clone(), std::mem::take(&mut body.code));
+        let caller = signature(module, module.functions[function as usize].ty);
+        let code = Rewriter { module, choices, meters, sum, table, kinds, caller, locals }.rewrite(code);
+        module.body_mut(function).expect(DEFINED).code = code;
+    }
     meters
 }
 
 /// A function that fills the fuel up, and allows as many added tail calls as its argument says.
-pub(super) fn refill(parts: &mut Parts, meters: Meters, fuel: u32) -> u32 {
-    parts.add_function(FuncType::new([ValType::I32], []), &[], |_, code| {
+pub(super) fn refill(module: &mut Module, meters: Meters, fuel: u32) -> u32 {
+    add_function(module, FuncType::new([ValType::I32], []), &[], |_, code| {
         code.i32_const(fuel.cast_signed()).global_set(meters.fuel).local_get(0).global_set(meters.hops);
     })
-}
-
-fn add_table_of_all_functions(parts: &mut Parts) {
-    let (table, minimum) = (parts.tables.len() as u32, parts.functions.len() as u64);
-    let ty =
-        TableType { element_type: RefType::FUNCREF, table64: false, minimum, maximum: None, shared: false };
-    parts.tables.push((ty, None));
-    let functions = Elements::Functions((0..minimum as u32).collect());
-    parts.elements.active((table != 0).then_some(table), &ConstExpr::i32_const(0), functions);
 }
 
 /// Subtyping, as far as it shows without the type section.
@@ -65,101 +56,87 @@ fn fits(ty: ValType, wider: ValType) -> bool {
     }
 }
 
+/// Rewrites one function.
 struct Rewriter<'a, 'bytes> {
-    parts: &'a Parts,
+    module: &'a Module,
     choices: &'a mut Choices<'bytes>,
     meters: Meters,
     /// The global that every function adds its parameters to.
     sum: u32,
+    /// The table of all functions.
     table: u32,
-    kinds: Vec<CallKind>,
+    kinds: &'a [CallKind],
+    /// The function's own type, and its locals after the parameters.
+    caller: &'a FuncType,
+    locals: &'a [ValType],
 }
 
 impl Rewriter<'_, '_> {
-    fn rewrite(&mut self, body: &Body) -> Vec<u8> {
-        let mut reader = OperatorsReader::new(BinaryReader::new(&body.code, 0));
-        let mut operators = Vec::new();
-        while !reader.eof() {
-            let start = reader.original_position() as usize;
-            let operator = reader.read().expect("wasm-smith's code decodes");
-            operators.push((operator, &body.code[start..reader.original_position() as usize]));
-        }
-
-        let mut code = Vec::new();
-        self.fold_params(body, &mut InstructionSink::new(&mut code));
-        self.return_without_fuel(body, &mut InstructionSink::new(&mut code));
-        let last = operators.len() - 1;
+    fn rewrite(&mut self, original: Vec<Instruction>) -> Vec<Instruction> {
+        let mut code = assemble(|code| {
+            self.fold_params(code);
+            self.return_without_fuel(code);
+        });
+        let last = original.len() - 1;
         let sites = [self.choices.between(0..=last / 3), self.choices.between(0..=last), last];
-        for (position, (operator, bytes)) in operators.into_iter().enumerate() {
-            let mut sink = InstructionSink::new(&mut code);
-            let leaves = matches!(operator, Operator::Return | Operator::Throw { .. });
+        for (position, instruction) in original.into_iter().enumerate() {
+            let leaves = matches!(instruction, Instruction::Return | Instruction::Throw(_));
             if sites.contains(&position) || leaves && self.choices.chance(50) {
-                self.counted_hop(body, &mut sink);
+                code.extend(assemble(|code| self.counted_hop(code)));
             }
-            let function_type = |function: u32| self.parts.functions[function as usize].ty;
-            match operator {
-                Operator::Call { function_index } if self.converts(function_type(function_index), body) => {
-                    sink.return_call(function_index);
-                }
-                Operator::CallIndirect { type_index, table_index } if self.converts(type_index, body) => {
-                    sink.return_call_indirect(table_index, type_index);
-                }
-                Operator::CallRef { type_index } if self.converts(type_index, body) => {
-                    sink.return_call_ref(type_index);
-                }
-                _ => code.extend(bytes),
-            }
-            if let Operator::Loop { .. } = operator {
-                self.return_without_fuel(body, &mut InstructionSink::new(&mut code));
+            let opens_loop = matches!(instruction, Instruction::Loop(_));
+            let converted = Callee::of_plain_call(&instruction)
+                .filter(|callee| self.may_tail_call(*callee) && self.choices.chance(60));
+            code.push(converted.map_or(instruction, Callee::tail_call));
+            if opens_loop {
+                code.extend(assemble(|code| self.return_without_fuel(code)));
             }
         }
         code
     }
 
-    fn may_tail_call(&self, callee_type: u32, caller: &Body) -> bool {
-        let (given, wanted) =
-            (self.parts.signature(callee_type).results(), self.parts.signature(caller.ty).results());
-        given.len() == wanted.len() && given.iter().zip(wanted).all(|(given, wanted)| fits(*given, *wanted))
+    fn may_tail_call(&self, callee: Callee) -> bool {
+        let wanted = self.caller.results();
+        self.module.signature(callee).map(FuncType::results).is_some_and(|given| {
+            given.len() == wanted.len()
+                && given.iter().zip(wanted).all(|(given, wanted)| fits(*given, *wanted))
+        })
     }
 
-    fn converts(&mut self, callee_type: u32, caller: &Body) -> bool {
-        self.may_tail_call(callee_type, caller) && self.choices.chance(60)
-    }
-
-    fn fold_params(&self, body: &Body, code: &mut InstructionSink) {
+    fn fold_params(&self, code: &mut InstructionSink) {
         code.global_get(self.sum);
-        for (local, ty) in (0..).zip(self.parts.signature(body.ty).params()) {
+        for (local, ty) in (0..).zip(self.caller.params()) {
             fold(code, *ty, |code| _ = code.local_get(local));
         }
         code.global_set(self.sum);
     }
 
     /// Returns just before wasm-smith's guard would trap, so that callers see results.
-    fn return_without_fuel(&mut self, body: &Body, code: &mut InstructionSink) {
-        let results = self.parts.signature(body.ty).results();
-        if self.can_supply(body, results) {
+    fn return_without_fuel(&mut self, code: &mut InstructionSink) {
+        let results = self.caller.results();
+        if self.can_supply(results) {
             code.global_get(self.meters.fuel).i32_eqz().if_(BlockType::Empty);
-            self.supply(body, results, code);
+            self.supply(results, code);
             code.return_().end();
         }
     }
 
     /// Leaves the stack as it is, so it is valid anywhere, and whatever is there becomes leftover operands.
-    fn counted_hop(&mut self, body: &Body, code: &mut InstructionSink) {
-        let callable = |callee: &Body| {
-            self.may_tail_call(callee.ty, body)
-                && self.can_supply(body, self.parts.signature(callee.ty).params())
+    fn counted_hop(&mut self, code: &mut InstructionSink) {
+        let callable = |&(function, ty): &(u32, u32)| {
+            self.may_tail_call(Callee::Direct(function))
+                && self.can_supply(signature(self.module, ty).params())
         };
         // Never empty: a function can call itself.
-        let callees = (0..).zip(&self.parts.functions).filter(|(_, callee)| callable(callee));
-        let callees: Vec<(u32, u32)> = callees.map(|(function, callee)| (function, callee.ty)).collect();
+        let callees =
+            Vec::from_iter((0..).zip(self.module.functions.iter().map(|callee| callee.ty)).filter(callable));
         let (function, ty) = self.choices.pick(&callees);
 
         let hops = self.meters.hops;
         code.global_get(hops).if_(BlockType::Empty);
         code.global_get(hops).i32_const(1).i32_sub().global_set(hops);
-        self.supply(body, self.parts.signature(ty).params(), code);
-        match self.choices.pick(&self.kinds) {
+        self.supply(signature(self.module, ty).params(), code);
+        match self.choices.pick(self.kinds) {
             CallKind::Direct => code.return_call(function),
             CallKind::Indirect => code.i32_const(function.cast_signed()).return_call_indirect(self.table, ty),
             CallKind::Reference => code.ref_func(function).return_call_ref(ty),
@@ -168,23 +145,23 @@ impl Rewriter<'_, '_> {
     }
 
     /// The locals of a fitting type that may be read anywhere in the function.
-    fn sources(&self, body: &Body, wanted: ValType) -> Vec<u32> {
-        let params = self.parts.signature(body.ty).params();
+    fn sources(&self, wanted: ValType) -> Vec<u32> {
+        let params = self.caller.params();
         let readable = |local: u32, ty: ValType| (local as usize) < params.len() || ty.is_defaultable();
-        let locals = (0..).zip(params.iter().chain(&body.locals).copied());
+        let locals = (0..).zip(params.iter().chain(self.locals).copied());
         locals
             .filter(|&(local, ty)| fits(ty, wanted) && readable(local, ty))
             .map(|(local, _)| local)
             .collect()
     }
 
-    fn can_supply(&self, body: &Body, types: &[ValType]) -> bool {
-        types.iter().all(|ty| ty.is_defaultable() || !self.sources(body, *ty).is_empty())
+    fn can_supply(&self, types: &[ValType]) -> bool {
+        types.iter().all(|ty| ty.is_defaultable() || !self.sources(*ty).is_empty())
     }
 
-    fn supply(&mut self, body: &Body, types: &[ValType], code: &mut InstructionSink) {
+    fn supply(&mut self, types: &[ValType], code: &mut InstructionSink) {
         for ty in types {
-            let sources = self.sources(body, *ty);
+            let sources = self.sources(*ty);
             if sources.is_empty() || ty.is_defaultable() && self.choices.chance(25) {
                 write_constant(*ty, self.choices, code);
             } else {

@@ -3,7 +3,7 @@
 mod config;
 mod exports;
 mod hops;
-mod parts;
+mod sharing;
 
 use arbitrary::Unstructured;
 use wasm_smith::Config;
@@ -11,8 +11,8 @@ use wasm_smith::Config;
 use super::Generated;
 use super::choices::Choices;
 use crate::case::{Features, Id, Step, Value};
+use crate::module::{Module, Space, Spelling};
 use exports::Entry;
-use parts::{Parts, Share};
 
 /// The calls and loop turns after which wasm-smith's own guard traps. No engine lacks the stack for as many.
 const FUEL: u32 = 500;
@@ -23,14 +23,12 @@ const MAIN: Id = Id(1);
 /// One module in wasm-smith's default configuration, with no change to its code.
 pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
     let config = config::stock(features);
-    let (mut parts, _) = smith(choices, config);
-    let entries = exports::entries(&mut parts, choices);
-    let digest = exports::digest(&mut parts, features);
+    let (mut module, spelling, _) = smith(choices, config);
+    let entries = exports::entries(&mut module, choices);
+    let digest = exports::digest(&mut module, features);
 
     let mut generated = Generated { description: "stock wasm-smith module".into(), ..Generated::default() };
-    generated
-        .case
-        .push(Step::Module { instance: MAIN, wasm: parts.encode(Share::default(), Share::default()) });
+    generated.case.push(Step::Module { instance: MAIN, wasm: sharing::provider(module, &spelling, &[]) });
     for Entry { function, args } in entries {
         generated.case.push(invoke(MAIN, function, args));
     }
@@ -42,24 +40,23 @@ pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
 /// tables, memories, globals and tags imported from the first instance, so every import has its match.
 pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Generated {
     let config = config::varied(choices, features);
-    let (mut parts, fuel) = smith(choices, config);
-    let share = choices.chance(30).then(|| parts.draw_share(choices));
-    let meters = hops::add(&mut parts, choices, features, fuel);
-    let entries = exports::entries(&mut parts, choices);
-    let refill = hops::refill(&mut parts, meters, FUEL);
-    let digest = exports::digest(&mut parts, features);
+    let (mut module, spelling, fuel) = smith(choices, config);
+    let shared = choices.chance(30).then(|| sharing::draw(&module, choices));
+    let meters = hops::add(&mut module, choices, features, fuel);
+    let entries = exports::entries(&mut module, choices);
+    let refill = hops::refill(&mut module, meters, FUEL);
+    let digest = exports::digest(&mut module, features);
 
     let mut generated = Generated { description: "wasm-smith module".into(), ..Generated::default() };
     let case = &mut generated.case;
-    if let Some(share) = share {
-        case.push(Step::Module { instance: PROVIDER, wasm: parts.encode(Share::default(), share) });
-        case.push(Step::Register { name: parts::PROVIDER.into(), instance: PROVIDER });
+    if let Some(shared) = &shared {
+        let wasm = sharing::provider(module.clone(), &spelling, shared);
+        case.push(Step::Module { instance: PROVIDER, wasm });
+        case.push(Step::Register { name: sharing::PROVIDER.into(), instance: PROVIDER });
     }
-    case.push(Step::Module {
-        instance: MAIN,
-        wasm: parts.encode(share.unwrap_or_default(), Share::default()),
-    });
-    let instances = if share.is_some() { &[PROVIDER, MAIN][..] } else { &[MAIN] };
+    let instances = if shared.is_some() { &[PROVIDER, MAIN][..] } else { &[MAIN] };
+    let wasm = sharing::importer(module, spelling, &shared.unwrap_or_default());
+    case.push(Step::Module { instance: MAIN, wasm });
     for Entry { function, args } in entries {
         let hops = Value::I32(choices.count(&[(3, 1..=5), (1, 100..=300)]) as i32);
         instances.iter().for_each(|instance| case.push(invoke(*instance, refill, vec![hops])));
@@ -69,21 +66,25 @@ pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Gene
     generated
 }
 
-/// A module that terminates, and the global that holds its fuel.
-fn smith(choices: &mut Choices, config: Config) -> (Parts, u32) {
+/// A module that terminates, how to encode it, and the global that holds its fuel.
+fn smith(choices: &mut Choices, config: Config) -> (Module, Spelling, u32) {
     let length = choices.between(1000..=8000);
     let bytes = choices.rest(length);
     let attempt = |bytes: &[u8]| {
         let mut module = wasm_smith::Module::new(config.clone(), &mut Unstructured::new(bytes)).ok()?;
         let fuel = module.ensure_termination(FUEL).expect("every function body was generated");
-        Some((Parts::parse(&module.to_bytes()).expect("wasm-smith's modules decode"), fuel))
+        let wasm = module.to_bytes();
+        let spelling = Spelling { empty_sections: true, ..Spelling::of(&wasm) };
+        let module = Module::decode(&wasm).expect("wasm-smith's modules decode");
+        // Whatever its configuration, wasm-smith exports some globals, under names of any characters.
+        Some((Module { exports: Vec::new(), ..module }, spelling, fuel))
     };
     // wasm-smith gives up on a few inputs, and makes no function if it drew no function type.
     let mut attempts = (0..bytes.len().min(8)).filter_map(|skipped| attempt(&bytes[skipped..]));
-    let found = attempts.find(|(parts, _)| !parts.functions.is_empty());
+    let found = attempts.find(|(module, ..)| !module.functions.is_empty());
     found.or_else(|| attempt(&[])).expect("wasm-smith accepts an empty input")
 }
 
 fn invoke(instance: Id, function: u32, args: Vec<Value>) -> Step {
-    Step::Invoke { instance, export: parts::export_name(wasm_encoder::ExportKind::Func, function), args }
+    Step::Invoke { instance, export: sharing::export_name(Space::Function, function), args }
 }
