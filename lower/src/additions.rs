@@ -34,11 +34,11 @@ pub(crate) struct Layout {
 impl Layout {
     pub fn new(plan: &LoweringPlan) -> Layout {
         let space = |is_member: fn(&TypeRef) -> bool, extra: usize| Space {
-            imported: plan.survey.imports.iter().filter(|import| is_member(&import.ty)).count() as u32,
+            imported: plan.input.imports.iter().filter(|import| is_member(&import.ty)).count() as u32,
             extra: if plan.linkage.is_some() { extra as u32 } else { 0 },
         };
         Layout {
-            functions: space(|ty| matches!(ty, TypeRef::Func(_)), plan.twins.len()),
+            functions: space(|ty| matches!(ty, TypeRef::Func(_)), plan.wrapped_imports.len()),
             globals: space(|ty| matches!(ty, TypeRef::Global(_)), linkage::GLOBALS.len()),
             tables: space(|ty| matches!(ty, TypeRef::Table(_)), 1),
         }
@@ -64,10 +64,10 @@ impl Reencode for Layout {
 /// What an appended function is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
-    /// Holds the code of this function of the input.
+    /// The step function that holds the code of this function of the input.
     Step(u32),
-    /// Stands for this function of the input in tables and references.
-    Door(u32),
+    /// Takes the place of this function of the input in tables and references.
+    EntryWrapper(u32),
     Trampoline,
     Resume,
     Placeholder,
@@ -103,17 +103,17 @@ pub(crate) struct Additions {
 
 impl Additions {
     pub fn new(plan: &LoweringPlan, layout: Layout) -> Additions {
-        let survey = plan.survey;
+        let input = plan.input;
         Additions {
             types: Vec::new(),
             functions: Vec::new(),
             globals: Vec::new(),
             tags: Vec::new(),
             declared: BTreeSet::new(),
-            first_function: layout.functions.at(survey.functions.len() as u32),
-            first_type: survey.types.definitions.len() as u32,
-            first_global: layout.globals.at(survey.globals.len() as u32),
-            first_tag: survey.tags.len() as u32,
+            first_function: layout.functions.at(input.functions.len() as u32),
+            first_type: input.types.definitions.len() as u32,
+            first_global: layout.globals.at(input.globals.len() as u32),
+            first_tag: input.tags.len() as u32,
             signatures: HashMap::new(),
         }
     }

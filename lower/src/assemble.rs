@@ -16,17 +16,17 @@ use crate::body::Rewriter;
 use crate::calls::Calls;
 use crate::code::default_value;
 use crate::error::LowerError;
+use crate::input::{Holder, payloads};
 use crate::names;
 use crate::plan::LoweringPlan;
-use crate::references::References;
-use crate::survey::{Holder, payloads};
 use crate::trampoline::Trampolines;
-use crate::types::Class;
+use crate::types::ResultClass;
+use crate::wrappers::EntryWrappers;
 
 pub(crate) struct Output {
     pub wasm: Vec<u8>,
     pub dropped_sections: Vec<String>,
-    pub unable_to_bounce: HashSet<Class>,
+    pub lacking_placeholder: HashSet<ResultClass>,
 }
 
 pub(crate) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
@@ -34,12 +34,12 @@ pub(crate) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
     let mut additions = Additions::new(plan, layout);
     let calls = Calls::new(plan, layout, &mut additions);
     let trampolines = Trampolines::new(calls, &mut additions);
-    let mut references = References::new(calls, &trampolines);
+    let mut wrappers = EntryWrappers::new(calls, &trampolines);
 
     let mut sections = Sections::default();
     let mut rewriter =
-        Rewriter { calls, trampolines: &trampolines, references: &mut references, additions: &mut additions };
-    for payload in payloads(plan.survey.wasm) {
+        Rewriter { calls, trampolines: &trampolines, wrappers: &mut wrappers, additions: &mut additions };
+    for payload in payloads(plan.input.wasm) {
         sections.carry_over(payload?, &mut rewriter)?;
     }
     sections.write_code(&mut rewriter)?;
@@ -66,7 +66,7 @@ pub(crate) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
     Ok(Output {
         wasm: sections.finish(&customs),
         dropped_sections,
-        unable_to_bounce: references.unable_to_bounce,
+        lacking_placeholder: wrappers.lacking_placeholder,
     })
 }
 
@@ -110,14 +110,15 @@ impl<'a> Sections<'a> {
             }
             Payload::TableSection(section) => {
                 for (index, table) in (layout.tables.imported..).zip(section) {
-                    Filler { holder: Holder::Table(index), rewriter }
+                    ConstantRewriter { holder: Holder::Table(index), rewriter }
                         .parse_table(&mut self.tables, table?)?;
                 }
             }
             Payload::MemorySection(section) => layout.parse_memory_section(&mut self.memories, section)?,
             Payload::TagSection(section) => layout.parse_tag_section(&mut self.tags, section)?,
             Payload::GlobalSection(section) => {
-                Filler { holder: Holder::Code, rewriter }.parse_global_section(&mut self.globals, section)?;
+                ConstantRewriter { holder: Holder::Code, rewriter }
+                    .parse_global_section(&mut self.globals, section)?;
             }
             Payload::ExportSection(section) => layout.parse_export_section(&mut self.exports, section)?,
             Payload::StartSection { func, .. } => {
@@ -125,7 +126,7 @@ impl<'a> Sections<'a> {
             }
             Payload::ElementSection(section) => {
                 for (index, segment) in (0..).zip(section) {
-                    Filler { holder: Holder::Segment(index), rewriter }
+                    ConstantRewriter { holder: Holder::Segment(index), rewriter }
                         .parse_element(&mut self.elements, segment?)?;
                 }
             }
@@ -138,7 +139,7 @@ impl<'a> Sections<'a> {
     }
 
     fn write_code(&mut self, rewriter: &mut Rewriter) -> Result<(), LowerError> {
-        for (index, function) in (0..).zip(&rewriter.calls.plan.survey.functions) {
+        for (index, function) in (0..).zip(&rewriter.calls.plan.input.functions) {
             let Some(body) = &function.body else { continue };
             let mut code = rewriter.rewrite(index, body)?;
             if let Some(step) = rewriter.trampolines.thunks.step(index) {
@@ -154,10 +155,10 @@ impl<'a> Sections<'a> {
     fn link(&mut self, rewriter: &mut Rewriter) {
         let plan = rewriter.calls.plan;
         let Some(linkage) = plan.linkage else { return };
-        linkage.append_imports(plan.survey, &mut self.imports);
-        for export in plan.survey.exports.iter().filter(|export| export.kind == ExternalKind::Func) {
-            let twin = rewriter.references.resolve(Holder::Outside, export.index, rewriter.additions);
-            self.exports.export(&linkage.twin_name(export.name), ExportKind::Func, twin);
+        linkage.append_imports(plan.input, &mut self.imports);
+        for export in plan.input.exports.iter().filter(|export| export.kind == ExternalKind::Func) {
+            let wrapper = rewriter.wrappers.resolve(Holder::Outside, export.index, rewriter.additions);
+            self.exports.export(&linkage.wrapper_name(export.name), ExportKind::Func, wrapper);
         }
     }
 
@@ -219,16 +220,16 @@ impl<'a> Sections<'a> {
 }
 
 /// Re-encodes the constants that put function references into `holder`.
-struct Filler<'f, 'r, 'a> {
+struct ConstantRewriter<'f, 'r, 'a> {
     holder: Holder,
     rewriter: &'f mut Rewriter<'r, 'a>,
 }
 
-impl Reencode for Filler<'_, '_, '_> {
+impl Reencode for ConstantRewriter<'_, '_, '_> {
     type Error = std::convert::Infallible;
 
     fn function_index(&mut self, function: u32) -> Result<u32, reencode::Error> {
-        Ok(self.rewriter.references.resolve(self.holder, function, self.rewriter.additions))
+        Ok(self.rewriter.wrappers.resolve(self.holder, function, self.rewriter.additions))
     }
 
     fn global_index(&mut self, global: u32) -> Result<u32, reencode::Error> {

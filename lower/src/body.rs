@@ -10,16 +10,16 @@ use crate::additions::Additions;
 use crate::calls::Calls;
 use crate::code::default_value;
 use crate::error::LowerError;
-use crate::plan::{LoweringPlan, Route};
-use crate::references::References;
-use crate::survey::{Callee, Holder};
+use crate::input::{Callee, Holder};
+use crate::plan::{LoweringPlan, Replacement};
 use crate::trampoline::Trampolines;
+use crate::wrappers::EntryWrappers;
 
 /// The blocks that are put around a function's code, outermost first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Wrapping {
     None,
-    /// Takes over the function's label, whose type changes in a step with non-nullable results.
+    /// Takes over the function's label, whose type changes in a step function with non-nullable results.
     Block,
     /// A loop for self tail calls, around that block.
     LoopAndBlock,
@@ -27,10 +27,10 @@ pub(crate) enum Wrapping {
 
 impl Wrapping {
     pub fn of(plan: &LoweringPlan, function: u32) -> Wrapping {
-        let results = plan.survey.types.func(plan.survey.function(function).ty).results();
-        if plan.routes[function as usize].contains(&Route::Loop) {
+        let results = plan.input.function_signature(function).results();
+        if plan.replacements[function as usize].contains(&Replacement::Loop) {
             Wrapping::LoopAndBlock
-        } else if plan.bounces(function) && !results.iter().all(|ty| ty.is_defaultable()) {
+        } else if plan.has_step_function(function) && !results.iter().all(|ty| ty.is_defaultable()) {
             Wrapping::Block
         } else {
             Wrapping::None
@@ -45,15 +45,15 @@ impl Wrapping {
 pub(crate) struct Rewriter<'r, 'a> {
     pub calls: Calls<'a>,
     pub trampolines: &'r Trampolines<'a>,
-    pub references: &'r mut References<'a>,
+    pub wrappers: &'r mut EntryWrappers<'a>,
     pub additions: &'r mut Additions,
 }
 
 impl Rewriter<'_, '_> {
-    /// The code of `function`, or of its step if it has one.
+    /// The code of `function`, or of its step function if it has one.
     pub fn rewrite(&mut self, function: u32, body: &FunctionBody) -> Result<Function, LowerError> {
-        let (plan, survey, mut layout) = (self.calls.plan, self.calls.plan.survey, self.calls.layout);
-        let ty = survey.types.func(survey.function(function).ty);
+        let (plan, input, mut layout) = (self.calls.plan, self.calls.plan.input, self.calls.layout);
+        let ty = input.function_signature(function);
         let mut code = layout.new_function_with_parsed_locals(body)?;
         let wrapping = Wrapping::of(plan, function);
         if wrapping == Wrapping::LoopAndBlock {
@@ -66,7 +66,7 @@ impl Rewriter<'_, '_> {
             code.instructions().block(self.additions.block_type(ty.results()));
         }
 
-        let mut routes = plan.routes[function as usize].iter();
+        let mut replacements = plan.replacements[function as usize].iter();
         // The number of open blocks, the function's own among them.
         let mut depth = 1;
         let mut operators = body.get_operators_reader()?;
@@ -82,21 +82,23 @@ impl Rewriter<'_, '_> {
                 _ => {}
             }
             if let Some(callee) = Callee::of_tail_call(&operator) {
-                match *routes.next().expect("the plan has a route for every site") {
-                    Route::Loop => {
+                match *replacements.next().expect("the plan has a replacement for every site") {
+                    Replacement::Loop => {
                         for param in (0..ty.params().len() as u32).rev() {
                             code.instructions().local_set(param);
                         }
                         code.instructions().br(depth);
                     }
-                    Route::Inline => {
+                    Replacement::Inline => {
                         self.calls.plain(&mut code, callee);
                         code.instructions().return_();
                     }
-                    Route::Thunk(thunk) => self.trampolines.thunks.bounce(&mut code, thunk, ty.results()),
+                    Replacement::Thunk(thunk) => {
+                        self.trampolines.thunks.write_trampoline_step(&mut code, thunk, ty.results())
+                    }
                 }
             } else {
-                let bytes = &survey.wasm[start as usize..operators.original_position() as usize];
+                let bytes = &input.wasm[start as usize..operators.original_position() as usize];
                 self.carry_over(&mut code, operator, bytes)?;
             }
         }
@@ -121,8 +123,8 @@ impl Rewriter<'_, '_> {
             self.calls.before_plain(code, callee);
         }
         if let Operator::RefFunc { function_index } = operator {
-            let target = self.references.resolve(Holder::Code, function_index, self.additions);
-            // The segment that declared it may now name a door instead.
+            let target = self.wrappers.resolve(Holder::Code, function_index, self.additions);
+            // The segment that declared it may now name its entry wrapper instead.
             if plan.needs_flag() || plan.linkage.is_some() {
                 self.additions.declared.insert(target);
             }

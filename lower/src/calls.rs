@@ -1,17 +1,23 @@
-//! Writes calls, and keeps the flag true.
+//! Writes the calls of the output, and the code that sets and clears the trampoline flag.
 //!
-//! Function references cannot be compared, so a trampoline cannot know what it calls through one. It
-//! raises the *flag* to its own class instead, and a callee that finds its class there may bounce. That
-//! is sound only if no other caller can leave the flag raised. So the flag is treated as one more
-//! argument: every call that could reach a function that reads it sets it first.
+//! A trampoline that calls through a table or a reference does not know which function it reaches, since
+//! references cannot be compared. So it cannot call that function's step function itself. It sets a global,
+//! the *flag*, and calls the entry wrapper that the table holds. A wrapper that finds the flag set knows that
+//! its caller is a trampoline, and may return with a tail call still to be made.
+//!
+//! An ordinary caller would take that early return for the result. So every other call that may reach a
+//! wrapper clears the flag first.
+//!
+//! The flag's value is the trampoline's [`ResultClass`]. A callee with narrower results thus sees that the flag is
+//! not meant for it, and starts a trampoline of its own.
 
 use wasm_encoder::{BlockType, Function, HeapType, ValType};
 
 use crate::additions::{Additions, Layout};
+use crate::input::Callee;
 use crate::plan::LoweringPlan;
 use crate::storage::{self, Slot};
-use crate::survey::Callee;
-use crate::types::Class;
+use crate::types::ResultClass;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Calls<'a> {
@@ -29,24 +35,24 @@ impl<'a> Calls<'a> {
         Calls { plan, layout, flag }
     }
 
-    /// The import through which the imported `function` can bounce.
-    pub fn twin(&self, function: u32) -> Option<u32> {
-        self.plan.twins.get(&function).map(|position| self.layout.functions.imported + position)
+    /// The import of the entry wrapper of the imported `function`, if that was lowered too.
+    pub fn imported_wrapper(&self, function: u32) -> Option<u32> {
+        self.plan.wrapped_imports.get(&function).map(|position| self.layout.functions.imported + position)
     }
 
-    /// Lowers the flag if a plain call of `callee` could otherwise show it raised to someone.
+    /// Clears the flag if a plain call of `callee` may reach an entry wrapper.
     pub fn before_plain(&self, code: &mut Function, callee: Callee) {
-        let (plan, survey) = (self.plan, self.plan.survey);
-        let reaches_a_reader = match callee {
+        let (plan, input) = (self.plan, self.plan.input);
+        let may_reach_wrapper = match callee {
             // The host may call back through a reference.
-            Callee::Direct(function) => plan.is_exposed() && survey.is_import(function),
+            Callee::Direct(function) => plan.is_exposed() && input.is_import(function),
             _ => {
                 plan.is_exposed()
-                    || callee.holder().is_some_and(|from| plan.is_flagged(from, survey.type_of(callee)))
+                    || callee.holder().is_some_and(|from| plan.is_flagged(from, input.type_of(callee)))
             }
         };
-        if reaches_a_reader {
-            self.lower_flag(code);
+        if may_reach_wrapper {
+            self.clear_flag(code);
         }
     }
 
@@ -56,9 +62,9 @@ impl<'a> Calls<'a> {
         self.call(code, callee);
     }
 
-    /// Calls `callee` with the operands in `slots`, and lets it bounce.
-    pub fn flagged(&self, code: &mut Function, callee: Callee, class: Class, slots: &[Slot]) {
-        let exposed = callee.holder().is_none_or(|from| self.plan.pools.is_shared(from));
+    /// Sets the flag and calls `callee` with the operands in `slots`. It may return with a tail call to be made.
+    pub fn with_flag(&self, code: &mut Function, callee: Callee, class: ResultClass, slots: &[Slot]) {
+        let exposed = callee.holder().is_none_or(|from| self.plan.aliases.is_shared(from));
         code.instructions().i32_const(class.0.cast_signed());
         if exposed
             && let Some(target) = slots.last()
@@ -69,22 +75,22 @@ impl<'a> Calls<'a> {
         code.instructions().global_set(self.flag());
         storage::take(code, slots);
         match callee {
-            Callee::Direct(function) if let Some(twin) = self.twin(function) => {
-                code.instructions().call(twin);
+            Callee::Direct(function) if let Some(wrapper) = self.imported_wrapper(function) => {
+                code.instructions().call(wrapper);
             }
             _ => self.call(code, callee),
         }
         if exposed {
-            self.lower_flag(code);
+            self.clear_flag(code);
         }
     }
 
     /// Pushes whether the caller is a trampoline of `class`.
-    pub fn push_is_flagged(&self, code: &mut Function, class: Class) {
+    pub fn push_is_flagged(&self, code: &mut Function, class: ResultClass) {
         code.instructions().global_get(self.flag()).i32_const(class.0.cast_signed()).i32_eq();
     }
 
-    pub fn lower_flag(&self, code: &mut Function) {
+    pub fn clear_flag(&self, code: &mut Function) {
         code.instructions().i32_const(0).global_set(self.flag());
     }
 
@@ -101,16 +107,16 @@ impl<'a> Calls<'a> {
         };
     }
 
-    /// Pushes 0 if the call through the global `target` is sure to trap, and else 1. A call that traps
-    /// leaves the flag as it is, where the host's next call through a reference would find it.
+    /// Pushes 0 if the call through the global `target` is sure to trap, and else 1. The flag must not be set
+    /// for such a call: nothing would clear it before the host's next call of an entry wrapper.
     ///
-    /// Returns false, and pushes nothing, if the features that the input uses can tell nothing.
+    /// Returns false, and pushes nothing, if the test needs a feature that the input does not use.
     fn push_will_start(&self, code: &mut Function, callee: Callee, target: u32) -> bool {
-        let (survey, sink) = (self.plan.survey, &mut code.instructions());
+        let (input, sink) = (self.plan.input, &mut code.instructions());
         match callee {
             Callee::Reference { .. } => sink.global_get(target).ref_is_null().i32_eqz(),
-            Callee::Indirect { table, ty } if survey.uses_reference_types() => {
-                let wide = survey.tables[table as usize].ty.table64;
+            Callee::Indirect { table, ty } if input.uses_reference_types() => {
+                let wide = input.tables[table as usize].ty.table64;
                 let table = self.layout.tables.at(table);
                 sink.global_get(target).table_size(table);
                 if wide {
@@ -119,7 +125,7 @@ impl<'a> Calls<'a> {
                     sink.i32_lt_u()
                 };
                 sink.if_(BlockType::Result(ValType::I32)).global_get(target).table_get(table);
-                if survey.uses_gc() {
+                if input.uses_gc() {
                     sink.ref_test_non_null(HeapType::Concrete(ty))
                 } else {
                     sink.ref_is_null().i32_eqz()

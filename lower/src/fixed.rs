@@ -1,22 +1,22 @@
-//! Works out the contents of the tables that never change, as those of C and Rust programs do not.
+//! Works out the contents of tables that never change, such as those of C and Rust programs.
 
 use std::collections::BTreeMap;
 
 use wasmparser::{ConstExpr, Element, ElementItems, ElementKind, Operator};
 
-use crate::survey::Survey;
+use crate::input::Input;
 
 /// The function in each slot of a table that has one.
-pub(crate) type Slots = BTreeMap<u32, u32>;
+pub(crate) type TableContents = BTreeMap<u32, u32>;
 
 /// For each table, its contents if they are known now and stay so for ever.
-pub(crate) fn tables(survey: &Survey) -> Vec<Option<Slots>> {
-    let mut tables: Vec<_> = survey
+pub(crate) fn tables(input: &Input) -> Vec<Option<TableContents>> {
+    let mut tables: Vec<_> = input
         .tables
         .iter()
-        .map(|table| (!table.shared && !table.written && !table.ty.table64).then(Slots::new))
+        .map(|table| (!table.shared && !table.written && !table.ty.table64).then(TableContents::new))
         .collect();
-    for segment in &survey.segments {
+    for segment in &input.segments {
         if let ElementKind::Active { table_index, offset_expr } = &segment.kind {
             let table = &mut tables[table_index.unwrap_or(0) as usize];
             *table = table.take().and_then(|slots| apply(slots, offset_expr, segment));
@@ -25,7 +25,7 @@ pub(crate) fn tables(survey: &Survey) -> Vec<Option<Slots>> {
     tables
 }
 
-fn apply(mut slots: Slots, offset: &ConstExpr, segment: &Element) -> Option<Slots> {
+fn apply(mut slots: TableContents, offset: &ConstExpr, segment: &Element) -> Option<TableContents> {
     let Operator::I32Const { value: offset } = sole_operator(offset)? else { return None };
     let items: Option<Vec<Option<u32>>> = match segment.items.clone() {
         ElementItems::Functions(functions) => functions.into_iter().map(|item| item.ok().map(Some)).collect(),

@@ -1,8 +1,14 @@
 //! Rewrites a module so that it needs no tail calls, yet runs its chains in constant stack.
 //!
-//! A self tail call becomes a loop. For any other, the function stores the arguments in globals, names
-//! the *thunk* that makes the call, and returns to a *trampoline*, which runs thunks until none is
-//! left. `docs/lowering.md` describes the output and its limits.
+//! A self tail call becomes a loop. Any other becomes a *trampoline step*: the function stores the
+//! arguments in globals, stores the number of a *thunk* that will make the call, and returns. The
+//! *trampoline*, a loop further down the stack, runs one thunk after another until the chain has ended.
+//!
+//! A function that takes such steps is split. Its code moves to a *step function*, and an *entry function*
+//! at its old index starts the trampoline. Tables and references may hold an *entry wrapper* in its place,
+//! which can be called both by a trampoline and by ordinary code.
+//!
+//! `docs/lowering.md` describes the output and its limits.
 //!
 //! ```
 //! use tailcheck_lower::{World, lower};
@@ -22,26 +28,26 @@ mod code;
 mod error;
 mod fixed;
 mod flow;
+mod input;
 mod linkage;
 mod names;
 mod pages;
 mod placeholder;
 mod plan;
-mod references;
 mod storage;
-mod survey;
 mod thunks;
 mod trampoline;
 mod types;
 mod unbounded;
+mod wrappers;
 
 use wasmparser::WasmFeatures;
 
 pub use error::LowerError;
 pub use flow::World;
+use input::Input;
 use linkage::Linkage;
 use plan::LoweringPlan;
-use survey::Survey;
 use types::Registry;
 pub use unbounded::{Reason, UnboundedSite};
 
@@ -68,17 +74,17 @@ pub struct Lowered {
 /// If `wasm` is not a valid module, or its lowered form would pass a size limit of engines.
 pub fn lower(wasm: &[u8], world: World) -> Result<Lowered, LowerError> {
     let mut registry = Registry::new();
-    let survey = Survey::read(wasm, &mut registry)?;
-    if !survey.has_tail_calls() {
+    let input = Input::read(wasm, &mut registry)?;
+    if !input.has_tail_calls() {
         return Ok(Lowered { wasm: wasm.to_vec(), unbounded: Vec::new(), dropped_sections: Vec::new() });
     }
-    rewrite(&survey, world, None)
+    rewrite(&input, world, None)
 }
 
 /// Whether `wasm` is a valid module with a tail call in it.
 #[doc(hidden)]
 pub fn has_tail_calls(wasm: &[u8]) -> bool {
-    Survey::read(wasm, &mut Registry::new()).is_ok_and(|survey| survey.has_tail_calls())
+    Input::read(wasm, &mut Registry::new()).is_ok_and(|input| input.has_tail_calls())
 }
 
 /// Modules that were lowered together, and so keep constant stack in chains that pass between them.
@@ -96,27 +102,26 @@ pub struct Together {
 #[doc(hidden)]
 pub fn lower_together(modules: &[&[u8]], linked: &[&str]) -> Together {
     let mut registry = Registry::new();
-    let surveys: Vec<_> = modules.iter().map(|wasm| Survey::read(wasm, &mut registry)).collect();
-    let linkage = Linkage::new(surveys.iter().flatten(), linked);
-    let modules =
-        surveys.into_iter().map(|survey| rewrite(&survey?, World::Closed, Some(&linkage))).collect();
+    let inputs: Vec<_> = modules.iter().map(|wasm| Input::read(wasm, &mut registry)).collect();
+    let linkage = Linkage::new(inputs.iter().flatten(), linked);
+    let modules = inputs.into_iter().map(|input| rewrite(&input?, World::Closed, Some(&linkage))).collect();
     Together { runtime_name: linkage.runtime_name().to_owned(), runtime: linkage::runtime(), modules }
 }
 
-fn rewrite(survey: &Survey, world: World, linkage: Option<&Linkage>) -> Result<Lowered, LowerError> {
-    if survey.signature_values() > MAX_SIGNATURE_VALUES {
+fn rewrite(input: &Input, world: World, linkage: Option<&Linkage>) -> Result<Lowered, LowerError> {
+    if input.signature_values() > MAX_SIGNATURE_VALUES {
         let cause =
             format!("its functions and tail calls have over {MAX_SIGNATURE_VALUES} parameters and results");
         return Err(LowerError::TooLarge { cause });
     }
-    let plan = LoweringPlan::new(survey, world, linkage);
+    let plan = LoweringPlan::new(input, world, linkage);
     let output = assemble::assemble(&plan)?;
     wasmparser::Validator::new_with_features(types::FEATURES - WasmFeatures::TAIL_CALL)
         .validate_all(&output.wasm)
         .map_err(|error| LowerError::Unrepresentable { cause: error.message().to_owned() })?;
     Ok(Lowered {
         wasm: output.wasm,
-        unbounded: unbounded::sites(&plan, &output.unable_to_bounce),
+        unbounded: unbounded::sites(&plan, &output.lacking_placeholder),
         dropped_sections: output.dropped_sections,
     })
 }

@@ -1,15 +1,18 @@
-//! What modules that are lowered together agree on.
+//! The imports and exports that let a chain pass between modules that are lowered together.
 //!
-//! Arguments never leave the instance that stored them. The modules share only the flag, and a slot in
-//! which an instance whose function has just bounced leaves the function that resumes its chain.
-//! Beside each exported function stands its *twin*, an export through which it can bounce.
+//! Beside each exported function, a module exports its entry wrapper, which the others import too. They all
+//! import the trampoline flag from one extra module, the *runtime*.
+//!
+//! A tail call's arguments stay in the globals of the instance that makes it, so only that instance can run the
+//! thunk. It therefore puts a function that does so into the runtime's table, where the trampoline of any
+//! instance finds it.
 
 use std::collections::HashSet;
 
 use wasm_encoder::*;
 use wasmparser::{Import, TypeRef};
 
-use crate::survey::Survey;
+use crate::input::Input;
 
 /// The runtime's globals, in the order in which modules import them.
 pub(crate) const GLOBALS: [&str; 2] = ["flag", "pending"];
@@ -26,11 +29,11 @@ pub(crate) struct Linkage<'a> {
 }
 
 impl<'a> Linkage<'a> {
-    pub fn new<'s>(surveys: impl Iterator<Item = &'s Survey<'s>>, linked: &[&'a str]) -> Linkage<'a> {
+    pub fn new<'s>(inputs: impl Iterator<Item = &'s Input<'s>>, linked: &[&'a str]) -> Linkage<'a> {
         let mut names = linked.to_vec();
-        for survey in surveys {
-            names.extend(survey.imports.iter().flat_map(|import| [import.module, import.name]));
-            names.extend(survey.exports.iter().map(|export| export.name));
+        for input in inputs {
+            names.extend(input.imports.iter().flat_map(|import| [import.module, import.name]));
+            names.extend(input.exports.iter().map(|export| export.name));
         }
         let mut prefix = String::from("tailcheck.lower:");
         while names.iter().any(|name| name.starts_with(&prefix)) {
@@ -43,13 +46,13 @@ impl<'a> Linkage<'a> {
         &self.prefix
     }
 
-    pub fn twin_name(&self, name: &str) -> String {
+    pub fn wrapper_name(&self, name: &str) -> String {
         format!("{}{name}", self.prefix)
     }
 
-    /// The function imports that have a twin, each with its function index and its type.
-    pub fn twins<'s>(&self, survey: &'s Survey) -> impl Iterator<Item = (u32, &'s Import<'s>, u32)> {
-        let functions = survey.imports.iter().filter_map(|import| match import.ty {
+    /// The function imports whose entry wrapper is imported too, each with its function index and its type.
+    pub fn wrapped_imports<'s>(&self, input: &'s Input) -> impl Iterator<Item = (u32, &'s Import<'s>, u32)> {
+        let functions = input.imports.iter().filter_map(|import| match import.ty {
             TypeRef::Func(ty) => Some((import, ty)),
             _ => None,
         });
@@ -60,9 +63,9 @@ impl<'a> Linkage<'a> {
     }
 
     /// Appends to a module's own imports, so that one of those is still the first to fail to link.
-    pub fn append_imports(&self, survey: &Survey, imports: &mut ImportSection) {
-        for (_, import, ty) in self.twins(survey) {
-            imports.import(import.module, &self.twin_name(import.name), EntityType::Function(ty));
+    pub fn append_imports(&self, input: &Input, imports: &mut ImportSection) {
+        for (_, import, ty) in self.wrapped_imports(input) {
+            imports.import(import.module, &self.wrapper_name(import.name), EntityType::Function(ty));
         }
         for name in GLOBALS {
             imports.import(self.runtime_name(), name, GLOBAL_TYPE);

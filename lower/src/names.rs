@@ -47,9 +47,9 @@ pub(crate) fn rewrite(
     let steps: HashMap<u32, u32> = added()
         .filter_map(|(step, role)| if let Role::Step(of) = role { Some((of, step)) } else { None })
         .collect();
-    let count = plan.survey.functions.len() as u32;
+    let count = plan.input.functions.len() as u32;
 
-    // The names of locals and labels follow the code into the step.
+    // The names of locals and labels follow the code into the step function.
     let follow_code = |maps: wasmparser::IndirectNameMap, shift: &dyn Fn(u32) -> u32| {
         let mut moved = BTreeMap::new();
         for map in maps {
@@ -92,7 +92,8 @@ fn name_for(index: u32, role: Role, names: &Names) -> String {
     };
     match role {
         Role::Step(function) => derived(function, "step"),
-        Role::Door(function) => derived(function, "door"),
+        // Released modules carry this suffix, so it stays.
+        Role::EntryWrapper(function) => derived(function, "door"),
         Role::Trampoline => format!("trampoline.{index}"),
         Role::Resume => format!("resume.{index}"),
         Role::Placeholder => format!("placeholder.{index}"),

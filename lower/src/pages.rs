@@ -1,19 +1,21 @@
-//! Orders the thunks of one class, and deals them out to *pages*, each of which becomes one function.
+//! Splits a large trampoline into several functions, called *pages*, and orders the thunks in them.
 //!
 //! Engines limit the size of a function, and compile large ones slowly.
 
 use std::collections::{BTreeSet, HashSet};
 
-use crate::plan::{Hop, LoweringPlan, MAX_WEIGHT, Route};
+use crate::plan::{Dispatch, LoweringPlan, MAX_WEIGHT, Replacement};
 
 /// A page holds no more thunks than this many bits can count.
 pub(crate) const PAGE_BITS: u32 = 8;
 
 /// The thunks that can come right after `thunk`, if its callee is known.
 pub(crate) fn successors(plan: &LoweringPlan, thunk: usize) -> BTreeSet<usize> {
-    let Hop::Step(function) = plan.thunks[thunk].hop else { return BTreeSet::new() };
-    let thunk_of = |route: &Route| if let Route::Thunk(thunk) = *route { Some(thunk) } else { None };
-    plan.routes[function as usize].iter().filter_map(thunk_of).collect()
+    let Dispatch::Step(function) = plan.thunks[thunk].dispatch else { return BTreeSet::new() };
+    let thunk_of = |replacement: &Replacement| {
+        if let Replacement::Thunk(thunk) = *replacement { Some(thunk) } else { None }
+    };
+    plan.replacements[function as usize].iter().filter_map(thunk_of).collect()
 }
 
 pub(crate) fn paginate(plan: &LoweringPlan, thunks: &[usize]) -> Vec<Vec<usize>> {
@@ -21,7 +23,7 @@ pub(crate) fn paginate(plan: &LoweringPlan, thunks: &[usize]) -> Vec<Vec<usize>>
     let mut room = 0;
     for index in in_chain_order(plan, thunks) {
         let thunk = &plan.thunks[index];
-        let weight = thunk.hop.weight(plan.survey.types.func(plan.survey.type_of(thunk.callee)));
+        let weight = thunk.dispatch.weight(plan.input.signature(thunk.callee));
         match pages.last_mut() {
             Some(page) if page.len() < 1 << PAGE_BITS && weight <= room => page.push(index),
             _ => {

@@ -1,7 +1,10 @@
-//! Makes values of non-nullable types, for a door to return when its function has bounced.
+//! Makes dummy values of non-nullable reference types.
 //!
-//! A door must keep its function's type, so it cannot return null in place of a result that is not
-//! there yet. Nobody looks at the placeholder. Each is made once, on first use.
+//! A function that takes a trampoline step returns before its results exist, and the trampoline ignores what
+//! it returns. Zero or null will do for most types. But an entry wrapper has exactly the type of the function
+//! that it wraps, so for a result such as `(ref $point)` it needs a real object: a *placeholder*.
+//!
+//! The output gets one function for each such type, which makes the value on its first call and keeps it.
 
 use std::collections::HashMap;
 
@@ -11,21 +14,21 @@ use wasm_encoder::{
 
 use crate::additions::{AddedType, Additions, Role};
 use crate::code::default_value;
-use crate::survey::Survey;
+use crate::input::Input;
 use crate::types::nullable;
 
 /// How deep structs may nest in a placeholder. It bounds the recursion here and in the output.
 const MAX_NESTING: usize = 32;
 
 pub(crate) struct Placeholders<'a> {
-    survey: &'a Survey<'a>,
+    input: &'a Input<'a>,
     /// The function that returns a value of each type, or `None` if none can be made.
     makers: HashMap<HeapType, Option<u32>>,
 }
 
 impl<'a> Placeholders<'a> {
-    pub fn new(survey: &'a Survey<'a>) -> Placeholders<'a> {
-        Placeholders { survey, makers: HashMap::new() }
+    pub fn new(input: &'a Input<'a>) -> Placeholders<'a> {
+        Placeholders { input, makers: HashMap::new() }
     }
 
     /// An instruction that pushes some value of `ty`, if the input's features allow one.
@@ -58,7 +61,7 @@ impl<'a> Placeholders<'a> {
         use Instruction::*;
         let empty_array = |array_type_index| vec![ArrayNewFixed { array_type_index, array_size: 0 }];
         Some(match ty {
-            HeapType::Concrete(index) | HeapType::Exact(index) => match self.survey.types.composite(index) {
+            HeapType::Concrete(index) | HeapType::Exact(index) => match self.input.types.composite(index) {
                 CompositeInnerType::Func(_) => vec![function_reference(index, additions)],
                 CompositeInnerType::Array(_) => empty_array(index),
                 CompositeInnerType::Struct(ty) => {
@@ -75,7 +78,7 @@ impl<'a> Placeholders<'a> {
                 }
                 AbstractHeapType::Struct => vec![StructNew(additions.ty(AddedType::EmptyStruct))],
                 AbstractHeapType::Array => empty_array(additions.ty(AddedType::ByteArray)),
-                AbstractHeapType::Extern if self.survey.uses_gc() => {
+                AbstractHeapType::Extern if self.input.uses_gc() => {
                     vec![I32Const(0), RefI31, ExternConvertAny]
                 }
                 AbstractHeapType::Exn => {

@@ -1,4 +1,4 @@
-//! The globals in which a tail call's operands wait for its thunk.
+//! The globals that hold a tail call's operands, from the trampoline step until the thunk makes the call.
 //!
 //! Only one call is ever waiting, so all calls share them: the n-th `i64` of any call uses the same global.
 

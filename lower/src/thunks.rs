@@ -1,9 +1,8 @@
-//! Writes the two halves of a hop: the bounce that ends a step, and the thunk that makes the call.
+//! Writes both halves of a lowered tail call: the trampoline step, and the thunk that then makes the call.
 //!
-//! A function that bounces is split in two, and its *step* has its code. The step returns either its
-//! results with 0 in the global `next`, or default values with a thunk's number there. Whoever finds a
-//! number in `next` takes it out at once, with no call between that could trap, so `next` is 0 whenever
-//! other code runs.
+//! A step function tells its caller through the global `next` how it ended. If that is 0, it has returned its
+//! real results. Otherwise it has returned dummy values, and `next` is the number of the thunk to run. The
+//! caller resets `next` at once, with no call between that could trap, so it is 0 whenever other code runs.
 
 use std::collections::HashMap;
 
@@ -12,11 +11,11 @@ use wasm_encoder::{BlockType, Function, InstructionSink, ValType};
 use crate::additions::{Additions, Role};
 use crate::calls::Calls;
 use crate::code::{MAX_COMPARISONS, Switch, return_defaults};
-use crate::fixed::Slots;
+use crate::fixed::TableContents;
+use crate::input::Callee;
 use crate::pages::{PAGE_BITS, paginate, successors};
-use crate::plan::Hop;
+use crate::plan::Dispatch;
 use crate::storage::{self, Slot, Storage};
-use crate::survey::Callee;
 use crate::types::{all_nullable, reference_to};
 
 pub(crate) struct Thunks<'a> {
@@ -26,27 +25,29 @@ pub(crate) struct Thunks<'a> {
     steps: HashMap<u32, u32>,
     /// For each thunk, the places of its operands.
     slots: Vec<Vec<Slot>>,
-    /// For each thunk, its number: that of its page, from 1, above `PAGE_BITS` for its place there.
+    /// For each thunk, its number. The low `PAGE_BITS` are its place in its page, and the rest count pages from 1.
     numbers: Vec<i32>,
 }
 
 impl<'a> Thunks<'a> {
-    /// Appends the storage, and a stub for each step.
+    /// Appends the storage, and a stub for each step function.
     pub fn new(calls: Calls<'a>, additions: &mut Additions) -> Thunks<'a> {
-        let (plan, survey) = (calls.plan, calls.plan.survey);
+        let (plan, input) = (calls.plan, calls.plan.input);
         let next = if plan.thunks.is_empty() { 0 } else { additions.global(ValType::I32) };
         let mut steps = HashMap::new();
-        for (index, function) in (0..).zip(&survey.functions).filter(|&(index, _)| plan.bounces(index)) {
-            let ty = survey.types.func(function.ty);
+        for (index, function) in
+            (0..).zip(&input.functions).filter(|&(index, _)| plan.has_step_function(index))
+        {
+            let ty = input.types.func(function.ty);
             let signature = additions.signature(ty.params(), &all_nullable(ty.results()));
             steps.insert(index, additions.stub(signature, Role::Step(index)));
         }
         let mut storage = Storage::default();
         let slots = plan.thunks.iter().map(|thunk| {
-            let params = survey.types.func(survey.type_of(thunk.callee)).params().iter().copied();
+            let params = input.signature(thunk.callee).params().iter().copied();
             let target = match thunk.callee {
                 Callee::Direct(_) => None,
-                Callee::Indirect { table, .. } => Some(survey.tables[table as usize].ty.index_type()),
+                Callee::Indirect { table, .. } => Some(input.tables[table as usize].ty.index_type()),
                 Callee::Reference { ty } => Some(reference_to(ty)),
             };
             storage.slots(params.chain(target), additions)
@@ -54,20 +55,25 @@ impl<'a> Thunks<'a> {
         Thunks { calls, next, steps, slots: slots.collect(), numbers: vec![0; plan.thunks.len()] }
     }
 
-    /// The step of `function`, if it bounces.
+    /// The step function of `function`, if it has one.
     pub fn step(&self, function: u32) -> Option<u32> {
         self.steps.get(&function).copied()
     }
 
-    /// Writes what stands for a tail call in a step that has these `results`.
-    pub fn bounce(&self, code: &mut Function, thunk: usize, results: &[ValType]) {
+    /// Writes a trampoline step, in place of a tail call in a function with these `results`.
+    pub fn write_trampoline_step(&self, code: &mut Function, thunk: usize, results: &[ValType]) {
         storage::store(code, &self.slots[thunk]);
         code.instructions().i32_const(self.numbers[thunk]).global_set(self.next);
         return_defaults(code, results);
     }
 
     /// Numbers `thunks`, which are all those of one class, and appends a function that runs them.
-    pub fn write_runner(&mut self, thunks: &[usize], results: &[ValType], additions: &mut Additions) -> u32 {
+    pub fn write_trampoline(
+        &mut self,
+        thunks: &[usize],
+        results: &[ValType],
+        additions: &mut Additions,
+    ) -> u32 {
         let (signature, block) =
             (additions.signature(&[ValType::I32], results), additions.block_type(results));
         let pages = paginate(self.calls.plan, thunks);
@@ -138,11 +144,11 @@ impl<'a> Thunks<'a> {
 
     fn write_thunk(&self, code: &mut Function, index: usize, results: BlockType) {
         let (thunk, slots) = (&self.calls.plan.thunks[index], &self.slots[index][..]);
-        match &thunk.hop {
-            Hop::Plain => self.write_plain(code, thunk.callee, slots),
-            Hop::Step(function) => self.write_step(code, *function, slots),
-            Hop::Switch(functions) => self.write_switch(code, thunk.callee, functions, slots, results),
-            Hop::Flagged => self.calls.flagged(code, thunk.callee, thunk.class, slots),
+        match &thunk.dispatch {
+            Dispatch::Plain => self.write_plain(code, thunk.callee, slots),
+            Dispatch::Step(function) => self.write_direct(code, *function, slots),
+            Dispatch::Switch(functions) => self.write_switch(code, thunk.callee, functions, slots, results),
+            Dispatch::WithFlag => self.calls.with_flag(code, thunk.callee, thunk.class, slots),
         }
     }
 
@@ -151,9 +157,9 @@ impl<'a> Thunks<'a> {
         self.calls.plain(code, callee);
     }
 
-    fn write_step(&self, code: &mut Function, function: u32, args: &[Slot]) {
+    fn write_direct(&self, code: &mut Function, function: u32, args: &[Slot]) {
         storage::take(code, args);
-        // A function whose tail calls all became plain ones has no step.
+        // A function whose tail calls all became plain ones has no step function.
         code.instructions().call(self.step(function).unwrap_or(self.calls.layout.functions.at(function)));
     }
 
@@ -162,7 +168,7 @@ impl<'a> Thunks<'a> {
         &self,
         code: &mut Function,
         callee: Callee,
-        functions: &Slots,
+        functions: &TableContents,
         slots: &[Slot],
         results: BlockType,
     ) {
@@ -179,7 +185,7 @@ impl<'a> Thunks<'a> {
             code,
             |sink| _ = sink.global_get(index.global),
             |code, arm| match targets.get(arm as usize) {
-                Some(&function) => self.write_step(code, function, args),
+                Some(&function) => self.write_direct(code, function, args),
                 None => self.write_plain(code, callee, slots),
             },
         );

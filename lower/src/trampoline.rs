@@ -1,7 +1,7 @@
-//! Writes the trampolines, and the *entries* through which plain calls reach them.
+//! Writes the trampolines, and the entry functions through which plain calls reach them.
 //!
-//! The entry of a function that bounces keeps its index and type. It calls the step, and if that has
-//! bounced, the trampoline for its result types.
+//! An entry function keeps the index and type of a function whose code has moved to a step function. It calls
+//! the step function and, if that left a tail call to be made, the trampoline for its result types.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -11,13 +11,13 @@ use crate::additions::{Additions, Role};
 use crate::calls::Calls;
 use crate::code::{narrow_results, pass_params, scratch_locals};
 use crate::thunks::Thunks;
-use crate::types::{Class, all_nullable};
+use crate::types::{ResultClass, all_nullable};
 
 /// The functions that run the chains of one class.
 struct Trampoline {
     /// Takes a thunk's number, and returns the chain's results in their nullable forms.
     run: u32,
-    /// In a module lowered with others: goes on with the parked thunk, for another instance's trampoline.
+    /// In a module lowered with others: runs the thunk in [`Shared::parked`], for another instance's trampoline.
     resume: Option<u32>,
 }
 
@@ -35,12 +35,12 @@ pub(crate) struct Trampolines<'a> {
     calls: Calls<'a>,
     pub thunks: Thunks<'a>,
     shared: Option<Shared>,
-    by_class: HashMap<Class, Trampoline>,
+    by_class: HashMap<ResultClass, Trampoline>,
 }
 
 impl<'a> Trampolines<'a> {
     pub fn new(calls: Calls<'a>, additions: &mut Additions) -> Trampolines<'a> {
-        let (plan, survey) = (calls.plan, calls.plan.survey);
+        let (plan, input) = (calls.plan, calls.plan.input);
         let mut thunks = Thunks::new(calls, additions);
         let shared = plan.linkage.map(|_| Shared {
             pending: calls.layout.globals.imported + 1,
@@ -49,8 +49,10 @@ impl<'a> Trampolines<'a> {
         });
 
         let mut classes = BTreeMap::new();
-        for (index, function) in (0..).zip(&survey.functions).filter(|&(index, _)| plan.bounces(index)) {
-            let results = survey.types.func(function.ty).results();
+        for (index, function) in
+            (0..).zip(&input.functions).filter(|&(index, _)| plan.has_step_function(index))
+        {
+            let results = input.types.func(function.ty).results();
             classes.entry(plan.class_of(index)).or_insert((results, Vec::new()));
         }
         for (index, thunk) in plan.thunks.iter().enumerate() {
@@ -59,7 +61,7 @@ impl<'a> Trampolines<'a> {
         let mut by_class = HashMap::new();
         for (class, (results, members)) in classes {
             let results = all_nullable(results);
-            let own = thunks.write_runner(&members, &results, additions);
+            let own = thunks.write_trampoline(&members, &results, additions);
             let trampoline = match shared {
                 Some(shared) => write_linked(shared, own, &results, additions),
                 None => Trampoline { run: own, resume: None },
@@ -69,8 +71,8 @@ impl<'a> Trampolines<'a> {
         Trampolines { calls, thunks, shared, by_class }
     }
 
-    /// After a step of `class` has bounced, lets a trampoline of any instance carry on with the chain.
-    pub fn hand_over(&self, code: &mut Function, class: Class) {
+    /// After a trampoline step in a function of `class`, lets a trampoline of any instance carry on with the chain.
+    pub fn hand_over(&self, code: &mut Function, class: ResultClass) {
         if let (Some(shared), Some(resume)) = (self.shared, self.by_class[&class].resume) {
             let sink = &mut code.instructions();
             sink.global_get(self.thunks.next)
@@ -84,8 +86,8 @@ impl<'a> Trampolines<'a> {
 
     /// The code that takes the place of `function`, whose own has moved to `step`.
     pub fn entry(&self, function: u32, step: u32, additions: &mut Additions) -> Function {
-        let (plan, survey) = (self.calls.plan, self.calls.plan.survey);
-        let ty = survey.types.func(survey.function(function).ty);
+        let (plan, input) = (self.calls.plan, self.calls.plan.input);
+        let ty = input.function_signature(function);
         let mut code = Function::new_with_locals_types(scratch_locals(ty.results()));
         code.instructions().block(additions.block_type(&all_nullable(ty.results())));
         pass_params(&mut code, ty.params());

@@ -13,26 +13,26 @@ pub(crate) const FEATURES: WasmFeatures = WasmFeatures::WASM3
     .union(WasmFeatures::WIDE_ARITHMETIC)
     .union(WasmFeatures::CUSTOM_PAGE_SIZES);
 
-/// Stands for a list of result types. A module has one trampoline for each class. Never 0.
+/// The number of a list of result types, from 1. A module has one trampoline for each such class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Class(pub u32);
+pub(crate) struct ResultClass(pub u32);
 
-/// Stands for a function type with all reference types taken as one, so subtypes share a shape.
+/// The number of a function type with all reference types taken as one, so that its subtypes have it too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Shape(u32);
+pub(crate) struct ErasedType(u32);
 
 /// Gives equivalent types the same identity, whichever module defines them.
 pub(crate) struct Registry {
     /// Canonicalizes types, and keeps them from one module to the next.
     pub validator: Validator,
     classes: HashMap<Vec<wasmparser::ValType>, u32>,
-    shapes: HashMap<[Vec<wasmparser::ValType>; 2], u32>,
+    erased_types: HashMap<[Vec<wasmparser::ValType>; 2], u32>,
 }
 
 impl Registry {
     pub fn new() -> Registry {
         let validator = Validator::new_with_features(FEATURES);
-        Registry { validator, classes: HashMap::new(), shapes: HashMap::new() }
+        Registry { validator, classes: HashMap::new(), erased_types: HashMap::new() }
     }
 
     /// Identifies a module's `definitions`, which the validator has turned into `canonical`.
@@ -49,8 +49,12 @@ impl Registry {
                 wasmparser::CompositeInnerType::Func(ty) => (ty.params(), ty.results()),
                 _ => Default::default(),
             };
-            let class = Class(number(&mut self.classes, results.to_vec()));
-            Identity { id, class, shape: Shape(number(&mut self.shapes, [erase(params), erase(results)])) }
+            let class = ResultClass(number(&mut self.classes, results.to_vec()));
+            Identity {
+                id,
+                class,
+                erased: ErasedType(number(&mut self.erased_types, [erase(params), erase(results)])),
+            }
         });
         Types { definitions, identities: identities.collect() }
     }
@@ -64,8 +68,8 @@ fn number<K: Eq + Hash>(numbers: &mut HashMap<K, u32>, key: K) -> u32 {
 
 struct Identity {
     id: CoreTypeId,
-    class: Class,
-    shape: Shape,
+    class: ResultClass,
+    erased: ErasedType,
 }
 
 /// The type section of a valid module.
@@ -87,12 +91,12 @@ impl Types {
         }
     }
 
-    pub fn class(&self, ty: u32) -> Class {
+    pub fn class(&self, ty: u32) -> ResultClass {
         self.identities[ty as usize].class
     }
 
-    pub fn shape(&self, ty: u32) -> Shape {
-        self.identities[ty as usize].shape
+    pub fn erased(&self, ty: u32) -> ErasedType {
+        self.identities[ty as usize].erased
     }
 
     pub fn is_subtype(&self, sub: u32, sup: u32) -> bool {

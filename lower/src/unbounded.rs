@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::fmt;
 
+use crate::input::Callee;
 use crate::names;
-use crate::plan::{Hop, LoweringPlan, Route};
-use crate::survey::Callee;
-use crate::types::Class;
+use crate::plan::{Dispatch, LoweringPlan, Replacement};
+use crate::types::ResultClass;
 
 /// A tail call that gives the right result when lowered, but may keep its frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub enum Reason {
     /// The callee is taken from a table or reference that the host or another module can reach.
     /// [`World::Closed`](crate::World::Closed) rules this out.
     Shared,
-    /// To bounce, the callee would have to return a value of a non-nullable type, and none can be made.
+    /// To return to the trampoline, the callee would need a dummy value of a non-nullable type, and none can be made.
     NoPlaceholder,
 }
 
@@ -47,32 +47,33 @@ impl fmt::Display for Reason {
     }
 }
 
-pub(crate) fn sites(plan: &LoweringPlan, unable_to_bounce: &HashSet<Class>) -> Vec<UnboundedSite> {
-    let (survey, types) = (plan.survey, &plan.survey.types);
-    let is_foreign = |function: u32| survey.is_import(function) && !plan.twins.contains_key(&function);
+pub(crate) fn sites(plan: &LoweringPlan, lacking_placeholder: &HashSet<ResultClass>) -> Vec<UnboundedSite> {
+    let (input, types) = (plan.input, &plan.input.types);
+    let is_foreign =
+        |function: u32| input.is_import(function) && !plan.wrapped_imports.contains_key(&function);
     let foreign_references: HashSet<_> =
-        (survey.references.iter().filter(|&&(_, function)| is_foreign(function)))
-            .map(|&(holder, function)| (plan.pools.of(holder), types.shape(survey.function(function).ty)))
+        (input.references.iter().filter(|&&(_, function)| is_foreign(function)))
+            .map(|&(holder, function)| (plan.aliases.of(holder), types.erased(input.function(function).ty)))
             .collect();
 
-    let reason = |callee: Callee, route: Route| {
-        let ty = survey.type_of(callee);
-        let flagged = matches!(route, Route::Thunk(thunk) if plan.thunks[thunk].hop == Hop::Flagged);
+    let reason = |callee: Callee, replacement: Replacement| {
+        let ty = input.type_of(callee);
+        let flagged = matches!(replacement, Replacement::Thunk(thunk) if plan.thunks[thunk].dispatch == Dispatch::WithFlag);
         match (callee, callee.holder()) {
             (Callee::Direct(function), _) if is_foreign(function) => Some(Reason::Import),
             _ if plan.maybe_foreign.contains(&callee) => Some(Reason::Shared),
-            (_, Some(from)) if foreign_references.contains(&(plan.pools.of(from), types.shape(ty))) => {
+            (_, Some(from)) if foreign_references.contains(&(plan.aliases.of(from), types.erased(ty))) => {
                 Some(Reason::Import)
             }
-            _ => (flagged && unable_to_bounce.contains(&types.class(ty))).then_some(Reason::NoPlaceholder),
+            _ => (flagged && lacking_placeholder.contains(&types.class(ty))).then_some(Reason::NoPlaceholder),
         }
     };
 
-    let names = survey.name_section.as_ref().map(names::of_functions).unwrap_or_default();
+    let names = input.name_section.as_ref().map(names::of_functions).unwrap_or_default();
     let mut listed = Vec::new();
-    for (function, (info, routes)) in (0..).zip(survey.functions.iter().zip(&plan.routes)) {
-        for (site, &route) in info.sites.iter().zip(routes) {
-            if let Some(reason) = reason(site.callee, route) {
+    for (function, (info, replacements)) in (0..).zip(input.functions.iter().zip(&plan.replacements)) {
+        for (site, &replacement) in info.sites.iter().zip(replacements) {
+            if let Some(reason) = reason(site.callee, replacement) {
                 let name = names.get(&function).map(|&name| name.to_owned());
                 listed.push(UnboundedSite { function, name, offset: site.offset, reason });
             }

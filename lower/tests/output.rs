@@ -28,7 +28,7 @@ fn reasons(fields: &str, world: World) -> Vec<Reason> {
 }
 
 #[test]
-fn mutual_calls_become_steps_entries_and_a_trampoline_with_names() {
+fn mutual_calls_become_step_functions_entry_functions_and_a_trampoline_with_names() {
     let text = r#"(module $m
       (func $ping (export "ping") (param $n i32) (result i32)
         (block $done (br_if $done (local.get $n)) (return_call $pong (local.get $n)))
@@ -225,7 +225,7 @@ fn a_listed_site_has_its_function_name_and_offset() {
 }
 
 #[test]
-fn sites_are_listed_wherever_a_reference_can_cross_the_border() {
+fn sites_are_listed_wherever_a_reference_can_leave_or_enter_the_module() {
     let indirect = "(func (return_call_indirect $table (type $t) (i32.const 0)))";
     let by_reference = "(func (return_call_ref $t (ref.null $t)))";
     let shared = [

@@ -49,7 +49,7 @@ pub(crate) fn run(
         (Some(index), _) if !has_runtime && chained.contains(&index) => {
             report(Outcome::Unsupported("lowering linked modules, which needs Wasm 2.0 tables".into()));
         }
-        // The frames are those of steps and trampolines, which the case does not have.
+        // The frames are those of step functions and trampolines, which the case does not have.
         (Some(_), outcome) => report(outcome.without_backtrace()),
     })
 }

@@ -22,8 +22,8 @@
 (assert_trap (invoke "run" (i32.const 1000) (i32.const -1)) "undefined element")
 (assert_return (invoke "run" (i32.const 3) (i32.const 6)) (i32.const 2))
 
-;; A private table that changes holds doors. No plain call may be taken for a trampoline's: neither one
-;; from a function that a trampoline called, nor one after a tail call that trapped.
+;; A private table that changes holds entry wrappers. No plain call may be taken for a trampoline's:
+;; neither one from a function that a trampoline called, nor one after a tail call that trapped.
 (module
   (type $t (func (param i32) (result i32)))
   (table $table i64 4 funcref)

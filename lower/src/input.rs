@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use wasm_encoder::reencode::{Reencode, RoundtripReencoder};
-use wasm_encoder::{SubType, TableType, ValType};
+use wasm_encoder::{FuncType, SubType, TableType, ValType};
 use wasmparser::{
     ConstExpr, Element, ElementItems, ElementKind, ExternalKind, FunctionBody, Import, Operator, Parser,
     Payload, TableInit, TypeRef, Validator, WasmFeatures,
@@ -59,7 +59,7 @@ pub(crate) struct Site {
     pub offset: u64,
     pub callee: Callee,
     /// Whether one of the caller's exception handlers encloses it.
-    pub guarded: bool,
+    pub under_handler: bool,
 }
 
 /// Something that can hold a function reference.
@@ -88,9 +88,9 @@ pub(crate) struct Table {
     pub written: bool,
 }
 
-/// A valid module.
+/// The module to lower, which is valid.
 #[derive(Default)]
-pub(crate) struct Survey<'a> {
+pub(crate) struct Input<'a> {
     pub wasm: &'a [u8],
     pub types: Types,
     pub imports: Vec<Import<'a>>,
@@ -118,24 +118,24 @@ pub(crate) fn payloads(wasm: &[u8]) -> impl Iterator<Item = wasmparser::Result<P
     parser.parse_all(wasm)
 }
 
-impl<'a> Survey<'a> {
-    pub fn read(wasm: &'a [u8], registry: &mut Registry) -> Result<Survey<'a>, LowerError> {
+impl<'a> Input<'a> {
+    pub fn read(wasm: &'a [u8], registry: &mut Registry) -> Result<Input<'a>, LowerError> {
         // A validator that has failed cannot be reset, so the registry's sees only valid modules.
         Validator::new_with_features(FEATURES).validate_all(wasm)?;
-        let mut survey = Survey { wasm, ..Survey::default() };
+        let mut input = Input { wasm, ..Input::default() };
         let mut definitions = Vec::new();
         for payload in payloads(wasm) {
             let payload = payload?;
             match registry.validator.payload(&payload)? {
-                wasmparser::ValidPayload::Func(function, body) => survey.body(function.index, body)?,
+                wasmparser::ValidPayload::Func(function, body) => input.body(function.index, body)?,
                 wasmparser::ValidPayload::End(canonical) => {
-                    survey.types = registry.identify(std::mem::take(&mut definitions), canonical.as_ref());
+                    input.types = registry.identify(std::mem::take(&mut definitions), canonical.as_ref());
                 }
-                _ => survey.section(payload, &mut definitions)?,
+                _ => input.section(payload, &mut definitions)?,
             }
         }
         registry.validator.reset();
-        Ok(survey)
+        Ok(input)
     }
 
     pub fn has_tail_calls(&self) -> bool {
@@ -156,6 +156,14 @@ impl<'a> Survey<'a> {
             Callee::Direct(function) => self.function(function).ty,
             Callee::Indirect { ty, .. } | Callee::Reference { ty } => ty,
         }
+    }
+
+    pub fn signature(&self, callee: Callee) -> &FuncType {
+        self.types.func(self.type_of(callee))
+    }
+
+    pub fn function_signature(&self, function: u32) -> &FuncType {
+        self.signature(Callee::Direct(function))
     }
 
     /// The number of parameters and results, summed over all functions and all tail calls.
@@ -297,13 +305,15 @@ impl<'a> Survey<'a> {
         let mut blocks = Vec::new();
         for operator in body.get_operators_reader()?.into_iter_with_offsets() {
             let (operator, offset) = operator?;
-            let guarded = blocks.last() == Some(&true);
+            let under_handler = blocks.last() == Some(&true);
             match operator {
-                Operator::Block { .. } | Operator::Loop { .. } | Operator::If { .. } => blocks.push(guarded),
+                Operator::Block { .. } | Operator::Loop { .. } | Operator::If { .. } => {
+                    blocks.push(under_handler)
+                }
                 Operator::TryTable { .. } | Operator::Try { .. } => blocks.push(true),
                 Operator::End | Operator::Delegate { .. } => drop(blocks.pop()),
                 _ => match Callee::of_tail_call(&operator) {
-                    Some(callee) => sites.push(Site { offset, callee, guarded }),
+                    Some(callee) => sites.push(Site { offset, callee, under_handler }),
                     None => self.note_references(&operator),
                 },
             }
