@@ -18,6 +18,7 @@
 use wasm_encoder::{FuncType, ValType};
 
 use super::value::Value;
+use crate::module::ImportName;
 
 /// The part of `spectest` that is not functions, as a module in the text format.
 pub(crate) const SPECTEST_STATE: &str = r#"(module
@@ -30,6 +31,17 @@ pub(crate) const SPECTEST_STATE: &str = r#"(module
 
 /// The part of `spectest` that only an engine with 64-bit tables can hold.
 pub(crate) const SPECTEST_STATE_64: &str = r#"(module (table (export "table64") i64 10 20 funcref))"#;
+
+/// The functions of `spectest`, each with its parameters as the names of `tailcheck` spell them.
+pub(crate) const PRINTS: [(&str, &str); 7] = [
+    ("print", ""),
+    ("print_i32", "i"),
+    ("print_i64", "I"),
+    ("print_f32", "f"),
+    ("print_f64", "F"),
+    ("print_i32_f32", "if"),
+    ("print_f64_f64", "FF"),
+];
 
 /// The type of a host function's parameter or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -102,13 +114,7 @@ impl Function {
     /// The host function that an import names, if any.
     pub fn named(module: &str, name: &str) -> Option<Function> {
         let (behavior, params, results) = match (module, name) {
-            ("spectest", "print") => (Behavior::Print, "", ""),
-            ("spectest", "print_i32") => (Behavior::Print, "i", ""),
-            ("spectest", "print_i64") => (Behavior::Print, "I", ""),
-            ("spectest", "print_f32") => (Behavior::Print, "f", ""),
-            ("spectest", "print_f64") => (Behavior::Print, "F", ""),
-            ("spectest", "print_i32_f32") => (Behavior::Print, "if", ""),
-            ("spectest", "print_f64_f64") => (Behavior::Print, "FF", ""),
+            ("spectest", _) => (Behavior::Print, PRINTS.iter().find(|print| print.0 == name)?.1, ""),
             ("tailcheck", "trap") => (Behavior::Trap, "", ""),
             ("tailcheck", _) => match name.split('_').collect::<Vec<_>>()[..] {
                 ["trap", params, results] => (Behavior::Trap, params, results),
@@ -124,16 +130,28 @@ impl Function {
         Some(Function { behavior, params: types(params)?, results: types(results)? })
     }
 
-    /// The name under which `tailcheck` exports this function; `None` for those of `spectest`.
-    pub(crate) fn name(&self) -> Option<String> {
+    /// The name under which this function is imported. `None` for a `print` of a type that `spectest` lacks.
+    pub(crate) fn import_name(&self) -> Option<ImportName> {
+        let letters = |types: &[Number]| types.iter().map(|n| n.letter()).collect::<String>();
+        let (params, results) = (letters(&self.params), letters(&self.results));
         let family = match self.behavior {
-            Behavior::Print => return None,
+            Behavior::Print => {
+                return PRINTS
+                    .iter()
+                    .find(|print| print.1 == params)
+                    .map(|print| ImportName::new("spectest", print.0));
+            }
             Behavior::Trap => "trap",
             Behavior::Mix => "mix",
             Behavior::Call => "call",
         };
-        let letters = |types: &[Number]| types.iter().map(|n| n.letter()).collect::<String>();
-        Some(format!("{family}_{}_{}", letters(&self.params), letters(&self.results)))
+        Some(ImportName::new("tailcheck", format!("{family}_{params}_{results}")))
+    }
+
+    /// The function with this behavior that has the numbers among `signature`'s parameters and results.
+    pub(crate) fn with_signature(behavior: Behavior, signature: &FuncType) -> Function {
+        let numbers = |types: &[ValType]| types.iter().copied().filter_map(Number::of).collect();
+        Function { behavior, params: numbers(signature.params()), results: numbers(signature.results()) }
     }
 
     /// The type under which it must be imported.

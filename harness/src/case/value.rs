@@ -3,9 +3,9 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use wasm_encoder::{AbstractHeapType, HeapType, RefType};
+use wasm_encoder::{AbstractHeapType, HeapType, Ieee32, Ieee64, RefType};
 
-use crate::module::Module;
+use crate::module::{Instruction, Module};
 
 /// An argument or a result. Floats are kept as bits, so that −0 and NaN payloads compare exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -81,6 +81,42 @@ impl Hierarchy {
 }
 
 impl Value {
+    /// The number or vector that a `const` instruction pushes.
+    pub(crate) fn of_constant(instruction: &Instruction) -> Option<Value> {
+        match *instruction {
+            Instruction::I32Const(n) => Some(Value::I32(n)),
+            Instruction::I64Const(n) => Some(Value::I64(n)),
+            Instruction::F32Const(x) => Some(Value::F32(x.bits())),
+            Instruction::F64Const(x) => Some(Value::F64(x.bits())),
+            Instruction::V128Const(n) => Some(Value::V128(n.cast_unsigned())),
+            _ => None,
+        }
+    }
+
+    /// The `const` instruction that pushes this number or vector.
+    pub(crate) fn constant(self) -> Option<Instruction> {
+        match self {
+            Value::I32(n) => Some(Instruction::I32Const(n)),
+            Value::I64(n) => Some(Instruction::I64Const(n)),
+            Value::F32(bits) => Some(Instruction::F32Const(Ieee32::new(bits))),
+            Value::F64(bits) => Some(Instruction::F64Const(Ieee64::new(bits))),
+            Value::V128(bits) => Some(Instruction::V128Const(bits.cast_signed())),
+            Value::Ref(_) => None,
+        }
+    }
+
+    /// `number` in this value's type, or in both halves of a vector. A reference stays as it is.
+    pub(crate) fn with_number(self, number: u8) -> Value {
+        match self {
+            Value::I32(_) => Value::I32(number.into()),
+            Value::I64(_) => Value::I64(number.into()),
+            Value::F32(_) => Value::F32(f32::from(number).to_bits()),
+            Value::F64(_) => Value::F64(f64::from(number).to_bits()),
+            Value::V128(_) => Value::V128(u128::from(number) << 64 | u128::from(number)),
+            Value::Ref(_) => self,
+        }
+    }
+
     /// The value without its type, in a spelling that reads back to the same bits.
     pub(crate) fn literal(self) -> String {
         match self {

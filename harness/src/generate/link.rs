@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::program::{Home, Program};
+use super::program::{Home, Item, Program};
 use crate::case::{Case, Id, Step};
 use crate::module::{Entity, ImportName, Indices, Module, Space, Spelling, Type, referenced_function};
 
@@ -17,8 +17,8 @@ impl Instances {
         Id(self.first + home)
     }
 
-    /// The first instance of a doubled module.
-    pub fn elder(self, home: Home) -> Id {
+    /// The first instance of a module that is instantiated twice.
+    pub fn first_of_two(self, home: Home) -> Id {
         self.of(home + 1)
     }
 
@@ -28,7 +28,8 @@ impl Instances {
 }
 
 /// Appends the steps that instantiate `program`, after any programs that `case` holds already.
-pub(super) fn link(program: &Program, case: &mut Case) -> Instances {
+/// That takes the code out of `program`.
+pub(super) fn link(program: &mut Program, case: &mut Case) -> Instances {
     let taken = case.commands.iter().filter_map(|command| match command.step {
         Step::Module { instance, .. } => Some(instance.0 + 1),
         _ => None,
@@ -48,13 +49,13 @@ pub(super) fn link(program: &Program, case: &mut Case) -> Instances {
             steps.push(Step::Register { name: instances.name(home), instance });
         }
         let (wasm, imports) = encode(program, home, instances, &exported);
-        if program.doubled == Some(home) {
+        if program.instantiated_twice == Some(home) {
             steps.push(Step::Module { instance, wasm: wasm.clone() });
-            steps.push(Step::Module { instance: instances.elder(home), wasm });
+            steps.push(Step::Module { instance: instances.first_of_two(home), wasm });
         } else {
             steps.push(Step::Module { instance, wasm });
         }
-        wanted.extend(imports.into_iter().filter(is_defined));
+        wanted.extend(imports.into_iter().filter(|item| program.host_name(*item).is_none()));
     }
     steps.into_iter().rev().for_each(|step| case.push(step));
     instances
@@ -65,7 +66,7 @@ fn export_name(item: u32) -> String {
 }
 
 /// The binary of one module of a program, and the items that it imports.
-fn encode(program: &Program, home: Home, instances: Instances, exported: &[u32]) -> (Vec<u8>, Vec<u32>) {
+fn encode(program: &mut Program, home: Home, instances: Instances, exported: &[u32]) -> (Vec<u8>, Vec<u32>) {
     let is_own = |item: &u32| {
         program.home(*item) == home
             && program.host_name(*item).is_none()
@@ -81,7 +82,7 @@ fn encode(program: &Program, home: Home, instances: Instances, exported: &[u32])
         module.visit_member(space, numbering.item(*item), &mut |space, index| numbering.apply(space, index));
     }
     module.exports.iter_mut().for_each(|export| export.index = numbering.item(export.index));
-    for (space, segment) in module.members(Space::Element) {
+    for (space, segment) in module.members(&[Space::Element]) {
         module.visit_member(space, segment, &mut |space, index| numbering.apply(space, index));
     }
     module.start = module.start.map(|function| numbering.item(function));
@@ -100,16 +101,27 @@ fn encode(program: &Program, home: Home, instances: Instances, exported: &[u32])
     (module.encode_as(&spelling), imports)
 }
 
-/// The part of the program that belongs to one home. It still has the program's numbers, and no imports.
-fn cut_out(program: &Program, home: Home, own: &[u32]) -> Module {
-    let mut module = program.whole.clone();
-    for space in Space::IMPORTED {
-        let items = own.iter().map(|item| program.item(*item)).filter(|item| item.space == space);
-        module.select(space, &Vec::from_iter(items.map(|item| item.index)));
+/// Takes out the part of the program that belongs to one home. It keeps the program's numbers.
+fn cut_out(program: &mut Program, home: Home, own: &[u32]) -> Module {
+    let (whole, mut module) = (&mut program.whole, Module::default());
+    for item in own {
+        let Item { space, index, .. } = program.items[*item as usize];
+        let at = index as usize;
+        match space {
+            Space::Function => {
+                let body = whole.body_mut(index).map(std::mem::take).unwrap_or_default();
+                module.functions.push(Entity::defined(whole.functions[at].ty, body));
+            }
+            Space::Table => module.tables.push(whole.tables[at].clone()),
+            Space::Memory => module.memories.push(whole.memories[at].clone()),
+            Space::Global => module.globals.push(whole.globals[at].clone()),
+            _ => module.tags.push(whole.tags[at].clone()),
+        }
     }
-    let mut segment_homes = program.segment_homes.iter();
-    module.elements.retain(|_| segment_homes.next() == Some(&home));
-    module.exports.retain(|export| program.home(export.index) == home);
+    let segments = program.segments.extract_if(.., |(owner, _)| *owner == home);
+    module.elements = segments.map(|(_, segment)| segment).collect();
+    module.exports =
+        program.whole.exports.iter().filter(|export| program.home(export.index) == home).cloned().collect();
     module.start = program.starts.iter().copied().find(|function| program.home(*function) == home);
 
     let code = module.instructions().chain(module.globals.iter().filter_map(Entity::definition).flatten());

@@ -14,7 +14,7 @@ use crate::module::{
     disassemble,
 };
 
-/// A module's place in the order of instantiation. Places that hold nothing are skipped.
+/// Numbers the modules in the order of their instantiation. A number without items gives no module.
 pub(super) type Home = u32;
 
 /// `(func (result i32))`
@@ -49,12 +49,12 @@ pub(super) struct Program {
     /// functions, and its exports are for the embedder.
     pub whole: Module,
     pub items: Vec<Item>,
-    /// The home of each element segment.
-    pub segment_homes: Vec<Home>,
+    /// Each element segment, with its home.
+    pub segments: Vec<(Home, Segment<Items>)>,
     /// At most one start function for each module.
     pub starts: Vec<u32>,
-    /// A module that is instantiated twice. It is the last, and the place after it is free.
-    pub doubled: Option<Home>,
+    /// A module that is instantiated twice. It is the last, so the next number is free.
+    pub instantiated_twice: Option<Home>,
 }
 
 fn field(ty: ValType) -> FieldType {
@@ -174,10 +174,8 @@ impl Program {
                 RefType::FUNCREF => Items::Functions(vec![function]),
                 typed => Items::Expressions(typed, vec![vec![Instruction::RefFunc(function)]]),
             };
-            self.whole
-                .elements
-                .push(Segment { mode: Mode::Active { target: table, offset: vec![offset] }, contents });
-            self.segment_homes.push(self.home(table).max(self.home(function)));
+            let segment = Segment { mode: Mode::Active { target: table, offset: vec![offset] }, contents };
+            self.segments.push((self.home(table).max(self.home(function)), segment));
         }
         slot.cast_unsigned()
     }

@@ -189,6 +189,26 @@ fn the_reference_accepts_some_edits_and_rejects_more() {
     assert!(4 * valid > invalid && invalid > valid, "{valid} valid, {invalid} invalid");
 }
 
+/// Users keep seeds and corpora. Refresh these hashes only if a generator is meant to change.
+#[test]
+fn a_seed_gives_the_modules_that_it_gave_in_the_last_release() {
+    let hash = |generator: Generator| {
+        let mut hash = xxhash_rust::xxh3::Xxh3::new();
+        for (index, features) in (0..300).zip(feature_sets().into_iter().cycle()) {
+            generator.case(0, index, features).case.modules().for_each(|wasm| hash.update(wasm));
+        }
+        format!("{generator} {:016x}\n", hash.digest())
+    };
+    expect_test::expect![[r#"
+        chain e806ddd4e1e21a03
+        smith 19e53afce951b558
+        invalid 0cd3d737e95cf2bf
+        matrix bc3d1f0a6777a879
+        stock-smith a76b9b8c38505cf1
+    "#]]
+    .assert_eq(&Generator::iter().map(hash).collect::<String>());
+}
+
 #[test]
 fn the_same_seed_or_bytes_give_the_same_case() {
     let mut rng = fastrand::Rng::with_seed(4);

@@ -1,11 +1,10 @@
 //! The value types that generated programs use, with their subtyping and their edge values.
 
 use strum::IntoEnumIterator;
-use wasm_encoder::{AbstractHeapType, HeapType, Ieee32, Ieee64, InstructionSink, RefType, ValType};
+use wasm_encoder::{AbstractHeapType, FuncType, HeapType, Ieee32, Ieee64, InstructionSink, RefType, ValType};
 
 use super::choices::Choices;
 use super::program::{ARRAY, BASE, DERIVED, THUNK};
-use crate::case::host::Number;
 use crate::case::{Feature, Features, Hierarchy, Ref, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -125,16 +124,6 @@ impl Ty {
         self.heap().map_or(self, Ty::Nullable)
     }
 
-    pub fn number(self) -> Option<Number> {
-        match self {
-            Ty::I32 => Some(Number::I32),
-            Ty::I64 => Some(Number::I64),
-            Ty::F32 => Some(Number::F32),
-            Ty::F64 => Some(Number::F64),
-            _ => None,
-        }
-    }
-
     /// Whether every embedder can pass a value of this type.
     pub fn can_enter(self) -> bool {
         self.heap().is_none() || matches!(self, Ty::FUNCREF | Ty::EXTERNREF)
@@ -203,6 +192,6 @@ impl Ty {
     }
 }
 
-pub(super) fn encoded(types: &[Ty]) -> Vec<ValType> {
-    types.iter().map(|ty| ty.encoded()).collect()
+pub(super) fn signature(params: &[Ty], results: &[Ty]) -> FuncType {
+    FuncType::new(params.iter().map(|ty| ty.encoded()), results.iter().map(|ty| ty.encoded()))
 }

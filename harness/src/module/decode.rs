@@ -4,7 +4,7 @@ use wasm_encoder::InstructionSink;
 use wasm_encoder::reencode::{Reencode, RoundtripReencoder as Convert};
 use wasmparser::{
     BinaryReader, DataKind, ElementItems, ElementKind, ExternalKind, FunctionBody, Name, NameSectionReader,
-    Operator, OperatorsReader, Parser, Payload, TableInit,
+    Operator, OperatorsReader, Parser, Payload, TableInit, VisitOperator, VisitSimdOperator,
 };
 
 use super::{
@@ -186,9 +186,9 @@ fn expression(mut reader: OperatorsReader) -> Option<Vec<Instruction>> {
 }
 
 fn code(reader: &mut OperatorsReader) -> Option<Vec<Instruction>> {
-    let mut code = Vec::new();
+    let mut code = Vec::with_capacity(reader.get_binary_reader().bytes_remaining() / 2 + 1);
     while !reader.eof() {
-        code.push(instruction(reader.read().ok()?)?);
+        code.push(reader.visit_operator(&mut Decoder).ok()??);
     }
     Some(code)
 }
@@ -205,21 +205,34 @@ pub(crate) fn disassemble(bytes: &[u8]) -> Vec<Instruction> {
     code(&mut OperatorsReader::new(BinaryReader::new(bytes, 0))).expect("what wasm-encoder writes decodes")
 }
 
-/// Only `br_table` borrows from the binary. Every other operator is rebuilt to shed the lifetime.
-fn instruction(operator: Operator) -> Option<Instruction> {
-    macro_rules! detach {
-        (BrTable $table:ident) => {{
-            let labels = $table.targets().collect::<Result<Vec<_>, _>>().ok()?;
-            return Some(Instruction::BrTable(labels.into(), $table.default()));
-        }};
-        ($op:ident $($field:ident)*) => { Operator::$op { $($field),* } };
-        ($(@$proposal:ident $op:ident $({ $($field:ident: $ty:ty),* })? => $visit:ident $arity:tt)*) => {
-            match operator {
-                $(Operator::$op $({ $($field),* })? => detach!($op $($($field)*)?),)*
-                _ => return None,
-            }
-        };
+/// Reads one instruction. It builds each operator itself, so that none borrows from the binary.
+struct Decoder;
+
+macro_rules! decode {
+    ($(@$proposal:ident $op:ident $({ $($field:ident: $ty:ty),* })? => $visit:ident $arity:tt)*) => {$(
+        fn $visit(&mut self $($(, $field: $ty)*)?) -> Option<Instruction> {
+            instruction!($op $($($field)*)?)
+        }
+    )*};
+}
+
+macro_rules! instruction {
+    (BrTable $table:ident) => {
+        Some(Instruction::BrTable($table.targets().collect::<Result<_, _>>().ok()?, $table.default()))
+    };
+    ($op:ident $($field:ident)*) => { Convert.instruction(Operator::$op { $($field),* }).ok() };
+}
+
+impl<'a> VisitOperator<'a> for Decoder {
+    type Output = Option<Instruction>;
+
+    fn simd_visitor(&mut self) -> Option<&mut dyn VisitSimdOperator<'a, Output = Self::Output>> {
+        Some(self)
     }
-    let detached: Operator<'static> = wasmparser::for_each_operator!(detach);
-    Convert.instruction(detached).ok()
+
+    wasmparser::for_each_visit_operator!(decode);
+}
+
+impl VisitSimdOperator<'_> for Decoder {
+    wasmparser::for_each_visit_simd_operator!(decode);
 }

@@ -85,7 +85,7 @@ impl Module {
     }
 
     fn import_section(&self, spelling: &Spelling) -> ImportSection {
-        let rest = Space::IMPORTED.into_iter().flat_map(|space| self.members(space)).map(|(space, _)| space);
+        let rest = self.members(&Space::IMPORTED).map(|(space, _)| space);
         let (mut section, mut written) = (ImportSection::new(), [0; Space::COUNT]);
         for space in spelling.imports.iter().copied().chain(rest) {
             let index = &mut written[space as usize];

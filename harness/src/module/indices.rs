@@ -75,9 +75,10 @@ impl Module {
         len as u32
     }
 
-    /// Each member of a space, as the space and an index.
-    pub fn members(&self, space: Space) -> impl Iterator<Item = (Space, u32)> + use<> {
-        (0..self.len(space)).map(move |index| (space, index))
+    /// Each member of these spaces, as its space and its index.
+    pub fn members(&self, spaces: &[Space]) -> impl Iterator<Item = (Space, u32)> + use<> {
+        let lengths = Vec::from_iter(spaces.iter().map(|&space| (space, self.len(space))));
+        lengths.into_iter().flat_map(|(space, length)| (0..length).map(move |index| (space, index)))
     }
 
     /// Makes a function, table, memory, global or tag an import of the same type.
@@ -130,7 +131,7 @@ impl Module {
     }
 
     /// Keeps the members that `order` lists, in that order, and leaves their uses as they are.
-    pub fn select(&mut self, space: Space, order: &[u32]) {
+    pub(super) fn select(&mut self, space: Space, order: &[u32]) {
         fn pick<T>(members: &mut Vec<T>, order: &[u32]) {
             let mut old: Vec<_> = members.drain(..).map(Some).collect();
             members.extend(order.iter().filter_map(|index| old[*index as usize].take()));
@@ -180,9 +181,7 @@ impl Module {
 
 impl Indices for Module {
     fn visit(&mut self, visitor: Visitor) {
-        for space in Space::OF_MODULE {
-            (0..self.len(space)).for_each(|index| self.visit_member(space, index, visitor));
-        }
+        self.members(&Space::OF_MODULE).for_each(|(space, index)| self.visit_member(space, index, visitor));
         self.exports.iter_mut().for_each(|export| visitor(export.space, &mut export.index));
         self.start.iter_mut().for_each(|function| visitor(Space::Function, function));
     }

@@ -14,6 +14,8 @@ mod indices;
 mod instruction;
 mod merge;
 mod spelling;
+#[cfg(test)]
+mod tests;
 mod types;
 mod typing;
 

@@ -13,7 +13,7 @@ pub(super) fn drop_clauses(search: &mut Search) {
     search.splice(|code| {
         let mut splices = Vec::new();
         for (position, instruction) in code.instructions() {
-            let mut replace = |with| splices.push(Splice::new(code, position..position + 1, with));
+            let mut replace = |with| splices.push(Splice::at(code, position, with));
             match instruction {
                 Instruction::Else if code.items(position + 1).next().is_none() => replace(Vec::new()),
                 Instruction::TryTable(ty, clauses) => {
@@ -34,15 +34,10 @@ pub(super) fn sink_drops(search: &mut Search) {
     let list = |draft: &Draft| {
         let mut blocks = Vec::new();
         for code in draft.codes() {
-            let is_dropped = |opener: &usize| {
-                code.items(*opener)
-                    .nth(1)
-                    .is_some_and(|next| matches!(code.body.code[next.start], Instruction::Drop))
-            };
-            let openers = code.instructions().filter(|(_, instruction)| opened_block(instruction).is_some());
-            blocks.extend(
-                openers.map(|(opener, _)| opener).filter(is_dropped).map(|opener| (code.place, opener)),
-            );
+            for (opener, _) in code.instructions().filter(|(_, first)| opened_block(first).is_some()) {
+                let next = code.items(opener).nth(1).map(|next| &code.body.code[next.start]);
+                blocks.extend(matches!(next, Some(Instruction::Drop)).then_some((code.place, opener)));
+            }
         }
         blocks
     };
@@ -67,25 +62,22 @@ pub(super) fn sink_drops(search: &mut Search) {
 /// Replaces a block with the code inside it, and an `if` with one of its arms.
 pub(super) fn unwrap(search: &mut Search) {
     for takes_else in [false, true] {
-        search.splice(|code| {
-            let unwrap = |(opener, instruction): (usize, &Instruction)| {
-                opened_block(instruction).filter(|_| code.typing.blocks(opener).nth(DEEPEST).is_none())?;
-                let block = code.items(opener).next()?;
-                let (first_end, end) = (code.end_of_arm(opener + 1), block.end - 1);
-                let (condition, arm) = match (instruction, takes_else) {
-                    (Instruction::If(_), true) if first_end < end => {
-                        (Some(Instruction::Drop), first_end + 1..end)
-                    }
-                    (_, true) => return None,
-                    (Instruction::If(_), false) => (Some(Instruction::Drop), opener + 1..first_end),
-                    (_, false) => (None, opener + 1..end),
-                };
-                let mut inside: Vec<_> = condition.into_iter().chain(code.body.code[arm].to_vec()).collect();
-                // A branch to the block itself now goes to the one around it.
-                relabel(&mut inside, |label| label.saturating_sub(1));
-                Some(Splice::new(code, block, inside))
+        search.splice_instructions(|code, opener, instruction| {
+            opened_block(instruction).filter(|_| code.typing.blocks(opener).nth(DEEPEST).is_none())?;
+            let block = code.items(opener).next()?;
+            let (first_end, end) = (code.end_of_arm(opener + 1), block.end - 1);
+            let (condition, arm) = match (instruction, takes_else) {
+                (Instruction::If(_), true) if first_end < end => {
+                    (Some(Instruction::Drop), first_end + 1..end)
+                }
+                (_, true) => return None,
+                (Instruction::If(_), false) => (Some(Instruction::Drop), opener + 1..first_end),
+                (_, false) => (None, opener + 1..end),
             };
-            code.instructions().filter_map(unwrap).collect()
+            let mut inside: Vec<_> = condition.into_iter().chain(code.body.code[arm].to_vec()).collect();
+            // A branch to the block itself now goes to the one around it.
+            relabel(&mut inside, |label| label.saturating_sub(1));
+            Some(Splice::new(code, block, inside))
         });
     }
 }

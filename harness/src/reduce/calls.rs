@@ -12,33 +12,22 @@ const GUESSES: usize = 4;
 
 pub(super) fn make_direct(search: &mut Search) {
     for guess in 0..GUESSES {
-        search.splice(|code| {
-            let direct = |(position, callee)| {
-                let callee = Callee::Direct(*guesses(code, position, callee).get(guess)?);
-                Some(Splice::new(
-                    code,
-                    position..position + 1,
-                    vec![Instruction::Drop, same_call(code, position, callee)],
-                ))
-            };
-            code.calls().filter_map(direct).collect()
+        search.splice_calls(|code, position, callee| {
+            let callee = Callee::Direct(*guesses(code, position, callee).get(guess)?);
+            Some(Splice::at(code, position, vec![Instruction::Drop, same_call(code, position, callee)]))
         });
     }
 }
 
 /// Calls a function directly where the host was asked to call it back.
 pub(super) fn skip_host(search: &mut Search) {
-    search.splice(|code| {
-        let direct = |(position, callee)| {
-            let Callee::Direct(function) = callee else { return None };
-            code.module.functions.get(function as usize).filter(|function| calls_back(function))?;
-            let target =
-                code.operand(position, code.module.signature(callee)?.params().len().checked_sub(1)?)?;
-            let function = code.body.code[target.clone()].iter().find_map(referenced_function)?;
-            let call = same_call(code, position, Callee::Direct(function));
-            Some(Splice::new(code, position..position + 1, vec![call]).and(target, Vec::new()))
-        };
-        code.calls().filter_map(direct).collect()
+    search.splice_calls(|code, position, callee| {
+        let Callee::Direct(function) = callee else { return None };
+        code.module.functions.get(function as usize).filter(|function| calls_back(function))?;
+        let target = code.operand(position, code.module.signature(callee)?.params().len().checked_sub(1)?)?;
+        let function = code.body.code[target.clone()].iter().find_map(referenced_function)?;
+        let call = same_call(code, position, Callee::Direct(function));
+        Some(Splice::at(code, position, vec![call]).and_remove(target))
     });
 }
 
@@ -72,7 +61,7 @@ pub(super) fn fix_targets(search: &mut Search) {
         };
         let code = draft.code(place)?;
         let call = vec![Instruction::Drop, target, same_call(&code, position, callee)];
-        let splice = Splice::new(&code, position..position + 1, call);
+        let splice = Splice::at(&code, position, call);
         Splice::apply_all(draft, &[splice])
     });
 }

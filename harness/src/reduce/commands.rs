@@ -41,8 +41,8 @@ pub(super) fn simplify_arguments(search: &mut Search) {
     for number in 0..=2 {
         let list = |draft: &Draft| {
             let simpler = |(index, arg): (usize, &mut Value)| {
-                let is_simple = (0..=number).any(|smaller| like(*arg, smaller) == *arg);
-                (!is_simple).then(|| (index, like(*arg, number)))
+                let is_simple = (0..=number).any(|smaller| arg.with_number(smaller) == *arg);
+                (!is_simple).then(|| (index, arg.with_number(number)))
             };
             arguments(&mut draft.case.clone()).enumerate().filter_map(simpler).collect()
         };
@@ -51,17 +51,6 @@ pub(super) fn simplify_arguments(search: &mut Search) {
             changes.iter().for_each(|(index, value)| *args[*index] = *value);
             Some(())
         });
-    }
-}
-
-fn like(value: Value, number: u8) -> Value {
-    match value {
-        Value::I32(_) => Value::I32(number.into()),
-        Value::I64(_) => Value::I64(number.into()),
-        Value::F32(_) => Value::F32(f32::from(number).to_bits()),
-        Value::F64(_) => Value::F64(f64::from(number).to_bits()),
-        Value::V128(_) => Value::V128(u128::from(number) << 64 | u128::from(number)),
-        Value::Ref(_) => value,
     }
 }
 

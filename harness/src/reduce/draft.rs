@@ -27,11 +27,8 @@ struct Original {
 impl Draft {
     pub fn of(case: Case) -> Draft {
         let original = |wasm| {
-            Some(Original {
-                module: Module::decode(wasm)?,
-                typings: Typing::of_functions(wasm),
-                valid: is_valid(wasm),
-            })
+            let module = Module::decode(wasm)?;
+            Some(Original { module, typings: Typing::of_functions(wasm), valid: is_valid(wasm) })
         };
         let originals = (case.commands.iter().enumerate())
             .filter_map(|(position, command)| Some((position, original(command.step.wasm()?)?)))
@@ -62,11 +59,9 @@ impl Draft {
 
     /// Every function's code as it was before any edit.
     pub fn codes(&self) -> impl Iterator<Item = Code<'_>> {
-        self.modules()
-            .flat_map(|(module, decoded)| {
-                decoded.bodies().map(move |(function, _)| Place { module, function })
-            })
-            .filter_map(|place| self.code(place))
+        self.originals.iter().flat_map(move |(&module, original)| {
+            original.typings.keys().filter_map(move |&function| self.code(Place { module, function }))
+        })
     }
 
     /// The function that an invocation names.

@@ -3,13 +3,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use wasm_encoder::Instruction::{F32Const, F64Const, I32Const, I64Const, V128Const};
-use wasm_encoder::ValType;
-
 use super::code::Code;
 use super::search::Search;
 use super::splice::{Splice, convert, is_filler};
-use crate::module::{Callee, Instruction, opened_block};
+use crate::case::Value;
+use crate::module::{Callee, Instruction, default_value, opened_block};
 
 /// How many operands from before it a statement may use, as a step of a running sum does.
 const MOST_BORROWED: usize = 2;
@@ -32,7 +30,7 @@ pub(super) fn drop_leftovers(search: &mut Search) {
             let beneath =
                 (inputs..point.height - point.floor).filter_map(|depth| code.operand(position, depth));
             let dead = Some(position + 1..code.end_of_arm(position)).filter(|dead| !dead.is_empty());
-            splices.extend(beneath.chain(dead).map(|range| Splice::new(code, range, Vec::new())));
+            splices.extend(beneath.chain(dead).map(|range| Splice::removal(code, range)));
         }
         splices
     });
@@ -40,24 +38,21 @@ pub(super) fn drop_leftovers(search: &mut Search) {
 
 /// Removes single items of dead code where the finding needs others, and values together with their `drop`.
 pub(super) fn drop_dead_items(search: &mut Search) {
-    search.splice(|code| {
-        let remove = |(position, instruction): (usize, &Instruction)| {
-            let removal = Splice::new(code, code.items(position).next()?, Vec::new());
-            let hides_code = code.jumps(position) && code.items(position + 1).next().is_some();
-            match instruction {
-                _ if hides_code || !code.typing.at(position).reachable => Some(removal),
-                Instruction::Drop => Some(removal.and(code.operand(position, 0)?, Vec::new())),
-                _ => None,
-            }
-        };
-        code.instructions().filter_map(remove).collect()
+    search.splice_instructions(|code, position, instruction| {
+        let removal = Splice::removal(code, code.items(position).next()?);
+        let hides_code = code.jumps(position) && code.items(position + 1).next().is_some();
+        match instruction {
+            _ if hides_code || !code.typing.at(position).reachable => Some(removal),
+            Instruction::Drop => Some(removal.and_remove(code.operand(position, 0)?)),
+            _ => None,
+        }
     });
 }
 
 /// Removes runs of items that leave the types of the operands as they found them.
 pub(super) fn drop_statements(search: &mut Search) {
     search.splice_nested(|code| {
-        statements(code).into_iter().map(|range| Splice::new(code, range, Vec::new())).collect()
+        statements(code).into_iter().map(|range| Splice::removal(code, range)).collect()
     });
 }
 
@@ -92,7 +87,9 @@ pub(super) fn replace_with_constants(search: &mut Search) {
             let replace = |(last, _)| {
                 let range = code.expression(last)?;
                 let values = match code.results(&range)?[..] {
-                    [ty] if !ty.is_reference() => vec![constant(ty, number)?],
+                    [ty] if !ty.is_reference() => {
+                        vec![Value::of_constant(&default_value(ty)?)?.with_number(number).constant()?]
+                    }
                     [_, ..] if number == 0 => convert(code.module, &[], &code.results(&range)?)?,
                     _ => return None,
                 };
@@ -115,11 +112,10 @@ pub(super) fn hoist(search: &mut Search) {
             while end > outer.start && !types.is_empty() {
                 match typed(end - 1).filter(|(inner_types, _)| *inner_types == types) {
                     Some((_, inner)) => {
-                        let splice = Splice::new(code, inner.end..outer.end, Vec::new());
+                        let splice = Splice::removal(code, inner.end..outer.end);
                         // With nothing before it, this is what dropping a statement has tried.
                         splices.extend(
-                            (inner.start > outer.start)
-                                .then(|| splice.and(outer.start..inner.start, Vec::new())),
+                            (inner.start > outer.start).then(|| splice.and_remove(outer.start..inner.start)),
                         );
                         end = inner.start;
                     }
@@ -133,63 +129,37 @@ pub(super) fn hoist(search: &mut Search) {
 
 /// Replaces an instruction with filler, and keeps the code that computes its operands.
 pub(super) fn drop_instructions(search: &mut Search) {
-    search.splice(|code| {
-        let replace = |(position, instruction): (usize, &Instruction)| {
-            let point = code.typing.at(position);
-            let item = code.items(position).next().filter(|_| point.reachable)?;
-            if !code.jumps(position) {
-                let (have, want) =
-                    (code.types_above(position, point.kept)?, code.types_above(item.end, point.kept)?);
-                let filler = convert(code.module, &have, &want)
-                    .filter(|_| !is_filler(instruction) && !have.is_empty())?;
-                return Some(Splice::new(code, item, filler));
-            }
-            let block = match point.block {
-                Some(opener) => &code.module.block_signature(opened_block(&code.body.code[opener])?)?,
-                None => code.signature,
-            };
-            let filler = convert(code.module, &code.types_above(position, point.floor)?, block.results())?;
-            (filler.is_empty() || !is_filler(instruction))
-                .then(|| Splice::new(code, position..code.end_of_arm(position), filler))
+    search.splice_instructions(|code, position, instruction| {
+        let point = code.typing.at(position);
+        let item = code.items(position).next().filter(|_| point.reachable)?;
+        if !code.jumps(position) {
+            let (have, want) =
+                (code.types_above(position, point.kept)?, code.types_above(item.end, point.kept)?);
+            let filler =
+                convert(code.module, &have, &want).filter(|_| !is_filler(instruction) && !have.is_empty())?;
+            return Some(Splice::new(code, item, filler));
+        }
+        let block = match point.block {
+            Some(opener) => &code.module.block_signature(opened_block(&code.body.code[opener])?)?,
+            None => code.signature,
         };
-        code.instructions().filter_map(replace).collect()
+        let filler = convert(code.module, &code.types_above(position, point.floor)?, block.results())?;
+        (filler.is_empty() || !is_filler(instruction))
+            .then(|| Splice::new(code, position..code.end_of_arm(position), filler))
     });
 }
 
 /// Turns numbers into 0 or 1, never into something between, which could tune a count to an engine's limit.
 pub(super) fn simplify_constants(search: &mut Search) {
     for number in [0, 1] {
-        search.splice(|code| {
-            let simplify = |(position, instruction)| {
-                Some(Splice::new(code, position..position + 1, vec![simpler_constant(instruction, number)?]))
-            };
-            code.instructions().filter_map(simplify).collect()
+        search.splice_instructions(|code, position, instruction| {
+            Some(Splice::at(code, position, vec![simpler_constant(instruction, number)?]))
         });
     }
 }
 
 /// The constant `number`, if the instruction is a constant of another value than that and 0.
 pub(super) fn simpler_constant(instruction: &Instruction, number: u8) -> Option<Instruction> {
-    let bits = |instruction: &Instruction| match *instruction {
-        I32Const(n) => Some((ValType::I32, n.into())),
-        I64Const(n) => Some((ValType::I64, n.into())),
-        F32Const(x) => Some((ValType::F32, x.bits().into())),
-        F64Const(x) => Some((ValType::F64, x.bits().into())),
-        V128Const(n) => Some((ValType::V128, n)),
-        _ => None,
-    };
-    let (ty, old) = bits(instruction)?;
-    constant(ty, number).filter(|new| old != 0 && bits(new) != Some((ty, old)))
-}
-
-/// `number` in a numeric type, or in both halves of a vector.
-fn constant(ty: ValType, number: u8) -> Option<Instruction> {
-    match ty {
-        ValType::I32 => Some(I32Const(number.into())),
-        ValType::I64 => Some(I64Const(number.into())),
-        ValType::F32 => Some(F32Const(f32::from(number).into())),
-        ValType::F64 => Some(F64Const(f64::from(number).into())),
-        ValType::V128 => Some(V128Const(i128::from(number) << 64 | i128::from(number))),
-        ValType::Ref(_) => None,
-    }
+    let old = Value::of_constant(instruction)?;
+    old.with_number(number).constant().filter(|_| old != old.with_number(0) && old != old.with_number(number))
 }

@@ -43,8 +43,7 @@ pub(super) fn bypass(search: &mut Search) {
         let module = draft.module(place.module)?;
         let (bypassed, next_callee) = (Callee::Direct(place.function), Callee::Direct(next));
         let (old, new) = (module.signature(bypassed)?, module.signature(next_callee)?);
-        let is_exported =
-            module.exports.iter().any(|e| e.space == Space::Function && e.index == place.function);
+        let is_exported = module.exports_of(Space::Function).any(|(_, function)| function == place.function);
         if is_exported && old.params() != new.params() {
             return None;
         }
@@ -56,7 +55,7 @@ pub(super) fn bypass(search: &mut Search) {
                 if !code.jumps(position) {
                     call.extend(convert(module, new.results(), old.results())?);
                 }
-                splices.push(Splice::new(&code, position..position + 1, call));
+                splices.push(Splice::at(&code, position, call));
             }
         }
         Splice::apply_all(draft, &splices)?;
@@ -105,21 +104,16 @@ enum Argument {
 }
 
 fn argument(code: &Code, call: usize, depth: usize, ty: ValType) -> Option<Argument> {
-    let constant = |instruction: &Instruction| match *instruction {
-        Instruction::I32Const(n) => Some(Value::I32(n)),
-        Instruction::I64Const(n) => Some(Value::I64(n)),
-        Instruction::F32Const(x) => Some(Value::F32(x.bits())),
-        Instruction::F64Const(x) => Some(Value::F64(x.bits())),
-        Instruction::V128Const(n) => Some(Value::V128(n.cast_unsigned())),
-        _ if ty == ValType::FUNCREF => Some(Value::Ref(Ref::Null(Hierarchy::Func))),
-        _ if ty == ValType::EXTERNREF => Some(Value::Ref(Ref::Null(Hierarchy::Extern))),
-        _ => None,
+    let default = || match ty {
+        ValType::FUNCREF => Some(Value::Ref(Ref::Null(Hierarchy::Func))),
+        ValType::EXTERNREF => Some(Value::Ref(Ref::Null(Hierarchy::Extern))),
+        _ => Value::of_constant(&default_value(ty)?),
     };
     match code.body.code[code.typing.operands(call).nth(depth)?.producer] {
         Instruction::LocalGet(local) if (local as usize) < code.signature.params().len() => {
             Some(Argument::Passed(local as usize))
         }
-        ref other => constant(other).or_else(|| constant(&default_value(ty)?)).map(Argument::Constant),
+        ref other => Value::of_constant(other).or_else(default).map(Argument::Constant),
     }
 }
 

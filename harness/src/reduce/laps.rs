@@ -1,4 +1,7 @@
-//! Keeps the reduction of a long chain fast, and its result well over the size of the engine's stack.
+//! Adjusts the number of laps in a case that needs a long chain to fill the engine's stack.
+//!
+//! Fewer laps make each test faster, so most of the reduction runs on as few as show the finding. The result
+//! gets several times as many, so that it also fails on a build with a larger stack.
 
 use super::commands::arguments;
 use super::search::Search;

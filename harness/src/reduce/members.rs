@@ -16,13 +16,12 @@ use crate::module::{
 /// One member of an index space of the module at a position.
 type Member = (usize, Space, u32);
 
+/// The members of these spaces, in every module, that `select` takes.
 fn members(draft: &Draft, spaces: &[Space], select: impl Fn(&Module, Space, u32) -> bool) -> Vec<Member> {
     let mut members = Vec::new();
     for (position, module) in draft.modules() {
-        for &space in spaces {
-            let selected = (0..module.len(space)).filter(|index| select(module, space, *index));
-            members.extend(selected.map(|index| (position, space, index)));
-        }
+        let selected = module.members(spaces).filter(|&(space, index)| select(module, space, index));
+        members.extend(selected.map(|(space, index)| (position, space, index)));
     }
     members
 }
@@ -163,18 +162,14 @@ fn target(module: &Module, space: Space, index: u32) -> Option<(Space, u32)> {
     }
 }
 
-/// Drops the members that cannot be reached from an export, the start function or an import's contents.
+/// Drops the members that cannot be reached from an export, the start function or a segment for an import.
 pub(super) fn drop_unreachable(search: &mut Search) {
     let list = |draft: &Draft| {
         let mut unreachable = Vec::new();
         for (position, module) in draft.modules() {
             let reached = reachable(module.clone());
-            let all = Space::OF_MODULE
-                .into_iter()
-                .flat_map(|space| (0..module.len(space)).map(move |i| (space, i)));
-            unreachable.extend(
-                all.filter(|member| !reached.contains(member)).map(|(space, i)| (position, space, i)),
-            );
+            let others = module.members(&Space::OF_MODULE).filter(|member| !reached.contains(member));
+            unreachable.extend(others.map(|(space, index)| (position, space, index)));
         }
         unreachable
     };
@@ -182,23 +177,19 @@ pub(super) fn drop_unreachable(search: &mut Search) {
 }
 
 fn reachable(mut module: Module) -> BTreeSet<(Space, u32)> {
-    let segments: Vec<_> = [Space::Element, Space::Data]
-        .into_iter()
-        .flat_map(|space| (0..module.len(space)).map(move |index| (space, index)))
-        .filter_map(|(space, index)| Some(((space, index), target(&module, space, index)?)))
-        .collect();
+    let fills = |(space, index)| Some(((space, index), target(&module, space, index)?));
+    let (segments, targets): (Vec<_>, Vec<_>) =
+        module.members(&[Space::Element, Space::Data]).filter_map(fills).unzip();
     let mut pending: Vec<_> = module.exports.iter().map(|export| (export.space, export.index)).collect();
     pending.extend(module.start.map(|function| (Space::Function, function)));
-    pending.extend(
-        segments.iter().map(|(_, target)| *target).filter(|(space, i)| module.import(*space, *i).is_some()),
-    );
+    pending.extend(targets.iter().filter(|&&(space, index)| module.import(space, index).is_some()));
     let mut reached = BTreeSet::new();
     while let Some((space, index)) = pending.pop() {
         if index < module.len(space) && reached.insert((space, index)) {
             module.visit_member(space, index, &mut |space, index| pending.push((space, *index)));
             if matches!(space, Space::Table | Space::Memory) {
-                pending
-                    .extend(segments.iter().filter(|(_, target)| *target == (space, index)).map(|(s, _)| *s));
+                let filling = segments.iter().zip(&targets).filter(|(_, target)| **target == (space, index));
+                pending.extend(filling.map(|(segment, _)| *segment));
             }
         }
     }

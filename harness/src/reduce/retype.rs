@@ -7,8 +7,7 @@ use wasm_encoder::{BlockType, CompositeInnerType, FuncType, ValType};
 use super::code::{Code, Place};
 use super::draft::Draft;
 use super::splice::some_value;
-use crate::case::Value;
-use crate::case::host::{self, Number};
+use crate::case::{Value, host};
 use crate::module::{
     Body, Callee, ImportName, Indices, Instruction, Module, Origin, Space, opened_block_mut,
 };
@@ -32,29 +31,29 @@ impl Side {
 type Changes = BTreeMap<usize, Option<ValType>>;
 
 /// The changes to each of some types, by type index.
-pub(super) type Plan = BTreeMap<u32, Changes>;
+pub(super) type TypeChanges = BTreeMap<u32, Changes>;
 
 fn changed<T: Copy>(old: &[T], changes: &Changes, replacement: impl Fn(ValType) -> T) -> Vec<T> {
     let new = |(index, old): (usize, &T)| changes.get(&index).map_or(Some(*old), |new| new.map(&replacement));
     old.iter().enumerate().filter_map(new).collect()
 }
 
-pub(super) fn retype(draft: &mut Draft, position: usize, side: Side, plan: &Plan) -> Option<()> {
+pub(super) fn retype(draft: &mut Draft, position: usize, side: Side, by_type: &TypeChanges) -> Option<()> {
     let mut module = draft.edit(position).clone();
-    let changes_of = |module: &Module, callee| plan.get(&module.callee_type(callee)?);
+    let changes_of = |module: &Module, callee| by_type.get(&module.callee_type(callee)?);
     for function in 0..module.len(Space::Function) {
         let Some(code) = draft.code(Place { module: position, function }) else { continue };
-        let mut mending = Mending { code: &code, outputs: BTreeMap::new(), replaced: BTreeMap::new() };
+        let mut repair = CodeRepair { code: &code, outputs: BTreeMap::new(), replaced: BTreeMap::new() };
         for (position, callee) in code.calls() {
             if let Some(changes) = changes_of(&module, callee) {
-                mending.call(position, callee, side, changes);
+                repair.call(position, callee, side, changes);
             }
         }
         let own = changes_of(&module, Callee::Direct(function));
         if let (Some(changes), Side::Results) = (own, side) {
-            mending.returns(changes);
+            repair.returns(changes);
         }
-        let mut body = mending.body()?;
+        let mut body = repair.body()?;
         if let (Some(changes), Side::Parameters) = (own, side) {
             demote_parameters(&mut body, code.signature.params(), changes);
         }
@@ -69,15 +68,15 @@ pub(super) fn retype(draft: &mut Draft, position: usize, side: Side, plan: &Plan
             }
         });
     }
-    replace_types(&mut module, side, plan)?;
+    replace_types(&mut module, side, by_type)?;
     *draft.edit(position) = module;
     Some(())
 }
 
 /// Blocks and tags that shared a type with the functions keep their old signature.
-fn replace_types(module: &mut Module, side: Side, plan: &Plan) -> Option<()> {
+fn replace_types(module: &mut Module, side: Side, by_type: &TypeChanges) -> Option<()> {
     let mut copies = BTreeMap::new();
-    for (&ty, changes) in plan {
+    for (&ty, changes) in by_type {
         let old = module.function_type(ty)?.clone();
         let new = changed(side.of(&old), changes, |ty| ty);
         module.types[ty as usize].definition.composite_type.inner = CompositeInnerType::Func(match side {
@@ -99,7 +98,7 @@ fn replace_types(module: &mut Module, side: Side, plan: &Plan) -> Option<()> {
             keep(ty);
         }
     }
-    for function in functions.iter_mut().filter(|function| plan.contains_key(&function.ty)) {
+    for function in functions.iter_mut().filter(|function| by_type.contains_key(&function.ty)) {
         if let Origin::Imported(import) = &mut function.origin {
             rename_host_function(import, module.function_type(function.ty)?);
         }
@@ -108,16 +107,17 @@ fn replace_types(module: &mut Module, side: Side, plan: &Plan) -> Option<()> {
     Some(())
 }
 
-/// The name of a host function spells its type.
+/// Gives an imported host function the name that goes with its new type.
 fn rename_host_function(import: &mut ImportName, signature: &FuncType) {
-    let Some(old) = host::Function::named(&import.module, &import.name) else { return };
-    let numbers = |types: &[ValType]| types.iter().copied().filter_map(Number::of).collect();
-    let new =
-        host::Function { params: numbers(signature.params()), results: numbers(signature.results()), ..old };
-    import.name = new.name().unwrap_or_else(|| "print".into());
+    let old = host::Function::named(&import.module, &import.name);
+    if let Some(new) =
+        old.and_then(|old| host::Function::with_signature(old.behavior, signature).import_name())
+    {
+        *import = new;
+    }
 }
 
-/// Each parameter that goes or changes leaves a local behind for the code that used it.
+/// Turns each parameter that is removed or retyped into a local of its old type, for the code that used it.
 fn demote_parameters(body: &mut Body, params: &[ValType], changes: &Changes) {
     let count = changed(params, changes, |ty| ty).len();
     let (mut new_index, mut next) = (Vec::new(), 0);
@@ -145,8 +145,8 @@ struct Output {
     needed: Option<ValType>,
 }
 
-/// The changes that one function's code needs.
-struct Mending<'a> {
+/// The changes that one function's code needs, so that it fits the new types.
+struct CodeRepair<'a> {
     code: &'a Code<'a>,
     /// By the position of the instruction that pushes them.
     outputs: BTreeMap<usize, Vec<Output>>,
@@ -154,7 +154,7 @@ struct Mending<'a> {
     replaced: BTreeMap<usize, Option<Instruction>>,
 }
 
-impl Mending<'_> {
+impl CodeRepair<'_> {
     /// The value that `producer` pushes at this height of the operand stack.
     fn output(&mut self, producer: usize, height: usize) -> Option<&mut Output> {
         let kept = self.code.typing.at(producer).kept;

@@ -7,7 +7,7 @@ use wasm_encoder::{FuncType, ValType};
 use super::calls::calls_back;
 use super::code::Place;
 use super::draft::Draft;
-use super::retype::{Plan, Side, retype};
+use super::retype::{Side, TypeChanges, retype};
 use super::search::Search;
 use crate::module::{Callee, Space};
 
@@ -45,14 +45,14 @@ fn change(search: &mut Search, side: Side, to: Option<ValType>) {
             edits
         };
         search.in_chunks(list, |draft, edits| {
-            let mut plans: BTreeMap<usize, Plan> = BTreeMap::new();
+            let mut by_module: BTreeMap<usize, TypeChanges> = BTreeMap::new();
             for edits in edits.chunk_by(|a, b| a.0 == b.0) {
                 for (module, ty, skipped) in types_in(draft, &edits[0].0, side) {
                     let changes = edits.iter().map(|(_, index)| (index + skipped, to)).collect();
-                    plans.entry(module).or_default().insert(ty, changes);
+                    by_module.entry(module).or_default().insert(ty, changes);
                 }
             }
-            plans.iter().try_for_each(|(module, plan)| retype(draft, *module, side, plan))
+            by_module.iter().try_for_each(|(module, by_type)| retype(draft, *module, side, by_type))
         });
     }
 }

@@ -1,4 +1,5 @@
-//! Edits that replace ranges of a function's code, and the filler that keeps the types right.
+//! Edits that replace ranges of a function's code, and the *filler* that keeps the types right: `drop`s
+//! for operands that are no longer used, and constants for those that are no longer computed.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,7 +9,7 @@ use wasm_encoder::{AbstractHeapType, CompositeInnerType, HeapType, RefType, ValT
 use super::code::{Code, Place};
 use super::draft::Draft;
 use super::search::Search;
-use crate::module::{Instruction, Module, default_value};
+use crate::module::{Callee, Instruction, Module, default_value};
 
 /// How many levels of nested splices are tried level by level, before all the deeper ones together.
 const OUTER_LEVELS: usize = 3;
@@ -24,12 +25,21 @@ impl Splice {
         Splice { place: code.place, parts: vec![(range, replacement)] }
     }
 
+    /// Replaces one instruction.
+    pub fn at(code: &Code, position: usize, replacement: Vec<Instruction>) -> Splice {
+        Splice::new(code, position..position + 1, replacement)
+    }
+
+    pub fn removal(code: &Code, range: Range<usize>) -> Splice {
+        Splice::new(code, range, Vec::new())
+    }
+
     pub fn add(&mut self, range: Range<usize>, replacement: Vec<Instruction>) {
         self.parts.push((range, replacement));
     }
 
-    pub fn and(mut self, range: Range<usize>, replacement: Vec<Instruction>) -> Splice {
-        self.add(range, replacement);
+    pub fn and_remove(mut self, range: Range<usize>) -> Splice {
+        self.add(range, Vec::new());
         self
     }
 
@@ -60,7 +70,19 @@ impl Search<'_> {
         self.in_chunks(|draft| draft.codes().flat_map(|code| list(&code)).collect(), Splice::apply_all);
     }
 
-    /// The same for splices that lie inside each other, the outer ones first.
+    /// Tries the splice that `find` gives for each instruction and its position.
+    pub fn splice_instructions(&mut self, find: impl Fn(&Code, usize, &Instruction) -> Option<Splice>) {
+        self.splice(|code| {
+            code.instructions().filter_map(|(at, instruction)| find(code, at, instruction)).collect()
+        });
+    }
+
+    /// The same for each call that can be reached.
+    pub fn splice_calls(&mut self, find: impl Fn(&Code, usize, Callee) -> Option<Splice>) {
+        self.splice(|code| code.calls().filter_map(|(at, callee)| find(code, at, callee)).collect());
+    }
+
+    /// Like [`Search::splice`], for splices that lie inside each other, the outer ones first.
     pub fn splice_nested(&mut self, list: impl Fn(&Code) -> Vec<Splice>) {
         for level in 0..=OUTER_LEVELS {
             self.splice(|code| {

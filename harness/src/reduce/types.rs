@@ -11,7 +11,7 @@ enum Edit {
     DropSupertype,
     MakeFinal,
     /// Use this earlier type, which is spelled in the same way, in its place.
-    UseTwin(u32),
+    UseEqual(u32),
 }
 
 pub(super) fn simplify(search: &mut Search) {
@@ -32,8 +32,8 @@ pub(super) fn simplify(search: &mut Search) {
                 Edit::Split => types.iter_mut().for_each(|later| later.group += 1),
                 Edit::DropSupertype => types[0].definition.supertype_idxs.clear(),
                 Edit::MakeFinal => types[0].definition.is_final = true,
-                Edit::UseTwin(twin) => {
-                    module.renumber(Space::Type, |used| if used == ty { twin } else { used })
+                Edit::UseEqual(equal) => {
+                    module.renumber(Space::Type, |used| if used == ty { equal } else { used })
                 }
             }
         }
@@ -44,12 +44,12 @@ pub(super) fn simplify(search: &mut Search) {
 fn edits_of(module: &Module, index: u32) -> impl Iterator<Item = Edit> {
     let ty = &module.types[index as usize];
     let follows_in_group = index.checked_sub(1).is_some_and(|i| module.types[i as usize].group == ty.group);
-    let twin = (0..index).find(|earlier| module.types[*earlier as usize].is_spelled_as(ty));
+    let equal = (0..index).find(|earlier| module.types[*earlier as usize].is_spelled_as(ty));
     [
         follows_in_group.then_some(Edit::Split),
         (!ty.definition.supertype_idxs.is_empty()).then_some(Edit::DropSupertype),
         (!ty.definition.is_final).then_some(Edit::MakeFinal),
-        twin.map(Edit::UseTwin),
+        equal.map(Edit::UseEqual),
     ]
     .into_iter()
     .flatten()

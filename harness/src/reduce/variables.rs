@@ -24,10 +24,10 @@ pub(super) fn forward(search: &mut Search) {
             };
             let Some(assignment) = assignment else { continue };
             if assignment + 1 == position {
-                splices.push(Splice::new(code, assignment..position + 1, Vec::new()));
+                splices.push(Splice::removal(code, assignment..position + 1));
             } else if let Some(value) = code.operand(assignment, 0) {
-                let moved = Splice::new(code, position..position + 1, code.body.code[value.clone()].to_vec());
-                splices.push(moved.and(value, Vec::new()).and(assignment..assignment + 1, Vec::new()));
+                let moved = Splice::at(code, position, code.body.code[value.clone()].to_vec());
+                splices.push(moved.and_remove(value).and_remove(assignment..assignment + 1));
             }
         }
         splices
@@ -45,9 +45,7 @@ pub(super) fn propagate_copies(search: &mut Search) {
                     copies.remove(&local);
                     if let Some(value) = code.operand(position, 0).filter(|value| value.len() == 1) {
                         copies.insert(local, (splices.len(), code.body.code[value.start].clone()));
-                        splices.push(
-                            Splice::new(code, value, Vec::new()).and(position..position + 1, Vec::new()),
-                        );
+                        splices.push(Splice::removal(code, value).and_remove(position..position + 1));
                     }
                 }
                 LocalGet(local) if let Some((splice, value)) = copies.get(&local) => {

@@ -27,13 +27,8 @@ pub(super) fn skip_signature_check(site: &mut Site) -> Option<Vec<Instruction>> 
     Some(site.with_inputs(|code, locals| {
         let index = LocalGet(locals[locals.len() - 1]);
         code.extend([index.clone(), TableSize(table), below, If(BlockType::Empty)]);
-        code.extend([
-            index,
-            TableGet(table),
-            RefTestNullable(HeapType::Concrete(ty)),
-            I32Eqz,
-            If(BlockType::Empty),
-        ]);
+        code.extend([index, TableGet(table), RefTestNullable(HeapType::Concrete(ty))]);
+        code.extend([I32Eqz, If(BlockType::Empty)]);
         code.extend(garbage);
         code.extend([Return, End, End]);
     }))

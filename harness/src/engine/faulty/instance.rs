@@ -9,7 +9,7 @@ use wasm_encoder::{FuncType, ValType};
 
 use super::site::{Site, Sites};
 use crate::case::Case;
-use crate::module::{Callee, Export, ImportName, Indices, Instruction, Module, Origin, Space, is_valid};
+use crate::module::{Callee, ImportName, Indices, Instruction, Module, Origin, Space, is_valid};
 
 pub(super) fn keep_callers(case: &Case) -> Option<Case> {
     let mut planted = case.clone();
@@ -29,7 +29,7 @@ fn call_copy(site: &mut Site, case: &mut Case, position: usize) -> Option<Vec<In
     let provider = case.module_of(case.registered(&import.module, position)?)?;
     let wasm = case.commands[provider].step.wasm_mut()?;
     let mut module = Module::decode(wasm)?;
-    let function = module.export(&import.name).filter(|export| export.space == Space::Function)?.index;
+    let function = module.exported_function(&import.name)?;
 
     let (ours, theirs) = (own_numbers(site.module), own_numbers(&module));
     let reads = |global: u32| {
@@ -46,7 +46,7 @@ fn call_copy(site: &mut Site, case: &mut Case, position: usize) -> Option<Vec<In
 
     let name = format!("copy {}", module.exports.len());
     let index = add_copy(&mut module, function, &mistaken)?;
-    module.exports.push(Export { name: name.clone(), space: Space::Function, index });
+    module.add_export(&name, Space::Function, index);
     *wasm = module.encode();
 
     let origin = Origin::Imported(ImportName { name, ..import });

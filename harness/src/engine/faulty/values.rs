@@ -95,7 +95,7 @@ pub(super) fn keep_locals(sites: &mut Sites) {
 /// A tail call saves the number beneath its arguments. When the chain returns to a plain call in the
 /// same module, those bits replace the number beneath that call's arguments.
 pub(super) fn leave_operand(sites: &mut Sites) {
-    let (litter, littered) = (sites.add_global(ValType::I64), sites.add_global(ValType::I32));
+    let (saved, is_saved) = (sites.add_global(ValType::I64), sites.add_global(ValType::I32));
     sites.rewrite_calls(|site| {
         let (to_bits, from_bits) = match site.beneath()? {
             ValType::I32 => (vec![I64ExtendI32U], vec![I32WrapI64]),
@@ -107,15 +107,15 @@ pub(super) fn leave_operand(sites: &mut Sites) {
         if site.is_tail_call() {
             return Some(site.with_inputs(|code, _| {
                 code.extend(to_bits);
-                code.extend([GlobalSet(litter), I32Const(1), GlobalSet(littered)]);
+                code.extend([GlobalSet(saved), I32Const(1), GlobalSet(is_saved)]);
             }));
         }
-        let mut code = vec![I32Const(0), GlobalSet(littered), site.callee.plain_call()];
+        let mut code = vec![I32Const(0), GlobalSet(is_saved), site.callee.plain_call()];
         let (spill, locals) = site.spill(&[&[site.beneath()?], site.signature.results()].concat());
         code.extend(spill);
-        code.extend([GlobalGet(littered), If(BlockType::Empty), GlobalGet(litter)]);
+        code.extend([GlobalGet(is_saved), If(BlockType::Empty), GlobalGet(saved)]);
         code.extend(from_bits);
-        code.extend([LocalSet(locals[0]), I32Const(0), GlobalSet(littered), End]);
+        code.extend([LocalSet(locals[0]), I32Const(0), GlobalSet(is_saved), End]);
         code.extend(locals.into_iter().map(LocalGet));
         Some(code)
     });

@@ -5,26 +5,26 @@ use std::ops::Range;
 use wasm_encoder::BlockType;
 
 use super::plan::Arguments;
-use super::writer::{Frame, Register, Writer};
+use super::writer::{BodyWriter, Control, Writer};
 use crate::case::Feature;
 use crate::generate::Shape;
 use crate::generate::ty::Ty;
 
 impl Writer<'_, '_> {
     /// Pushes values of these types, and gives the shapes that they have as arguments.
-    pub fn arguments(&mut self, frame: &mut Frame, types: &[Ty], style: Arguments) -> Vec<Shape> {
-        self.arguments_with_zero(frame, types, style, None)
+    pub fn arguments(&mut self, body: &mut BodyWriter, types: &[Ty], style: Arguments) -> Vec<Shape> {
+        self.arguments_with_zero(body, types, style, None)
     }
 
     /// The same, with an `i32` of 0 at the position `zero`.
     pub fn arguments_with_zero(
         &mut self,
-        frame: &mut Frame,
+        body: &mut BodyWriter,
         types: &[Ty],
         style: Arguments,
         zero: Option<usize>,
     ) -> Vec<Shape> {
-        let mut sources = frame.values.clone();
+        let mut sources = body.values.clone();
         match style {
             Arguments::Rotated if !sources.is_empty() => {
                 let distance = self.choices.pick(&[1, sources.len() - 1, sources.len() / 2]);
@@ -50,22 +50,22 @@ impl Writer<'_, '_> {
         let mut passed = Vec::new();
         for (position, ty) in types.iter().copied().enumerate() {
             if zero == Some(position) {
-                match frame.index_param {
-                    Some(local) => frame.code().local_get(local),
-                    None => frame.code().i32_const(0),
+                match body.index_param {
+                    Some(local) => body.code().local_get(local),
+                    None => body.code().i32_const(0),
                 };
                 continue;
             }
             if from_call.contains(&position) {
                 if position == from_call.start {
-                    self.results_of_call(frame, &types[from_call.clone()]);
+                    self.results_of_call(body, &types[from_call.clone()]);
                     shapes.push(Shape::ArgumentsFromCall);
                 }
                 continue;
             }
             let style = match style {
                 Arguments::Mixed if self.choices.chance(35) => {
-                    self.indirect_argument(frame, ty);
+                    self.indirect_argument(body, ty);
                     continue;
                 }
                 Arguments::Mixed => self.choices.pick(&[
@@ -79,11 +79,11 @@ impl Writer<'_, '_> {
             };
             match (style, sources.iter().position(|(_, source)| source.fits(ty))) {
                 (Arguments::Constant, _) => {
-                    self.constant(frame, ty);
+                    self.constant(body, ty);
                     shapes.push(Shape::ConstantArguments);
                 }
                 (Arguments::Computed, _) | (_, None) => {
-                    self.computed(frame, ty);
+                    self.computed(body, ty);
                     shapes.push(Shape::ComputedArguments);
                 }
                 (_, Some(found)) => {
@@ -91,7 +91,7 @@ impl Writer<'_, '_> {
                     if style != Arguments::Repeated || self.choices.chance(20) {
                         sources.remove(found);
                     }
-                    frame.code().local_get(local);
+                    body.code().local_get(local);
                     shapes.extend(passed.contains(&local).then_some(Shape::RepeatedArguments));
                     shapes.extend((passed.last() > Some(&local)).then_some(Shape::PermutedArguments));
                     passed.push(local);
@@ -108,49 +108,49 @@ impl Writer<'_, '_> {
         start..start + length
     }
 
-    fn results_of_call(&mut self, frame: &mut Frame, types: &[Ty]) {
-        let producer = self.function(frame.home, &[Ty::I64], types, |writer, frame| {
-            frame.sum = Some(0);
-            types.iter().for_each(|ty| writer.computed(frame, *ty));
+    fn results_of_call(&mut self, body: &mut BodyWriter, types: &[Ty]) {
+        let producer = self.function(body.home, &[Ty::I64], types, |writer, body| {
+            body.sum = Some(0);
+            types.iter().for_each(|ty| writer.computed(body, *ty));
         });
-        self.push_sum(frame);
-        self.call_aside(frame, producer);
+        self.push_sum(body);
+        self.call_helper(body, producer);
     }
 
     /// An argument that a one-pass compiler holds in some other form than a register or a constant.
-    fn indirect_argument(&mut self, frame: &mut Frame, ty: Ty) {
-        let same: Vec<u32> = frame.values.iter().filter(|value| value.1 == ty).map(|value| value.0).collect();
+    fn indirect_argument(&mut self, body: &mut BodyWriter, ty: Ty) {
+        let same: Vec<u32> = body.values.iter().filter(|value| value.1 == ty).map(|value| value.0).collect();
         match self.choices.below(5) {
             // Earlier arguments that read this local must keep its old value.
             0 if !same.is_empty() => {
-                self.computed(frame, ty);
-                frame.code().local_tee(self.choices.pick(&same));
+                self.computed(body, ty);
+                body.code().local_tee(self.choices.pick(&same));
             }
             1 if ty.heap().is_none() => {
                 let choices = &mut *self.choices;
                 let mutable = choices.chance(50);
                 let global = self
                     .program
-                    .global(frame.home, ty.encoded(), mutable, |code| ty.write_constant(choices, code));
-                frame.code().global_get(global);
+                    .global(body.home, ty.encoded(), mutable, |code| ty.write_constant(choices, code));
+                body.code().global_get(global);
             }
             2 if ty == Ty::I32 => {
-                self.computed(frame, Ty::I64);
-                frame.code().i64_const(0).i64_lt_s();
+                self.computed(body, Ty::I64);
+                body.code().i64_const(0).i64_lt_s();
             }
             3 if ty.heap().is_none() => {
-                self.computed(frame, ty);
-                self.constant(frame, ty);
-                self.computed(frame, Ty::I32);
-                frame.code().i32_const(1).i32_and().select();
+                self.computed(body, ty);
+                self.constant(body, ty);
+                self.computed(body, Ty::I32);
+                body.code().i32_const(1).i32_and().select();
             }
             _ => {
-                let one = self.register(Register::One);
-                frame.code().global_get(one).if_(BlockType::Result(ty.encoded()));
-                self.computed(frame, ty);
-                frame.code().else_();
-                self.constant(frame, ty);
-                frame.code().end();
+                let one = self.control(Control::One);
+                body.code().global_get(one).if_(BlockType::Result(ty.encoded()));
+                self.computed(body, ty);
+                body.code().else_();
+                self.constant(body, ty);
+                body.code().end();
             }
         }
     }

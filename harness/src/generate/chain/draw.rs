@@ -1,6 +1,6 @@
 //! Draws a random plan, and keeps the rules between its parts.
 
-use super::ending::{PRINTS, traps};
+use super::ending::{prints, traps};
 use super::plan::*;
 use super::style::Style;
 use crate::case::{Feature, Features};
@@ -10,24 +10,24 @@ use crate::generate::ty::Ty;
 
 pub(super) fn draw(choices: &mut Choices, features: Features) -> ChainPlan {
     let style = Style::draw(choices, features);
-    let mut draft =
-        Draft { plan: ChainPlan { features: style.features, ..ChainPlan::default() }, style, choices };
-    draft.ending();
-    draft.functions();
-    draft.results();
-    draft.hops();
-    draft.caller();
-    draft.ledger();
-    draft.plan
+    let mut builder =
+        PlanBuilder { plan: ChainPlan { features: style.features, ..ChainPlan::default() }, style, choices };
+    builder.ending();
+    builder.functions();
+    builder.results();
+    builder.hops();
+    builder.caller();
+    builder.checksum_store();
+    builder.plan
 }
 
-struct Draft<'a, 'bytes> {
+struct PlanBuilder<'a, 'bytes> {
     plan: ChainPlan,
     style: Style,
     choices: &'a mut Choices<'bytes>,
 }
 
-impl Draft<'_, '_> {
+impl PlanBuilder<'_, '_> {
     fn has(&self, feature: Feature) -> bool {
         self.style.features.has(feature)
     }
@@ -48,7 +48,7 @@ impl Draft<'_, '_> {
             (4, Ending::Hop(LastCallee::WrongType, params)),
             (
                 self.weight(Feature::Spectest, 150),
-                Ending::Hop(LastCallee::Print, self.choices.pick(&PRINTS).1.into()),
+                Ending::Hop(LastCallee::Print, self.choices.pick(&prints())),
             ),
             (self.weight(Feature::HostFunctions, 200), Ending::Hop(LastCallee::HostMix, numbers.clone())),
             (self.weight(Feature::HostFunctions, 100), Ending::Hop(LastCallee::HostTrap, numbers)),
@@ -60,7 +60,7 @@ impl Draft<'_, '_> {
     fn numbers(&mut self, types: &[Ty]) -> Vec<Ty> {
         types
             .iter()
-            .map(|ty| if ty.number().is_some() { *ty } else { self.choices.pick(&Ty::NUMBERS) })
+            .map(|ty| if Ty::NUMBERS.contains(ty) { *ty } else { self.choices.pick(&Ty::NUMBERS) })
             .collect()
     }
 
@@ -79,16 +79,16 @@ impl Draft<'_, '_> {
             choices.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
         };
 
-        let siblings = self.style.features.has(Feature::ReferenceTypes) && choices.chance(6);
-        let modules = if siblings { 2 } else { choices.count(&[(58, 1..=1), (34, 2..=2), (8, 3..=3)]) };
+        let two_instances = self.style.features.has(Feature::ReferenceTypes) && choices.chance(6);
+        let modules = if two_instances { 2 } else { choices.count(&[(58, 1..=1), (34, 2..=2), (8, 3..=3)]) };
         for _ in 0..count {
             let previous = self.plan.functions.last().map(|function| &function.params[..]);
             let params = self.style.params(choices, previous);
-            // Siblings share what the first module holds, and have all the code themselves.
-            let module = if siblings { 1 } else { choices.below(modules) as u32 };
+            // The two instances share what the first module holds, and have all the code themselves.
+            let module = if two_instances { 1 } else { choices.below(modules) as u32 };
             self.plan.functions.push(Function { module, params, ..self.style.body(choices) });
         }
-        (self.plan.caller.module, self.plan.siblings) = (modules as u32 - 1, siblings);
+        (self.plan.caller.module, self.plan.two_instances) = (modules as u32 - 1, two_instances);
         self.plan.padding = if choices.chance(1) { 130 } else { 0 };
         if let Some(Lap { last, counter: Counter::Parameter, .. }) = self.plan.lap {
             self.plan.functions[..=last].iter_mut().for_each(|function| function.params.insert(0, Ty::I32));
@@ -162,7 +162,8 @@ impl Draft<'_, '_> {
         } else if home < site && self.choices.chance(30) {
             hop.detour = Some(Detour::ReExport);
         } else if hop.route != Route::Direct && self.choices.chance(12) {
-            callee.twin = Some(self.choices.between(home as usize..=self.plan.caller.module as usize) as u32);
+            callee.alternate =
+                Some(self.choices.between(home as usize..=self.plan.caller.module as usize) as u32);
         }
         hop
     }
@@ -197,7 +198,7 @@ impl Draft<'_, '_> {
         let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.choices.chance(9);
         (self.plan.probe, self.plan.caller.embedder, self.plan.caller.start) = (probe, embedder, start);
         self.plan.caller.driver = needs_driver.then(|| self.driver(results_leave));
-        self.pace();
+        self.run_length();
     }
 
     fn driver(&mut self, results_leave: bool) -> Driver {
@@ -221,29 +222,29 @@ impl Draft<'_, '_> {
         }
     }
 
-    fn pace(&mut self) {
+    fn run_length(&mut self) {
         let steps = self.choices.weighted(&[(4, 500_000), (4, 2_000_000), (2, 5_000_000)]);
         let comes_back = |driver: &Driver| {
             let caught = self.plan.ending != Ending::Throw || driver.handler.is_some();
             driver.call == Call::Plain && caught && !self.plan.ending.traps()
         };
         let repeats = self.plan.caller.driver.as_ref().is_some_and(comes_back);
-        self.plan.pace = self.choices.weighted(&[
-            (65, Pace::Brief),
-            (if self.plan.lap.is_some() { 8 } else { 0 }, Pace::ManyLaps(steps)),
-            (if repeats { 9 } else { 0 }, Pace::ManyCalls(steps)),
+        self.plan.run_length = self.choices.weighted(&[
+            (65, RunLength::Brief),
+            (if self.plan.lap.is_some() { 8 } else { 0 }, RunLength::ManyLaps(steps)),
+            (if repeats { 9 } else { 0 }, RunLength::ManyCalls(steps)),
         ]);
     }
 
-    fn ledger(&mut self) {
+    fn checksum_store(&mut self) {
         let several_modules = self.plan.caller.module > 0;
-        let ledgers = [
-            (if several_modules { 8 } else { 40 }, Ledger::Global),
-            (5, Ledger::Memory),
-            (self.weight(Feature::Memory64, 2), Ledger::Memory64),
-            (self.weight(Feature::MultiMemory, 2), Ledger::SecondMemory),
-            (usize::from(several_modules), Ledger::SharedMemory),
+        let stores = [
+            (if several_modules { 8 } else { 40 }, ChecksumStore::Global),
+            (5, ChecksumStore::Memory),
+            (self.weight(Feature::Memory64, 2), ChecksumStore::Memory64),
+            (self.weight(Feature::MultiMemory, 2), ChecksumStore::SecondMemory),
+            (usize::from(several_modules), ChecksumStore::SharedMemory),
         ];
-        self.plan.ledger = self.choices.weighted(&ledgers);
+        self.plan.checksum_store = self.choices.weighted(&stores);
     }
 }

@@ -6,22 +6,18 @@ use super::hop::Callee;
 use super::plan::{Ending, Hop, LastCallee};
 use super::route::Target;
 use super::values::THROW_COST;
-use super::writer::{Frame, Writer};
-use crate::case::host::Behavior;
+use super::writer::{BodyWriter, Writer};
+use crate::case::host::{self, Behavior};
 use crate::case::{Feature, Features, TrapKind};
 use crate::generate::program::{ARRAY, BASE, Home, Subtyping};
 use crate::generate::ty::{Heap, Ty};
 
-/// The functions of `spectest`.
-pub(super) const PRINTS: [(&str, &[Ty]); 7] = [
-    ("print", &[]),
-    ("print_i32", &[Ty::I32]),
-    ("print_i64", &[Ty::I64]),
-    ("print_f32", &[Ty::F32]),
-    ("print_f64", &[Ty::F64]),
-    ("print_i32_f32", &[Ty::I32, Ty::F32]),
-    ("print_f64_f64", &[Ty::F64, Ty::F64]),
-];
+/// The parameters of each function of `spectest`.
+pub(super) fn prints() -> [Vec<Ty>; 7] {
+    let params =
+        |(name, _)| host::Function::named("spectest", name).into_iter().flat_map(|print| print.params);
+    host::PRINTS.map(|print| params(print).map(|number| Ty::NUMBERS[number as usize]).collect())
+}
 
 /// The kinds that [`Ending::Trap`] can have.
 pub(super) fn traps(features: Features) -> Vec<TrapKind> {
@@ -40,26 +36,25 @@ pub(super) fn traps(features: Features) -> Vec<TrapKind> {
 
 impl Writer<'_, '_> {
     /// Writes the ending. A return leaves its results on the stack.
-    pub fn ending(&mut self, frame: &mut Frame, hop: &Hop) {
+    pub fn ending(&mut self, body: &mut BodyWriter, hop: &Hop) {
         match &self.plan.ending {
-            Ending::Return => _ = self.arguments(frame, &frame.results.clone(), hop.arguments),
+            Ending::Return => _ = self.arguments(body, &body.results.clone(), hop.arguments),
             Ending::Throw => {
-                self.push_sum(frame);
+                self.push_sum(body);
                 if self.choices.chance(50) {
-                    let thrower = self.thrower(frame.home);
-                    self.call_aside(frame, thrower);
-                    frame.code().unreachable();
+                    let thrower = self.thrower(body.home);
+                    self.call_helper(body, thrower);
+                    body.code().unreachable();
                 } else {
-                    let tag = self.tag();
-                    frame.code().throw(tag);
-                    frame.extra_cost += THROW_COST;
+                    body.code().throw(self.tag());
+                    body.extra_cost += THROW_COST;
                 }
             }
-            Ending::Trap(kind) => self.trap(frame, *kind),
+            Ending::Trap(kind) => self.trap(body, *kind),
             Ending::Hop(callee, params) => {
-                let callee = self.last_callee(frame.home, *callee, params, &frame.results);
-                self.hop(frame, hop, &callee);
-                frame.extra_cost += 200;
+                let callee = self.last_callee(body.home, *callee, params, &body.results);
+                self.hop(body, hop, &callee);
+                body.extra_cost += 200;
             }
         }
     }
@@ -68,10 +63,7 @@ impl Writer<'_, '_> {
         let target = match callee {
             LastCallee::HostMix => return self.host_callee(Behavior::Mix, params, results),
             LastCallee::HostTrap => return self.host_callee(Behavior::Trap, params, results),
-            LastCallee::Print => {
-                let print = PRINTS.iter().find(|print| print.1 == params).expect("the plan names a print");
-                Target::Function(self.host_function("spectest", print.0, params, results))
-            }
+            LastCallee::Print => return self.host_callee(Behavior::Print, params, results),
             LastCallee::Null => Target::Null,
             LastCallee::PastTable => Target::PastTable,
             LastCallee::WrongType => Target::Function(self.near_miss(home, params, results)),
@@ -82,37 +74,37 @@ impl Writer<'_, '_> {
     /// A function that returns, and whose type is almost the given one.
     fn near_miss(&mut self, home: Home, params: &[Ty], results: &[Ty]) -> u32 {
         let other = |ty: &mut Ty| *ty = if *ty == Ty::I32 { Ty::F32 } else { Ty::I32 };
-        let mut frame = Frame::new(home, params, results);
+        let mut body = BodyWriter::new(home, params, results);
         let mut subtyping = Subtyping::Final;
-        match (self.choices.below(5), frame.params.last_mut(), frame.results.last_mut()) {
+        match (self.choices.below(5), body.params.last_mut(), body.results.last_mut()) {
             (0, Some(param), _) => other(param),
-            (1, Some(_), _) => _ = frame.params.pop(),
+            (1, Some(_), _) => _ = body.params.pop(),
             (2, _, Some(result)) => other(result),
             (3, ..) if self.plan.features.has(Feature::Gc) => subtyping = Subtyping::Open,
-            _ => frame.params.push(Ty::I32),
+            _ => body.params.push(Ty::I32),
         }
-        for ty in frame.results.clone() {
-            self.constant(&mut frame, ty);
+        for ty in body.results.clone() {
+            self.constant(&mut body, ty);
         }
-        let ty = self.signature(&frame.params, &frame.results, subtyping);
+        let ty = self.signature(&body.params, &body.results, subtyping);
         let function = self.program.declare(home, ty);
-        self.define(function, frame);
+        self.define(function, body);
         function
     }
 
-    fn trap(&mut self, frame: &mut Frame, kind: TrapKind) {
+    fn trap(&mut self, body: &mut BodyWriter, kind: TrapKind) {
         match kind {
             TrapKind::MemoryOutOfBounds => {
-                let access = self.address(frame, 5 << 16);
-                frame.code().i64_const(1).i64_store(access);
+                let access = self.address(body, 5 << 16);
+                body.code().i64_const(1).i64_store(access);
             }
             TrapKind::TableOutOfBounds => {
-                let table = self.program.table(frame.home, RefType::FUNCREF, false);
-                frame.code().i32_const(1).ref_null(HeapType::FUNC).table_set(table);
+                let table = self.program.table(body.home, RefType::FUNCREF, false);
+                body.code().i32_const(1).ref_null(HeapType::FUNC).table_set(table);
             }
             _ => {}
         }
-        let mut code = frame.code();
+        let mut code = body.code();
         match kind {
             TrapKind::DivideByZero => code.i32_const(1).i32_const(0).i32_div_u(),
             TrapKind::IntegerOverflow => code.i32_const(i32::MIN).i32_const(-1).i32_div_s(),

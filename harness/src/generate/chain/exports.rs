@@ -3,8 +3,8 @@
 use wasm_encoder::{BlockType, Catch, ValType};
 
 use super::hop::Callee;
-use super::plan::{Call, Counter, Driver, Handler, Hop, Ledger, Pace};
-use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer, home};
+use super::plan::{Call, ChecksumStore, Counter, Driver, Handler, Hop, RunLength};
+use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Writer, home};
 use crate::generate::Probe;
 use crate::generate::program::Home;
 use crate::generate::ty::Ty;
@@ -16,7 +16,7 @@ pub(super) const FIRST: &str = "first";
 pub(super) const SET_LAPS: &str = "laps";
 /// Runs the driver with one lap, and has it call the chain as often as the argument says.
 pub(super) const REPEAT: &str = "repeat";
-/// Exchanges functions and their twins.
+/// Exchanges functions and their alternates.
 pub(super) const SWITCH: &str = "switch";
 /// Takes the two host objects that the chain passes around.
 pub(super) const KEEP: &str = "keep";
@@ -33,23 +33,23 @@ impl Writer<'_, '_> {
                 Space::Function,
                 first.target.function().expect("it is in the chain"),
             );
-            if self.counts_in_global() && plan.pace != Pace::Brief {
-                let left = self.register(Register::LapsLeft);
-                self.export(SET_LAPS, &[Ty::I32], &[], |_, frame| {
-                    _ = frame.code().local_get(0).global_set(left)
+            if self.counts_in_global() && plan.run_length != RunLength::Brief {
+                let left = self.control(Control::LapsLeft);
+                self.export(SET_LAPS, &[Ty::I32], &[], |_, body| {
+                    _ = body.code().local_get(0).global_set(left)
                 });
             }
         }
         if let Some(driver) = &plan.caller.driver {
             self.driver_exports(driver, first);
         }
-        if plan.functions.iter().any(|function| function.twin.is_some()) {
-            self.export(SWITCH, &[], &[], Self::switch_twins);
+        if plan.functions.iter().any(|function| function.alternate.is_some()) {
+            self.export(SWITCH, &[], &[], Self::switch_alternates);
         }
-        if (0..2).any(|which| self.fixtures.contains_key(&(Fixture::HostObject(which), FIRST_HOME))) {
+        if (0..2).any(|which| self.singletons.contains_key(&(Singleton::HostObject(which), FIRST_HOME))) {
             let globals = [self.host_object(0), self.host_object(1)];
-            self.export(KEEP, &[Ty::EXTERNREF; 2], &[], |_, frame| {
-                frame.code().local_get(0).global_set(globals[0]).local_get(1).global_set(globals[1]);
+            self.export(KEEP, &[Ty::EXTERNREF; 2], &[], |_, body| {
+                body.code().local_get(0).global_set(globals[0]).local_get(1).global_set(globals[1]);
             });
         }
         self.digest();
@@ -60,7 +60,7 @@ impl Writer<'_, '_> {
         name: &str,
         params: &[Ty],
         results: &[Ty],
-        write: impl FnOnce(&mut Self, &mut Frame),
+        write: impl FnOnce(&mut Self, &mut BodyWriter),
     ) -> u32 {
         let function = self.function(home(self.plan.caller.module), params, results, write);
         self.program.whole.add_export(name, Space::Function, function);
@@ -74,7 +74,7 @@ impl Writer<'_, '_> {
     fn driver_exports(&mut self, driver: &Driver, first: &Callee) {
         let results = if driver.call == Call::Tail { &first.results[..] } else { &[Ty::I64] };
         let run =
-            self.export(Probe::RUN, &[Ty::I32], results, |writer, frame| writer.drive(frame, driver, first));
+            self.export(Probe::RUN, &[Ty::I32], results, |writer, body| writer.drive(body, driver, first));
         if self.plan.caller.start {
             let mut code = self.setup(home(self.plan.caller.module));
             code.i32_const(2);
@@ -85,114 +85,114 @@ impl Writer<'_, '_> {
                 results.iter().for_each(|_| _ = code.drop());
             }
         }
-        if let Pace::ManyCalls(_) = self.plan.pace {
-            let calls = self.register(Register::CallsLeft);
-            self.export(REPEAT, &[Ty::I32], results, |_, frame| {
-                frame.code().local_get(0).global_set(calls).i32_const(1).call(run);
+        if let RunLength::ManyCalls(_) = self.plan.run_length {
+            let calls = self.control(Control::CallsLeft);
+            self.export(REPEAT, &[Ty::I32], results, |_, body| {
+                body.code().local_get(0).global_set(calls).i32_const(1).call(run);
             });
         }
         if self.plan.probe {
-            let (sink_next, depth) = (self.register(Register::SinkNext), self.register(Register::Depth));
-            self.export(Probe::SINK, &[Ty::I32], &[], |_, frame| {
-                frame.code().i32_const(0).global_set(depth).i32_const(1).global_set(sink_next);
-                frame.code().local_get(0).call(run).unreachable();
+            let (sink_next, depth) = (self.control(Control::SinkNext), self.control(Control::Depth));
+            self.export(Probe::SINK, &[Ty::I32], &[], |_, body| {
+                body.code().i32_const(0).global_set(depth).i32_const(1).global_set(sink_next);
+                body.code().local_get(0).call(run).unreachable();
             });
-            self.export(Probe::HEADROOM, &[], &[Ty::I32], |_, frame| _ = frame.code().global_get(depth));
+            self.export(Probe::HEADROOM, &[], &[Ty::I32], |_, body| _ = body.code().global_get(depth));
         }
     }
 
     /// The body of `run`, whose parameter is the number of laps.
-    fn drive(&mut self, frame: &mut Frame, driver: &Driver, first: &Callee) {
-        frame.values.clear();
+    fn drive(&mut self, body: &mut BodyWriter, driver: &Driver, first: &Callee) {
+        body.values.clear();
         if self.plan.probe {
             // The request holds for one run, however that ends.
-            let (sink_next, sinking) = (self.register(Register::SinkNext), self.register(Register::Sinking));
-            frame.code().global_get(sink_next).global_set(sinking).i32_const(0).global_set(sink_next);
+            let (sink_next, sinking) = (self.control(Control::SinkNext), self.control(Control::Sinking));
+            body.code().global_get(sink_next).global_set(sinking).i32_const(0).global_set(sink_next);
         }
         let hop =
             Hop { call: driver.call, route: driver.route, arguments: driver.arguments, ..Hop::default() };
         if driver.call == Call::Tail {
-            self.set_laps(frame);
-            return self.hop(frame, &hop, first);
+            self.set_laps(body);
+            return self.hop(body, &hop, first);
         }
 
-        let live = self.live_locals(frame, &driver.live_locals);
-        frame.values.extend(&live);
-        driver.live_operands.iter().for_each(|ty| self.computed(frame, *ty));
-        if let Pace::ManyCalls(_) = self.plan.pace {
+        let live = self.live_locals(body, &driver.live_locals);
+        body.values.extend(&live);
+        driver.live_operands.iter().for_each(|ty| self.computed(body, *ty));
+        if let RunLength::ManyCalls(_) = self.plan.run_length {
             // The loop is in the caller's own frame, where a stack pointer that drifts adds up.
-            let calls = self.register(Register::CallsLeft);
-            frame.code().loop_(BlockType::Empty);
-            self.guarded_call(frame, driver.handler, &hop, first);
-            frame.code().global_get(calls).i32_const(1).i32_sub().global_set(calls);
-            frame.code().global_get(calls).i32_const(0).i32_gt_s().br_if(0).end();
+            let calls = self.control(Control::CallsLeft);
+            body.code().loop_(BlockType::Empty);
+            self.guarded_call(body, driver.handler, &hop, first);
+            body.code().global_get(calls).i32_const(1).i32_sub().global_set(calls);
+            body.code().global_get(calls).i32_const(0).i32_gt_s().br_if(0).end();
         } else {
-            self.guarded_call(frame, driver.handler, &hop, first);
+            self.guarded_call(body, driver.handler, &hop, first);
         }
-        self.open_sum(frame);
-        self.absorb_operands(frame, &driver.live_operands);
-        self.absorb_locals(frame, &live);
-        self.store_sum(frame);
-        self.push_sum(frame);
+        self.open_sum(body);
+        self.absorb_operands(body, &driver.live_operands);
+        self.absorb_locals(body, &live);
+        self.store_sum(body);
+        self.push_sum(body);
     }
 
-    fn set_laps(&mut self, frame: &mut Frame) {
+    fn set_laps(&mut self, body: &mut BodyWriter) {
         if self.counts_in_global() {
-            let left = self.register(Register::LapsLeft);
-            frame.code().local_get(0).global_set(left);
+            body.code().local_get(0).global_set(self.control(Control::LapsLeft));
         }
     }
 
     /// Calls the chain, and adds its results or its exception to the checksum.
-    fn guarded_call(&mut self, frame: &mut Frame, handler: Option<Handler>, hop: &Hop, first: &Callee) {
+    fn guarded_call(&mut self, body: &mut BodyWriter, handler: Option<Handler>, hop: &Hop, first: &Callee) {
         if let Some(handler) = handler {
             let (caught, catch) = match handler {
                 Handler::Tag => (BlockType::Result(ValType::I64), Catch::One { tag: self.tag(), label: 0 }),
                 Handler::All => (BlockType::Empty, Catch::All { label: 0 }),
             };
-            frame.code().block(BlockType::Empty).block(caught).try_table(BlockType::Empty, [catch]);
+            body.code().block(BlockType::Empty).block(caught).try_table(BlockType::Empty, [catch]);
         }
-        self.set_laps(frame);
-        self.pass(frame, hop, first);
-        let callee = self.route(frame, hop.route, first.ty, first.target);
-        frame.call(Call::Plain, callee);
-        self.record(frame, &first.results);
+        self.set_laps(body);
+        self.pass(body, hop, first);
+        let callee = self.route(body, hop.route, first.ty, first.target);
+        body.call(Call::Plain, callee);
+        self.record(body, &first.results);
         if let Some(handler) = handler {
-            frame.code().end().br(1).end();
-            self.record(frame, if handler == Handler::Tag { &[Ty::I64] } else { &[] });
-            frame.code().end();
+            body.code().end().br(1).end();
+            self.record(body, if handler == Handler::Tag { &[Ty::I64] } else { &[] });
+            body.code().end();
         }
     }
 
-    fn record(&mut self, frame: &mut Frame, operands: &[Ty]) {
-        self.open_sum(frame);
-        self.absorb_operands(frame, operands);
-        self.store_sum(frame);
-        frame.sum = None;
+    fn record(&mut self, body: &mut BodyWriter, operands: &[Ty]) {
+        self.open_sum(body);
+        self.absorb_operands(body, operands);
+        self.store_sum(body);
+        body.sum = None;
     }
 
     fn digest(&mut self) {
-        let in_global = self.plan.ledger == Ledger::Global;
-        let has_ledger = |home: &Home| {
-            let owner = if self.plan.ledger == Ledger::SharedMemory { FIRST_HOME } else { *home };
-            self.fixtures.contains_key(&(if in_global { Fixture::Sum } else { Fixture::Memory }, owner))
+        let in_global = self.plan.checksum_store == ChecksumStore::Global;
+        let has_checksum = |home: &Home| {
+            let owner =
+                if self.plan.checksum_store == ChecksumStore::SharedMemory { FIRST_HOME } else { *home };
+            self.singletons.contains_key(&(if in_global { Singleton::Sum } else { Singleton::Memory }, owner))
         };
-        let homes: Vec<Home> = (0..=self.plan.caller.module).map(home).filter(has_ledger).collect();
+        let homes: Vec<Home> = (0..=self.plan.caller.module).map(home).filter(has_checksum).collect();
         if homes.is_empty() {
             return;
         }
-        self.export(DIGEST, &[], &[Ty::I64], |writer, frame| {
+        self.export(DIGEST, &[], &[Ty::I64], |writer, body| {
             for (position, home) in homes.into_iter().enumerate() {
-                if home == frame.home {
-                    writer.push_sum(frame);
+                if home == body.home {
+                    writer.push_sum(body);
                 } else if in_global {
-                    frame.code().global_get(writer.sum_global(home));
+                    body.code().global_get(writer.sum_global(home));
                 } else {
                     let read = writer.function(home, &[], &[Ty::I64], Self::push_sum);
-                    frame.code().call(read);
+                    body.code().call(read);
                 }
                 if position > 0 {
-                    frame.code().i64_add().i64_const(7).i64_rotl();
+                    body.code().i64_add().i64_const(7).i64_rotl();
                 }
             }
         });

@@ -21,12 +21,12 @@ pub(crate) struct ChainPlan {
     pub lap: Option<Lap>,
     pub ending: Ending,
     pub caller: Caller,
-    pub ledger: Ledger,
+    pub checksum_store: ChecksumStore,
     /// Whether to add the exports of a [`Probe`](crate::generate::Probe). It needs a lap.
     pub probe: bool,
-    pub pace: Pace,
+    pub run_length: RunLength,
     /// Whether the last module is instantiated twice, so that hops cross between instances of the same code.
-    pub siblings: bool,
+    pub two_instances: bool,
     /// Empty functions that come first in the last module, so that indices take more than one byte.
     pub padding: usize,
 }
@@ -48,8 +48,8 @@ pub(crate) struct Function {
     pub work: Vec<Work>,
     /// Whether its type is a declared subtype of the one that its callers name.
     pub subtyped: bool,
-    /// The module of a second function like it, to which callers through a table switch now and then.
-    pub twin: Option<u32>,
+    /// The module of its *alternate*: a second function like it, to which callers through a table switch.
+    pub alternate: Option<u32>,
     /// The hop to the next function, or to the ending's callee.
     pub hop: Hop,
 }
@@ -333,7 +333,7 @@ pub(crate) enum Handler {
 
 /// Where each module keeps its checksum. A callee that runs with its caller's instance writes the wrong one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
-pub(crate) enum Ledger {
+pub(crate) enum ChecksumStore {
     #[default]
     Global,
     Memory,
@@ -345,7 +345,7 @@ pub(crate) enum Ledger {
 
 /// How long the case runs the chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Pace {
+pub(crate) enum RunLength {
     #[default]
     Brief,
     /// Enough laps to take about this many steps, so that an engine tiers up in mid-chain.
@@ -353,5 +353,5 @@ pub(crate) enum Pace {
     /// The same, spent in a loop of plain calls in the driver.
     ManyCalls(usize),
     /// More laps than any stack holds, for a lap with a plain call in it.
-    Bottomless,
+    Unbounded,
 }

@@ -1,6 +1,6 @@
 //! Plain calls in tail position, which must use the stack up however much they look like tail calls.
 
-use super::plan::{Call, ChainPlan, Counter, Fork, Pace};
+use super::plan::{Call, ChainPlan, Counter, Fork, RunLength};
 use super::style::Style;
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
@@ -23,7 +23,7 @@ pub(crate) fn plans(features: Features) -> Vec<(String, ChainPlan)> {
             ("between tail calls", ring(2, &[]), 1, Fork::LeaveInIf),
         ];
         for (name, mut plan, plain_hops, fork) in variants {
-            make_bottomless(&mut plan, plain_hops, fork);
+            make_unbounded(&mut plan, plain_hops, fork);
             plans.push((format!("{}, {name}", kind.to_string().trim_start_matches("return_")), plan));
         }
     }
@@ -44,13 +44,13 @@ pub(super) fn among_tail_calls(choices: &mut Choices, features: Features) -> Cha
     let (kind, modules) = (choices.pick(&style.routes).kind(), choices.pick(&[&[][..], &[1, 0], &[0, 1]]));
     let mut plan = ChainPlan::ring(style.features, kind, &signatures, &results, modules);
     plan.hops_mut().for_each(|hop| hop.arguments = choices.pick(&style.arguments));
-    make_bottomless(&mut plan, 1, choices.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]));
+    make_unbounded(&mut plan, 1, choices.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]));
     plan
 }
 
 /// Makes the first hops of a ring plain calls. Its functions count the laps in their first parameter.
-fn make_bottomless(ring: &mut ChainPlan, plain_hops: usize, fork: Fork) {
-    ring.pace = Pace::Bottomless;
+fn make_unbounded(ring: &mut ChainPlan, plain_hops: usize, fork: Fork) {
+    ring.run_length = RunLength::Unbounded;
     ring.hops_mut().take(plain_hops).for_each(|hop| hop.call = Call::Plain);
     ring.lap.iter_mut().for_each(|lap| (lap.counter, lap.fork) = (Counter::Parameter, fork));
 }

@@ -3,7 +3,7 @@
 use wasm_encoder::{BlockType, HeapType, InstructionSink, RefType, ValType};
 
 use super::plan::Route;
-use super::writer::{FIRST_HOME, Fixture, Frame, Register, Writer};
+use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Writer};
 use crate::case::Feature;
 use crate::generate::CallKind;
 use crate::generate::program::{Home, Subtyping, structure};
@@ -12,8 +12,8 @@ use crate::module::Callee;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Target {
     Function(u32),
-    /// An original and its twin. Only routes through a filled table switch between them.
-    Twins(u32, u32),
+    /// An original and its alternate. Only routes through a filled table switch between them.
+    Alternates(u32, u32),
     Null,
     PastTable,
 }
@@ -21,7 +21,7 @@ pub(super) enum Target {
 impl Target {
     pub fn function(self) -> Option<u32> {
         match self {
-            Target::Function(function) | Target::Twins(function, _) => Some(function),
+            Target::Function(function) | Target::Alternates(function, _) => Some(function),
             Target::Null | Target::PastTable => None,
         }
     }
@@ -40,70 +40,70 @@ fn reference_to(ty: u32, nullable: bool) -> RefType {
 
 impl Writer<'_, '_> {
     /// Pushes the operand, if any, that leads a call of type `ty` to `target`.
-    pub fn route(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> Callee {
+    pub fn route(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> Callee {
         match route.kind() {
             CallKind::Direct => Callee::Direct(target.function().expect("a direct call has a callee")),
-            CallKind::Indirect => Callee::Indirect { table: self.table_index(frame, route, ty, target), ty },
+            CallKind::Indirect => Callee::Indirect { table: self.table_index(body, route, ty, target), ty },
             CallKind::Reference => {
-                self.function_reference(frame, route, ty, target);
+                self.function_reference(body, route, ty, target);
                 Callee::Reference(ty)
             }
         }
     }
 
     /// Puts the callee's reference into a new local, and gives that local.
-    pub fn hold_reference(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> u32 {
-        let local = frame.encoded_local(ValType::Ref(reference_to(ty, true)));
-        self.function_reference(frame, route, ty, target);
-        frame.code().local_set(local);
+    pub fn hold_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> u32 {
+        let local = body.encoded_local(ValType::Ref(reference_to(ty, true)));
+        self.function_reference(body, route, ty, target);
+        body.code().local_set(local);
         local
     }
 
     fn route_table(&mut self, home: Home, route: Route, ty: u32) -> u32 {
-        let between_siblings = self.plan.siblings && route.reaches_ahead();
-        let home = if route == Route::SharedTable || between_siblings { FIRST_HOME } else { home };
+        let between_instances = self.plan.two_instances && route.reaches_ahead();
+        let home = if route == Route::SharedTable || between_instances { FIRST_HOME } else { home };
         let typed = matches!(route, Route::TypedTable | Route::RefInTable).then_some(ty);
         let element = typed.map_or(RefType::FUNCREF, |ty| reference_to(ty, true));
         let make = |writer: &mut Self| writer.program.table(home, element, route == Route::Table64);
         if route == Route::GrownTable {
             make(self)
         } else {
-            self.fixture(Fixture::Table(route, typed), home, make)
+            self.singleton(Singleton::Table(route, typed), home, make)
         }
     }
 
     /// Pushes an index, and gives the table that it is for.
-    fn table_index(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) -> u32 {
-        let table = self.route_table(frame.home, route, ty);
+    fn table_index(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> u32 {
+        let table = self.route_table(body.home, route, ty);
         let write_entry = |code: &mut InstructionSink| match target.function() {
             Some(function) => _ = code.ref_func(function),
             None => _ = code.ref_null(HeapType::FUNC),
         };
         let slot = match (route, target) {
             (Route::GrownTable, _) => {
-                let mut code = self.setup(frame.home);
+                let mut code = self.setup(body.home);
                 write_entry(&mut code);
                 code.i32_const(1).table_grow(table).drop();
                 0
             }
             (Route::WrittenTable, _) => {
                 let slot = self.program.slot(table, None);
-                write_entry(frame.code().i32_const(slot.cast_signed()));
-                frame.code().table_set(table);
+                write_entry(body.code().i32_const(slot.cast_signed()));
+                body.code().table_set(table);
                 slot
             }
-            (_, Target::Twins(original, twin)) => {
+            (_, Target::Alternates(original, alternate)) => {
                 let slot = self.program.slot(table, Some(original));
-                self.program.slot(table, Some(twin));
-                let switch = self.register(Register::Twin);
-                frame.code().global_get(switch).i32_const(slot.cast_signed()).i32_add();
+                self.program.slot(table, Some(alternate));
+                let switch = self.control(Control::Alternate);
+                body.code().global_get(switch).i32_const(slot.cast_signed()).i32_add();
                 if route == Route::Table64 {
-                    frame.code().i64_extend_i32_u();
+                    body.code().i64_extend_i32_u();
                 }
                 return table;
             }
-            (_, Target::Function(function)) if self.plan.siblings && self.choices.chance(60) => {
-                self.slot_of_elder_sibling(frame.home, table, route, function)
+            (_, Target::Function(function)) if self.plan.two_instances && self.choices.chance(60) => {
+                self.slot_of_first_instance(body.home, table, route, function)
             }
             _ => self.program.slot(table, target.function()),
         };
@@ -112,7 +112,7 @@ impl Writer<'_, '_> {
             Target::PastTable
                 if self.plan.features.has(Feature::ReferenceTypes) && self.choices.chance(40) =>
             {
-                frame.code().table_size(table);
+                body.code().table_size(table);
                 return table;
             }
             // In bounds once cut to 32 bits.
@@ -120,12 +120,12 @@ impl Writer<'_, '_> {
             Target::PastTable => self.choices.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
             _ => slot.into(),
         };
-        self.push_index(frame, index, wide);
+        self.push_index(body, index, wide);
         table
     }
 
-    /// A slot that the first instance fills and the second leaves alone. Segments fill theirs twice.
-    fn slot_of_elder_sibling(&mut self, home: Home, table: u32, route: Route, function: u32) -> u32 {
+    /// A slot that keeps the first instance's function. An element segment would put the second's there.
+    fn slot_of_first_instance(&mut self, home: Home, table: u32, route: Route, function: u32) -> u32 {
         let slot = self.program.slot(table, None);
         let push_slot = |code: &mut InstructionSink| match route {
             Route::Table64 => _ = code.i64_const(slot.into()),
@@ -138,51 +138,51 @@ impl Writer<'_, '_> {
         slot
     }
 
-    fn push_index(&mut self, frame: &mut Frame, index: i64, wide: bool) {
-        if let Some(zero) = frame.index_param.filter(|_| !wide) {
-            frame.code().local_get(zero);
+    fn push_index(&mut self, body: &mut BodyWriter, index: i64, wide: bool) {
+        if let Some(zero) = body.index_param.filter(|_| !wide) {
+            body.code().local_get(zero);
             if index != 0 {
-                frame.code().i32_const(index as i32).i32_add();
+                body.code().i32_const(index as i32).i32_add();
             }
             return;
         }
         match (self.choices.chance(50), wide) {
-            (false, false) => _ = frame.code().i32_const(index as i32),
-            (false, true) => _ = frame.code().i64_const(index),
+            (false, false) => _ = body.code().i32_const(index as i32),
+            (false, true) => _ = body.code().i64_const(index),
             (true, _) => {
                 // The upper half of a register that holds an `i32` need not be clean.
                 let bits = if wide { index } else { index ^ 0x55 << 32 };
                 let global =
-                    self.program.global(frame.home, ValType::I64, true, |code| _ = code.i64_const(bits));
-                frame.code().global_get(global);
+                    self.program.global(body.home, ValType::I64, true, |code| _ = code.i64_const(bits));
+                body.code().global_get(global);
                 if !wide {
-                    frame.code().i32_wrap_i64();
+                    body.code().i32_wrap_i64();
                 }
             }
         }
     }
 
-    fn function_reference(&mut self, frame: &mut Frame, route: Route, ty: u32, target: Target) {
-        let home = frame.home;
+    fn function_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) {
+        let home = body.home;
         let callee_home = target.function().map_or(home, |function| self.program.home(function).max(home));
         match route {
             Route::RefInTable | Route::RefByCast => {
-                let table = self.table_index(frame, route, ty, target);
-                frame.code().table_get(table);
+                let table = self.table_index(body, route, ty, target);
+                body.code().table_get(table);
                 if route == Route::RefByCast {
-                    frame.code().ref_cast_nullable(HeapType::Concrete(ty));
+                    body.code().ref_cast_nullable(HeapType::Concrete(ty));
                 }
             }
             Route::RefInGlobal if callee_home == home && self.choices.chance(50) => {
                 let reference = ValType::Ref(reference_to(ty, target == Target::Null));
                 let global = self.program.global(home, reference, false, |code| target.push(ty, code));
-                frame.code().global_get(global);
+                body.code().global_get(global);
             }
             Route::RefInGlobal => {
                 let global = self.null_global(home, ty);
                 target.push(ty, &mut self.setup(callee_home));
                 self.setup(callee_home).global_set(global);
-                frame.code().global_get(global);
+                body.code().global_get(global);
             }
             Route::RefInField => {
                 let fields = [ValType::Ref(reference_to(ty, true))];
@@ -190,9 +190,9 @@ impl Writer<'_, '_> {
                 let global = self.null_global(home, closure);
                 target.push(ty, &mut self.setup(callee_home));
                 self.setup(callee_home).struct_new(closure).global_set(global);
-                frame.code().global_get(global).struct_get(closure, 0);
+                body.code().global_get(global).struct_get(closure, 0);
             }
-            _ => target.push(ty, &mut frame.code()),
+            _ => target.push(ty, &mut body.code()),
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::exports::{DIGEST, FIRST, KEEP, REPEAT, SET_LAPS, SWITCH};
 use super::hop::Callee;
-use super::plan::{Call, ChainPlan, Detour, Ending, Pace};
+use super::plan::{Call, ChainPlan, Detour, Driver, Ending, RunLength};
 use super::writer::{Writer, home};
 use crate::case::{Case, Expect, Ref, Step, Value};
 use crate::generate::choices::Choices;
@@ -12,7 +12,7 @@ use crate::generate::link::{Instances, link};
 use crate::generate::{CallKind, Generated, Probe, Shape};
 
 /// Deeper than any engine's stack, yet an engine that eliminates the call comes back within a second.
-const BOTTOMLESS: usize = 50_000_000;
+const UNBOUNDED: usize = 50_000_000;
 
 /// More than this many runs of a hop count as hot.
 const HOT: usize = 1000;
@@ -31,8 +31,8 @@ impl ChainPlan {
         let path = writer.path();
         writer.exports(&path[0]);
         writer.finish_setup();
-        writer.program.doubled = self.siblings.then_some(home(self.caller.module));
-        let instances = link(&writer.program, &mut generated.case);
+        writer.program.instantiated_twice = self.two_instances.then_some(home(self.caller.module));
+        let instances = link(&mut writer.program, &mut generated.case);
         let mut script = Script { writer, path, instances, case: &mut generated.case };
         let longest = script.commands();
 
@@ -55,30 +55,27 @@ impl ChainPlan {
 
     /// The shapes that every hop of the chain has.
     fn shapes(&self) -> impl Iterator<Item = Shape> {
-        let driver = self.caller.driver.as_ref();
+        let driver = |holds: fn(&Driver) -> bool| self.caller.driver.as_ref().is_some_and(holds);
         let conditions = [
-            (
-                self.caller.embedder || driver.is_some_and(|driver| driver.call == Call::Tail),
-                Shape::UnderEmbedder,
-            ),
+            (self.caller.embedder || driver(|driver| driver.call == Call::Tail), Shape::UnderEmbedder),
             (self.caller.start, Shape::UnderStart),
             (
-                driver.is_some_and(|driver| driver.live_locals.len() + driver.live_operands.len() > 0),
+                driver(|driver| driver.live_locals.len() + driver.live_operands.len() > 0),
                 Shape::UnderLiveValues,
             ),
-            (driver.is_some_and(|driver| driver.handler.is_some()), Shape::UnderHandler),
+            (driver(|driver| driver.handler.is_some()), Shape::UnderHandler),
             (self.ending.traps(), Shape::EndsInTrap),
             (self.ending == Ending::Throw, Shape::EndsInException),
-            (self.pace == Pace::Bottomless, Shape::AtStackLimit),
+            (self.run_length == RunLength::Unbounded, Shape::AtStackLimit),
         ];
         conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape))
     }
 
-    /// The instructions that the pace runs again and again.
+    /// The instructions that the case runs again and again.
     fn repeated_kinds(&self) -> Vec<CallKind> {
-        let repeated = match (self.pace, &self.lap) {
-            (Pace::ManyLaps(_), Some(lap)) => lap.first..lap.last,
-            (Pace::ManyCalls(_), _) => 0..self.functions.len() - 1,
+        let repeated = match (self.run_length, &self.lap) {
+            (RunLength::ManyLaps(_), Some(lap)) => lap.first..lap.last,
+            (RunLength::ManyCalls(_), _) => 0..self.functions.len() - 1,
             _ => return Vec::new(),
         };
         let hops = self.functions[repeated].iter().map(|function| &function.hop);
@@ -130,32 +127,35 @@ impl Script<'_, '_> {
         let laps = self.writer.choices.count(&[(6, 1..=3), (2, 4..=12)]);
         self.invoke(Probe::RUN, vec![count(laps)]);
 
-        let longest = match plan.pace {
-            Pace::Brief => laps,
-            Pace::ManyLaps(steps) => {
+        let longest = match plan.run_length {
+            RunLength::Brief => laps,
+            RunLength::ManyLaps(steps) => {
                 let lap = plan.lap.as_ref().map_or(0..=0, |lap| lap.first..=lap.last);
                 let laps = 1 + steps / (self.cost(&self.path[lap]) - self.writer.leaving_cost);
                 self.run(laps);
                 laps
             }
-            Pace::ManyCalls(steps) => {
+            RunLength::ManyCalls(steps) => {
                 // With one lap, no function runs more than twice.
                 let calls = 1 + steps / (2 * self.cost(&self.path) + self.export_cost(Probe::RUN));
                 self.invoke(REPEAT, vec![count(calls)]);
                 calls
             }
-            Pace::Bottomless => {
-                self.run(BOTTOMLESS);
+            RunLength::Unbounded => {
+                self.run(UNBOUNDED);
                 self.case.commands.last_mut().expect("a call was just added").expect = Expect::Exhaustion;
                 return 0;
             }
         };
         // Once more: in optimized code, with other callees, or in what a trap left behind.
-        if self.invoke(SWITCH, Vec::new()) || plan.pace != Pace::Brief || plan.ending != Ending::Return {
+        if self.invoke(SWITCH, Vec::new())
+            || plan.run_length != RunLength::Brief
+            || plan.ending != Ending::Return
+        {
             self.run(3);
         }
-        if self.invoke(DIGEST, Vec::new()) && plan.siblings {
-            let instance = self.instances.elder(home(plan.caller.module));
+        if self.invoke(DIGEST, Vec::new()) && plan.two_instances {
+            let instance = self.instances.first_of_two(home(plan.caller.module));
             self.case.push(Step::Invoke { instance, export: DIGEST.into(), args: Vec::new() });
         }
         longest

@@ -42,25 +42,26 @@ fn plans_reach_every_variation() {
     assert!(functions().any(|function| function.params.len() > 200));
     assert!(functions().any(|function| function.results.len() > 200));
     assert!(functions().any(|function| function.fresh.len() > 1000));
-    assert!(functions().any(|function| function.twin.is_some()));
+    assert!(functions().any(|function| function.alternate.is_some()));
     assert!(functions().any(|function| function.subtyped));
     assert!(functions().any(|function| function.index_param.is_some()));
 
     let drivers = || plans.iter().filter_map(|plan| plan.caller.driver.as_ref());
     assert_covers([Handler::Tag, Handler::All], drivers().filter_map(|driver| driver.handler));
-    assert_covers(Ledger::iter(), plans.iter().map(|plan| plan.ledger));
+    assert_covers(ChecksumStore::iter(), plans.iter().map(|plan| plan.checksum_store));
     let last_callee =
         |plan: &ChainPlan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
     assert_covers(LastCallee::iter(), plans.iter().filter_map(last_callee));
     assert!(plans.iter().any(|plan| plan.lap.is_none() && plan.functions.len() == 1 && plan.caller.embedder));
-    assert!(plans.iter().any(|plan| plan.siblings));
-    assert!(plans.iter().any(|plan| matches!(plan.pace, Pace::ManyLaps(_))));
-    assert!(plans.iter().any(|plan| matches!(plan.pace, Pace::ManyCalls(_))));
+    assert!(plans.iter().any(|plan| plan.two_instances));
+    assert!(plans.iter().any(|plan| matches!(plan.run_length, RunLength::ManyLaps(_))));
+    assert!(plans.iter().any(|plan| matches!(plan.run_length, RunLength::ManyCalls(_))));
 }
 
 #[test]
 fn chains_end_in_every_kind_of_trap() {
-    let trapping = plans().into_iter().filter(|plan| plan.ending.traps() && plan.pace == Pace::Brief);
+    let trapping =
+        plans().into_iter().filter(|plan| plan.ending.traps() && plan.run_length == RunLength::Brief);
     let outcomes =
         trapping.flat_map(|plan| Reference::default().observe(&plan.case(&mut Choices::seeded(0, 0)).case));
     let kinds = outcomes

@@ -3,19 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use wasm_encoder::{
-    BlockType, CompositeInnerType, Encode, FuncType, InstructionSink, MemArg, MemArgTarget, MemoryType,
-    ValType,
+    BlockType, CompositeInnerType, Encode, InstructionSink, MemArg, MemArgTarget, MemoryType, ValType,
 };
 
-use super::plan::{Call, ChainPlan, Ledger, Route};
+use super::plan::{Call, ChainPlan, ChecksumStore, Route};
 use crate::case::Hierarchy;
+use crate::case::host::{self, Behavior};
 use crate::generate::choices::Choices;
 use crate::generate::program::{Home, Program, Subtyping};
 use crate::generate::ty::{self, Ty};
 use crate::generate::{CallKind, Shape};
-use crate::module::{self, ImportName};
+use crate::module;
 
-/// A plan's modules take the odd places, which leaves room for one that re-exports before each.
+/// The home of a plan's module. Only odd ones are used, so that a module of re-exports fits before each.
 pub(super) fn home(module: u32) -> Home {
     2 * module + 1
 }
@@ -26,7 +26,7 @@ pub(super) struct Writer<'a, 'bytes> {
     pub plan: &'a ChainPlan,
     pub choices: &'a mut Choices<'bytes>,
     pub program: Program,
-    pub fixtures: HashMap<(Fixture, Home), u32>,
+    pub singletons: HashMap<(Singleton, Home), u32>,
     /// The code of each module's start function.
     pub setup: BTreeMap<Home, Vec<u8>>,
     /// An upper bound on the steps that one call of each function takes, without its tail callee.
@@ -38,11 +38,11 @@ pub(super) struct Writer<'a, 'bytes> {
 
 /// Something that a module has at most one of, and gets when its code first needs it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Fixture {
+pub(super) enum Singleton {
     Sum,
     Memory,
     Tag,
-    Register(Register),
+    Control(Control),
     /// The table of a route; for a typed one, that of the function type.
     Table(Route, Option<u32>),
     Thunk(u8),
@@ -56,20 +56,22 @@ pub(super) enum Fixture {
 
 /// The `i32` globals that steer a chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Register {
+pub(super) enum Control {
     LapsLeft,
     CallsLeft,
     /// Always 1, which no compiler can know.
     One,
-    /// 1 while twins stand in for their originals.
-    Twin,
+    /// 1 while alternates stand in for their originals.
+    Alternate,
+    /// 1 if the next run is to end by recursing until the stack runs out, and if this run is.
     SinkNext,
     Sinking,
+    /// How many frames deep that recursion has come.
     Depth,
 }
 
 /// A function that is being written.
-pub(super) struct Frame {
+pub(super) struct BodyWriter {
     /// Its number, if it is one of the chain.
     pub function: Option<u32>,
     pub home: Home,
@@ -90,9 +92,9 @@ pub(super) struct Frame {
     pub shapes: BTreeSet<Shape>,
 }
 
-impl Frame {
-    pub fn new(home: Home, params: &[Ty], results: &[Ty]) -> Frame {
-        Frame {
+impl BodyWriter {
+    pub fn new(home: Home, params: &[Ty], results: &[Ty]) -> BodyWriter {
+        BodyWriter {
             function: None,
             home,
             params: params.to_vec(),
@@ -146,7 +148,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
             plan,
             choices,
             program: Program::new(),
-            fixtures: HashMap::new(),
+            singletons: HashMap::new(),
             setup: BTreeMap::new(),
             costs: HashMap::new(),
             leaving_cost: 0,
@@ -154,18 +156,22 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         }
     }
 
-    pub fn fixture(&mut self, fixture: Fixture, home: Home, make: impl FnOnce(&mut Self) -> u32) -> u32 {
-        if let Some(item) = self.fixtures.get(&(fixture, home)) {
+    pub fn singleton(
+        &mut self,
+        singleton: Singleton,
+        home: Home,
+        make: impl FnOnce(&mut Self) -> u32,
+    ) -> u32 {
+        if let Some(item) = self.singletons.get(&(singleton, home)) {
             return *item;
         }
         let item = make(self);
-        self.fixtures.insert((fixture, home), item);
+        self.singletons.insert((singleton, home), item);
         item
     }
 
     pub fn signature(&mut self, params: &[Ty], results: &[Ty], subtyping: Subtyping) -> u32 {
-        let signature = FuncType::new(ty::encoded(params), ty::encoded(results));
-        self.program.ty(CompositeInnerType::Func(signature), subtyping)
+        self.program.ty(CompositeInnerType::Func(ty::signature(params, results)), subtyping)
     }
 
     pub fn block_type(&mut self, params: &[Ty], results: &[Ty]) -> BlockType {
@@ -176,9 +182,9 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         }
     }
 
-    pub fn define(&mut self, function: u32, frame: Frame) {
-        self.costs.insert(function, frame.cost());
-        self.program.define(function, frame.locals, &frame.code);
+    pub fn define(&mut self, function: u32, body: BodyWriter) {
+        self.costs.insert(function, body.cost());
+        self.program.define(function, body.locals, &body.code);
     }
 
     /// Adds a function, whose code `write` gives.
@@ -187,26 +193,27 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         home: Home,
         params: &[Ty],
         results: &[Ty],
-        write: impl FnOnce(&mut Self, &mut Frame),
+        write: impl FnOnce(&mut Self, &mut BodyWriter),
     ) -> u32 {
-        let mut frame = Frame::new(home, params, results);
-        write(self, &mut frame);
+        let mut body = BodyWriter::new(home, params, results);
+        write(self, &mut body);
         let ty = self.signature(params, results, Subtyping::Final);
         let function = self.program.declare(home, ty);
-        self.define(function, frame);
+        self.define(function, body);
         function
     }
 
-    pub fn host_function(&mut self, module: &str, name: &str, params: &[Ty], results: &[Ty]) -> u32 {
+    pub fn host_function(&mut self, behavior: Behavior, params: &[Ty], results: &[Ty]) -> u32 {
+        let name = host::Function::with_signature(behavior, &ty::signature(params, results)).import_name();
         let ty = self.signature(params, results, Subtyping::Final);
-        self.program.host_function(ImportName::new(module, name), ty)
+        self.program.host_function(name.expect("a plan names only functions that the host has"), ty)
     }
 
     /// A plain call of a function that is not part of the chain.
-    pub fn call_aside(&mut self, frame: &mut Frame, function: u32) {
-        frame.code().call(function);
-        frame.extra_cost += self.costs.get(&function).unwrap_or(&0);
-        frame.shapes.insert(Shape::AfterPlainCall);
+    pub fn call_helper(&mut self, body: &mut BodyWriter, function: u32) {
+        body.code().call(function);
+        body.extra_cost += self.costs.get(&function).unwrap_or(&0);
+        body.shapes.insert(Shape::AfterPlainCall);
     }
 
     pub fn setup(&mut self, home: Home) -> InstructionSink<'_> {
@@ -215,38 +222,38 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
 
     pub fn finish_setup(&mut self) {
         for (home, code) in std::mem::take(&mut self.setup) {
-            let start = self.function(home, &[], &[], |_, frame| frame.code = code);
+            let start = self.function(home, &[], &[], |_, body| body.code = code);
             self.program.starts.push(start);
         }
     }
 
-    pub fn register(&mut self, register: Register) -> u32 {
-        let init = match register {
-            Register::One => 1,
-            Register::LapsLeft => 2,
+    pub fn control(&mut self, control: Control) -> u32 {
+        let init = match control {
+            Control::One => 1,
+            Control::LapsLeft => 2,
             _ => 0,
         };
-        self.fixture(Fixture::Register(register), FIRST_HOME, |writer| {
+        self.singleton(Singleton::Control(control), FIRST_HOME, |writer| {
             writer.program.global(FIRST_HOME, ValType::I32, true, |code| _ = code.i32_const(init))
         })
     }
 
     /// The one tag, whose exceptions carry an `i64`.
     pub fn tag(&mut self) -> u32 {
-        self.fixture(Fixture::Tag, FIRST_HOME, |writer| {
+        self.singleton(Singleton::Tag, FIRST_HOME, |writer| {
             let ty = writer.signature(&[Ty::I64], &[], Subtyping::Final);
             writer.program.tag(FIRST_HOME, ty)
         })
     }
 
     pub fn memory(&mut self, home: Home) -> u32 {
-        let ledger = self.plan.ledger;
-        let home = if ledger == Ledger::SharedMemory { FIRST_HOME } else { home };
-        self.fixture(Fixture::Memory, home, |writer| {
+        let store = self.plan.checksum_store;
+        let home = if store == ChecksumStore::SharedMemory { FIRST_HOME } else { home };
+        self.singleton(Singleton::Memory, home, |writer| {
             let maximum = writer.choices.pick(&[None, Some(4)]);
-            let memory64 = ledger == Ledger::Memory64;
+            let memory64 = store == ChecksumStore::Memory64;
             let ty = MemoryType { minimum: 1, maximum, memory64, shared: false, page_size_log2: None };
-            if ledger == Ledger::SecondMemory {
+            if store == ChecksumStore::SecondMemory {
                 writer.program.memory(home, ty);
             }
             writer.program.memory(home, ty)
@@ -254,62 +261,60 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     }
 
     /// Pushes an address in the module's memory, and gives the immediate of an `i64` access to it.
-    pub fn address(&mut self, frame: &mut Frame, address: i32) -> MemArg {
-        match self.plan.ledger {
-            Ledger::Memory64 => frame.code().i64_const(address.into()),
-            _ => frame.code().i32_const(address),
+    pub fn address(&mut self, body: &mut BodyWriter, address: i32) -> MemArg {
+        match self.plan.checksum_store {
+            ChecksumStore::Memory64 => body.code().i64_const(address.into()),
+            _ => body.code().i32_const(address),
         };
-        let target = MemArgTarget::Memory(self.memory(frame.home));
-        MemArg { offset: 8 * u64::from(frame.home), align: 3, target, ordering: None }
+        let target = MemArgTarget::Memory(self.memory(body.home));
+        MemArg { offset: 8 * u64::from(body.home), align: 3, target, ordering: None }
     }
 
     pub fn sum_global(&mut self, home: Home) -> u32 {
-        self.fixture(Fixture::Sum, home, |writer| {
+        self.singleton(Singleton::Sum, home, |writer| {
             writer.program.global(home, ValType::I64, true, |code| _ = code.i64_const(home.into()))
         })
     }
 
     /// Pushes the checksum: an `i64` that depends on everything so far.
-    pub fn push_sum(&mut self, frame: &mut Frame) {
-        if let Some(sum) = frame.sum {
-            frame.code().local_get(sum);
-        } else if self.plan.ledger == Ledger::Global {
-            let global = self.sum_global(frame.home);
-            frame.code().global_get(global);
+    pub fn push_sum(&mut self, body: &mut BodyWriter) {
+        if let Some(sum) = body.sum {
+            body.code().local_get(sum);
+        } else if self.plan.checksum_store == ChecksumStore::Global {
+            let global = self.sum_global(body.home);
+            body.code().global_get(global);
         } else {
-            let access = self.address(frame, 0);
-            frame.code().i64_load(access);
+            let access = self.address(body, 0);
+            body.code().i64_load(access);
         }
     }
 
     /// Moves the module's checksum into a local, where [`Writer::mix`] adds to it.
-    pub fn open_sum(&mut self, frame: &mut Frame) {
-        let sum = frame.local(Ty::I64);
-        self.push_sum(frame);
-        frame.code().local_set(sum);
-        frame.sum = Some(sum);
+    pub fn open_sum(&mut self, body: &mut BodyWriter) {
+        let sum = body.local(Ty::I64);
+        self.push_sum(body);
+        body.code().local_set(sum);
+        body.sum = Some(sum);
     }
 
     /// Pops an `i64` into the open checksum. The rotation keeps two flipped sign bits from cancelling.
-    pub fn mix(&mut self, frame: &mut Frame) {
-        match frame.sum {
-            Some(sum) => frame.code().local_get(sum).i64_add().i64_const(7).i64_rotl().local_set(sum),
-            None => frame.code().drop(),
+    pub fn mix(&mut self, body: &mut BodyWriter) {
+        match body.sum {
+            Some(sum) => body.code().local_get(sum).i64_add().i64_const(7).i64_rotl().local_set(sum),
+            None => body.code().drop(),
         };
     }
 
     /// Stores the open checksum, scrambled in a way that tells this place from all others.
-    pub fn store_sum(&mut self, frame: &mut Frame) {
-        let Some(sum) = frame.sum else { return };
+    pub fn store_sum(&mut self, body: &mut BodyWriter) {
+        let Some(sum) = body.sum else { return };
         let factor = i64::from(self.choices.bits() as u32 >> 1 | 1);
-        let access = (self.plan.ledger != Ledger::Global).then(|| self.address(frame, 0));
-        frame.code().local_get(sum).i64_const(1).i64_add().i64_const(factor).i64_mul();
+        let access = (self.plan.checksum_store != ChecksumStore::Global).then(|| self.address(body, 0));
+        body.code().local_get(sum).i64_const(1).i64_add().i64_const(factor).i64_mul();
+        let home = body.home;
         match access {
-            Some(access) => _ = frame.code().i64_store(access),
-            None => {
-                let global = self.sum_global(frame.home);
-                frame.code().global_set(global);
-            }
-        }
+            Some(access) => body.code().i64_store(access),
+            None => body.code().global_set(self.sum_global(home)),
+        };
     }
 }

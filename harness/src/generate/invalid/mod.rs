@@ -27,7 +27,7 @@ enum Edit {
 }
 
 /// The parts of a module with one tail call, which are valid until edited.
-struct Draft {
+struct CallText {
     kind: CallKind,
     params: Vec<Sample>,
     callee_results: Vec<Sample>,
@@ -97,13 +97,13 @@ impl Editor<'_, '_> {
     }
 
     fn module(&mut self) -> String {
-        let mut draft = self.draft();
+        let mut text = self.text();
         let edits: Vec<Edit> = Edit::iter().chain([Edit::CalleeResults, Edit::CallerResults]).collect();
         let edit = self.choices.pick(&edits);
-        self.edit(&mut draft, edit);
-        self.surround(&mut draft);
+        self.edit(&mut text, edit);
+        self.surround(&mut text);
 
-        let Draft { declarations, before, selector, call, after, .. } = &draft;
+        let CallText { declarations, before, selector, call, after, .. } = &text;
         let gc_types = "(type $base (sub (struct))) (type $derived (sub $base (struct)))";
         format!(
             r#"(module
@@ -115,23 +115,23 @@ impl Editor<'_, '_> {
               (func $caller (result {caller_results}) {before} {arguments} {selector} {call} {after})
               (func (export "main") (result i32) (i32.const 40) (call $caller) {drops} (i32.const 2) i32.add))"#,
             gc_types = if self.has(Feature::Gc) { gc_types } else { "" },
-            params = types(&draft.params),
-            callee_results = types(&draft.callee_results),
-            answers = values(&draft.callee_results),
-            caller_results = types(&draft.caller_results),
-            arguments = values(&draft.arguments),
-            drops = "drop ".repeat(draft.caller_results.len()),
+            params = types(&text.params),
+            callee_results = types(&text.callee_results),
+            answers = values(&text.callee_results),
+            caller_results = types(&text.caller_results),
+            arguments = values(&text.arguments),
+            drops = "drop ".repeat(text.caller_results.len()),
         )
     }
 
-    fn draft(&mut self) -> Draft {
+    fn text(&mut self) -> CallText {
         let (kind, declarations, selector, call) = self.option(&[
             (Feature::TailCall, (CallKind::Direct, "", "", "return_call $callee")),
             (Feature::TailCall, (CallKind::Indirect, TABLE, "(i32.const 0)", INDIRECT)),
             (Feature::FunctionReferences, (CallKind::Reference, "", "(ref.func $callee)", BY_REFERENCE)),
         ]);
         let (params, results) = (self.list(usize::MAX), self.list(self.most_results()));
-        Draft {
+        CallText {
             kind,
             arguments: params.clone(),
             params,
@@ -145,26 +145,26 @@ impl Editor<'_, '_> {
         }
     }
 
-    fn edit(&mut self, draft: &mut Draft, edit: Edit) {
+    fn edit(&mut self, text: &mut CallText, edit: Edit) {
         match edit {
-            Edit::CalleeResults => self.edit_list(&mut draft.callee_results, self.most_results()),
-            Edit::CallerResults => self.edit_list(&mut draft.caller_results, self.most_results()),
-            Edit::Params => self.edit_list(&mut draft.params, usize::MAX),
-            Edit::Arguments => self.edit_list(&mut draft.arguments, usize::MAX),
+            Edit::CalleeResults => self.edit_list(&mut text.callee_results, self.most_results()),
+            Edit::CallerResults => self.edit_list(&mut text.caller_results, self.most_results()),
+            Edit::Params => self.edit_list(&mut text.params, usize::MAX),
+            Edit::Arguments => self.edit_list(&mut text.arguments, usize::MAX),
             Edit::ArgumentsOutside => {
-                draft.before = format!("{} block", values(&std::mem::take(&mut draft.arguments)));
-                draft.after = "end unreachable".into();
+                text.before = format!("{} block", values(&std::mem::take(&mut text.arguments)));
+                text.after = "end unreachable".into();
             }
-            Edit::Callee => self.edit_callee(draft),
+            Edit::Callee => self.edit_callee(text),
             Edit::DeadCode if self.choices.chance(50) => {
-                let mut results = draft.caller_results.clone();
+                let mut results = text.caller_results.clone();
                 self.edit_list(&mut results, usize::MAX);
-                draft.after = values(&results);
+                text.after = values(&results);
             }
-            Edit::DeadCode => draft.after = self.choices.pick(&DEAD_CODE).into(),
+            Edit::DeadCode => text.after = self.choices.pick(&DEAD_CODE).into(),
             Edit::PlainCall => {
-                draft.before = values(&self.list(1));
-                draft.call = draft.call.replace("return_", "");
+                text.before = values(&self.list(1));
+                text.call = text.call.replace("return_", "");
             }
         }
     }
@@ -189,18 +189,18 @@ impl Editor<'_, '_> {
         }
     }
 
-    fn edit_callee(&mut self, draft: &mut Draft) {
-        let (declarations, selector, call) = match draft.kind {
+    fn edit_callee(&mut self, text: &mut CallText) {
+        let (declarations, selector, call) = match text.kind {
             CallKind::Direct => self.option(&DIRECT_EDITS),
             CallKind::Indirect => self.option(&INDIRECT_EDITS),
             CallKind::Reference => self.option(&REFERENCE_EDITS),
         };
-        (draft.declarations, draft.selector, draft.call) = (declarations.into(), selector, call.into());
+        (text.declarations, text.selector, text.call) = (declarations.into(), selector, call.into());
     }
 
     /// Puts the call where a validator may take the wrong label for the function's, or skip a check.
-    fn surround(&mut self, draft: &mut Draft) {
-        let labels = types(self.choices.pick(&[&draft.callee_results[..], &draft.caller_results, &[]]));
+    fn surround(&mut self, text: &mut CallText) {
+        let labels = types(self.choices.pick(&[&text.callee_results[..], &text.caller_results, &[]]));
         let (open, close) = match self.choices.below(12) {
             0 => (format!("block (result {labels})"), "end return"),
             1 => (format!("block (result {labels})"), "end unreachable"),
@@ -209,14 +209,14 @@ impl Editor<'_, '_> {
             4 if self.has(Feature::Exceptions) => (format!("try_table (result {labels})"), "end unreachable"),
             5 => ("unreachable".into(), ""),
             6 => {
-                let taken = self.choices.between(0..=draft.arguments.len());
-                draft.arguments.drain(..taken);
+                let taken = self.choices.between(0..=text.arguments.len());
+                text.arguments.drain(..taken);
                 ("unreachable".into(), "")
             }
             7 => (values(&self.list(3)), ""),
             _ => return,
         };
-        draft.before = format!("{open} {}", draft.before);
-        draft.after = format!("{} {close}", draft.after);
+        text.before = format!("{open} {}", text.before);
+        text.after = format!("{} {close}", text.after);
     }
 }

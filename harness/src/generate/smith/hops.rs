@@ -10,15 +10,16 @@ use crate::module::{Callee, Instruction, Module, Space, assemble};
 
 /// The globals that bound a run.
 #[derive(Clone, Copy)]
-pub(super) struct Meters {
+pub(super) struct Counters {
     /// wasm-smith's own, which each call and each turn of a loop lowers.
     fuel: u32,
     /// How many more added tail calls may be taken.
     hops: u32,
 }
 
-pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features, fuel: u32) -> Meters {
-    let meters = Meters { fuel, hops: module.add_global(ValType::I32, true, vec![Instruction::I32Const(0)]) };
+pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features, fuel: u32) -> Counters {
+    let counters =
+        Counters { fuel, hops: module.add_global(ValType::I32, true, vec![Instruction::I32Const(0)]) };
     let sum = module.add_global(ValType::I64, true, vec![Instruction::I64Const(1)]);
 
     let mut kinds = vec![CallKind::Direct];
@@ -35,16 +36,16 @@ pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features
         let body = module.body_mut(function).expect(DEFINED);
         let (locals, code) = (&body.locals.clone(), std::mem::take(&mut body.code));
         let caller = signature(module, module.functions[function as usize].ty);
-        let code = Rewriter { module, choices, meters, sum, table, kinds, caller, locals }.rewrite(code);
+        let code = Rewriter { module, choices, counters, sum, table, kinds, caller, locals }.rewrite(code);
         module.body_mut(function).expect(DEFINED).code = code;
     }
-    meters
+    counters
 }
 
 /// A function that fills the fuel up, and allows as many added tail calls as its argument says.
-pub(super) fn refill(module: &mut Module, meters: Meters, fuel: u32) -> u32 {
+pub(super) fn refill(module: &mut Module, counters: Counters, fuel: u32) -> u32 {
     add_function(module, FuncType::new([ValType::I32], []), &[], |_, code| {
-        code.i32_const(fuel.cast_signed()).global_set(meters.fuel).local_get(0).global_set(meters.hops);
+        code.i32_const(fuel.cast_signed()).global_set(counters.fuel).local_get(0).global_set(counters.hops);
     })
 }
 
@@ -60,7 +61,7 @@ fn fits(ty: ValType, wider: ValType) -> bool {
 struct Rewriter<'a, 'bytes> {
     module: &'a Module,
     choices: &'a mut Choices<'bytes>,
-    meters: Meters,
+    counters: Counters,
     /// The global that every function adds its parameters to.
     sum: u32,
     /// The table of all functions.
@@ -115,7 +116,7 @@ impl Rewriter<'_, '_> {
     fn return_without_fuel(&mut self, code: &mut InstructionSink) {
         let results = self.caller.results();
         if self.can_supply(results) {
-            code.global_get(self.meters.fuel).i32_eqz().if_(BlockType::Empty);
+            code.global_get(self.counters.fuel).i32_eqz().if_(BlockType::Empty);
             self.supply(results, code);
             code.return_().end();
         }
@@ -132,7 +133,7 @@ impl Rewriter<'_, '_> {
             Vec::from_iter((0..).zip(self.module.functions.iter().map(|callee| callee.ty)).filter(callable));
         let (function, ty) = self.choices.pick(&callees);
 
-        let hops = self.meters.hops;
+        let hops = self.counters.hops;
         code.global_get(hops).if_(BlockType::Empty);
         code.global_get(hops).i32_const(1).i32_sub().global_set(hops);
         self.supply(signature(self.module, ty).params(), code);

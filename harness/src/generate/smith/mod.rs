@@ -42,9 +42,9 @@ pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Gene
     let config = config::varied(choices, features);
     let (mut module, spelling, fuel) = smith(choices, config);
     let shared = choices.chance(30).then(|| sharing::draw(&module, choices));
-    let meters = hops::add(&mut module, choices, features, fuel);
+    let counters = hops::add(&mut module, choices, features, fuel);
     let entries = exports::entries(&mut module, choices);
-    let refill = hops::refill(&mut module, meters, FUEL);
+    let refill = hops::refill(&mut module, counters, FUEL);
     let digest = exports::digest(&mut module, features);
 
     let mut generated = Generated { description: "wasm-smith module".into(), ..Generated::default() };

@@ -15,7 +15,7 @@ pub(super) fn draw(module: &Module, choices: &mut Choices) -> Vec<(Space, u32)> 
     let first_members = |space| {
         let all = module.len(space) as usize;
         let count = if space == Space::Function { all.min(1)..=all.div_ceil(2) } else { 0..=all };
-        module.members(space).take(choices.between(count))
+        module.members(&[space]).take(choices.between(count))
     };
     [Space::Function, Space::Table, Space::Memory, Space::Tag, Space::Global]
         .into_iter()
@@ -26,7 +26,7 @@ pub(super) fn draw(module: &Module, choices: &mut Choices) -> Vec<(Space, u32)> 
 /// The module with every function exported, and the `shared` members too.
 pub(super) fn provider(mut module: Module, spelling: &Spelling, shared: &[(Space, u32)]) -> Vec<u8> {
     let others = shared.iter().copied().filter(|(space, _)| *space != Space::Function);
-    for (space, index) in module.members(Space::Function).chain(others) {
+    for (space, index) in module.members(&[Space::Function]).chain(others) {
         module.add_export(export_name(space, index), space, index);
     }
     module.encode_as(spelling)
