@@ -211,16 +211,22 @@ struct Decoder;
 macro_rules! decode {
     ($(@$proposal:ident $op:ident $({ $($field:ident: $ty:ty),* })? => $visit:ident $arity:tt)*) => {$(
         fn $visit(&mut self $($(, $field: $ty)*)?) -> Option<Instruction> {
-            instruction!($op $($($field)*)?)
+            instruction!($op $($($field $field)*)?)
         }
     )*};
 }
 
+/// Each field comes twice: as a name to match, and as the variable.
 macro_rules! instruction {
-    (BrTable $table:ident) => {
+    (BrTable targets $table:ident) => {
         Some(Instruction::BrTable($table.targets().collect::<Result<_, _>>().ok()?, $table.default()))
     };
-    ($op:ident $($field:ident)*) => { Convert.instruction(Operator::$op { $($field),* }).ok() };
+    // The commonest instructions need no conversion.
+    ($op:ident) => { Some(Instruction::$op) };
+    ($op:ident local_index $index:ident) => { Some(Instruction::$op($index)) };
+    ($op:ident global_index $index:ident) => { Some(Instruction::$op($index)) };
+    (I32Const value $value:ident) => { Some(Instruction::I32Const($value)) };
+    ($op:ident $($name:ident $field:ident)*) => { Convert.instruction(Operator::$op { $($field),* }).ok() };
 }
 
 impl<'a> VisitOperator<'a> for Decoder {

@@ -9,11 +9,12 @@ use wasm_encoder::{
 use super::{Constant, Entity, Instruction, Items, Mode, Module, Space, Spelling, tag_type};
 
 impl Module {
-    pub fn encode(self) -> Vec<u8> {
+    pub fn encode(mut self) -> Vec<u8> {
         self.encode_as(&Spelling::default())
     }
 
-    pub fn encode_as(mut self, spelling: &Spelling) -> Vec<u8> {
+    /// Afterwards the imports stand first in their spaces.
+    pub fn encode_as(&mut self, spelling: &Spelling) -> Vec<u8> {
         self.move_imports_first();
         let (mut functions, mut code) = (FunctionSection::new(), CodeSection::new());
         for (ty, body) in definitions(&self.functions) {

@@ -78,6 +78,7 @@ impl Rewriter<'_, '_> {
             self.fold_params(code);
             self.return_without_fuel(code);
         });
+        code.reserve(original.len() + 64);
         let last = original.len() - 1;
         let sites = [self.choices.between(0..=last / 3), self.choices.between(0..=last), last];
         for (position, instruction) in original.into_iter().enumerate() {

@@ -28,7 +28,9 @@ pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
     let digest = exports::digest(&mut module, features);
 
     let mut generated = Generated { description: "stock wasm-smith module".into(), ..Generated::default() };
-    generated.case.push(Step::Module { instance: MAIN, wasm: sharing::provider(module, &spelling, &[]) });
+    generated
+        .case
+        .push(Step::Module { instance: MAIN, wasm: sharing::provider(&mut module, &spelling, &[]) });
     for Entry { function, args } in entries {
         generated.case.push(invoke(MAIN, function, args));
     }
@@ -50,7 +52,7 @@ pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Gene
     let mut generated = Generated { description: "wasm-smith module".into(), ..Generated::default() };
     let case = &mut generated.case;
     if let Some(shared) = &shared {
-        let wasm = sharing::provider(module.clone(), &spelling, shared);
+        let wasm = sharing::provider(&mut module, &spelling, shared);
         case.push(Step::Module { instance: PROVIDER, wasm });
         case.push(Step::Register { name: sharing::PROVIDER.into(), instance: PROVIDER });
     }
@@ -75,9 +77,7 @@ fn smith(choices: &mut Choices, config: Config) -> (Module, Spelling, u32) {
         let fuel = module.ensure_termination(FUEL).expect("every function body was generated");
         let wasm = module.to_bytes();
         let spelling = Spelling { empty_sections: true, ..Spelling::of(&wasm) };
-        let module = Module::decode(&wasm).expect("wasm-smith's modules decode");
-        // Whatever its configuration, wasm-smith exports some globals, under names of any characters.
-        Some((Module { exports: Vec::new(), ..module }, spelling, fuel))
+        Some((Module::decode(&wasm).expect("wasm-smith's modules decode"), spelling, fuel))
     };
     // wasm-smith gives up on a few inputs, and makes no function if it drew no function type.
     let mut attempts = (0..bytes.len().min(8)).filter_map(|skipped| attempt(&bytes[skipped..]));

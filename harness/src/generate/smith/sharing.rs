@@ -24,8 +24,10 @@ pub(super) fn draw(module: &Module, choices: &mut Choices) -> Vec<(Space, u32)> 
 }
 
 /// The module with every function exported, and the `shared` members too.
-pub(super) fn provider(mut module: Module, spelling: &Spelling, shared: &[(Space, u32)]) -> Vec<u8> {
+pub(super) fn provider(module: &mut Module, spelling: &Spelling, shared: &[(Space, u32)]) -> Vec<u8> {
     let others = shared.iter().copied().filter(|(space, _)| *space != Space::Function);
+    // wasm-smith exports some globals whatever its configuration, under names of any characters.
+    module.exports.clear();
     for (space, index) in module.members(&[Space::Function]).chain(others) {
         module.add_export(export_name(space, index), space, index);
     }
@@ -39,5 +41,5 @@ pub(super) fn importer(mut module: Module, mut spelling: Spelling, shared: &[(Sp
         module.replace_with_import(space, index, ImportName::new(PROVIDER, export_name(space, index)));
         spelling.imports.push(space);
     }
-    provider(module, &spelling, &[])
+    provider(&mut module, &spelling, &[])
 }
