@@ -19,7 +19,8 @@ use crate::wrappers::EntryWrappers;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Wrapping {
     None,
-    /// Takes over the function's label, whose type changes in a step function with non-nullable results.
+    /// A step function's results are nullable. Where the function's were not, this block has the old
+    /// results, so that branches to the function's label keep their type.
     Block,
     /// A loop for self tail calls, around that block.
     LoopAndBlock,
@@ -141,7 +142,8 @@ impl Rewriter<'_, '_> {
     }
 }
 
-/// The locals that a new call would find at their default, but another turn of a loop would not.
+/// The locals that the function writes. A call starts with them at zero, so the loop that replaces a self
+/// tail call must reset them.
 fn locals_to_reset(body: &FunctionBody, params: u32) -> Result<Vec<(u32, ValType)>, LowerError> {
     let mut written = BTreeSet::new();
     for operator in body.get_operators_reader()? {

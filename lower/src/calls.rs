@@ -8,8 +8,8 @@
 //! An ordinary caller would take that early return for the result. So every other call that may reach a
 //! wrapper clears the flag first.
 //!
-//! The flag's value is the trampoline's [`ResultClass`]. A callee with narrower results thus sees that the flag is
-//! not meant for it, and starts a trampoline of its own.
+//! The flag's value is the trampoline's [`ResultClass`]. A callee with narrower results thus sees that the
+//! flag is not meant for it, and starts a trampoline of its own.
 
 use wasm_encoder::{BlockType, Function, HeapType, ValType};
 
@@ -62,7 +62,7 @@ impl<'a> Calls<'a> {
         self.call(code, callee);
     }
 
-    /// Sets the flag and calls `callee` with the operands in `slots`. It may return with a tail call to be made.
+    /// Sets the flag, and calls `callee` with the operands in `slots`.
     pub fn with_flag(&self, code: &mut Function, callee: Callee, class: ResultClass, slots: &[Slot]) {
         let exposed = callee.holder().is_none_or(|from| self.plan.aliases.is_shared(from));
         code.instructions().i32_const(class.0.cast_signed());

@@ -25,7 +25,8 @@ pub(crate) fn return_defaults(code: &mut Function, results: &[ValType]) {
     code.instructions().return_();
 }
 
-/// Pushes the function's parameters, and forgets the references among them where their type allows.
+/// Pushes the function's parameters, and sets the nullable ones to null. The frame stays for the whole
+/// chain, and must not keep objects alive.
 pub(crate) fn pass_params(code: &mut Function, params: &[ValType]) {
     for (local, &ty) in (0..).zip(params) {
         code.instructions().local_get(local);
@@ -41,7 +42,8 @@ pub(crate) fn scratch_locals(results: &[ValType]) -> Vec<ValType> {
     from_first_non_null.copied().map(crate::types::nullable).collect()
 }
 
-/// Turns the nullable forms of `results` on the stack into `results`, by the locals from `scratch` on.
+/// Casts the values on the stack from the nullable forms of `results` to `results`. To reach the lower ones,
+/// it passes them through the locals from `scratch` on.
 pub(crate) fn narrow_results(code: &mut Function, results: &[ValType], scratch: u32) {
     let moved = &results[results.iter().take_while(|ty| ty.is_defaultable()).count()..];
     for local in (scratch..scratch + moved.len() as u32).rev() {

@@ -92,7 +92,7 @@ fn name_for(index: u32, role: Role, names: &Names) -> String {
     };
     match role {
         Role::Step(function) => derived(function, "step"),
-        // Released modules carry this suffix, so it stays.
+        // The suffix shows in users' backtraces and profiles, so it does not change.
         Role::EntryWrapper(function) => derived(function, "door"),
         Role::Trampoline => format!("trampoline.{index}"),
         Role::Resume => format!("resume.{index}"),

@@ -10,8 +10,8 @@ use crate::input::{Callee, Holder, Input, Site};
 use crate::linkage::Linkage;
 use crate::types::{ErasedType, ResultClass};
 
-/// The greatest [weight](Dispatch::weight) of the thunks in one function. It keeps that function far below the
-/// size that engines accept, and a `br_table` below the 65,520 labels that V8 does.
+/// The greatest [weight](Dispatch::weight) of the thunks in one function. It keeps that function far
+/// below the size that engines accept, and a `br_table` below the 65,520 labels that V8 does.
 pub(crate) const MAX_WEIGHT: usize = 1 << 15;
 /// Table slots to examine, and weight to write, per byte of input. Without a limit, calls of many types
 /// through one large table would take quadratic time and space.
@@ -200,7 +200,7 @@ impl Planner {
         }
     }
 
-    /// The dispatch for a call of type `ty` through `table`, if the slots whose function makes a tail call itself
+    /// How to make a call of type `ty` through `table`, if the slots whose function makes tail calls
     /// are known, and few enough for a switch.
     fn switch(&mut self, plan: &LoweringPlan, table: u32, ty: u32) -> Option<Dispatch> {
         let (slots, types) = (self.tables[table as usize].as_ref()?, &plan.input.types);

@@ -25,7 +25,7 @@ pub(crate) struct Thunks<'a> {
     steps: HashMap<u32, u32>,
     /// For each thunk, the places of its operands.
     slots: Vec<Vec<Slot>>,
-    /// For each thunk, its number. The low `PAGE_BITS` are its place in its page, and the rest count pages from 1.
+    /// For each thunk, its number. The low `PAGE_BITS` are its place in a page; the rest count pages from 1.
     numbers: Vec<i32>,
 }
 

@@ -17,7 +17,7 @@ use crate::types::{ResultClass, all_nullable};
 struct Trampoline {
     /// Takes a thunk's number, and returns the chain's results in their nullable forms.
     run: u32,
-    /// In a module lowered with others: runs the thunk in [`Shared::parked`], for another instance's trampoline.
+    /// In a module lowered with others: runs [`Shared::parked`] for another instance's trampoline.
     resume: Option<u32>,
 }
 
@@ -71,7 +71,7 @@ impl<'a> Trampolines<'a> {
         Trampolines { calls, thunks, shared, by_class }
     }
 
-    /// After a trampoline step in a function of `class`, lets a trampoline of any instance carry on with the chain.
+    /// After a trampoline step in a function of `class`, lets the trampoline of any instance go on.
     pub fn hand_over(&self, code: &mut Function, class: ResultClass) {
         if let (Some(shared), Some(resume)) = (self.shared, self.by_class[&class].resume) {
             let sink = &mut code.instructions();

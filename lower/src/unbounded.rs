@@ -31,7 +31,8 @@ pub enum Reason {
     /// The callee is taken from a table or reference that the host or another module can reach.
     /// [`World::Closed`](crate::World::Closed) rules this out.
     Shared,
-    /// To return to the trampoline, the callee would need a dummy value of a non-nullable type, and none can be made.
+    /// To return to the trampoline, the callee would need a dummy value of a non-nullable type, and none
+    /// can be made.
     NoPlaceholder,
 }
 

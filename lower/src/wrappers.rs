@@ -100,7 +100,7 @@ impl<'a> EntryWrappers<'a> {
             self.calls.clear_flag(&mut code);
         }
         code.instructions().if_(additions.block_type(&all_nullable(results)));
-        // Making them may exhaust the stack, which must not happen while a thunk is waiting.
+        // Make the placeholders now. Later, an exhausted stack would leave a thunk's number in `next`.
         for placeholder in placeholders.iter().filter(|value| matches!(value, Instruction::Call(_))) {
             code.instruction(placeholder).instructions().drop();
         }

@@ -67,7 +67,7 @@ fn names(module: &Module) -> NameSection {
 
 /// The types that need no definition, since each use spells out the signature.
 ///
-/// A type with a twin keeps its definition: telling twins apart may be just what an engine gets wrong.
+/// A signature that is defined twice keeps both definitions: telling them apart may be the bug.
 fn implied_types(module: &Module) -> Vec<u32> {
     let mut spelled: Vec<u32> = module.functions.iter().map(|function| function.ty).collect();
     spelled.extend(module.tags.iter().map(|tag| tag.ty));
@@ -86,10 +86,10 @@ fn implied_types(module: &Module) -> Vec<u32> {
 
     let (mut seen, spelled) = (HashSet::new(), HashSet::<u32>::from_iter(spelled));
     let signatures = (0..module.len(Space::Type)).filter_map(|ty| module.function_type(ty));
-    let twins: HashSet<_> = signatures.filter(|signature| !seen.insert(*signature)).collect();
+    let repeated: HashSet<_> = signatures.filter(|signature| !seen.insert(*signature)).collect();
     (0..module.len(Space::Type))
         .filter(|ty| spelled.contains(ty) && other_uses[*ty as usize] == 0 && module.is_plain(*ty))
-        .filter(|ty| module.function_type(*ty).is_some_and(|signature| !twins.contains(signature)))
+        .filter(|ty| module.function_type(*ty).is_some_and(|signature| !repeated.contains(signature)))
         .collect()
 }
 

@@ -127,7 +127,7 @@ impl PlanBuilder<'_, '_> {
         let last = self.plan.functions.len() - 1;
         for from in 0..last {
             let mut hop = self.hop(from, from + 1);
-            // A frame that stays, between two chains: an inliner may merge all three.
+            // A plain call splits the chain in two, and an inliner may merge it with the hops on both sides.
             if self.plan.lap.is_some() && !self.is_in_lap(from, from + 1) && self.choices.chance(10) {
                 hop.call = Call::Plain;
                 hop.nesting.retain(|nest| !nest.has_handler());
@@ -190,7 +190,7 @@ impl PlanBuilder<'_, '_> {
         let results_leave = first.results.iter().all(|ty| ty.can_leave());
         let embedder =
             results_leave && first.params.iter().all(|ty| ty.can_enter()) && self.choices.chance(45);
-        // How much stack a host function leaves to its callee is the host's own business.
+        // Headroom is not measured under a host function, whose use of the stack may vary.
         let probe = lap.as_ref().is_some_and(|lap| {
             functions[..lap.first].iter().all(|function| function.hop.detour != Some(Detour::Callback))
         }) && self.choices.chance(85);

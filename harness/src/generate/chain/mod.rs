@@ -1,7 +1,7 @@
 //! Chains of tail calls that end by construction, and whose values all feed a checksum.
 //!
-//! A [`Style`](style::Style) narrows the choices for one case, `draw` makes a [`ChainPlan`](plan::ChainPlan) from
-//! them, and the other modules write that plan as code.
+//! A [`Style`](style::Style) narrows the choices for one case, `draw` makes a
+//! [`ChainPlan`](plan::ChainPlan) from them, and the other modules write that plan as code.
 
 mod arguments;
 mod draw;

@@ -82,8 +82,8 @@ impl Style {
         }
     }
 
-    /// Parameters for the callee of a function with the `previous` ones. Most moves are cycles, and most
-    /// changes of the frame's size are small, only if the two lists are alike.
+    /// Parameters for the callee of a function with the `previous` ones. Half of the time they are much like
+    /// those, since only then do the arguments move in cycles and the frame change its size by a little.
     pub fn params(&self, choices: &mut Choices, previous: Option<&[Ty]>) -> Vec<Ty> {
         let Some(previous) = previous.filter(|_| choices.chance(50)) else {
             let count = choices.count(&self.widths);
@@ -164,7 +164,8 @@ impl Style {
     }
 }
 
-/// One type fills one class of registers soonest. A mix makes slots of different sizes meet.
+/// The types of a case's values: one, which soon fills its class of registers, or a mix, which puts stack
+/// slots of different sizes side by side.
 fn draw_types(choices: &mut Choices, features: Features) -> Vec<Ty> {
     let (references, mut types): (Vec<Ty>, Vec<Ty>) =
         Ty::all(features).into_iter().partition(|ty| ty.heap().is_some());

@@ -198,7 +198,8 @@ impl Editor<'_, '_> {
         (text.declarations, text.selector, text.call) = (declarations.into(), selector, call.into());
     }
 
-    /// Puts the call where a validator may take the wrong label for the function's, or skip a check.
+    /// Puts the call in a block, whose results a validator may mistake for the function's, or in dead code,
+    /// where it may skip a check.
     fn surround(&mut self, text: &mut CallText) {
         let labels = types(self.choices.pick(&[&text.callee_results[..], &text.caller_results, &[]]));
         let (open, close) = match self.choices.below(12) {

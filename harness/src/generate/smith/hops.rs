@@ -123,7 +123,7 @@ impl Rewriter<'_, '_> {
         }
     }
 
-    /// Leaves the stack as it is, so it is valid anywhere, and whatever is there becomes leftover operands.
+    /// A tail call that is taken while the count lasts. It pops and pushes nothing, so it is valid anywhere.
     fn counted_hop(&mut self, code: &mut InstructionSink) {
         let callable = |&(function, ty): &(u32, u32)| {
             self.may_tail_call(Callee::Direct(function))
