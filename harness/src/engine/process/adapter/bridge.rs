@@ -66,11 +66,14 @@ fn push_arguments(code: &mut InstructionSink, params: &[Form], stand_in: Option<
                 code.local_get(locals.next()?).i64x2_splat().local_get(locals.next()?).i64x2_replace_lane(1)
             }
             Form::Kind(ty, _) => code.ref_null(ty.heap_type),
-            Form::StandIn(ty, hierarchy) => {
+            Form::StandIn(_, hierarchy) => {
                 stand_in?.make(code, locals.next()?, *hierarchy);
-                if ty.nullable { continue } else { code.ref_as_non_null() }
+                &mut *code
             }
         };
+        if matches!(form, Form::Kind(ty, _) | Form::StandIn(ty, _) if !ty.nullable) {
+            code.ref_as_non_null();
+        }
     }
     Some(())
 }
