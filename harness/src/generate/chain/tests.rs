@@ -66,5 +66,6 @@ fn chains_end_in_every_kind_of_trap() {
         trapping.flat_map(|plan| Reference::default().observe(&plan.case(&mut Choices::seeded(0, 0)).case));
     let kinds = outcomes
         .flat_map(|(outcome, _)| if let Outcome::Trap(trap, _) = outcome { trap.kinds } else { vec![] });
-    assert_covers(TrapKind::iter(), kinds);
+    // An interruption comes from the embedder, not from the program.
+    assert_covers(TrapKind::iter().filter(|kind| *kind != TrapKind::Interrupted), kinds);
 }
