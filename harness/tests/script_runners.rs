@@ -63,11 +63,11 @@ fn operands_left_behind_show_on_wabt_and_not_on_binaryen() {
 
 #[test]
 #[ignore = "needs scripts/install-engines"]
-fn what_a_real_runner_cannot_read_or_import_is_skipped_and_not_failed() {
+fn a_real_runner_is_given_the_host_module_that_it_lacks() {
     let folder = Folder::new();
     folder.write("interface.wast", INTERFACE);
     let run = folder.report(&["spec", "interface.wast", &own_script("host-traps.wast"), "-e", &wabt("")]);
-    assert!(matches!(run.counts(), [(1..), 0, (1..), 0]), "{run:#?}");
+    assert!(matches!(run.counts(), [(1..), 0, 0, 0]), "{run:#?}");
 }
 
 #[test]

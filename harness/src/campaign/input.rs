@@ -10,7 +10,7 @@ use crate::case::{Case, Expect, Features, Hierarchy, Outcome, Ref, Step, Value};
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::Source;
 use crate::generate::{Generated, Generator};
-use crate::judge::{GRANTED_MEMORY, describe};
+use crate::judge::{GRANTED_MEMORY, add_long_calls, describe};
 use crate::module::{Callee, Module, Space};
 
 /// How libFuzzer starts the names of the files that it saves.
@@ -64,6 +64,7 @@ impl Input {
                     .into_iter()
                     .for_each(|args| case.push(Step::Invoke { instance, export: export.into(), args }));
             }
+            add_long_calls(&mut case, reference);
             for (export, _) in module.exports_of(Space::Global) {
                 case.push(Step::Get { instance, export: export.into() });
             }

@@ -37,6 +37,8 @@ The engine under test:
   js:COMMAND                                 node, bun, `deno run -A` or a shell such as jsc
   browser:COMMAND                            firefox or chromium, headless
   exec:COMMAND                               an adapter that speaks the process protocol
+  cli:COMMAND                                an engine's command line; {} stands for a module
+  rewrite:COMMAND                            an optimizer that reads {} and writes {out}
   wast:COMMAND                               a script runner; {} stands for the script
   lowered:ENGINE                             ENGINE, with tail calls lowered first
   traps:FILE:ENGINE                          ENGINE, with its words for traps mapped by FILE

@@ -143,10 +143,7 @@ fn run(
     };
     let under_test = |name: &EngineName| {
         let name = name.clone();
-        EngineUnderTest {
-            name: name.to_string(),
-            start: Box::new(move || Ok(engine::start(&name, timeout)?)),
-        }
+        EngineUnderTest { name: name.to_string(), start: Box::new(move || engine::start(&name, timeout)) }
     };
     let (engine, baseline) = (under_test(&shared.engine), selection.baseline.as_ref().map(under_test));
     let mut console = Console::new(stream, &interrupt);

@@ -92,7 +92,7 @@ fn lock(tail: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {
 }
 
 /// The first panic, without the thread's name and number, which differ between runs; or else the last lines.
-fn last_words(printed: &str) -> String {
+pub(super) fn last_words(printed: &str) -> String {
     let lines: Vec<&str> = match PANICS.iter().filter_map(|words| printed.find(words)).min() {
         Some(start) => printed[start..]
             .lines()

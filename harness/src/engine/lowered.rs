@@ -26,6 +26,10 @@ impl Engine for Lowering {
     fn take_resident_peak(&mut self) -> Option<u64> {
         self.0.take_resident_peak()
     }
+
+    fn set_timeout(&mut self, timeout: std::time::Duration) {
+        self.0.set_timeout(timeout);
+    }
 }
 
 /// Runs the lowered form of `case` on `engine`, and reports an outcome for each command of `case`.

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use strum::IntoEnumIterator;
 
+use super::command::{cli, rewrite, wast};
 use super::faulty::{Disguise, Fault, Faulty};
 use super::linked::reference::Reference;
 use super::linked::wasmtime::Backend;
@@ -32,6 +33,10 @@ pub(crate) enum EngineName {
     Exec(String),
     /// The script runner that this shell command runs.
     Wast(String),
+    /// The engine whose own command line this shell command is.
+    Cli(String),
+    /// The Wasm-to-Wasm tool that this shell command runs.
+    Rewrite(String),
     /// An engine whose words for traps the file at this path maps.
     Traps(PathBuf, Box<EngineName>),
     Faulty(Fault, Option<Disguise>),
@@ -57,6 +62,14 @@ impl EngineName {
         match self {
             EngineName::Lowered(inner) | EngineName::Traps(_, inner) => inner.is_script_runner(),
             other => matches!(other, EngineName::Wast(_)),
+        }
+    }
+
+    /// Whether the engine is a program that is started for each file.
+    pub fn is_command(&self) -> bool {
+        match self {
+            EngineName::Lowered(inner) | EngineName::Traps(_, inner) => inner.is_command(),
+            other => matches!(other, EngineName::Wast(_) | EngineName::Cli(_) | EngineName::Rewrite(_)),
         }
     }
 
@@ -86,7 +99,14 @@ impl EngineName {
             EngineName::Js(command) => Box::new(super::process::js::start(command)?),
             EngineName::Browser(command) => Box::new(super::process::browser::start(command)?),
             EngineName::Exec(command) => Box::new(super::process::exec::start(command)?),
-            EngineName::Wast(command) => Box::new(super::command::wast::Runner::new(command)?),
+            EngineName::Wast(command) => Box::new(wast::Search::new(wast::Runner::new(command)?)),
+            EngineName::Cli(command) => Box::new(cli::Cli::start(command)?),
+            EngineName::Rewrite(command) => Box::new(rewrite::Rewriter::start(command)?),
+            // The search's own trials of a trap's wording are translated too.
+            EngineName::Traps(file, inner) if let EngineName::Wast(command) = &**inner => {
+                let (words, engine) = (TrapWords::load(file)?, Box::new(wast::Runner::new(command)?));
+                Box::new(wast::Search::new(Translated { words, engine, comparer: Comparer::Runner }))
+            }
             EngineName::Traps(file, inner) => {
                 let comparer = if inner.is_script_runner() { Comparer::Runner } else { Comparer::Judge };
                 Box::new(Translated { words: TrapWords::load(file)?, engine: inner.open()?, comparer })
@@ -130,6 +150,8 @@ impl FromStr for EngineName {
             ("browser", command) => EngineName::Browser(command.unwrap_or_default().into()),
             ("exec", command) => EngineName::Exec(command.unwrap_or_default().into()),
             ("wast", command) => EngineName::Wast(command.unwrap_or_default().into()),
+            ("cli", command) => EngineName::Cli(command.unwrap_or_default().into()),
+            ("rewrite", command) => EngineName::Rewrite(command.unwrap_or_default().into()),
             ("traps", Some(rest)) if let Some((file, inner)) = rest.split_once(':') => {
                 EngineName::Traps(file.into(), Box::new(inner.parse()?))
             }
@@ -162,6 +184,8 @@ impl fmt::Display for EngineName {
             EngineName::Browser(command) => write!(f, "browser:{command}"),
             EngineName::Exec(command) => write!(f, "exec:{command}"),
             EngineName::Wast(command) => write!(f, "wast:{command}"),
+            EngineName::Cli(command) => write!(f, "cli:{command}"),
+            EngineName::Rewrite(command) => write!(f, "rewrite:{command}"),
             EngineName::Traps(file, inner) => write!(f, "traps:{}:{inner}", file.display()),
             EngineName::Faulty(fault, None) => write!(f, "faulty:{fault}"),
             EngineName::Faulty(fault, Some(disguise)) => write!(f, "faulty:{fault}/{disguise}"),

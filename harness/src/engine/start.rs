@@ -2,13 +2,17 @@
 
 use std::time::Duration;
 
-use super::command::wast::Search;
 use super::process::worker;
 use super::{Engine, EngineError, EngineName};
 
-/// Starts the engine in a worker. A case that takes longer than `timeout` is a hang.
-pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<Box<dyn Engine + Send>, EngineError> {
-    let worker = worker::start(name, timeout)?;
-    // The search stays outside the worker: each of its runs gets the whole timeout, and it outlives a hang.
-    Ok(if name.is_script_runner() { Box::new(Search::new(worker)) } else { Box::new(worker) })
+/// Starts the engine, in a worker unless it is a command. A case that takes longer than `timeout` is a hang.
+pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<Box<dyn Engine>, EngineError> {
+    if !name.is_command() {
+        return Ok(Box::new(worker::start(name, timeout)?));
+    }
+    // Each run of a command is a process of its own, and gets the whole timeout.
+    let mut engine =
+        name.open().map_err(|cause| EngineError::new(format!("engine {name} does not start: {cause}")))?;
+    engine.set_timeout(timeout);
+    Ok(engine)
 }

@@ -13,7 +13,7 @@ pub(super) mod js;
 mod protocol;
 mod self_test;
 pub(crate) mod serve;
-mod tree;
+pub(super) mod tree;
 pub(crate) mod worker;
 
 pub(crate) use self_test::self_test;

@@ -6,7 +6,7 @@ use std::process::Command;
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 /// Kills `root`, its descendants, and the group that it may lead.
-pub(super) fn kill(root: Pid) {
+pub(in crate::engine) fn kill(root: Pid) {
     // The only failure is that a process is already gone.
     for descendant in descendants(root) {
         let _ = kill_process(descendant, Signal::KILL);

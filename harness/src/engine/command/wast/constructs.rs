@@ -68,6 +68,10 @@ pub(super) fn register() -> Construct {
     )
 }
 
+pub(super) fn host_module() -> Construct {
+    Construct::new("the tailcheck host module", r#"(module (import "tailcheck" "trap" (func)))"#)
+}
+
 /// What a runner needs to carry out the command's step. `is_named` says whether its instance has a name.
 pub(super) fn of_step(Command { step, expect, .. }: &Command, is_named: bool) -> Vec<Construct> {
     const NAMES: &str = r#"(module $m (func (export "f"))) (module) (assert_return (invoke $m "f"))"#;
@@ -178,12 +182,6 @@ fn of_import(module: &str, name: &str) -> Option<Construct> {
         format!(r#"(module {import} {getter}) (assert_return (invoke "f") ({ty}.const {value}))"#)
     };
     let script = match (module, name, host::Function::named(module, name)) {
-        ("tailcheck", _, Some(_)) => {
-            return Some(Construct::new(
-                "the tailcheck host module",
-                r#"(module (import "tailcheck" "trap" (func)))"#,
-            ));
-        }
         ("spectest", _, Some(_)) => {
             // The name of a `print` function spells its parameters.
             let params = name.trim_start_matches("print").replace('_', " ");

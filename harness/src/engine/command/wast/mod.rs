@@ -3,6 +3,7 @@
 //! [`Runner`] gives one answer for a whole case. [`Search`] turns such answers into an outcome per command.
 
 mod constructs;
+mod hosts;
 mod runner;
 mod search;
 

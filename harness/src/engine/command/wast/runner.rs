@@ -1,30 +1,18 @@
 //! Runs the user's command on one script.
 
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, ExitStatus, Stdio};
-use std::{fs, io};
-
-use signal_hook::consts::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGSEGV, SIGTRAP};
+use std::time::Duration;
 
 use super::constructs;
 use crate::case::{Case, Outcome};
-use crate::engine::death::{Output, death, is_out_of_memory};
+use crate::engine::command::shell::{INPUT, Launch, Shell};
+use crate::engine::death::is_out_of_memory;
 use crate::engine::linked::wasmparser_limits;
 use crate::engine::{Engine, EngineError};
 use crate::formats::write::{self, ModuleForm};
 
-/// Stands for the script's path in the command.
-const PLACEHOLDER: &str = "{}";
-
-/// The shell's exit statuses for a program that it cannot run or cannot find.
-const NOT_STARTED: [i32; 2] = [126, 127];
-
-/// The shell reports a program's death by one of these as an exit status of 128 plus the signal.
-const FATAL_SIGNALS: [i32; 7] = [SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGKILL, SIGSEGV, SIGTRAP];
-
 /// A script runner. It reports one outcome for a case: that of the whole script.
 pub(crate) struct Runner {
-    command: String,
+    shell: Shell,
     form: ModuleForm,
 }
 
@@ -36,12 +24,13 @@ impl Runner {
             Some(("binary", command)) => (Some(ModuleForm::Binary), command),
             _ => (None, argument),
         };
-        if !command.contains(PLACEHOLDER) {
+        if !command.contains(INPUT) {
             return Err(EngineError::new(
                 "its command needs {} for the script's path, as in `wast:wasmtime wast {}`",
             ));
         }
-        let mut runner = Runner { command: command.into(), form: form.unwrap_or(ModuleForm::Binary) };
+        let shell = Shell::new(command, "case.wast");
+        let mut runner = Runner { shell, form: form.unwrap_or(ModuleForm::Binary) };
         // Binary keeps the runner's text parser out of the test, but wasm-shell cannot register such a module.
         if form.is_none() && !runner.links(ModuleForm::Binary) && runner.links(ModuleForm::Text) {
             runner.form = ModuleForm::Text;
@@ -50,29 +39,11 @@ impl Runner {
     }
 
     /// Whether the runner can link modules in this form.
-    fn links(&self, form: ModuleForm) -> bool {
-        let passes =
-            |case: &Case| self.execute(&write::script(case, form)).is_ok_and(|(status, _)| status.success());
+    fn links(&mut self, form: ModuleForm) -> bool {
+        let mut passes = |case: &Case| {
+            self.shell.run(write::script(case, form).as_bytes()).is_ok_and(|exit| exit.code() == Some(0))
+        };
         constructs::register().trials().iter().all(|(case, _)| passes(case))
-    }
-
-    /// The exit status, and the last words of the output if that is not success.
-    fn execute(&self, script: &str) -> io::Result<(ExitStatus, String)> {
-        // A folder for each run, since a command may leave files of its own beside the script.
-        let folder = tempfile::tempdir()?;
-        let prefix = format!("{}/", folder.path().to_str().ok_or(io::ErrorKind::InvalidFilename)?);
-        let path = format!("{prefix}case.wast");
-        fs::write(&path, script)?;
-        let (printed, print) = io::pipe()?;
-        let output = Output::collect(printed)?;
-        let status = Command::new("sh")
-            .arg("-c")
-            .arg(self.command.replace(PLACEHOLDER, &shlex::try_quote(&path).map_err(io::Error::other)?))
-            .stdin(Stdio::null())
-            .stdout(print.try_clone()?)
-            .stderr(print)
-            .status()?;
-        Ok((status, if status.success() { String::new() } else { output.last_words().replace(&prefix, "") }))
     }
 }
 
@@ -82,21 +53,19 @@ impl Engine for Runner {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let cannot_run = |cause: String| EngineError::new(format!("cannot run `{}`: {cause}", self.command));
-        let (status, last_words) =
-            self.execute(&write::script(case, self.form)).map_err(|error| cannot_run(error.to_string()))?;
-        report(match status.code() {
-            Some(0) => Outcome::AsExpected,
-            Some(code) if NOT_STARTED.contains(&code) => return Err(cannot_run(last_words)),
-            Some(code) if FATAL_SIGNALS.contains(&(code - 128)) => {
-                death(ExitStatus::from_raw(code - 128), &last_words)
-            }
-            Some(_) if last_words.starts_with("panicked at") => death(status, &last_words),
-            Some(_) if is_limit(&last_words) => Outcome::Limit(last_words),
-            Some(_) => Outcome::NotAsExpected(last_words),
-            None => death(status, &last_words),
+        let exit = self.shell.run(write::script(case, self.form).as_bytes())?;
+        // A runner's own words for a failed check may well be "assertion" or "runtime error".
+        report(match exit.crash(&["panicked at"]) {
+            Some(crash) => crash,
+            None if exit.code() == Some(0) => Outcome::AsExpected,
+            None if is_limit(&exit.last_words()) => Outcome::Limit(exit.last_words()),
+            None => Outcome::NotAsExpected(exit.last_words()),
         });
         Ok(())
+    }
+
+    fn set_timeout(&mut self, timeout: Duration) {
+        self.shell.set_timeout(timeout);
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::constructs::{self, Construct};
+use super::hosts;
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
 use crate::engine::{Engine, EngineError};
 use crate::module::{Callee, Module};
@@ -246,6 +247,22 @@ impl<R: Engine> Engine for Search<R> {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        let supplied = match hosts::supply(case) {
+            Some(supplied) if self.lacks(vec![constructs::host_module()])?.is_some() => supplied,
+            _ => return self.search(case, report),
+        };
+        let (case, mut is_original) = (supplied.0, supplied.1.into_iter());
+        // A host module that fails is the failure of the module that it was supplied for.
+        let mut failure = None;
+        self.search(&case, &mut |outcome| match is_original.next() {
+            Some(true) => report(failure.take().unwrap_or(outcome)),
+            _ => failure = failure.take().or(Some(outcome).filter(|outcome| *outcome != Outcome::AsExpected)),
+        })
+    }
+}
+
+impl<R: Engine> Search<R> {
+    fn search(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let mut attempt = self.prepare(case)?;
         let (mut start, mut failures) = (0, 0);
         while let Some((index, failure)) = self.first_failure(&attempt, start)? {

@@ -127,13 +127,26 @@ fn a_directive_that_the_runner_ignores_is_unsupported_and_not_passed() {
 }
 
 #[test]
-fn a_missing_host_module_takes_out_only_what_depends_on_it() {
-    let script = r#"(module (import "tailcheck" "trap" (func)) (export "f" (func 0)))
-                    (assert_trap (invoke "f") "host trap")
+fn a_missing_part_of_spectest_takes_out_only_what_depends_on_it() {
+    let script = r#"(module (import "spectest" "print" (func)) (export "f" (func 0)))
+                    (assert_return (invoke "f"))
                     (module)"#;
-    let seen = outcomes(|text, _| text.contains("tailcheck").then(wrong), script);
-    assert!(is_unsupported(&seen[0], "tailcheck"), "{seen:?}");
+    let seen = outcomes(|text, _| text.contains("spectest").then(wrong), script);
+    assert!(is_unsupported(&seen[0], "spectest.print"), "{seen:?}");
     assert_eq!(seen[1..], [seen[0].clone(), Outcome::AsExpected]);
+}
+
+#[test]
+fn a_runner_without_the_tailcheck_host_module_gets_it_as_wasm() {
+    let script = r#"(module (import "tailcheck" "trap_i_" (func (param i32))) (export "f" (func 0)))
+                    (assert_trap (invoke "f" (i32.const 1)) "host trap")
+                    (assert_return (invoke "f" (i32.const 1)))"#;
+    // The real host's trap fails here, and so does the trial of its module.
+    let no_host: Quirk = |text, outcome| {
+        let is_host_trap = matches!(outcome, Outcome::Trap(trap, _) if trap.kinds == [TrapKind::Host]);
+        (is_host_trap || text.contains(r#""tailcheck" "trap" "#)).then(wrong)
+    };
+    assert_eq!(outcomes(no_host, script), [Outcome::AsExpected, Outcome::AsExpected, wrong()]);
 }
 
 #[test]

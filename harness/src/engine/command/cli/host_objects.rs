@@ -1,0 +1,104 @@
+//! Passes null in place of each host object, since a module cannot make one.
+//!
+//! That changes some answers. The reference gives the new ones, and the engine is held to those.
+
+use crate::case::{Case, Command, Expect, FloatPattern, Hierarchy, Outcome, Pattern, Ref, Step, Value};
+use crate::engine::linked::reference::{Facts, Reference};
+use crate::formats::standalone::Obstacle;
+
+/// A case without host objects.
+pub(super) struct WithNulls {
+    pub case: Case,
+    changes: Vec<Change>,
+}
+
+/// What null does to a command's answer.
+#[derive(Clone, Copy, PartialEq)]
+enum Change {
+    None,
+    /// It has another, which the case now expects.
+    Restated,
+    /// It has none that the specification settles.
+    Open,
+}
+
+impl WithNulls {
+    /// `None` if the case passes no host object.
+    pub fn of(original: &Case) -> Option<WithNulls> {
+        let passes_one = |command: &Command| match &command.step {
+            Step::Invoke { args, .. } => args.iter().any(|argument| null_for(*argument).is_some()),
+            _ => false,
+        };
+        let mut case = original.commands.iter().any(passes_one).then(|| original.clone())?;
+        for command in &mut case.commands {
+            if let Step::Invoke { args, .. } = &mut command.step {
+                args.iter_mut().for_each(|argument| *argument = null_for(*argument).unwrap_or(*argument));
+            }
+        }
+        let [before, after] = [original, &case].map(|case| Reference::default().observe(case));
+        let change =
+            |(command, ((before, _), (after, facts))): (&mut Command, ((Outcome, _), (Outcome, Facts)))| {
+                let is_same = before.without_backtrace() == after.clone().without_backtrace();
+                if is_same && !matches!(after, Outcome::Limit(_)) && facts.nondeterminism.is_none() {
+                    return Change::None;
+                }
+                match (expectation(after, &facts), &command.expect) {
+                    (Some(Expect::Return(_)), Expect::Success) => Change::None,
+                    (Some(expect), _) => {
+                        command.expect = expect;
+                        Change::Restated
+                    }
+                    (None, _) => Change::Open,
+                }
+            };
+        let changes = case.commands.iter_mut().zip(before.into_iter().zip(after)).map(change).collect();
+        Some(WithNulls { case, changes })
+    }
+
+    /// The outcome to report for the original command at `index`.
+    ///
+    /// A generated case with nulls is as good a case as any. A script's assertion has not been checked.
+    pub fn outcome(&self, index: usize, outcome: Outcome) -> Outcome {
+        let command = &self.case.commands[index];
+        let unsupported = Outcome::Unsupported(Obstacle::HostObject.to_string());
+        match (self.changes[index], outcome) {
+            (Change::None, outcome)
+            | (_, outcome @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => outcome,
+            (Change::Open, _) => unsupported,
+            (_, outcome) if command.expect.holds(&outcome) => {
+                command.line.map_or(Outcome::AsExpected, |_| unsupported)
+            }
+            (_, Outcome::Return(values)) => {
+                let values: Vec<String> = values.iter().map(Value::to_string).collect();
+                Outcome::NotAsExpected(format!(
+                    "with null for each host object, {} is wrong",
+                    values.join(" ")
+                ))
+            }
+            (_, outcome) => outcome,
+        }
+    }
+}
+
+fn null_for(argument: Value) -> Option<Value> {
+    match argument {
+        Value::Ref(Ref::Extern(_)) => Some(Value::Ref(Ref::Null(Hierarchy::Extern))),
+        Value::Ref(Ref::Host(_)) => Some(Value::Ref(Ref::Null(Hierarchy::Any))),
+        _ => None,
+    }
+}
+
+fn expectation(outcome: Outcome, facts: &Facts) -> Option<Expect> {
+    let pattern = |value: Value| {
+        let nans = [Pattern::F32(FloatPattern::ArithmeticNan), Pattern::F64(FloatPattern::ArithmeticNan)];
+        nans.into_iter()
+            .find(|nan| facts.computed_nan && nan.matches(value))
+            .unwrap_or(Pattern::Exactly(value))
+    };
+    match outcome {
+        Outcome::Return(values) if facts.nondeterminism.is_none() => {
+            Some(Expect::Return(values.into_iter().map(pattern).collect()))
+        }
+        _ => None,
+    }
+}

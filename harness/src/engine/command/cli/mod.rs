@@ -1,0 +1,79 @@
+//! The `cli:COMMAND` engine: any program that runs the `_start` of a `.wasm` file.
+
+mod host_objects;
+mod learn;
+mod program;
+mod session;
+#[cfg(test)]
+mod tests;
+mod vocabulary;
+
+use std::time::Duration;
+
+use self::host_objects::WithNulls;
+use self::program::Program;
+use self::session::Session;
+use super::shell::{INPUT, Launch, Shell};
+use crate::case::{Case, Links, Outcome};
+use crate::engine::{Engine, EngineError};
+use crate::formats::standalone::System;
+
+/// An engine behind its own command line.
+pub(crate) struct Cli {
+    program: Program,
+    last_depth: u32,
+}
+
+impl Cli {
+    /// Learns how the command behaves.
+    pub fn start(command: &str) -> Result<Cli, EngineError> {
+        if !command.contains(INPUT) {
+            return Err(EngineError::new("its command needs {} for the module's path, as in `cli:iwasm {}`"));
+        }
+        Cli::over(Box::new(Shell::new(command, "case.wasm")))
+    }
+
+    fn over(shell: Box<dyn Launch>) -> Result<Cli, EngineError> {
+        Ok(Cli { program: Program::learn(shell)?, last_depth: 0 })
+    }
+
+    /// Each group of commands that share state becomes one module.
+    fn outcomes(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
+        let links = Links::of(case);
+        let mut outcomes = vec![Outcome::NotRun; case.commands.len()];
+        for first in 0..outcomes.len() {
+            if matches!(outcomes[first], Outcome::Crash(_) | Outcome::Killed | Outcome::Hang) {
+                break;
+            } else if links.group(first) == first {
+                let group = case.select(links.members(first));
+                let seen = Session::run(&mut self.program, &mut self.last_depth, &group)?;
+                links.members(first).zip(seen).for_each(|(index, outcome)| outcomes[index] = outcome);
+            }
+        }
+        Ok(outcomes)
+    }
+}
+
+impl Engine for Cli {
+    fn version(&self) -> String {
+        match self.program.behavior.system {
+            System::Wasi => "command line with WASI, linked modules merged".into(),
+            System::Bare => "command line without WASI, linked modules merged".into(),
+        }
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        match WithNulls::of(case) {
+            Some(nulls) => {
+                let outcomes = self.outcomes(&nulls.case)?.into_iter().enumerate();
+                outcomes.for_each(|(index, outcome)| report(nulls.outcome(index, outcome)));
+            }
+            None => self.outcomes(case)?.into_iter().for_each(report),
+        }
+        Ok(())
+    }
+
+    fn set_timeout(&mut self, timeout: Duration) {
+        self.program.shell.set_timeout(timeout);
+    }
+}

@@ -1,0 +1,118 @@
+//! One command line: runs a module on it, and reads the ending as the outcome of a command.
+
+use super::learn::{Behavior, is_acceptance};
+use super::vocabulary::Meaning;
+use crate::case::{Command, Expect, Outcome, Step, Trap};
+use crate::engine::EngineError;
+use crate::engine::command::exit::{EXHAUSTION, Exit};
+use crate::engine::command::shell::Launch;
+use crate::formats::standalone::{Records, Validation, has_fault_in_body, with_entry};
+use crate::module::is_valid;
+
+/// How engines say that a valid module is more than they can take.
+const LIMITS: [&str; 7] = ["alloc", "exceed", "limit", "out of memory", "too big", "too large", "too many"];
+
+/// How far a run had come when it failed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Phase {
+    /// The module may have been refused.
+    Loading,
+    Running,
+}
+
+/// A command line whose behavior has been learned.
+pub(super) struct Program {
+    pub shell: Box<dyn Launch>,
+    pub behavior: Behavior,
+}
+
+impl Program {
+    pub fn learn(mut shell: Box<dyn Launch>) -> Result<Program, EngineError> {
+        let behavior = Behavior::learn(&mut *shell)?;
+        Ok(Program { shell, behavior })
+    }
+
+    pub fn run(&mut self, wasm: &[u8]) -> Result<(Records, Exit), EngineError> {
+        let mut exit = self.shell.run(wasm)?;
+        Ok((Records::take(&mut exit.printed), exit))
+    }
+
+    pub fn has_returned(&self, exit: &Exit) -> bool {
+        self.behavior.vocabulary.is_return(exit)
+    }
+
+    /// The outcome of the command during which the run ended.
+    ///
+    /// Where the engine has the same words for several things, the expected one is taken to be meant.
+    pub fn outcome(&self, Command { step, expect, .. }: &Command, exit: &Exit, phase: Phase) -> Outcome {
+        let meanings = match self.behavior.vocabulary.read(exit) {
+            Ok(meanings) => meanings,
+            Err(death) => return death,
+        };
+        let means = |meaning| meanings.contains(&meaning);
+        let (kinds, words) = (self.behavior.vocabulary.kinds(&meanings), exit.first_words());
+        let may_be_trap = !kinds.is_empty() || means(Meaning::UnknownTrap);
+        let may_be_refusal = means(Meaning::Refusal) || means(Meaning::NoImport) || meanings.is_empty();
+        let is_call = matches!(step, Step::Invoke { .. } | Step::Get { .. });
+        let should_run = is_call || *expect == Expect::Success;
+        let is_lazy = self.behavior.validation == Validation::Lazy;
+        match expect {
+            _ if means(Meaning::Return) => {
+                Outcome::NotAsExpected("`_start` returned without a result".into())
+            }
+            _ if should_run && phase == Phase::Loading && may_be_refusal => refusal(exit),
+            Expect::Exhaustion if means(Meaning::Exhaustion) => Outcome::Exhaustion,
+            Expect::Exception if means(Meaning::Exception) => Outcome::Exception,
+            Expect::Trap(_) if !kinds.is_empty() => Outcome::Trap(Trap::new(&kinds, words), None),
+            // The judge knows whether the stack may rightly have run out.
+            _ if !kinds.is_empty() && means(Meaning::Exhaustion) => Outcome::NotAsExpected(words),
+            _ if !kinds.is_empty() => Outcome::Trap(Trap::new(&kinds, words), None),
+            _ if means(Meaning::Exhaustion) || exit.mentions(&EXHAUSTION) => Outcome::Exhaustion,
+            _ if means(Meaning::Exception) && !may_be_trap => Outcome::Exception,
+            _ if exit.mentions(&LIMITS) => Outcome::Limit(words),
+            _ if phase == Phase::Running && is_lazy && may_be_refusal && !may_be_trap => refusal(exit),
+            Expect::Exception if !self.behavior.vocabulary.knows(Meaning::Exception) => {
+                Outcome::Unsupported("an uncaught exception, for which no probe has shown the words".into())
+            }
+            _ => Outcome::Trap(Trap::new(&[], words), None),
+        }
+    }
+
+    /// The outcome of compiling a module, which may be invalid or malformed.
+    pub fn compile(&mut self, wasm: &[u8]) -> Result<Outcome, EngineError> {
+        let Behavior { validation, validates_without_entry, .. } = self.behavior;
+        let runnable = with_entry(wasm, validation);
+        let exit = self.shell.run(runnable.as_deref().unwrap_or(wasm))?;
+        let is_called = validation == Validation::Lazy && has_fault_in_body(wasm);
+        let meanings = match self.behavior.vocabulary.read(&exit) {
+            Ok(meanings) => meanings,
+            Err(death) => return Ok(death),
+        };
+        let unsupported = |what: &str| Outcome::Unsupported(what.into());
+        let is_refusal = meanings.is_empty() || meanings.contains(&Meaning::Refusal);
+        Ok(match runnable {
+            _ if is_refusal && is_valid(wasm) => refusal(&exit),
+            _ if is_refusal => Outcome::Rejected(exit.first_words()),
+            _ if is_valid(wasm) => Outcome::Return(Vec::new()),
+            None if is_called => {
+                unsupported("an invalid function that cannot be called, on an engine that validates lazily")
+            }
+            None if !validates_without_entry => {
+                unsupported("an invalid module that cannot be given a `_start`")
+            }
+            _ if is_acceptance(&meanings) => Outcome::Return(Vec::new()),
+            // The invalid function has run, and trapped.
+            _ if is_called && !meanings.contains(&Meaning::NoImport) => Outcome::Return(Vec::new()),
+            _ => unsupported("an invalid module that may have failed only when it was instantiated"),
+        })
+    }
+}
+
+/// The outcome of a valid module that was not loaded.
+fn refusal(exit: &Exit) -> Outcome {
+    if exit.mentions(&LIMITS) {
+        Outcome::Limit(exit.first_words())
+    } else {
+        Outcome::Rejected(exit.first_words())
+    }
+}

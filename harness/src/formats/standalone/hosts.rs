@@ -1,0 +1,98 @@
+//! The host modules, written in Wasm for engines that cannot be given host functions.
+
+use std::fmt::Write;
+
+use crate::case::host::{self, Behavior, Function, Number};
+
+/// A module that exports what `module` has under these names. `None` if it lacks one of them.
+///
+/// A host function's trap becomes `unreachable`.
+pub(crate) fn host_module<'a>(module: &str, names: impl IntoIterator<Item = &'a str>) -> Option<Vec<u8>> {
+    let mut fields = String::new();
+    for (position, name) in names.into_iter().enumerate() {
+        let export = format!("(export {name:?})");
+        fields += &match Function::named(module, name) {
+            Some(function) => function_fields(&function, &export, position),
+            None if module == "spectest" => state_field(&export)?.into(),
+            None => return None,
+        };
+    }
+    Some(wat::parse_str(format!("(module {fields})")).expect("the host modules are well-formed"))
+}
+
+/// The one field of `spectest` that has this export.
+fn state_field(export: &str) -> Option<&'static str> {
+    let fields = |module: &'static str| module["(module".len()..module.len() - ")".len()].lines();
+    [host::SPECTEST_STATE, host::SPECTEST_STATE_64].into_iter().flat_map(fields).find(|f| f.contains(export))
+}
+
+fn function_fields(function: &Function, export: &str, position: usize) -> String {
+    let list = |types: &[Number]| types.iter().map(|ty| name(*ty)).collect::<Vec<_>>().join(" ");
+    let (params, results) = (list(&function.params), list(&function.results));
+    let ty = format!("(param {params}) (result {results})");
+    match function.behavior {
+        Behavior::Print => format!("(func {export} {ty})"),
+        Behavior::Trap => format!("(func {export} {ty} unreachable)"),
+        Behavior::Mix => format!("(func {export} {ty} (local $sum i64) {})", mix(function)),
+        Behavior::Call => {
+            let first_result = 1 + function.params.len();
+            let scrubbed = |types: &[Number], first| -> String {
+                types.iter().zip(first..).map(|(ty, local)| scrub(*ty, local)).collect()
+            };
+            let locals = (first_result..first_result + function.results.len()).rev();
+            let keep: String = locals.map(|local| format!("(local.set {local})")).collect();
+            format!(
+                "(table $callee{position} 1 funcref)
+                 (func {export} (param funcref) {ty} (local {results})
+                   (table.set $callee{position} (i32.const 0) (local.get 0))
+                   (call_indirect $callee{position} {ty} {} (i32.const 0)) {keep} {})",
+                scrubbed(&function.params, 1),
+                scrubbed(&function.results, first_result),
+            )
+        }
+    }
+}
+
+/// The body that computes [`Function::mix`].
+fn mix(function: &Function) -> String {
+    const ABSORB: &str = "(local.get $sum) i64.xor (i64.const 0x9e3779b97f4a7c15) i64.mul
+                          (i64.const 31) i64.rotl (i64.const 1) i64.add (local.set $sum)";
+    let mut code = String::new();
+    for (local, ty) in function.params.iter().enumerate() {
+        let to_bits = match ty {
+            Number::I32 => "i64.extend_i32_u",
+            Number::I64 => "",
+            Number::F32 => "i32.reinterpret_f32 i64.extend_i32_u",
+            Number::F64 => "i64.reinterpret_f64",
+        };
+        write!(code, "{} {to_bits} {ABSORB}", scrub(*ty, local)).expect("a string grows");
+    }
+    for ty in &function.results {
+        let from_sum = match ty {
+            Number::I32 => "i32.wrap_i64",
+            Number::I64 => "",
+            Number::F32 => "i32.wrap_i64 (i32.const 0xffff) i32.and f32.convert_i32_s",
+            Number::F64 => "i32.wrap_i64 (i32.const 0xffff) i32.and f64.convert_i32_s",
+        };
+        write!(code, " (i64.const 0) {ABSORB} (local.get $sum) {from_sum}").expect("a string grows");
+    }
+    code
+}
+
+/// The code that pushes a local as [`host::scrub`] leaves it.
+fn scrub(ty: Number, local: usize) -> String {
+    let (get, name) = (format!("(local.get {local})"), name(ty));
+    match ty {
+        Number::I32 | Number::I64 => get,
+        Number::F32 | Number::F64 => format!("(select {get} ({name}.const 0) ({name}.eq {get} {get}))"),
+    }
+}
+
+fn name(ty: Number) -> &'static str {
+    match ty {
+        Number::I32 => "i32",
+        Number::I64 => "i64",
+        Number::F32 => "f32",
+        Number::F64 => "f64",
+    }
+}
