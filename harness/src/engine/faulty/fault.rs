@@ -139,8 +139,10 @@ impl Fault {
                 sites.rewrite_tail_calls(|site| trigger(site).then(|| rewrite(site))?);
             })
         };
-        let self_calls_as_jumps =
-            |kind| (Interruption::of(case) == Some(kind)).then(|| Fault::StaleLocals.plant(case))?;
+        let self_calls_as_jumps = |kind| {
+            let jumps = || Sites::in_valid_modules(case, |sites| values::jump_to_top(sites, |_| true));
+            (Interruption::of(case) == Some(kind)).then(jumps)?
+        };
         let leak = |trigger| when(trigger, frames::keep);
         match self {
             Fault::Leak => leak(|_| true),

@@ -4,7 +4,7 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, ValType};
 
 use super::site::{Site, Sites};
-use crate::module::{Callee, Instruction};
+use crate::module::{Body, Callee, Instruction};
 
 /// Swaps the first two arguments from position `from` on that have the same type.
 pub(super) fn swap(site: &mut Site, from: usize) -> Option<Vec<Instruction>> {
@@ -72,13 +72,18 @@ pub(super) fn move_in_order(site: &mut Site) -> Option<Vec<Instruction>> {
     })
 }
 
-/// Turns self tail calls into jumps to the top of the function, and forgets to reset the locals.
+/// Turns self tail calls into jumps, where there are locals that a jump forgets to reset.
 pub(super) fn keep_locals(sites: &mut Sites) {
+    jump_to_top(sites, |body| !body.locals.is_empty());
+}
+
+/// Turns the self tail calls of the functions that `picks` picks into jumps to the top of the function.
+pub(super) fn jump_to_top(sites: &mut Sites, picks: fn(&Body) -> bool) {
     let looping = sites.rewrite_calls(|site| {
         let recurses = site.is_tail_call() && site.callee == Callee::Direct(site.function);
-        let has_locals = !site.module.body(site.function)?.locals.is_empty();
+        let is_picked = picks(site.module.body(site.function)?);
         let set_params = (0..site.caller.params().len() as u32).rev().map(LocalSet);
-        (recurses && has_locals).then(|| set_params.chain([Br(site.blocks().count() as u32 + 1)]).collect())
+        (recurses && is_picked).then(|| set_params.chain([Br(site.blocks().count() as u32 + 1)]).collect())
     });
     let module = &mut sites.module;
     for function in looping {

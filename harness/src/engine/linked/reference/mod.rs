@@ -13,8 +13,8 @@ use tailcheck_interp as interp;
 pub(crate) use self::facts::{Facts, Nondeterminism};
 use self::store::run;
 use self::values::result;
-use crate::case::{Case, Interruption, Outcome};
-use crate::engine::{Engine, EngineError, Knob};
+use crate::case::{Case, Outcome};
+use crate::engine::{Engine, EngineError};
 
 /// The reference with its limits. A limit that is met gives [`Outcome::Limit`].
 #[derive(Clone, Copy, Debug)]
@@ -106,10 +106,6 @@ impl Reference {
 }
 
 impl Engine for Reference {
-    fn knobs(&self) -> Vec<Knob> {
-        vec![Knob::interruption(&[Interruption::Fuel])]
-    }
-
     fn version(&self) -> String {
         format!("tailcheck-interp {}", env!("CARGO_PKG_VERSION"))
     }
