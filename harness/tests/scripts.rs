@@ -33,6 +33,14 @@ fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
 }
 
 #[test]
+fn what_was_found_in_other_engines_passes_on_the_reference_and_on_wasmtime() {
+    for engine in ["reference:plain", "wasmtime"] {
+        let run = Folder::new().report(&["spec", &own_script("../found"), "-e", engine, "--timeout", "60"]);
+        assert!(matches!(run.counts(), [20.., 0, 0, 0]), "{run:#?}");
+    }
+}
+
+#[test]
 fn a_wrong_assertion_fails_at_its_line_and_the_script_goes_on() {
     let wrong = [
         (r#"(assert_return (invoke "id" (i32.const 1)) (i32.const 2))"#, "wrong-result"),

@@ -1,0 +1,12 @@
+;; tailcheck finding, format 1
+;; engine: cli:wazero run -interpreter {}
+;; version: command line with WASI, linked modules merged
+;; settings: default
+;; kind: accepts-invalid
+;; expected: rejected: type mismatch
+;; actual: success, with no results
+(assert_invalid
+  (module
+    (type $t1 (func (param i32)))
+    (func $f0 (export "thunk"))
+    (func (return_call_ref $t1 (i32.const 0) (ref.func $f0)))) "type mismatch")
