@@ -48,14 +48,14 @@ impl MergedCase {
     }
 
     /// A watch on the counter that the command at `index` reads, if that is all that it does.
-    pub fn watch(&self, index: usize, ballast: u32) -> Option<Watch> {
+    pub fn watch(&self, index: usize) -> Option<Watch> {
         let Action { code, results } = self.action(index).ok()?;
         let code = match code[..] {
             [Call(function)] => &self.module_at(index).body(function)?.code,
             _ => code,
         };
         let ([GlobalGet(global)] | [GlobalGet(global), End]) = code[..] else { return None };
-        (results[..] == [ValType::I32]).then_some(Watch { global, window_start: 0, ballast })
+        (results[..] == [ValType::I32]).then_some(Watch { global, window_start: 0 })
     }
 
     /// The module whose `_start` does these tasks, each for the command with its index, in order.
@@ -104,11 +104,7 @@ impl MergedCase {
                 }
             }
             // A function for each command keeps clear of engines' limits on the size of one.
-            let call = Call(add_function(&mut module, &[], action.results.clone(), code));
-            match task {
-                Task::Watch(watch) if watch.ballast > 0 => entry.extend(watch.on_ballast(&mut module, call)),
-                _ => entry.push(call),
-            }
+            entry.push(Call(add_function(&mut module, &[], action.results.clone(), code)));
         }
         add_entry(&mut module, entry);
         module.encode()

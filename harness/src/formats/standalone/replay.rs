@@ -26,15 +26,11 @@ const MOST_NESTING: u32 = 4;
 pub(crate) struct Watch {
     pub(super) global: u32,
     pub(super) window_start: u32,
-    /// How many large frames lie beneath the command, so that few of its own fill the stack.
-    pub(super) ballast: u32,
 }
 
 impl Watch {
     const ROUND: u32 = 256;
     const WINDOW: u32 = 2 * Watch::ROUND;
-    /// The `i64` locals of one frame of ballast.
-    pub const BALLAST_LOCALS: usize = 1000;
 
     /// The watch that is exact if the counter ends near `value`, or before the next round one.
     pub fn around(self, value: u32) -> Watch {
@@ -44,15 +40,6 @@ impl Watch {
     /// Whether the counter's next value would have been written too, had it been reached.
     pub fn is_exact_at(self, value: u32) -> bool {
         value.wrapping_sub(self.window_start) < Watch::WINDOW - 1
-    }
-
-    /// The code that makes `call` on top of the ballast.
-    pub(super) fn on_ballast(self, module: &mut Module, call: Instruction) -> Vec<Instruction> {
-        let itself = Call(module.len(Space::Function));
-        let deeper = [LocalGet(0), I32Const(1), I32Sub, itself.clone()];
-        let body = [&[LocalGet(0), If(BlockType::Empty)][..], &deeper, &[Else, call, End]].concat();
-        add_function(module, &[ValType::I32], vec![ValType::I64; Watch::BALLAST_LOCALS], body);
-        vec![I32Const(self.ballast.cast_signed()), itself]
     }
 
     /// The code that calls `writer` if the counter has a new value to be written.

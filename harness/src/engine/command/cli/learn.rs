@@ -7,12 +7,10 @@ use crate::case::{Case, Feature, Features, Id, Step, TrapKind};
 use crate::engine::EngineError;
 use crate::engine::command::exit::Exit;
 use crate::engine::command::shell::Launch;
-use crate::formats::standalone::{MergedCase, Records, System, Task, Validation, Watch, with_entry};
+use crate::formats::standalone::{MergedCase, Records, System, Task, Validation, with_entry};
 
 /// A stack that holds this many frames has no bound that a chain could reach in good time.
 const ENDLESS_DEPTH: i32 = 1 << 26;
-/// To unwind this many frames after each measurement of headroom would take some engines too long.
-const MANY_FRAMES: i32 = 1 << 14;
 
 const TABLE: &str = "(table 2 funcref) (elem (i32.const 0) $nothing) (func $nothing)";
 const MEMORY: &str = "(memory 1)";
@@ -91,8 +89,6 @@ pub(super) struct Behavior {
     pub validates_without_entry: bool,
     /// Those of the features for merging that it has.
     pub features: Features,
-    /// The large frames on top of which headroom is measured, if the stack holds many small ones.
-    pub ballast: u32,
 }
 
 impl Behavior {
@@ -112,7 +108,7 @@ impl Behavior {
                 )
             })?;
         prober.failures(&mut vocabulary)?;
-        let ballast = prober.exhaustion(&mut vocabulary)?;
+        prober.exhaustion(&mut vocabulary)?;
         prober.instantiation(&mut vocabulary)?;
         let (validation, validates_without_entry) = prober.refusals(&mut vocabulary)?;
         let mut features = Features::default();
@@ -121,7 +117,7 @@ impl Behavior {
                 features = features.with(feature);
             }
         }
-        Ok(Behavior { system, vocabulary, validation, validates_without_entry, features, ballast })
+        Ok(Behavior { system, vocabulary, validation, validates_without_entry, features })
     }
 }
 
@@ -158,26 +154,15 @@ struct Prober<'a> {
 impl Prober<'_> {
     /// Runs `code` beneath `depth` further frames. With a negative depth it is compiled, and not run.
     fn call(&mut self, fields: &str, code: &str, depth: i32) -> Result<Exit, EngineError> {
-        self.call_with_locals(fields, code, depth, 0)
-    }
-
-    /// The function has no parameters, and mostly no locals: a backtrace would have words for them.
-    fn call_with_locals(
-        &mut self,
-        fields: &str,
-        code: &str,
-        depth: i32,
-        locals: usize,
-    ) -> Result<Exit, EngineError> {
+        // The function has no parameters or locals, since a backtrace would have words for them.
         // The last write keeps the call out of tail position.
         let fields = format!(
             r#"{fields} (global $depth (mut i32) (i32.const {depth}))
-               (func $probe (export "f") (local {})
+               (func $probe (export "f")
                  (if (i32.eqz (global.get $depth)) (then {code}))
                  (global.set $depth (i32.sub (global.get $depth) (i32.const 1)))
                  (if (i32.ge_s (global.get $depth) (i32.const 0)) (then (call $probe)))
-                 (global.set $depth (i32.rotl (global.get $depth) (i32.const 1))))"#,
-            "i64 ".repeat(locals)
+                 (global.set $depth (i32.rotl (global.get $depth) (i32.const 1))))"#
         );
         self.shell.run(&program(&fields, &[Task::Run], self.system))
     }
@@ -205,8 +190,8 @@ impl Prober<'_> {
         Ok(())
     }
 
-    /// Learns the words for an exhausted stack, and gives the frames of ballast that fill most of it.
-    fn exhaustion(&mut self, vocabulary: &mut Vocabulary) -> Result<u32, EngineError> {
+    /// The words for an exhausted stack.
+    fn exhaustion(&mut self, vocabulary: &mut Vocabulary) -> Result<(), EngineError> {
         let endless = self.call("", "", ENDLESS_DEPTH)?;
         if vocabulary.is_return(&endless) || endless.status.is_none() {
             return Err(EngineError::new(
@@ -215,22 +200,7 @@ impl Prober<'_> {
             ));
         }
         vocabulary.lesson(&endless).into_iter().for_each(|sign| vocabulary.learn(Meaning::Exhaustion, sign));
-        if !vocabulary.is_return(&self.call("", "", MANY_FRAMES)?) {
-            return Ok(0);
-        }
-        let mut fit = |frames| {
-            let exit = self.call_with_locals("", "", frames, Watch::BALLAST_LOCALS)?;
-            Ok::<_, EngineError>(vocabulary.is_return(&exit))
-        };
-        let (mut fitting, mut too_many) = (0, MANY_FRAMES / 8);
-        if fit(too_many)? {
-            return Ok(0);
-        }
-        while fitting + 1 < too_many {
-            let frames = fitting.midpoint(too_many);
-            *if fit(frames)? { &mut fitting } else { &mut too_many } = frames;
-        }
-        Ok((fitting - fitting / 8).cast_unsigned().saturating_sub(2))
+        Ok(())
     }
 
     /// A failure during instantiation comes in other words than the same one in `_start`.

@@ -276,7 +276,7 @@ impl<'a> Session<'a> {
         let [recursion, reading] = *self.tasks.get(position..)?.first_chunk()?;
         let is_pair =
             (self.expect(recursion), self.expect(reading)) == (&Expect::Exhaustion, &Expect::Success);
-        self.merged.watch(reading, self.program.behavior.ballast).filter(|_| is_pair && self.reports)
+        self.merged.watch(reading).filter(|_| is_pair && self.reports)
     }
 
     /// Settles both commands of a watched recursion.

@@ -174,7 +174,7 @@ fn a_sound_engine_passes_what_can_be_merged_and_little_is_skipped() {
             assert!(!marks.contains('F'), "{} {system:?}: {marks}", script.name);
             all += &marks;
         }
-        assert!(all.len() > 2000 && all.matches('s').count() < all.len() / 6, "{all}");
+        assert!(all.len() > 1900 && all.matches('s').count() < all.len() / 10, "{all}");
     }
 }
 
