@@ -19,9 +19,6 @@ use crate::report::Finding;
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
 
-/// Where headroom cannot screen every chain, one of this many is run long instead.
-const UNSCREENED_DEPTH_PERIOD: u64 = 16;
-
 /// One chain in this many is also interrupted, if the engine offers that.
 const INTERRUPTION_PERIOD: u64 = 16;
 
@@ -209,7 +206,7 @@ fn dispatch(
         Work::Generated { generator, seed, index } => {
             let mut case = plan.case(*generator, *seed, *index);
             case.case.settings = plan.settings(*seed, *index);
-            let long = !stack::is_screened(&subject.profile) && index % UNSCREENED_DEPTH_PERIOD == 0;
+            let long = stack::depth_check_period(&subject.profile).is_some_and(|period| index % period == 0);
             let kinds = subject.profile.interruptions();
             let due = (index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
             let effort = match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {

@@ -29,6 +29,12 @@ pub trait Engine {
         None
     }
 
+    /// What this way into the engine cannot test, in a few words each.
+    #[doc(hidden)]
+    fn blind_spots(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
     /// Gives each later case this much time. An engine that cannot be stopped ignores it.
     #[doc(hidden)]
     fn set_timeout(&mut self, _timeout: Duration) {}

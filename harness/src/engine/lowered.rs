@@ -27,6 +27,10 @@ impl Engine for Lowering {
         self.0.take_resident_peak()
     }
 
+    fn blind_spots(&self) -> Vec<&'static str> {
+        self.0.blind_spots()
+    }
+
     fn set_timeout(&mut self, timeout: std::time::Duration) {
         self.0.set_timeout(timeout);
     }

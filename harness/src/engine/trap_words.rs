@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::time::Duration;
 
 use serde::Deserialize;
 use strum::IntoEnumIterator;
@@ -113,6 +114,14 @@ impl Engine for Translated {
 
     fn knobs(&self) -> Vec<Knob> {
         self.engine.knobs()
+    }
+
+    fn blind_spots(&self) -> Vec<&'static str> {
+        self.engine.blind_spots()
+    }
+
+    fn set_timeout(&mut self, timeout: Duration) {
+        self.engine.set_timeout(timeout);
     }
 
     fn take_resident_peak(&mut self) -> Option<u64> {

@@ -5,7 +5,9 @@ use std::time::Duration;
 use super::cost::{Cost, is_shallow};
 use super::support;
 use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
-use crate::case::{Backtrace, Case, Expect, ExpectedTrap, Links, Outcome, Pattern, Trap, TrapKind, Value};
+use crate::case::{
+    Backtrace, Case, Expect, ExpectedTrap, Interruption, Links, Outcome, Pattern, Trap, TrapKind, Value,
+};
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 use crate::engine::probe::Stack;
 
@@ -35,7 +37,9 @@ impl Context<'_> {
             Outcome::Unsupported(what) => Verdict::Skipped(Skip::Unsupported(what.clone())),
             Outcome::Limit(_) => Verdict::Inconclusive(Freedom::EngineLimit),
             // How much a short call may do on its budget is the engine's choice.
-            Outcome::Trap(trap, _) if trap.kinds == [TrapKind::Interrupted] => {
+            Outcome::Trap(trap, _)
+                if trap.kinds == [TrapKind::Interrupted] && Interruption::of(self.case).is_some() =>
+            {
                 Verdict::Inconclusive(Freedom::EngineLimit)
             }
             Outcome::Killed => Verdict::Inconclusive(Freedom::Killed),

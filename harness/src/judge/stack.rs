@@ -60,9 +60,17 @@ fn overflowing(stack: Stack) -> Option<u64> {
     Some(frames * HOPS_PER_FRAME).filter(|hops| *hops <= LONGEST_PROOF)
 }
 
-/// Whether every generated chain is screened by its headroom. That fills the stack, so it must be small.
-pub(crate) fn is_screened(profile: &Profile) -> bool {
-    profile.shows_values && overflowing(profile.stack).is_some_and(|hops| hops <= LONG_CHAIN)
+/// Whether every generated chain is screened by its headroom. That fills the stack, so it must be small and quick.
+fn is_screened(profile: &Profile) -> bool {
+    profile.shows_values
+        && !profile.has_slow_headroom
+        && overflowing(profile.stack).is_some_and(|hops| hops <= LONG_CHAIN)
+}
+
+/// Where chains are not screened, one generated case in this many is a depth check instead.
+pub(crate) fn depth_check_period(profile: &Profile) -> Option<u64> {
+    // An engine that shows values goes unscreened only because filling its stack is costly, and a depth check does that too.
+    (!is_screened(profile)).then_some(if profile.shows_values { 64 } else { 16 })
 }
 
 /// A generated chain that the reference has answered.

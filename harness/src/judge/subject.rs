@@ -27,6 +27,8 @@ pub(crate) struct Profile {
     /// False for a script runner, which only says whether an assertion held.
     pub shows_values: bool,
     pub stack: Stack,
+    /// Whether reading the headroom takes too long to be done for every chain.
+    pub has_slow_headroom: bool,
     pub limits: Limits,
     /// What cannot be seen of this engine, in a few words each.
     pub blind_spots: Vec<&'static str>,
@@ -91,8 +93,9 @@ impl Subject {
             knobs: engine.knobs(),
             shows_values: probe::shows_values(&mut *engine)?,
             stack: Stack::USUAL,
+            has_slow_headroom: false,
             limits: Limits::default(),
-            blind_spots: Vec::new(),
+            blind_spots: engine.blind_spots(),
             timeout,
             oracle: Oracle::Reference,
         };
@@ -106,6 +109,8 @@ impl Subject {
         let failed = profile.support.failures.keys().filter(|feature| **feature != Feature::TailCall);
         profile.features = failed.fold(profile.features, |features, failed| features.without(*failed));
         profile.stack = Stack::measure(engine)?;
+        profile.has_slow_headroom =
+            profile.shows_values && profile.stack != Stack::Unknown && probe::has_slow_headroom(engine)?;
         profile.limits = Limits::measure(engine, profile.features)?;
         if !probe::tells_traps_apart(engine)? {
             profile.blind_spots.push("kinds of trap");

@@ -11,7 +11,7 @@ mod traps;
 pub(crate) use features::{Support, shows_values, support};
 pub(crate) use limits::{Limits, is_beyond_limit};
 pub(crate) use speed::{seconds_per_step, survives_a_loop};
-pub(crate) use stack::Stack;
+pub(crate) use stack::{Stack, has_slow_headroom};
 pub(crate) use traps::tells_traps_apart;
 
 use super::{Engine, EngineError, outcomes};

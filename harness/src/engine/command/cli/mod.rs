@@ -73,6 +73,10 @@ impl Engine for Cli {
         Ok(())
     }
 
+    fn blind_spots(&self) -> Vec<&'static str> {
+        vec!["calls between instances", "calls to the host"]
+    }
+
     fn set_timeout(&mut self, timeout: Duration) {
         self.program.shell.set_timeout(timeout);
     }
