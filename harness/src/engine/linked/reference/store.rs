@@ -20,6 +20,8 @@ pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outc
                 Outcome::Rejected(format!("{proposal} is not part of Wasm 3.0"))
             }
             _ if was_interrupted => Outcome::Limit("an interrupted call leaves any state".into()),
+            // A chain without an end would cost an engine that lets it escape a whole timeout to show that.
+            (_, limit @ Outcome::Limit(_)) => limit,
             _ if interrupts && facts.borrow().tail_calls >= Interruption::HOPS => {
                 was_interrupted = true;
                 Outcome::Trap(TrapKind::Interrupted.into(), None)
