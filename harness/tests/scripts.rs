@@ -36,7 +36,7 @@ fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
 fn what_was_found_in_other_engines_passes_on_the_reference_and_on_wasmtime() {
     for engine in ["reference:plain", "wasmtime"] {
         let run = Folder::new().report(&["spec", &own_script("../found"), "-e", engine, "--timeout", "60"]);
-        assert!(matches!(run.counts(), [20.., 0, 0, 0]), "{run:#?}");
+        assert!(matches!(run.counts(), [(20..), 0, 0, 0]), "{run:#?}");
     }
 }
 
