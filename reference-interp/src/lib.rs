@@ -1,4 +1,4 @@
-//! A WebAssembly 3.0 interpreter that is written to be a test oracle.
+//! An interpreter of WebAssembly 3.0 and of legacy exceptions that is written to be a test oracle.
 //!
 //! It shares only the decoder of `wasmparser` with the engines that it judges. Validation, instantiation and
 //! execution are its own, written from the specification in safe Rust. Besides the outcome of a call, it tells
@@ -57,4 +57,4 @@ pub use nondeterminism::Nondeterminism as Freedom;
 pub use observe::{Event, EventKind, Limits, Stats, TailCalls};
 pub use store::{Executor, Module, Store};
 pub use types::{FuncType, HeapType, RefType, TypeId, ValType};
-pub use value::{Extern, Func, Instance, Object, Ref, Value};
+pub use value::{Contents, Extern, Func, Instance, Object, Ref, Value};

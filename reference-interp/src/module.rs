@@ -9,7 +9,8 @@ use crate::registry::Registry;
 use crate::types::{Bounds, GlobalType, RefType, TableType, TypeId};
 
 /// How the decoder reads encodings that proposals give another meaning.
-pub(crate) const FEATURES: WasmFeatures = WasmFeatures::WASM3.difference(WasmFeatures::THREADS);
+pub(crate) const FEATURES: WasmFeatures =
+    WasmFeatures::WASM3.difference(WasmFeatures::THREADS).union(WasmFeatures::LEGACY_EXCEPTIONS);
 
 /// The most 64-bit slots that the locals and operands of one function may take.
 pub(crate) const MAX_FRAME_SLOTS: u64 = 65_000;

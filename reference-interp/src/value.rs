@@ -1,6 +1,7 @@
 //! Values and handles as the embedder sees them.
 
 use crate::module::Space;
+use crate::types::TypeId;
 
 /// A WebAssembly value. Floats are held as bits, so that equality is exact and NaN payloads are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +54,18 @@ pub struct Instance(pub(crate) Handle);
 /// A struct, array or exception in a store. Once the embedder has been handed one, it is never collected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Object(pub(crate) Handle);
+
+/// What a struct or an array holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Contents {
+    /// Its type.
+    pub ty: TypeId,
+    /// The number of its fields or elements.
+    pub len: usize,
+    /// Its fields, or its first elements. Packed ones are extended with zeros.
+    pub values: Vec<Value>,
+}
 
 /// Something that a module can import: a function, table, memory, global or tag in a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,6 +4,8 @@
 mod collector;
 #[path = "behavior/embedding.rs"]
 mod embedding;
+#[path = "behavior/legacy.rs"]
+mod legacy;
 #[path = "behavior/limits.rs"]
 mod limits;
 #[path = "behavior/nondeterminism.rs"]

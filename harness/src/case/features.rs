@@ -1,8 +1,10 @@
-//! The parts of WebAssembly 3.0, and of the host modules, that an engine may lack.
+//! What an engine may lack: parts of WebAssembly 3.0, legacy exceptions, and the host modules.
 
 use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
-use wasmparser::WasmFeatures;
+use wasmparser::{Validator, WasmFeatures};
+
+use crate::module::uses_exnref;
 
 /// Something that an engine may lack. Each comes after those it builds on.
 #[derive(
@@ -36,6 +38,8 @@ pub(crate) enum Feature {
     FunctionReferences,
     Gc,
     Exceptions,
+    /// `try`, `catch`, `catch_all`, `delegate` and `rethrow`. They are not in Wasm 3.0, but compilers emit them.
+    LegacyExceptions,
     /// The `spectest` host module.
     Spectest,
     /// The `trap` and `mix` functions of the `tailcheck` host module.
@@ -66,6 +70,8 @@ impl Feature {
             Feature::FunctionReferences => WasmFeatures::FUNCTION_REFERENCES,
             Feature::Gc => WasmFeatures::GC,
             Feature::Exceptions => WasmFeatures::EXCEPTIONS,
+            // wasmparser has tags and `throw` only together with `try_table`.
+            Feature::LegacyExceptions => WasmFeatures::LEGACY_EXCEPTIONS | WasmFeatures::EXCEPTIONS,
             Feature::Spectest | Feature::HostFunctions | Feature::HostCallbacks => WasmFeatures::empty(),
         }
     }
@@ -76,7 +82,7 @@ impl Feature {
 pub(crate) struct Features(u32);
 
 impl Features {
-    /// All of WebAssembly 3.0, and both host modules.
+    /// All of WebAssembly 3.0, legacy exceptions, and both host modules.
     pub fn all() -> Features {
         Feature::iter().collect()
     }
@@ -101,6 +107,15 @@ impl Features {
     pub fn flags(self) -> WasmFeatures {
         let base = WasmFeatures::WASM1 | WasmFeatures::GC_TYPES;
         self.iter().fold(base, |flags, feature| flags | feature.flags())
+    }
+
+    /// The first complaint about a module on an engine that has just these features.
+    pub fn complaint(self, wasm: &[u8]) -> Option<String> {
+        let has_legacy_only = self.has(Feature::LegacyExceptions) && !self.has(Feature::Exceptions);
+        if has_legacy_only && uses_exnref(wasm) {
+            return Some("exceptions proposal not enabled".into());
+        }
+        Validator::new_with_features(self.flags()).validate_all(wasm).err().map(|error| error.to_string())
     }
 }
 

@@ -20,6 +20,9 @@ use wasm_encoder::{FuncType, ValType};
 use super::value::Value;
 use crate::module::ImportName;
 
+/// The names of the host modules.
+pub(crate) const MODULES: [&str; 2] = ["spectest", "tailcheck"];
+
 /// The part of `spectest` that is not functions, as a module in the text format.
 pub(crate) const SPECTEST_STATE: &str = r#"(module
   (global (export "global_i32") i32 (i32.const 666))

@@ -80,7 +80,7 @@ impl Ingredients {
                         Operator::ReturnCall { .. } => Ingredient::ReturnCall,
                         Operator::ReturnCallIndirect { .. } => Ingredient::ReturnCallIndirect,
                         Operator::ReturnCallRef { .. } => Ingredient::ReturnCallRef,
-                        Operator::TryTable { .. } => Ingredient::Handlers,
+                        Operator::TryTable { .. } | Operator::Try { .. } => Ingredient::Handlers,
                         _ => continue,
                     });
                 }

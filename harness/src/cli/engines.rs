@@ -37,13 +37,18 @@ pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
     }
     let row = |entry: &Entry| {
         let lacks = Features::all().iter().filter(|feature| !entry.features.contains(feature));
+        let lacks = lacks.filter(|feature| *feature != Feature::LegacyExceptions);
         let lacks = lacks.map(|feature| feature.to_string()).collect::<Vec<_>>().join(", ");
+        let legacy =
+            if entry.features.contains(&Feature::LegacyExceptions) { "; legacy exceptions" } else { "" };
         match entry.fault {
             Some(fault) => vec![entry.name.clone(), "planted fault".into(), fault.into()],
             None if lacks.is_empty() => {
-                vec![entry.name.clone(), entry.version.clone(), "all of Wasm 3.0".into()]
+                vec![entry.name.clone(), entry.version.clone(), format!("all of Wasm 3.0{legacy}")]
             }
-            None => vec![entry.name.clone(), entry.version.clone(), format!("Wasm 3.0 without {lacks}")],
+            None => {
+                vec![entry.name.clone(), entry.version.clone(), format!("Wasm 3.0 without {lacks}{legacy}")]
+            }
         }
     };
     stream.print(&terminal::table(&listing.engines.iter().map(row).collect::<Vec<_>>(), 3))?;

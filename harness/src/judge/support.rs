@@ -6,11 +6,6 @@ use crate::case::host::{Behavior, Function};
 use crate::case::{Feature, Features};
 use crate::module::imports;
 
-/// The first complaint about the module under these flags.
-fn complaint(wasm: &[u8], flags: WasmFeatures) -> Option<String> {
-    Validator::new_with_features(flags).validate_all(wasm).err().map(|error| error.to_string())
-}
-
 /// A feature that the module needs and `features` lacks.
 ///
 /// An invalid module needs whatever it takes to reach its fault.
@@ -30,20 +25,24 @@ pub(super) fn missing(wasm: &[u8], features: Features) -> Option<Feature> {
     if let Some(host) = hosts.find(|host| !features.has(*host)) {
         return Some(host);
     }
-    let limited = complaint(wasm, features.flags())?;
-    let full = complaint(wasm, all.flags());
-    if full.as_ref() == Some(&limited) {
+    let limited = features.complaint(wasm)?;
+    let full = all.complaint(wasm);
+    // A module that is invalid with legacy exceptions is so in Wasm 3.0 too, which every engine must know.
+    let has_wasm_3 =
+        features.with(Feature::LegacyExceptions).flags() == all.flags() && features.has(Feature::Exceptions);
+    if full.is_some() && has_wasm_3 || full.as_ref() == Some(&limited) {
         return None;
     }
     // Take the missing features away, newest first, until the module notices.
     let mut left = all;
     all.iter().rev().filter(|feature| !features.has(*feature)).find(|feature| {
         left = left.without(*feature);
-        complaint(wasm, left.flags()) != full
+        left.complaint(wasm) != full
     })
 }
 
 /// Whether the module is valid only with a proposal that came after Wasm 3.0, or never made it in.
 pub(super) fn needs_other_proposal(wasm: &[u8]) -> bool {
-    complaint(wasm, WasmFeatures::all()).is_none() && complaint(wasm, Features::all().flags()).is_some()
+    Validator::new_with_features(WasmFeatures::all()).validate_all(wasm).is_ok()
+        && Features::all().without(Feature::LegacyExceptions).complaint(wasm).is_some()
 }

@@ -1,14 +1,43 @@
 //! Works on a binary in place, where decoding it would cost too much or change its bytes.
 
+use wasm_encoder::reencode::{self, Reencode};
 use wasm_encoder::{Encode, ExportKind, RawSection, Section, SectionId};
-use wasmparser::{Import, Parser, Payload, Validator, WasmFeatures};
+use wasmparser::{AbstractHeapType, Import, Operator, Parser, Payload, Validator, WasmFeatures};
 
-/// WebAssembly 3.0. wasmparser's own set of that name also has threads.
-pub(super) const WASM3: WasmFeatures = WasmFeatures::WASM3.difference(WasmFeatures::THREADS);
+/// WebAssembly 3.0 and legacy exceptions. wasmparser's own `WASM3` also has threads.
+pub(super) const KNOWN: WasmFeatures =
+    WasmFeatures::WASM3.difference(WasmFeatures::THREADS).union(WasmFeatures::LEGACY_EXCEPTIONS);
 
-/// Whether the binary is a valid module of Wasm 3.0.
+/// Whether the binary is a valid module of Wasm 3.0 with legacy exceptions.
 pub(crate) fn is_valid(wasm: &[u8]) -> bool {
-    Validator::new_with_features(WASM3).validate_all(wasm).is_ok()
+    Validator::new_with_features(KNOWN).validate_all(wasm).is_ok()
+}
+
+/// Whether the module uses a part of Wasm 3.0's exceptions that the legacy ones lack.
+pub(crate) fn uses_exnref(wasm: &[u8]) -> bool {
+    /// A re-encoder is the one walk that meets every type and every instruction.
+    struct Search;
+    type Found<T> = Result<T, reencode::Error<()>>;
+
+    impl Reencode for Search {
+        type Error = ();
+
+        fn abstract_heap_type(&mut self, ty: AbstractHeapType) -> Found<wasm_encoder::AbstractHeapType> {
+            match ty {
+                AbstractHeapType::Exn | AbstractHeapType::NoExn => Err(reencode::Error::UserError(())),
+                _ => Ok(reencode::utils::abstract_heap_type(self, ty)),
+            }
+        }
+
+        fn instruction<'a>(&mut self, operator: Operator<'a>) -> Found<wasm_encoder::Instruction<'a>> {
+            match operator {
+                Operator::TryTable { .. } | Operator::ThrowRef => Err(reencode::Error::UserError(())),
+                _ => reencode::utils::instruction(self, operator),
+            }
+        }
+    }
+    let walked = Search.parse_core_module(&mut wasm_encoder::Module::new(), Parser::new(0), wasm);
+    matches!(walked, Err(reencode::Error::UserError(())))
 }
 
 /// The module's imports, in order, as far as they can be decoded.

@@ -20,6 +20,7 @@ pub(crate) enum Space {
     Data,
     Local,
     /// Counted outwards from the blocks around the instruction, also in the clauses of a `try_table`.
+    /// A `delegate` counts from outside its own block.
     Label,
 }
 

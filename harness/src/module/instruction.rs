@@ -69,17 +69,29 @@ pub(crate) fn opened_block(instruction: &Instruction) -> Option<BlockType> {
         Instruction::Block(ty)
         | Instruction::Loop(ty)
         | Instruction::If(ty)
+        | Instruction::Try(ty)
         | Instruction::TryTable(ty, _) => Some(*ty),
         _ => None,
     }
 }
 
 pub(crate) fn opened_block_mut(instruction: &mut Instruction) -> Option<&mut BlockType> {
-    use wasm_encoder::Instruction::{Block, If, Loop, TryTable};
+    use wasm_encoder::Instruction::{Block, If, Loop, Try, TryTable};
     match instruction {
-        Block(ty) | Loop(ty) | If(ty) | TryTable(ty, _) => Some(ty),
+        Block(ty) | Loop(ty) | If(ty) | Try(ty) | TryTable(ty, _) => Some(ty),
         _ => None,
     }
+}
+
+/// Whether it is `end`, or the `delegate` that takes its place in a legacy `try`.
+pub(crate) fn closes_block(instruction: &Instruction) -> bool {
+    matches!(instruction, Instruction::End | Instruction::Delegate(_))
+}
+
+/// Whether it closes a block, or starts the block's next arm.
+pub(crate) fn ends_arm(instruction: &Instruction) -> bool {
+    closes_block(instruction)
+        || matches!(instruction, Instruction::Else | Instruction::Catch(_) | Instruction::CatchAll)
 }
 
 /// The instruction that pushes a type's default value, if it has one.

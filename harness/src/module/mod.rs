@@ -25,11 +25,12 @@ use wasm_encoder::{
     EntityType, FuncType, GlobalType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
 };
 
-pub(crate) use binary::{imports, is_valid, with_export};
+pub(crate) use binary::{imports, is_valid, uses_exnref, with_export};
 pub(crate) use decode::{assemble, disassemble};
 pub(crate) use indices::{Indices, Space};
 pub(crate) use instruction::{
-    Callee, Instruction, default_value, opened_block, opened_block_mut, referenced_function,
+    Callee, Instruction, closes_block, default_value, ends_arm, opened_block, opened_block_mut,
+    referenced_function,
 };
 pub(crate) use spelling::Spelling;
 pub(crate) use types::{Type, type_name, type_names};

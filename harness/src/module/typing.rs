@@ -11,7 +11,7 @@ use wasmparser::{
     FuncValidator, FunctionBody, Operator, Parser, UnpackedIndex, ValidPayload, Validator, ValidatorResources,
 };
 
-use super::binary::WASM3;
+use super::binary::KNOWN;
 
 /// What is known of one function's code, by the position of an instruction.
 #[derive(Clone, Debug, Default)]
@@ -55,7 +55,7 @@ impl Typing {
     /// An ill-typed instruction counts as `unreachable`. A function that makes no sense even so is left
     /// out, and so are all of them if a section before the code is invalid.
     pub fn of_functions(wasm: &[u8]) -> BTreeMap<u32, Typing> {
-        let mut validator = Validator::new_with_features(WASM3);
+        let mut validator = Validator::new_with_features(KNOWN);
         let mut indices = None;
         let mut typings = BTreeMap::new();
         for payload in Parser::new(0).parse_all(wasm).map_while(Result::ok) {
@@ -142,8 +142,9 @@ impl Typing {
 }
 
 fn shapes_blocks(operator: &Operator) -> bool {
-    use Operator::{Block, Else, End, If, Loop, TryTable};
-    matches!(operator, Block { .. } | Loop { .. } | If { .. } | TryTable { .. } | Else | End)
+    use Operator::{Block, Catch, CatchAll, Delegate, Else, End, If, Loop, Try, TryTable};
+    matches!(operator, Block { .. } | Loop { .. } | If { .. } | TryTable { .. } | Try { .. })
+        || matches!(operator, Else | Catch { .. } | CatchAll | Delegate { .. } | End)
 }
 
 /// Leads from the validator's canonical types back to the module's first index for each.

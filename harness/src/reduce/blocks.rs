@@ -1,14 +1,14 @@
-//! Passes on blocks, loops, `if` and `try_table`.
+//! Passes on blocks, loops, `if`, `try_table` and legacy `try`.
 
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
-use crate::module::{Indices, Instruction, Space, opened_block, opened_block_mut};
+use crate::module::{Indices, Instruction, Space, closes_block, opened_block, opened_block_mut};
 
 /// Deeper blocks wait until those around them are gone, which keeps the list of edits linear in size.
 const DEEPEST: usize = 16;
 
-/// Drops empty `else` arms, and the clauses of a `try_table`.
+/// Drops empty `else` arms, and the clauses of a `try_table` or a `try`.
 pub(super) fn drop_clauses(search: &mut Search) {
     search.splice(|code| {
         let mut splices = Vec::new();
@@ -21,6 +21,10 @@ pub(super) fn drop_clauses(search: &mut Search) {
                         let others = [&clauses[..dropped], &clauses[dropped + 1..]].concat();
                         replace(vec![Instruction::TryTable(*ty, others.into())]);
                     }
+                }
+                Instruction::Delegate(_) => replace(vec![Instruction::End]),
+                Instruction::Catch(_) | Instruction::CatchAll => {
+                    splices.push(Splice::new(code, position..code.end_of_arm(position + 1), Vec::new()));
                 }
                 _ => {}
             }
@@ -72,7 +76,7 @@ pub(super) fn unwrap(search: &mut Search) {
                 }
                 (_, true) => return None,
                 (Instruction::If(_), false) => (Some(Instruction::Drop), opener + 1..first_end),
-                (_, false) => (None, opener + 1..end),
+                (_, false) => (None, opener + 1..first_end),
             };
             let mut inside: Vec<_> = condition.into_iter().chain(code.body.code[arm].to_vec()).collect();
             // A branch to the block itself now goes to the one around it.
@@ -84,12 +88,12 @@ pub(super) fn unwrap(search: &mut Search) {
 
 /// Changes the labels that lead out of `code`, which are counted as from its outermost level.
 fn relabel(code: &mut [Instruction], change: impl Fn(u32) -> u32) {
-    let mut depth = 0;
+    let mut depth = 0_u32;
     for instruction in code {
+        depth = depth.saturating_sub(closes_block(instruction).into());
         instruction.renumber(Space::Label, |label| {
             label.checked_sub(depth).map_or(label, |outer| change(outer) + depth)
         });
         depth += u32::from(opened_block(instruction).is_some());
-        depth -= u32::from(matches!(instruction, Instruction::End));
     }
 }

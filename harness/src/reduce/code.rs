@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use wasm_encoder::{FuncType, ValType};
 
-use crate::module::{Body, Callee, Instruction, Module, Typing, opened_block};
+use crate::module::{Body, Callee, Instruction, Module, Typing, closes_block, ends_arm, opened_block};
 
 /// A function of a case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,8 +34,10 @@ impl<'a> Code<'a> {
         let mut expression_starts: Vec<Option<usize>> = Vec::with_capacity(body.code.len());
         for (position, instruction) in body.code.iter().enumerate() {
             let item = match instruction {
-                Instruction::End => typing.at(position).block.inspect(|opener| item_ends[*opener] = position),
-                Instruction::Else => None,
+                _ if closes_block(instruction) => {
+                    typing.at(position).block.inspect(|opener| item_ends[*opener] = position)
+                }
+                _ if ends_arm(instruction) => None,
                 _ => opened_block(instruction).is_none().then_some(position),
             };
             let start = item.filter(|item| typing.at(*item).reachable).and_then(|item| {
@@ -65,7 +67,7 @@ impl<'a> Code<'a> {
     /// The items from `start` to the `else` or `end` of their block.
     pub fn items(&self, mut start: usize) -> impl Iterator<Item = Range<usize>> {
         std::iter::from_fn(move || {
-            if matches!(self.body.code[start], Instruction::Else | Instruction::End) {
+            if ends_arm(&self.body.code[start]) {
                 return None;
             }
             let item = start..self.item_ends[start] + 1;
@@ -109,7 +111,7 @@ impl<'a> Code<'a> {
 
     /// Whether the instruction at `position` can be reached, and the next one cannot.
     pub fn jumps(&self, position: usize) -> bool {
-        let is_item = !matches!(self.body.code[position], Instruction::Else | Instruction::End);
+        let is_item = !ends_arm(&self.body.code[position]);
         is_item && self.typing.at(position).reachable && !self.typing.at(position + 1).reachable
     }
 }

@@ -7,7 +7,7 @@ use super::code::Code;
 use super::search::Search;
 use super::splice::{Splice, convert, is_filler};
 use crate::case::Value;
-use crate::module::{Callee, Instruction, default_value, opened_block};
+use crate::module::{Callee, Instruction, closes_block, default_value, ends_arm, opened_block};
 
 /// How many operands from before it a statement may use, as a step of a running sum does.
 const MOST_BORROWED: usize = 2;
@@ -70,10 +70,10 @@ fn statements(code: &Code) -> Vec<Range<usize>> {
         {
             statements.push(start..position);
         }
-        if matches!(instruction, Instruction::Else | Instruction::End) {
+        if ends_arm(instruction) {
             blocks.pop();
         }
-        if matches!(instruction, Instruction::Else) || opened_block(instruction).is_some() {
+        if ends_arm(instruction) && !closes_block(instruction) || opened_block(instruction).is_some() {
             blocks.push(HashMap::new());
         }
     }

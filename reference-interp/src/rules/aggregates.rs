@@ -215,10 +215,12 @@ impl Config<'_> {
         self.allocate(Shape::array(instance.ty(x), element), n * u64::from(element.bytes()))
     }
 
-    /// An object of zero bytes. The collector keeps what a local or an operand of any frame refers to.
+    /// An object of zero bytes. The collector keeps what a local, an operand or a label of any frame refers to.
     fn allocate(&mut self, shape: Shape, bytes: u64) -> Step<u32> {
         let live = self.thread.frames.iter().flat_map(|frame| frame.locals.iter().chain(&frame.operands));
-        self.store.allocate(shape, bytes, live.flat_map(|value| value.slots()))
+        let labels = self.thread.frames.iter().flat_map(|frame| &frame.labels);
+        let caught = labels.filter_map(|label| Some(RawRef::Object(label.caught()?).to_slot()));
+        self.store.allocate(shape, bytes, live.flat_map(|value| value.slots()).chain(caught))
     }
 }
 

@@ -1,10 +1,8 @@
 //! Blocks, branches and exceptions (Execution, Instructions, Control Instructions).
 
-use std::sync::Arc;
-
 use wasmparser::{Catch, Operator};
 
-use super::stack::{Body, Label, Val, values};
+use super::stack::{Body, Handler, Label, Val, values};
 use super::syntax::{Block, Structured};
 use super::{Config, Step};
 use crate::bits::RawRef;
@@ -15,24 +13,29 @@ impl Config<'_> {
     pub(super) fn structured_instruction(&mut self, instr: &Structured, position: usize) -> Step {
         match instr {
             // Step_read/block: a branch carries the results past the end.
-            Structured::Block(block) => self.push_label(block, block.results, block.end + 1, None),
+            Structured::Block(block) => self.push_label(block, block.results, block.end + 1, Handler::None),
             // Step_read/loop: a branch carries the parameters to the `loop` itself.
-            Structured::Loop(block) => self.push_label(block, block.params, position, None),
+            Structured::Loop(block) => self.push_label(block, block.params, position, Handler::None),
             // Step_pure/if-true and if-false
             Structured::If { block, otherwise } => {
                 if self.pop_num() == 0 {
                     self.frame().next = otherwise.unwrap_or(block.end);
                 }
-                self.push_label(block, block.results, block.end + 1, None);
+                self.push_label(block, block.results, block.end + 1, Handler::None);
             }
             // Step_read/try_table
             Structured::TryTable(block, catches) => {
-                self.push_label(block, block.results, block.end + 1, Some(catches.clone()));
+                self.push_label(block, block.results, block.end + 1, Handler::TryTable(catches.clone()));
             }
-            // Step_pure/label-vals, for the first arm of an `if`
-            Structured::Else => self.branch(0),
+            // Legacy `try`, with clauses or with a `delegate`
+            Structured::Try { block, clauses, delegate } => {
+                let handler = delegate.map_or_else(|| Handler::Try(clauses.clone()), Handler::Delegate);
+                self.push_label(block, block.results, block.end + 1, handler);
+            }
+            // Step_pure/label-vals, for an arm that is not its block's last
+            Structured::Else | Structured::Catch(_) => self.branch(0),
             // Step_pure/label-vals and handler-vals
-            Structured::End => drop(self.frame().labels.pop()),
+            Structured::End | Structured::Delegate(_) => drop(self.frame().labels.pop()),
             // Step_pure/br_table-lt and br_table-ge
             Structured::BrTable { labels, default } => {
                 let i = self.pop_num();
@@ -89,25 +92,25 @@ impl Config<'_> {
                 let exception = self.pop_object(Trap::NullException)?;
                 self.throw(exception)?;
             }
+            // Legacy `rethrow`
+            Operator::Rethrow { relative_depth: l } => {
+                let label = self.frame().labels.iter().nth_back(l as usize);
+                let exception = label.and_then(Label::caught).expect("validation ensures a clause");
+                self.throw(exception)?;
+            }
 
             _ => self.call_instruction(instance, operator)?,
         }
         Ok(())
     }
 
-    fn push_label(
-        &mut self,
-        block: &Block,
-        arity: usize,
-        continuation: usize,
-        catches: Option<Arc<[Catch]>>,
-    ) {
+    fn push_label(&mut self, block: &Block, arity: usize, continuation: usize, handler: Handler) {
         let frame = self.frame();
         frame.labels.push(Label {
             arity,
             height: frame.operands.len() - block.params,
             continuation,
-            catches,
+            handler,
         });
     }
 
@@ -135,19 +138,51 @@ impl Config<'_> {
                     let instance = code.instance.clone();
                     while let Some(label) = self.frame().labels.pop() {
                         self.frame().operands.truncate(label.height);
-                        for &clause in label.catches.as_deref().unwrap_or_default() {
-                            self.spend(1)?;
-                            if let Some((carried, l)) = self.catch(&instance, clause, exception) {
-                                self.push_all(carried);
-                                self.branch(l);
-                                return Ok(());
-                            }
+                        if self.handle(&instance, label, exception)? {
+                            return Ok(());
                         }
                     }
                 }
             }
             self.pop_frame();
         }
+    }
+
+    /// Whether the label that an exception has just left catches it.
+    fn handle(&mut self, instance: &ModuleInstance, label: Label, exception: u32) -> Step<bool> {
+        match &label.handler {
+            Handler::None | Handler::Caught(_) => {}
+            Handler::TryTable(clauses) => {
+                for &clause in clauses.iter() {
+                    self.spend(1)?;
+                    if let Some((carried, l)) = self.catch(instance, clause, exception) {
+                        self.push_all(carried);
+                        self.branch(l);
+                        return Ok(true);
+                    }
+                }
+            }
+            // A legacy clause runs inside the label of its `try`, which holds the exception and catches no other.
+            Handler::Try(clauses) => {
+                for clause in clauses.iter() {
+                    self.spend(1)?;
+                    let catch =
+                        clause.tag.map_or(Catch::All { label: 0 }, |tag| Catch::One { tag, label: 0 });
+                    if let Some((payload, _)) = self.catch(instance, catch, exception) {
+                        self.push_all(payload);
+                        self.frame().next = clause.start;
+                        self.frame().labels.push(Label { handler: Handler::Caught(exception), ..label });
+                        return Ok(true);
+                    }
+                }
+            }
+            // A legacy `delegate` throws from just inside the label `l`.
+            &Handler::Delegate(l) => {
+                let labels = &mut self.frame().labels;
+                labels.truncate(labels.len() - l as usize);
+            }
+        }
+        Ok(false)
     }
 
     /// The values that a clause takes from an exception and the label that it takes them to, if it catches it.

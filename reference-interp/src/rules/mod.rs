@@ -114,7 +114,7 @@ impl Config<'_> {
     /// Pays for an instruction, or for the elements that one is about to work on.
     fn spend(&mut self, fuel: u64) -> Step {
         self.store.fuel = self.store.fuel.saturating_sub_unsigned(fuel);
-        if self.store.fuel < 0 { Err(Error::OutOfFuel) } else { Ok(()) }
+        if self.store.fuel < 0 && !self.store.refuel() { Err(Error::OutOfFuel) } else { Ok(()) }
     }
 
     /// Notes that the innermost frame's function was entered with these values, or returns them.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wasmparser::Catch;
 
-use super::syntax::Code;
+use super::syntax::{Clause, Code};
 use super::{Config, Step};
 use crate::bits::RawRef;
 use crate::error::Error;
@@ -18,7 +18,7 @@ pub(super) enum Val {
     Ref(RawRef),
 }
 
-/// A block that has been entered. That of a `try_table` also stands for the handler around it.
+/// A block that has been entered. That of a `try_table` or a `try` also stands for the handler around it.
 pub(super) struct Label {
     /// How many values a branch to it carries.
     pub arity: usize,
@@ -26,7 +26,26 @@ pub(super) struct Label {
     pub height: usize,
     /// Where a branch to it goes on.
     pub continuation: usize,
-    pub catches: Option<Arc<[Catch]>>,
+    pub handler: Handler,
+}
+
+/// What a block has to do with exceptions. All but the first two are of legacy exceptions.
+#[derive(Clone)]
+pub(super) enum Handler {
+    None,
+    TryTable(Arc<[Catch]>),
+    Try(Arc<Vec<Clause>>),
+    /// An exception passes by this many labels beyond the block's own.
+    Delegate(u32),
+    /// A clause is running for the exception at this address.
+    Caught(u32),
+}
+
+impl Label {
+    /// The exception that `rethrow` of this label throws.
+    pub fn caught(&self) -> Option<u32> {
+        if let Handler::Caught(exception) = self.handler { Some(exception) } else { None }
+    }
 }
 
 /// What runs in a frame.
@@ -146,7 +165,12 @@ impl Config<'_> {
         let mut frame = Frame::new(body, depth, beneath + slot_count(&locals));
         (frame.func, frame.locals, frame.arity) = (func, locals, arity);
         if let Body::Wasm(code) = &frame.body {
-            frame.labels.push(Label { arity, height: 0, continuation: code.instrs.len(), catches: None });
+            frame.labels.push(Label {
+                arity,
+                height: 0,
+                continuation: code.instrs.len(),
+                handler: Handler::None,
+            });
         }
         self.store.stats.reach(frame.depth, frame.slots);
         self.thread.frames.push(frame);

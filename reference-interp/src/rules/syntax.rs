@@ -36,7 +36,16 @@ pub(super) enum Structured {
         otherwise: Option<usize>,
     },
     TryTable(Block, Arc<[Catch]>),
+    /// A legacy `try` has either clauses or a `delegate` to a label.
+    Try {
+        block: Block,
+        clauses: Arc<Vec<Clause>>,
+        delegate: Option<u32>,
+    },
     Else,
+    /// A legacy `catch` of a tag, or `catch_all`.
+    Catch(Option<u32>),
+    Delegate(u32),
     End,
     BrTable {
         labels: Vec<u32>,
@@ -51,28 +60,59 @@ pub(super) struct Block {
     pub end: usize,
 }
 
+/// A clause of a legacy `try`.
+#[derive(Clone, Copy)]
+pub(super) struct Clause {
+    /// `None` for `catch_all`.
+    pub tag: Option<u32>,
+    /// The position of its first instruction.
+    pub start: usize,
+}
+
+impl Structured {
+    /// Tells the instruction that opened a block where a later part of that block is.
+    fn note(&mut self, part: &Self, position: usize) {
+        match (self, part) {
+            (Self::If { otherwise, .. }, Self::Else) => *otherwise = Some(position + 1),
+            (Self::Try { clauses, .. }, &Self::Catch(tag)) => {
+                Arc::make_mut(clauses).push(Clause { tag, start: position + 1 });
+            }
+            (Self::Try { block, delegate, .. }, &Self::Delegate(l)) => {
+                (block.end, *delegate) = (position, Some(l))
+            }
+            (
+                Self::Block(block)
+                | Self::Loop(block)
+                | Self::If { block, .. }
+                | Self::TryTable(block, _)
+                | Self::Try { block, .. },
+                Self::End,
+            ) => block.end = position,
+            _ => unreachable!("{VALIDATED}"),
+        }
+    }
+}
+
 impl Code {
     pub fn new(instance: &Arc<ModuleInstance>, locals: Locals, expression: BinaryReader<'_>) -> Self {
         let (mut instrs, mut open_blocks) = (Vec::new(), Vec::new());
         for (position, operator) in OperatorsReader::new(expression).into_iter().enumerate() {
             let instr = Instr::new(instance, operator.expect(VALIDATED));
-            match instr {
+            match &instr {
                 Instr::Structured(Structured::BrTable { .. }) => {}
-                Instr::Structured(Structured::Else) => {
-                    let opening = &mut instrs[open_blocks[open_blocks.len() - 1]];
-                    if let Instr::Structured(Structured::If { otherwise, .. }) = opening {
-                        *otherwise = Some(position + 1);
-                    }
-                }
-                Instr::Structured(Structured::End) => {
-                    if let Some(Instr::Structured(
-                        Structured::Block(block)
-                        | Structured::Loop(block)
-                        | Structured::If { block, .. }
-                        | Structured::TryTable(block, _),
-                    )) = open_blocks.pop().map(|start: usize| &mut instrs[start])
+                Instr::Structured(
+                    part @ (Structured::Else
+                    | Structured::Catch(_)
+                    | Structured::Delegate(_)
+                    | Structured::End),
+                ) => {
+                    if let Some(Instr::Structured(opening)) =
+                        open_blocks.last().map(|&start: &usize| &mut instrs[start])
                     {
-                        block.end = position;
+                        opening.note(part, position);
+                    }
+                    if matches!(part, Structured::Delegate(_) | Structured::End) {
+                        open_blocks.pop();
                     }
                 }
                 Instr::Structured(_) => open_blocks.push(position),
@@ -97,7 +137,13 @@ impl Instr {
             Operator::TryTable { try_table } => {
                 Structured::TryTable(block(try_table.ty), try_table.catches.into())
             }
+            Operator::Try { blockty } => {
+                Structured::Try { block: block(blockty), clauses: Arc::default(), delegate: None }
+            }
             Operator::Else => Structured::Else,
+            Operator::Catch { tag_index } => Structured::Catch(Some(tag_index)),
+            Operator::CatchAll => Structured::Catch(None),
+            Operator::Delegate { relative_depth } => Structured::Delegate(relative_depth),
             Operator::End => Structured::End,
             Operator::BrTable { targets } => Structured::BrTable {
                 labels: targets.targets().map(|label| label.expect(VALIDATED)).collect(),

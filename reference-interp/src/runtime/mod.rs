@@ -12,4 +12,4 @@ pub(crate) use function::{Entry, Function, HOST, has_type};
 pub(crate) use heap::{Heap, Shape};
 pub(crate) use instance::{Addresses, ModuleInstance};
 pub(crate) use memory::{Memory, Table, copy, part, span};
-pub(crate) use state::{Data, State};
+pub(crate) use state::{Data, Progress, State};

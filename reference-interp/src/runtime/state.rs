@@ -1,6 +1,7 @@
 //! Everything that execution reads and changes (Execution, Runtime Structure).
 
-use std::ops::Range;
+use std::fmt;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use super::memory::GrowError;
@@ -11,6 +12,18 @@ use crate::nondeterminism::{Nondeterminism, Watch};
 use crate::observe::{Limits, Stats};
 use crate::registry::Registry;
 use crate::types::{Bounds, FuncType, GlobalType, HeapType, TypeId};
+
+/// How much fuel is spent between two reports of progress.
+const PROGRESS_PERIOD: i64 = 1 << 24;
+
+/// Is told the fuel that an invocation has spent, and may end it.
+pub(crate) struct Progress(pub Box<dyn FnMut(u64) -> ControlFlow<()> + Send>);
+
+impl fmt::Debug for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Progress")
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Data {
@@ -39,8 +52,11 @@ pub(crate) struct State {
     pub limits: Limits,
     /// What memories and tables have left of `limits.memory_bytes`. The heap must fit in it.
     pub budget: u64,
-    /// What the invocation has left. It is negative once that has run out.
+    /// What the invocation has left, besides the reserve. Once it is negative, [`State::refuel`] is due.
     pub fuel: i64,
+    /// The fuel that is held back, so that `progress` is told each time that more is needed.
+    reserve: i64,
+    pub progress: Option<Progress>,
     pub stats: Stats,
     /// The function of each frame that was live at the last failure, innermost first.
     pub backtrace: Vec<u32>,
@@ -65,12 +81,29 @@ impl State {
     }
 
     pub fn begin_invocation(&mut self) {
-        self.fuel = self.full_tank();
+        self.fuel = self.full_tank().min(PROGRESS_PERIOD);
+        self.reserve = self.full_tank() - self.fuel;
         self.stats = Stats::default();
     }
 
     pub fn end_invocation(&mut self) {
-        self.stats.fuel = (self.full_tank() - self.fuel.max(0)) as u64;
+        self.stats.fuel = self.spent();
+    }
+
+    fn spent(&self) -> u64 {
+        (self.full_tank() - (self.fuel + self.reserve).max(0)) as u64
+    }
+
+    /// Makes up for negative fuel from the reserve. False if the invocation has run out, or is to end.
+    #[cold]
+    pub fn refuel(&mut self) -> bool {
+        let (left, spent) = (self.fuel + self.reserve, self.spent());
+        if left < 0 || self.progress.as_mut().is_some_and(|progress| progress.0(spent).is_break()) {
+            return false;
+        }
+        self.fuel = left.min(PROGRESS_PERIOD);
+        self.reserve = left - self.fuel;
+        true
     }
 
     /// Pays for a bulk operation on this many bytes.

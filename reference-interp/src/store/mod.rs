@@ -1,10 +1,12 @@
 //! The embedder's interface (Appendix, Embedding).
 
 mod boundary;
+mod inspect;
 mod instantiate;
 mod invoke;
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -14,7 +16,7 @@ use crate::module::{Definition, Space};
 use crate::nondeterminism::Nondeterminism;
 use crate::observe::{Event, Limits, Stats};
 use crate::rules::Plain;
-use crate::runtime::{Entry, Execute, Function, HOST, ModuleInstance, State};
+use crate::runtime::{Entry, Execute, Function, HOST, ModuleInstance, Progress, State};
 use crate::types::{FuncType, HeapType, TypeId, ValType};
 use crate::validate;
 use crate::value::{Extern, Func, Handle, Instance, Value};
@@ -88,6 +90,19 @@ impl Store {
     /// An empty store with the plain executor, which tells `tracer` of every call, tail call and return.
     pub fn traced(limits: Limits, tracer: impl FnMut(&Self, &Event) + Send + 'static) -> Self {
         Self { executor: Box::new(Plain::traced()), tracer: Some(Box::new(tracer)), ..Self::new(limits) }
+    }
+
+    /// Changes [`Limits::fuel`] for later invocations. It has no effect inside a host function.
+    pub fn set_fuel(&mut self, fuel: u64) {
+        if self.nesting == 0 {
+            self.state.limits.fuel = fuel;
+        }
+    }
+
+    /// Has a long invocation tell `report` the fuel that it has spent, many times a second. If `report` breaks, the
+    /// invocation ends as if it were out of fuel.
+    pub fn on_progress(&mut self, report: impl FnMut(u64) -> ControlFlow<()> + Send + 'static) {
+        self.state.progress = Some(Progress(Box::new(report)));
     }
 
     /// Defines a host function.

@@ -4,7 +4,7 @@
 use wasmparser::{self as wp, Catch, MemArg, Operator};
 
 use super::stack::{BlockKind, Checker, Operand};
-use crate::decode::{self, Result, lookup, refusal, require};
+use crate::decode::{self, BlockType, Result, Types, lookup, refusal, require};
 use crate::numerics::{Access, Numeric, Transfer, Vector, VectorAccess, VectorTransfer};
 use crate::types::ValType::{self, F32, F64, I32, I64, V128};
 use crate::types::{FuncType, HeapType};
@@ -117,6 +117,20 @@ impl<'a> Checker<'a> {
             Operator::TryTable { ref try_table } => {
                 try_table.catches.iter().try_for_each(|&catch| self.catch(catch))?;
                 self.block(BlockKind::Plain, try_table.ty)?;
+            }
+
+            // Legacy exceptions
+            Operator::Try { blockty } => self.block(BlockKind::Plain, blockty)?,
+            Operator::Catch { tag_index } => self.legacy_catch(&module.type_of_tag(tag_index)?.params)?,
+            Operator::CatchAll => self.legacy_catch(&[])?,
+            Operator::Delegate { relative_depth } => {
+                let block = self.leave()?;
+                self.label(relative_depth)?;
+                self.push_all(&block.ty.results);
+            }
+            Operator::Rethrow { relative_depth } => {
+                require!(self.labelled(relative_depth)?.kind == BlockKind::Catch, "invalid rethrow label");
+                self.mark_unreachable();
             }
 
             // Variables
@@ -319,6 +333,13 @@ impl<'a> Checker<'a> {
             Catch::All { label } => self.require_subtypes(&[], &self.label(label)?),
             Catch::AllRef { label } => self.require_subtypes(&exception, &self.label(label)?),
         }
+    }
+
+    /// A clause of a legacy `try` is a block from the exception's payload to the results of the `try`.
+    fn legacy_catch(&mut self, payload: &'a [ValType]) -> Result {
+        let block = self.leave()?;
+        self.enter(BlockKind::Catch, BlockType { params: Types::List(payload), ..block.ty });
+        Ok(())
     }
 
     /// Memarg_ok. Returns the address type.

@@ -40,6 +40,8 @@ pub(super) enum BlockKind {
     Plain,
     Loop,
     If,
+    /// A clause of a legacy `try`, whose exception `rethrow` can name.
+    Catch,
 }
 
 #[derive(Clone, Copy)]
@@ -49,6 +51,8 @@ pub(super) struct Block<'a> {
     height: usize,
     initialized: usize,
     unreachable: bool,
+    /// How many caught exceptions the function holds inside it. Each takes the room of an operand.
+    caught: usize,
 }
 
 /// Checks one function body or constant expression.
@@ -91,11 +95,12 @@ impl<'a> Checker<'a> {
         let room = (MAX_FRAME_SLOTS as usize - usize::from(self.locals.slots)) / 2;
         self.enter(BlockKind::Plain, BlockType::returning(self.results));
         let mut reader = OperatorsReader::new(code);
-        // The reader refuses an instruction after the last `end`, and an `else` that is not in an `if`.
+        // The reader refuses an instruction after the last `end`, and an `else`, `catch` or `delegate` out of place.
         while !reader.eof() {
             self.context.offset.set(reader.original_position());
             self.instruction(&reader.read()?)?;
-            require!(self.operands.len() <= room, Limit, "a function has more than {room} operands at once");
+            let held = self.operands.len() + self.blocks.last().map_or(0, |block| block.caught);
+            require!(held <= room, Limit, "a function has more than {room} operands at once");
         }
         Ok(reader.finish()?)
     }
@@ -195,7 +200,9 @@ impl<'a> Checker<'a> {
 
     pub fn enter(&mut self, kind: BlockKind, ty: BlockType<'a>) {
         let (height, initialized) = (self.operands.len(), self.initialized_in_order.len());
-        self.blocks.push(Block { kind, ty, height, initialized, unreachable: false });
+        let caught =
+            self.blocks.last().map_or(0, |outer| outer.caught) + usize::from(kind == BlockKind::Catch);
+        self.blocks.push(Block { kind, ty, height, initialized, unreachable: false, caught });
         self.push_all(&ty.params);
     }
 
@@ -210,10 +217,13 @@ impl<'a> Checker<'a> {
         Ok(block)
     }
 
+    pub fn labelled(&self, depth: u32) -> Result<&Block<'a>> {
+        self.blocks.iter().nth_back(depth as usize).ok_or_else(|| refusal!(Invalid, "unknown label {depth}"))
+    }
+
     /// What a branch to a label carries.
     pub fn label(&self, depth: u32) -> Result<Types<'a>> {
-        let block = self.blocks.iter().nth_back(depth as usize);
-        let block = block.ok_or_else(|| refusal!(Invalid, "unknown label {depth}"))?;
+        let block = self.labelled(depth)?;
         Ok(if block.kind == BlockKind::Loop { block.ty.params } else { block.ty.results })
     }
 

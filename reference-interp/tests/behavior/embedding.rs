@@ -135,3 +135,22 @@ fn a_trace_shows_calls_tail_calls_and_returns() {
         ]
     );
 }
+
+#[test]
+fn an_embedder_can_read_the_objects_that_it_is_handed() {
+    let module = module(
+        r#"(type $row (array i16)) (type $pair (struct (field f32) (field (ref $row))))
+           (func (export "run") (result anyref)
+             (struct.new $pair (f32.const 0) (array.new_fixed $row 3 (i32.const -1) (i32.const 2) (i32.const 3))))"#,
+    );
+    let mut store = new_store();
+    let instance = store.instantiate(&module, &[]).unwrap();
+    let [Value::Ref(Ref::Struct(pair))] = store.call_export(instance, "run", &[]).unwrap()[..] else {
+        panic!()
+    };
+    let pair = store.contents(pair, 0).unwrap();
+    let [Value::F32(0), Value::Ref(Ref::Array(row))] = pair.values[..] else { panic!("{pair:?}") };
+    let row = store.contents(row, 2).unwrap();
+    assert_eq!((row.len, &row.values[..]), (3, &[Value::I32(0xffff), Value::I32(2)][..]));
+    assert_eq!([pair.ty, row.ty].map(|ty| store.type_index(&module, ty)), [Some(1), Some(0)]);
+}

@@ -90,3 +90,16 @@ fn a_huge_memory_or_table_costs_only_what_is_touched() {
     // Each of the three would take over 300 MB. The margin is for the tests that run beside this one.
     assert!(resident_kib() - before < 150_000);
 }
+
+#[test]
+fn a_long_invocation_reports_its_progress_and_can_be_ended() {
+    use std::ops::ControlFlow;
+    let (mut store, (sender, reports)) = (new_store(), std::sync::mpsc::channel());
+    store.set_fuel(u64::MAX);
+    store.on_progress(move |fuel| {
+        sender.send(fuel).unwrap();
+        if fuel < 1 << 25 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    assert_eq!(run_in(&mut store, r#"(func (export "run") (loop (br 0)))"#), Err(Error::OutOfFuel));
+    assert_eq!(Vec::from_iter(reports.try_iter().map(|fuel| fuel >> 24)), [1, 2]);
+}

@@ -9,7 +9,6 @@ fn other_proposals_are_refused_by_name() {
     for (text, proposal) in [
         ("(memory 1 1 shared)", "threads"),
         ("(func atomic.fence)", "threads"),
-        ("(func try catch_all end)", "legacy-exceptions"),
         ("(func unreachable i64.add128)", "wide-arithmetic"),
         ("(memory 1 (pagesize 1))", "custom-page-sizes"),
         ("(memory 1) (func unreachable memory.discard)", "memory-control"),

@@ -2,6 +2,7 @@
 
 mod collector;
 mod embedding;
+mod legacy;
 mod limits;
 mod loading;
 mod nondeterminism;

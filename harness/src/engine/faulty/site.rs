@@ -142,7 +142,7 @@ impl Site<'_> {
     }
 
     pub fn in_try_table(&self) -> bool {
-        self.blocks().any(|opener| matches!(opener, Instruction::TryTable(..)))
+        self.blocks().any(|opener| matches!(opener, Instruction::TryTable(..) | Instruction::Try(_)))
     }
 
     pub fn imported_callee(&self) -> Option<&ImportName> {

@@ -169,6 +169,15 @@ fn probe(feature: Feature) -> Vec<u8> {
                    (unreachable))))
                (unreachable))",
         ),
+        Feature::LegacyExceptions => (
+            "(tag $oops (param i32))",
+            "try (result i32)
+               try
+                 try (throw $oops (i32.const 7)) delegate 0
+               catch_all rethrow 0 end
+               unreachable
+             catch $oops end",
+        ),
         Feature::Spectest => (
             r#"(import "spectest" "print_i32" (func $print (param i32)))
                (import "spectest" "global_i32" (global $beast i32))"#,
@@ -198,8 +207,6 @@ fn probe(feature: Feature) -> Vec<u8> {
 
 #[cfg(test)]
 mod tests {
-    use wasmparser::Validator;
-
     use super::super::Scripted;
     use super::*;
 
@@ -223,12 +230,20 @@ mod tests {
     #[test]
     fn each_probe_needs_its_own_feature_and_only_its_foundations() {
         for feature in Feature::iter() {
-            let validate =
-                |set: Features| Validator::new_with_features(set.flags()).validate_all(&probe(feature)).err();
+            let validate = |set: Features| set.complaint(&probe(feature));
             let needed: Features = with_foundations(feature).into_iter().collect();
-            assert_eq!(validate(needed).map(|error| error.to_string()), None, "{feature}");
+            assert_eq!(validate(needed), None, "{feature}");
             let less = needed.without(feature);
             assert!(less.flags() == needed.flags() || validate(less).is_some(), "{feature}");
+        }
+    }
+
+    #[test]
+    fn neither_kind_of_exceptions_stands_in_for_the_other() {
+        for feature in [Feature::Exceptions, Feature::LegacyExceptions] {
+            let others = Features::all().without(feature);
+            let refused = Feature::iter().filter(|probed| others.complaint(&probe(*probed)).is_some());
+            assert_eq!(Vec::from_iter(refused), [feature]);
         }
     }
 

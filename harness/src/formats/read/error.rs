@@ -10,7 +10,7 @@ pub(crate) struct ReadError(pub(super) String);
 
 /// Finds places in a text, in logarithmic time.
 pub(super) struct Lines<'a> {
-    name: &'a str,
+    pub name: &'a str,
     pub text: &'a str,
     starts: Vec<usize>,
 }

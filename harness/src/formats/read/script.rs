@@ -1,6 +1,6 @@
 //! Turns the directives of a `.wast` script into a case.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use wast::lexer::{Lexer, TokenKind};
 use wast::parser::{self, ParseBuffer};
@@ -9,7 +9,8 @@ use wast::{QuoteWat, Wast, WastArg, WastDirective, WastExecute, WastInvoke, Wast
 
 use super::error::{Lines, NOT_A_CORE_MODULE, ReadError};
 use super::{mend, values};
-use crate::case::{Case, Command, Expect, ExpectedTrap, Id, SETTINGS_COMMENT, Settings, Step};
+use crate::case::{Case, Command, Expect, ExpectedTrap, Id, SETTINGS_COMMENT, Settings, Step, host};
+use crate::module::imports;
 
 /// The most parentheses that may be open at once. Compilers' largest switches nest some thousands deep.
 const MAX_NESTING: usize = 1_000_000;
@@ -46,29 +47,27 @@ impl Script {
 /// Parses strictly, and if that fails, once more after mending.
 pub(super) fn parse(name: &str, text: &str) -> Result<Script, ReadError> {
     let lines = Lines::new(name, text);
-    check_nesting(text).map_err(|error| lines.explain(&error))?;
     let error = match convert(&lines) {
         Ok(script) => return Ok(script),
         Err(error) => error,
     };
-    let mended = mend::mend(&lexer(text));
+    let mended = mend::mend(text);
     let mended_lines = Lines::new(name, &mended.text);
     match convert(&mended_lines) {
         Ok(mut script) => {
-            script.warnings.extend(mended.renamed.iter().map(|(offset, old, new)| {
-                format!("{name}:{}: `{old}` is obsolete; it was read as `{new}`", lines.number(*offset))
-            }));
+            let remarks = mended.remarks.iter().map(|(line, remark)| format!("{name}:{line}: {remark}"));
+            script.warnings.splice(..0, remarks);
             Ok(script)
         }
         // The mended text is shown only if the first error was one that mending removed.
-        Err(later) if later.message() != error.message() || !mended.renamed.is_empty() => {
+        Err(later) if later.message() != error.message() || !mended.remarks.is_empty() => {
             Err(mended_lines.explain(&later))
         }
         Err(_) => Err(lines.explain(&error)),
     }
 }
 
-fn lexer(text: &str) -> Lexer<'_> {
+pub(super) fn lexer(text: &str) -> Lexer<'_> {
     let mut lexer = Lexer::new(text);
     // Names may hold any character, and the suite's do.
     lexer.allow_confusing_unicode(true);
@@ -96,13 +95,14 @@ fn check_nesting(text: &str) -> wast::parser::Result<()> {
 }
 
 fn convert(lines: &Lines) -> wast::parser::Result<Script> {
+    check_nesting(lines.text)?;
     let buffer = ParseBuffer::new_with_lexer(lexer(lines.text))?;
     let mut converter = Converter::default();
     converter.script.case.settings = settings(lines.text);
     for directive in parser::parse::<Wast>(&buffer)?.directives {
-        let line = Some(lines.number(directive.span().offset()));
+        let line = lines.number(directive.span().offset());
         if let Some((step, expect)) = converter.directive(directive)? {
-            converter.script.case.commands.push(Command { step, expect, line });
+            converter.push(Command { step, expect, line: Some(line) }, lines.name);
         }
     }
     Ok(converter.script)
@@ -148,6 +148,8 @@ struct Converter {
     definitions: Scope,
     /// `(module $m …)` defines `$m` as well. These are the commands that did, by their instances.
     implied_definitions: HashMap<Id, usize>,
+    /// The names that have been registered.
+    registered: HashSet<String>,
     ids: u32,
 }
 
@@ -157,13 +159,40 @@ impl Converter {
         Id(self.ids)
     }
 
+    /// Appends a command, after a `register` for each named module that it imports from without one.
+    fn push(&mut self, command: Command, file: &str) {
+        let commands = &mut self.script.case.commands;
+        match &command.step {
+            Step::Register { name, .. } => drop(self.registered.insert(name.clone())),
+            Step::Module { instance: own, wasm } if !matches!(command.expect, Expect::Unlinkable(_)) => {
+                for name in imports(wasm)
+                    .iter()
+                    .map(|import| import.module)
+                    .filter(|name| !host::MODULES.contains(name))
+                {
+                    let named = self.instances.named.get(name).filter(|instance| *instance != own);
+                    if let Some(&instance) = named.filter(|_| self.registered.insert(name.into())) {
+                        let (step, line) = (Step::Register { name: name.into(), instance }, command.line);
+                        commands.push(Command { step, expect: Expect::Success, line });
+                        self.script.warnings.push(format!(
+                            "{file}:{}: nothing is registered as {name:?}; the module ${name} was taken for it",
+                            line.unwrap_or_default()
+                        ));
+                    }
+                }
+                self.implied_definitions.insert(*own, commands.len());
+            }
+            _ => {}
+        }
+        commands.push(command);
+    }
+
     fn directive(&mut self, directive: WastDirective) -> wast::parser::Result<Option<(Step, Expect)>> {
         Ok(Some(match directive {
             WastDirective::Module(mut module) => {
                 let instance = self.fresh();
                 self.instances.bind(module.name(), instance);
                 self.definitions.bind(module.name(), instance);
-                self.implied_definitions.insert(instance, self.script.case.commands.len());
                 (Step::Module { instance, wasm: encode(&mut module)? }, Expect::Success)
             }
             WastDirective::ModuleDefinition(mut module) => {

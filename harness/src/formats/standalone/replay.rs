@@ -11,7 +11,9 @@ use wasm_encoder::{
 
 use super::add_function;
 use super::records::Tag;
-use crate::module::{Body, Callee, Entity, Instruction, Module, Space, default_value, opened_block};
+use crate::module::{
+    Body, Callee, Entity, Instruction, Module, Space, closes_block, default_value, opened_block,
+};
 
 /// The count while no stop is due. It only falls, and so never reaches zero.
 pub(super) const NO_STOP: i64 = -1;
@@ -83,7 +85,7 @@ pub(super) fn count_writes(module: &mut Module, functions: u32, on_write: Vec<In
             (vec![Block(BlockType::Empty), Block(module.block_type(&[], &results))], 1);
         for instruction in original {
             depth += u32::from(opened_block(&instruction).is_some());
-            depth -= u32::from(matches!(instruction, End));
+            depth -= u32::from(closes_block(&instruction));
             let (writes, stops) = (is_write(&instruction), may_stop(&instruction));
             code.push(instruction);
             code.extend(writes.then_some(Call(wrote)));

@@ -31,7 +31,7 @@ pub(crate) struct Code {
     pub regions: Vec<(Pc, Option<usize>)>,
 }
 
-/// The catch clauses of a `try_table`.
+/// The catch clauses of a `try_table` or of a legacy `try`.
 #[derive(Debug)]
 pub(crate) struct Handler {
     pub catches: Vec<Catch>,
@@ -43,10 +43,18 @@ pub(crate) struct Handler {
 pub(crate) struct Catch {
     /// The tag that is caught, with its payload; `None` catches all, with no payload.
     pub tag: Option<u32>,
-    /// Whether a reference to the exception follows the payload.
-    pub with_ref: bool,
+    pub reference: ExceptionRef,
     pub dst: Slot,
     pub target: Pc,
+}
+
+/// Where a clause puts a reference to the exception.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ExceptionRef {
+    Nowhere,
+    AfterPayload,
+    /// A legacy clause keeps it beneath its operands, for `rethrow`.
+    BeforePayload,
 }
 
 impl Default for Code {

@@ -10,7 +10,7 @@ use super::dispatch::{checkpoint, routine_of};
 use super::machine::{BURST, Exit, Machine, Op};
 use crate::bits::RawRef;
 use crate::error::Error;
-use crate::fast::code::{Catch, Code, Complex, Frame, HALT, Instr, Pc, Slot};
+use crate::fast::code::{Catch, Code, Complex, ExceptionRef, Frame, HALT, Instr, Pc, Slot};
 use crate::fast::stack::{Height, Stack};
 use crate::fast::translate::translate;
 use crate::locals::Locals;
@@ -143,6 +143,7 @@ impl Tuned {
                     break Completion::Returned(self.stack.slots[top..][..result_slots.into()].to_vec());
                 }
                 Exit::Trap(trap) => Err(trap.into()),
+                Exit::Pause if state.refuel() => Ok(None),
                 Exit::Pause => {
                     *pc += 1;
                     Err(Error::OutOfFuel)
@@ -235,9 +236,14 @@ impl Tuned {
         loop {
             if let Some(catch) = self.code.catches(pc).inspect(|_| state.fuel -= 1).find(accepts) {
                 let payload = cell.slots().filter(|_| catch.tag.is_some());
-                let reference = catch.with_ref.then(|| RawRef::Object(exception).to_slot());
+                let reference =
+                    |place| (catch.reference == place).then(|| RawRef::Object(exception).to_slot());
+                let values = reference(ExceptionRef::BeforePayload)
+                    .into_iter()
+                    .chain(payload)
+                    .chain(reference(ExceptionRef::AfterPayload));
                 let frame = self.stack.frame();
-                (catch.dst..).zip(payload.chain(reference)).for_each(|(slot, value)| frame.set(slot, value));
+                (catch.dst..).zip(values).for_each(|(slot, value)| frame.set(slot, value));
                 return Some(catch.target);
             }
             if self.stack.live_callers().last()?.resume == HALT {

@@ -6,8 +6,8 @@ use wasmparser::{self as wp, Operator};
 
 use super::Translator;
 use crate::decode::{BlockType, Result};
-use crate::fast::code::{Catch, Comparison, Handler, Instr, Pc, Rhs, Slot};
-use crate::types::{FuncType, ValType, total_slots};
+use crate::fast::code::{Catch, Comparison, Complex, ExceptionRef, Handler, Instr, Pc, Rhs, Slot};
+use crate::types::{FuncType, HeapType, ValType, total_slots};
 
 type Label = u32;
 
@@ -18,6 +18,14 @@ pub(super) enum BlockKind {
     /// An `if` whose `else` has not been seen.
     If {
         otherwise: Label,
+    },
+    /// The body of a legacy `try`, whose clauses are still to be added to this handler.
+    Try {
+        handler: usize,
+    },
+    /// One of those clauses. Its lowest operand is the exception, which only `rethrow` sees.
+    Clause {
+        handler: usize,
     },
 }
 
@@ -116,7 +124,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    /// Advances to the `else` or `end` of the innermost block.
+    /// Advances to the end of the innermost block, or to its next arm.
     pub(super) fn skip_dead_code(&mut self) {
         let mut depth = 0;
         while let [operator, rest @ ..] = self.rest {
@@ -124,11 +132,20 @@ impl<'a> Translator<'a> {
                 Operator::Block { .. }
                 | Operator::Loop { .. }
                 | Operator::If { .. }
-                | Operator::TryTable { .. } => {
+                | Operator::TryTable { .. }
+                | Operator::Try { .. } => {
                     depth += 1;
                 }
-                Operator::Else | Operator::End if depth == 0 => return,
-                Operator::End => depth -= 1,
+                Operator::Else
+                | Operator::Catch { .. }
+                | Operator::CatchAll
+                | Operator::End
+                | Operator::Delegate { .. }
+                    if depth == 0 =>
+                {
+                    return;
+                }
+                Operator::End | Operator::Delegate { .. } => depth -= 1,
                 _ => {}
             }
             self.rest = rest;
@@ -175,20 +192,66 @@ impl<'a> Translator<'a> {
     /// leaves it as it leaves the rest of the function.
     pub(super) fn enter_try(&mut self, try_table: &wp::TryTable) -> Result {
         let catches = try_table.catches.iter().map(|&catch| {
-            let (tag, with_ref, depth) = match catch {
-                wp::Catch::One { tag, label } => (Some(tag), false, label),
-                wp::Catch::OneRef { tag, label } => (Some(tag), true, label),
-                wp::Catch::All { label } => (None, false, label),
-                wp::Catch::AllRef { label } => (None, true, label),
+            let (tag, reference, depth) = match catch {
+                wp::Catch::One { tag, label } => (Some(tag), ExceptionRef::Nowhere, label),
+                wp::Catch::OneRef { tag, label } => (Some(tag), ExceptionRef::AfterPayload, label),
+                wp::Catch::All { label } => (None, ExceptionRef::Nowhere, label),
+                wp::Catch::AllRef { label } => (None, ExceptionRef::AfterPayload, label),
             };
             let (tag, block) = (tag.map(|tag| self.addresses.tags[tag as usize]), self.block(depth));
-            Catch { tag, with_ref, dst: block.home, target: block.label }
+            Catch { tag, reference, dst: block.home, target: block.label }
         });
         let handler = Handler { catches: catches.collect(), outer: self.handler };
         self.enter(BlockKind::Plain, self.module.block_type(try_table.ty)?);
         self.code.handlers.push(handler);
         self.set_handler(Some(self.code.handlers.len() - 1));
         Ok(())
+    }
+
+    pub(super) fn enter_legacy_try(&mut self, ty: BlockType<'a>) {
+        let handler = self.code.handlers.len();
+        self.code.handlers.push(Handler { catches: Vec::new(), outer: self.handler });
+        self.enter(BlockKind::Try { handler }, ty);
+        self.set_handler(Some(handler));
+    }
+
+    /// Starts a legacy `catch`, or without a tag `catch_all`.
+    pub(super) fn enter_clause(&mut self, tag: Option<u32>) -> Result {
+        if self.reachable {
+            self.branch(0);
+        }
+        let (block, last) = (self.block(0), self.blocks.len() - 1);
+        let (BlockKind::Try { handler } | BlockKind::Clause { handler }) = block.kind else {
+            unreachable!("validation ensures a `try`")
+        };
+        self.blocks[last].kind = BlockKind::Clause { handler };
+        self.set_handler(block.handler);
+        let target = self.new_label();
+        self.bind(target);
+        self.resume(&block, &[ValType::non_null(HeapType::Exn)]);
+        if let Some(tag) = tag {
+            self.push_all(&self.module.type_of_tag(tag)?.params);
+        }
+        let tag = tag.map(|tag| self.addresses.tags[tag as usize]);
+        let catch = Catch { tag, reference: ExceptionRef::BeforePayload, dst: block.home, target };
+        self.code.handlers[handler].catches.push(catch);
+        Ok(())
+    }
+
+    /// Ends a legacy `try`, whose exceptions go on to the handler just inside the label `depth`. Labels count from
+    /// outside the `try`, so that is the handler around the block which is `depth` deep while the `try` is open.
+    pub(super) fn delegate(&mut self, depth: u32) {
+        let BlockKind::Try { handler } = self.block(0).kind else {
+            unreachable!("validation ensures a `try`")
+        };
+        self.code.handlers[handler].outer = self.block(depth).handler;
+        self.leave();
+    }
+
+    pub(super) fn rethrow(&mut self, depth: u32) {
+        self.push_from(Rhs::Slot(self.block(depth).home), 1);
+        self.complex(Complex::ThrowRef, 1, 0);
+        self.reachable = false;
     }
 
     fn set_handler(&mut self, handler: Option<usize>) {
@@ -203,6 +266,9 @@ impl<'a> Translator<'a> {
         let is_function = self.blocks.len() == 1;
         if self.reachable && is_function {
             self.ret();
+        } else if self.reachable && matches!(block.kind, BlockKind::Clause { .. }) {
+            // The results take the place of the exception.
+            self.branch(0);
         } else if self.reachable {
             self.settle_all();
         }

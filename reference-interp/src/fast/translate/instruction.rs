@@ -84,6 +84,13 @@ impl Translator<'_> {
             }
             Operator::TryTable { ref try_table } => self.enter_try(try_table)?,
 
+            // Legacy exceptions
+            Operator::Try { blockty } => self.enter_legacy_try(module.block_type(blockty)?),
+            Operator::Catch { tag_index } => self.enter_clause(Some(tag_index))?,
+            Operator::CatchAll => self.enter_clause(None)?,
+            Operator::Delegate { relative_depth } => self.delegate(relative_depth),
+            Operator::Rethrow { relative_depth } => self.rethrow(relative_depth),
+
             // Variables
             Operator::LocalGet { local_index } => {
                 let (ty, local) = self.locals.get(local_index)?;

@@ -11,6 +11,7 @@ use std::sync::mpsc;
 use tailcheck_interp as interp;
 
 pub(crate) use self::facts::{Facts, Nondeterminism};
+pub(crate) use self::store::Embedder;
 use self::store::run;
 use self::values::result;
 use crate::case::{Case, Outcome};
@@ -51,8 +52,13 @@ impl Reference {
     /// A trap has exactly one kind, and a backtrace unless a host function was live. A rejection
     /// starts with the suite's wording. A proposal outside Wasm 3.0 is [`Outcome::Unsupported`].
     pub fn observe(&self, case: &Case) -> Vec<(Outcome, Facts)> {
+        self.observe_with(case, &mut ())
+    }
+
+    /// The same, with an embedder that has a hand in the run.
+    pub fn observe_with(&self, case: &Case, embedder: &mut dyn Embedder) -> Vec<(Outcome, Facts)> {
         let mut observed = Vec::with_capacity(case.commands.len());
-        self.execute(case, &mut |outcome, facts| observed.push((outcome, facts)));
+        self.execute(case, embedder, &mut |outcome, facts| observed.push((outcome, facts)));
         observed
     }
 
@@ -67,7 +73,7 @@ impl Reference {
         std::thread::scope(|scope| {
             let runner = scope.spawn(move || {
                 let mut outcomes = Vec::new();
-                run(store, case, &mut |outcome, _| outcomes.push(outcome));
+                run(store, case, &mut (), &mut |outcome, _| outcomes.push(outcome));
                 outcomes
             });
             lines.into_iter().for_each(|text| line(&text));
@@ -80,11 +86,11 @@ impl Reference {
         Reference { executor: Executor::Plain, ..self }
     }
 
-    fn execute(&self, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
+    fn execute(&self, case: &Case, embedder: &mut dyn Embedder, report: &mut dyn FnMut(Outcome, Facts)) {
         let store = |executor| interp::Store::with_executor(self.limits(), executor);
         match self.executor {
-            Executor::Tuned => run(store(interp::Executor::Tuned), case, report),
-            Executor::Plain => run(store(interp::Executor::Plain), case, report),
+            Executor::Tuned => run(store(interp::Executor::Tuned), case, embedder, report),
+            Executor::Plain => run(store(interp::Executor::Plain), case, embedder, report),
             #[cfg(test)]
             Executor::Mistranslating(change) => {
                 let mut case = case.clone();
@@ -92,7 +98,7 @@ impl Reference {
                     .iter_mut()
                     .filter_map(|command| command.step.wasm_mut())
                     .for_each(|wasm| change(wasm));
-                run(store(interp::Executor::Tuned), &case, report);
+                run(store(interp::Executor::Tuned), &case, embedder, report);
             }
         }
     }
@@ -111,7 +117,7 @@ impl Engine for Reference {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        self.execute(case, &mut |outcome, _| report(outcome));
+        self.execute(case, &mut (), &mut |outcome, _| report(outcome));
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Runs a case on the interpreter, and notes the facts of each command.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use tailcheck_interp as interp;
 
@@ -9,11 +9,36 @@ use super::values::{argument, define_host, result, trap_kind};
 use crate::case::{Backtrace, Case, Expect, Interruption, Outcome, TrapKind, Value};
 use crate::engine::{Import, Store, drive};
 
-pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outcome, Facts)) {
-    let facts = RefCell::default();
+/// A caller that works on the interpreter's store while a case runs.
+pub(crate) trait Embedder {
+    /// The command with this index is about to run code.
+    fn prepare(&mut self, _store: &mut interp::Store, _command: usize) {}
+
+    /// What `module` gets for its import of this name, in place of what the case provides.
+    fn import(
+        &mut self,
+        _store: &mut interp::Store,
+        _module: &interp::Module,
+        _name: (&str, &str),
+    ) -> Option<interp::Extern> {
+        None
+    }
+}
+
+/// The case runs as it is.
+impl Embedder for () {}
+
+pub(super) fn run(
+    store: interp::Store,
+    case: &Case,
+    embedder: &mut dyn Embedder,
+    report: &mut dyn FnMut(Outcome, Facts),
+) {
+    let (facts, command) = (RefCell::default(), Cell::new(0));
     let mut expectations = case.commands.iter().map(|command| &command.expect);
     let (interrupts, mut was_interrupted) = (Interruption::of(case).is_some(), false);
-    drive(&mut Observed { store, facts: &facts }, case, &mut |outcome| {
+    drive(&mut Observed { store, facts: &facts, embedder, command: &command }, case, &mut |outcome| {
+        command.update(|index| index + 1);
         // What only another proposal gives a meaning is, as such a command says, not Wasm 3.0.
         let outcome = match (expectations.next(), outcome) {
             (Some(Expect::Invalid(_) | Expect::Malformed(_)), Outcome::Unsupported(proposal)) => {
@@ -37,6 +62,8 @@ pub(super) fn run(store: interp::Store, case: &Case, report: &mut dyn FnMut(Outc
 struct Observed<'a> {
     store: interp::Store,
     facts: &'a RefCell<Facts>,
+    embedder: &'a mut dyn Embedder,
+    command: &'a Cell<usize>,
 }
 
 impl Store for Observed<'_> {
@@ -67,11 +94,13 @@ impl Store for Observed<'_> {
         imports: &[Import<interp::Instance>],
     ) -> Result<interp::Instance, Outcome> {
         let resolve = |(import, (from, name))| match import {
+            _ if let Some(own) = self.embedder.import(&mut self.store, module, (from, name)) => Ok(own),
             &Import::Export(instance, ref export) => (self.store.export(instance, export))
                 .ok_or_else(|| Outcome::Unlinkable(format!("unknown import {from:?} {name:?}"))),
             Import::Host(function) => Ok(define_host(&mut self.store, function.clone()).into()),
         };
         let imports = imports.iter().zip(module.imports()).map(resolve).collect::<Result<Vec<_>, _>>()?;
+        self.embedder.prepare(&mut self.store, self.command.get());
         let instance = self.store.instantiate(module, &imports);
         self.note(self.store.stats(), &[]);
         instance.map_err(|error| self.failure(error))
@@ -84,6 +113,7 @@ impl Store for Observed<'_> {
         let Some(args) = args.iter().copied().map(argument).collect::<Option<Vec<_>>>() else {
             return Outcome::BadCall("a reference that is passed in must be null or a host object".into());
         };
+        self.embedder.prepare(&mut self.store, self.command.get());
         let results = self.store.call(func, &args);
         self.note(self.store.stats(), results.as_deref().unwrap_or_default());
         match results {

@@ -291,8 +291,8 @@ mod tests {
     #[test]
     fn cranelift_and_pulley_have_all_of_wasm_3_and_winch_has_no_tail_calls() {
         let features = |backend| probe::support(&mut Linked::new(backend)).unwrap().features;
-        assert_eq!(features(Backend::Cranelift), Features::all());
-        assert_eq!(features(Backend::Pulley), Features::all());
+        assert_eq!(features(Backend::Cranelift), Features::all().without(Feature::LegacyExceptions));
+        assert_eq!(features(Backend::Pulley), features(Backend::Cranelift));
         let winch = features(Backend::Winch);
         assert!(winch.has(Feature::MultiValue) && !winch.has(Feature::TailCall));
     }
