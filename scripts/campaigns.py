@@ -1,4 +1,4 @@
-"""Runs campaigns and prints tables of them, for planted-faults, known-bugs and hunt."""
+"""Runs campaigns and prints tables of them, for planted-faults, grouping, known-bugs and hunt."""
 
 import argparse
 import json
@@ -46,6 +46,10 @@ class Hunter:
     def fails(self, engine: str, *arguments: str | Path) -> bool:
         report = self.run(*arguments, "--engine", engine, "--out", self.folder())
         return bool(report["failed"])
+
+    def faults(self) -> list[str]:
+        names = [engine["name"] for engine in self.run("engines")["engines"]]
+        return [name.removeprefix("faulty:") for name in names if name.startswith("faulty:")]
 
     def folder(self) -> Path:
         self.out.mkdir(parents=True, exist_ok=True)

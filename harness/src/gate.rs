@@ -71,7 +71,7 @@ impl Gate {
             timeout: campaign::DEFAULT_TIMEOUT,
             reference: Reference::default(),
             out: self.out.clone(),
-            reduce_for: Some(campaign::DEFAULT_REDUCE_TIME),
+            reduce_for: Some(campaign::GATE_REDUCE_TIME),
             stop_on_first: false,
             required: Features::default(),
             lists_all: false,

@@ -10,6 +10,7 @@
 
 mod campaign;
 pub mod case;
+mod cause;
 #[doc(hidden)]
 pub mod cli;
 pub mod engine;

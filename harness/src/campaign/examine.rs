@@ -6,6 +6,7 @@ use super::confirm::confirm;
 use super::error::Error;
 use super::input::{Input, reference_for};
 use super::plan::{JobPlan, Work};
+use super::retry::Failure;
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
@@ -13,13 +14,14 @@ use crate::formats::read::{LackingDirective, Script, Source};
 use crate::formats::write;
 use crate::generate::{CallKind, Generated, Shape};
 use crate::judge::stack::{self, Chain, Measurement};
-use crate::judge::{self, Need, Oracle, Skip, Subject, Trial, Verdict};
+use crate::judge::{self, Divergence, Need, Oracle, Skip, Subject, Trial, Verdict};
 use crate::report::Finding;
 
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
 
-/// One chain in this many is also interrupted, if the engine offers that.
+/// One chain in this many is also interrupted, if the engine offers that. So is each that is one function
+/// with a direct call: engines turn those into loops, which no longer pass the check on entry.
 const INTERRUPTION_PERIOD: u64 = 16;
 
 /// The result of one piece of work.
@@ -51,9 +53,9 @@ pub(super) enum CheckSource {
     Input,
     /// The entry with this index in the expectation file.
     Known(usize),
-    /// One of the fixed chains, which are as small as they can be.
+    /// One of the fixed chains.
     Shape,
-    /// A case that a campaign drew, and that is as small as it can be.
+    /// One of those that a campaign drew.
     DrawnShape,
     Generated,
 }
@@ -62,6 +64,11 @@ impl CheckSource {
     /// Whether its checks have lasting names, and its failures are each listed.
     pub fn is_named(self) -> bool {
         matches!(self, CheckSource::Written | CheckSource::Suite | CheckSource::Probe(_) | CheckSource::Input)
+    }
+
+    /// An engine without tail calls fails the gate, whatever its baseline or its expectation file says.
+    pub fn is_excusable(self) -> bool {
+        self != CheckSource::Probe(Some(Need::Gate))
     }
 }
 
@@ -81,6 +88,17 @@ pub(super) struct Check {
 impl Check {
     pub fn full_name(&self) -> String {
         self.line.map_or_else(|| self.name.clone(), |line| format!("{}:{line}", self.name))
+    }
+
+    pub fn divergence(&self) -> Option<&Divergence> {
+        match &self.verdict {
+            Verdict::Diverge(divergence) => Some(divergence),
+            _ => None,
+        }
+    }
+
+    pub fn failure(&self) -> Option<Failure> {
+        Some(Failure { divergence: self.divergence()?.clone(), case: self.reproducer.clone()? })
     }
 
     fn bare(name: &str, verdict: Verdict) -> Check {
@@ -208,7 +226,10 @@ fn dispatch(
             case.case.settings = plan.settings(*seed, *index);
             let long = stack::depth_check_period(&subject.profile).is_some_and(|period| index % period == 0);
             let kinds = subject.profile.interruptions();
-            let due = (index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
+            let is_loop = case.probe.as_ref().is_some_and(|probe| probe.hops_per_lap == 1)
+                && case.reached.iter().any(|(kind, _)| *kind == CallKind::Direct);
+            let due =
+                (is_loop || index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
             let effort = match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {
                 _ if long => Effort::Measure,
                 Some(kind) => Effort::ScreenAndInterrupt(*kind),
@@ -312,6 +333,18 @@ fn probe(feature: Feature, need: Option<Need>, subject: &Subject) -> Examined {
 }
 
 impl Input {
+    /// The case with the reference's answers as its assertions, if the specification settles them all.
+    pub fn answered(&self) -> Result<Case, Error> {
+        let answered = judge::answer(self.generated.case.clone(), self.reference);
+        let reason = match answered.open {
+            Some(Verdict::Inconclusive(freedom)) => freedom.to_string(),
+            Some(Verdict::Skipped(skip)) => skip.to_string(),
+            _ if answered.case.commands.is_empty() => Skip::Empty.to_string(),
+            _ => return Ok(answered.case),
+        };
+        Err(Error(format!("{} has no one right answer to assert: {reason}", self.name)))
+    }
+
     /// Compares this one case outside any job. The finding is neither reduced nor saved.
     pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, Error> {
         let Examined { mut checks, .. } =

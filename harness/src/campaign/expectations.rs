@@ -36,7 +36,7 @@ struct File {
 }
 
 /// A written check is known by its name. A generated one has no lasting name, so it is known by its
-/// reproducer, which stands for every failure with the same symptom and all of its ingredients.
+/// reproducer, which stands for every failure with the cause that it is found to have on the engine.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Entry {
     reason: String,
@@ -128,24 +128,35 @@ impl Expectations {
         format!("{}{}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())
     }
 
-    /// Whether an entry covers the finding, and for what reason.
-    pub(super) fn classification(&self, finding: &Finding) -> Classification {
-        let covers = |(entry, reproducer): &(&Entry, &Option<(Case, Ingredients)>)| match (
-            reproducer,
-            &finding.origin,
-        ) {
-            (None, _) => entry.symptom.kind == finding.kind() && self.is_same_check(entry, &finding.check),
-            (Some((_, needed)), Origin::Generated(_)) => {
-                entry.symptom == finding.symptom && needed.0.is_subset(&finding.ingredients.0)
-            }
-            (Some(_), Origin::Written) => false,
+    pub(super) fn reason(&self, entry: usize) -> &str {
+        &self.entries[entry].reason
+    }
+
+    /// Whether an entry's reproducer is listed with this symptom. Older files give fewer symptoms keywords.
+    pub(super) fn is_as_listed(&self, entry: usize, symptom: &Symptom) -> bool {
+        let listed = &self.entries[entry].symptom;
+        listed == symptom || *listed == symptom.kind.into()
+    }
+
+    /// The reason of the entry that names the finding's check.
+    pub(super) fn reason_by_name(&self, finding: &Finding) -> Option<&str> {
+        let mut named = self.entries.iter().filter(|entry| entry.reproducer.is_none());
+        let names = |entry: &&Entry| {
+            entry.symptom.kind == finding.kind() && self.is_same_check(entry, &finding.check)
         };
-        let entry = self.entries.iter().zip(&self.reproducers).find(covers);
-        entry.map_or(Classification::New, |(entry, _)| Classification::Expected(entry.reason.clone()))
+        named.find(names).map(|entry| &*entry.reason)
+    }
+
+    /// Where no cause can be learnt, a reproducer stands for the failures that have all of its ingredients.
+    pub(super) fn reason_by_ingredients(&self, entry: usize, finding: &Finding) -> Option<&str> {
+        let (_, needed) = self.reproducers[entry].as_ref().filter(|_| finding.origin != Origin::Written)?;
+        (self.is_as_listed(entry, &finding.symptom) && needed.0.is_subset(&finding.ingredients.0))
+            .then(|| self.reason(entry))
     }
 
     /// The file that would have made this report a pass, and the report as that pass.
     pub fn bless(&self, report: &mut Report) -> String {
+        report.findings_without_tail_call = 0;
         let passes = std::mem::take(&mut report.unexpected_passes);
         let still_failing =
             self.entries.iter().enumerate().filter(|(index, _)| !passes.contains(&self.label(*index)));

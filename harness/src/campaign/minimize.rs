@@ -3,99 +3,177 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::case::{Case, Links, Outcome};
+use super::retry::{Failure, Pace, within};
+use crate::case::{Case, Expect, Outcome};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
-use crate::judge::{self, Divergence, GRANTED_MEMORY, Kind, Subject, Verdict};
-use crate::reduce::reduce;
+use crate::judge::{Divergence, GRANTED_MEMORY, Kind, Subject};
+use crate::reduce::{Ending, reduce, simplest_chains};
 
 /// No engine has a stack of this many frames, so a recursion that gets here is still unbounded.
 const UNBOUNDED_DEPTH: u32 = 1 << 22;
+/// Filling that takes long, so a candidate need only get this deep, and only the result all the way.
+const LIKELY_UNBOUNDED_DEPTH: u32 = 1 << 15;
+/// As many frames as a campaign gives the reference.
+const SMALL_STACK: u32 = 2000;
+/// For a chain of this many hops, the simplest chains are tried first.
+const LONG_CHAIN: u64 = 1 << 12;
+/// A reduced hang must last this many times as long as each step of its reduction did.
+const HANG_MARGIN: u32 = 10;
 
-/// A case that needs more fuel than this for each second of the budget would overrun it in a few tries.
-const REDUCIBLE_FUEL_PER_SECOND: f64 = 5e7;
-
-const NOT_REPEATED: &str = "it did not happen again: the engine's timing, or earlier cases, may play a part";
-
-/// The part of the case that diverges, with the reference's answers, and how it diverges.
-fn diverging(
-    subject: &mut Subject,
-    case: Case,
-    reference: Reference,
-) -> Result<Option<(Case, Divergence)>, EngineError> {
-    let trial = judge::trial(subject, judge::answer(case, reference))?;
-    let Verdict::Diverge(divergence) = trial.verdict else { return Ok(None) };
-    Ok(Some((judge::reproducer(&trial.case, &Links::of(&trial.case), &divergence), divergence)))
+/// What bounds a reduction.
+pub(super) struct Minimizer<'a> {
+    pub reference: Reference,
+    pub deadline: Instant,
+    pub interrupt: &'a AtomicBool,
+    /// Whether a candidate's divergence may be another bug's.
+    pub is_foreign: &'a dyn Fn(&Case, &Divergence) -> bool,
 }
 
-/// Limits that leave a candidate only the memory that every engine grants, if `case` needs no more.
-/// An edit can take the bound off a grow, and filling gigabytes would use up the budget.
+pub(super) struct Minimized {
+    pub failure: Failure,
+    pub ending: Ending,
+}
+
+/// Limits that leave a candidate only the memory that every engine grants and a small stack, where `case`
+/// needs no more. An edit can take the bound off a grow, and filling gigabytes would use up the budget.
 fn sparing(reference: Reference, case: &Case) -> Reference {
-    let modest = Reference { memory: reference.memory.min(GRANTED_MEMORY), ..reference };
-    let is_enough = |(outcome, facts): &(Outcome, Facts)| {
-        !matches!(outcome, Outcome::Limit(_)) && facts.nondeterminism != Some(Nondeterminism::FailedGrow)
-    };
-    if modest.observe(case).iter().all(is_enough) { modest } else { reference }
+    let depth = reference.depth.min(SMALL_STACK);
+    let modest = Reference { memory: reference.memory.min(GRANTED_MEMORY), depth, ..reference };
+    let observed = modest.observe(case);
+    let lacks_memory = observed.iter().any(|(outcome, facts)| {
+        matches!(outcome, Outcome::Limit(_)) || facts.nondeterminism == Some(Nondeterminism::FailedGrow)
+    });
+    let mut commands = case.commands.iter().zip(&observed);
+    let lacks_stack = commands.any(|(command, (outcome, _))| {
+        *outcome == Outcome::Exhaustion && command.expect != Expect::Exhaustion
+    });
+    match (lacks_memory, lacks_stack) {
+        (false, false) => modest,
+        (true, false) => Reference { depth, ..reference },
+        (_, true) => reference,
+    }
 }
 
-/// The smallest case with this one's symptom that the budget allows for.
-pub(super) fn minimize(
-    subject: &mut Subject,
-    (case, divergence): (Case, Divergence),
-    reference: Reference,
-    budget: Duration,
-    interrupt: &AtomicBool,
-) -> Result<(Case, Divergence), EngineError> {
-    // A candidate that needs much more fuel than the best case so far has gained an endless loop.
-    let fuel_for = |case: &Case| {
-        let steps = reference.observe(case).iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-        steps.saturating_mul(2).saturating_add(20_000).min(reference.fuel)
-    };
-    let mut fuel = fuel_for(&case);
-    if fuel as f64 > budget.as_secs_f64() * REDUCIBLE_FUEL_PER_SECOND {
-        return Ok((case, divergence));
-    }
-    let (mut best, reference) = (case.clone(), sparing(reference, &case));
-    let generous = Reference { fuel: fuel.saturating_mul(4).min(reference.fuel), ..reference };
-    let still_unbounded = |candidate: &Case| {
-        let patient = Reference { depth: UNBOUNDED_DEPTH, ..reference };
-        matches!(patient.observe(candidate).last(), Some((Outcome::Exhaustion, _)))
-    };
-    let mut failure = None;
-    let mut test = |candidate: &Case| {
-        if failure.is_some() || interrupt.load(Ordering::Relaxed) {
-            return None;
+impl Minimizer<'_> {
+    /// The smallest case with this one's symptom that the time allows for.
+    pub fn minimize(
+        &self,
+        subject: &mut Subject,
+        mut failure: Failure,
+        mut pace: Pace,
+        progress: &mut dyn FnMut(f64, &Case),
+    ) -> Result<Minimized, EngineError> {
+        let (started, reference) = (Instant::now(), sparing(self.reference, &failure.case));
+        let mut progress =
+            |best: &Case| progress(started.elapsed().div_duration_f64(self.deadline - started), best);
+        loop {
+            let (mut steps, ending) = self.search(subject, &failure, reference, pace, &mut progress)?;
+            // A short limit can mistake a busy machine for a hang, and an engine may fail only at times.
+            // Then the last step that fails again is the better evidence.
+            let (patient, all) = (last_limit(subject, &failure, pace), steps.len());
+            while let Some(step) = steps.pop() {
+                let again = within(subject, patient, |subject| Failure::of(subject, step.case, reference))?;
+                if let Some(again) = again.filter(|again| {
+                    again.divergence.symptom == failure.divergence.symptom
+                        && stays_unbounded(again, self.reference, UNBOUNDED_DEPTH)
+                }) {
+                    failure = again;
+                    break;
+                }
+                if Instant::now() >= self.deadline {
+                    steps.truncate(steps.len() / 2);
+                }
+            }
+            let is_confirmed = steps.len() + 1 >= all;
+            if is_confirmed || ending == Ending::OutOfTime || !failure.is_timeout() {
+                return Ok(Minimized { failure, ending });
+            }
+            pace.limit *= 2;
         }
-        // With the same modules it is the arguments that changed, and they may ask for more laps.
-        let limits =
-            if candidate.modules().eq(best.modules()) { generous } else { Reference { fuel, ..reference } };
-        let attempt = diverging(subject, candidate.clone(), limits);
-        let (smaller, found) = attempt.map_err(|error| failure = Some(error)).ok()??;
-        let same = found.symptom == divergence.symptom;
-        (same && (found.symptom.kind != Kind::MissingExhaustion || still_unbounded(&smaller))).then(|| {
-            (best, fuel) = (smaller.clone(), fuel_for(&smaller));
-            smaller
-        })
-    };
-    let reduced = reduce(case.clone(), Instant::now() + budget, &mut test);
-    if let Some(error) = failure {
-        return Err(error);
     }
-    let mut again = |case: Case| {
-        let attempt = diverging(subject, case, generous)?;
-        Ok::<_, EngineError>(attempt.filter(|(_, found)| found.symptom == divergence.symptom))
-    };
-    // An engine that fails only at times may pass now. Then the original is the better evidence.
-    if reduced != case
-        && let Some(confirmed) = again(reduced)?
-    {
-        return Ok(confirmed);
+
+    /// Each smaller failure that the reducer went through, in order.
+    fn search(
+        &self,
+        subject: &mut Subject,
+        failure: &Failure,
+        reference: Reference,
+        pace: Pace,
+        progress: &mut dyn FnMut(&Case),
+    ) -> Result<(Vec<Failure>, Ending), EngineError> {
+        let most = |case: &Case, fact: fn(&Facts) -> u64| {
+            reference.observe(case).iter().map(|(_, facts)| fact(facts)).max().unwrap_or(0)
+        };
+        // A candidate that needs much more fuel than the best case so far has gained an endless loop.
+        let fuel_for = |case: &Case| {
+            most(case, |facts| facts.steps).saturating_mul(2).saturating_add(20_000).min(reference.fuel)
+        };
+        let mut fuel = fuel_for(&failure.case);
+        let generous = Reference { fuel: fuel.saturating_mul(4).min(reference.fuel), ..reference };
+        let reserved = 2 * pace.usual
+            + if failure.is_timeout() { last_limit(subject, failure, pace) } else { Duration::ZERO };
+        let deadline = self
+            .deadline
+            .checked_sub(reserved.min(self.deadline.saturating_duration_since(Instant::now()) / 2))
+            .unwrap_or(self.deadline);
+
+        let (mut steps, mut error) = (Vec::<Failure>::new(), None);
+        let mut test = |candidate: &Case| {
+            if error.is_some() || self.interrupt.load(Ordering::Relaxed) {
+                return None;
+            }
+            let best = &steps.last().unwrap_or(failure).case;
+            progress(best);
+            // With the same modules it is the arguments that changed, and they may ask for more laps.
+            let limits = if candidate.modules().eq(best.modules()) {
+                generous
+            } else {
+                Reference { fuel, ..reference }
+            };
+            let attempt =
+                within(subject, pace.limit, |subject| Failure::of(subject, candidate.clone(), limits));
+            let smaller = attempt.map_err(|failed| error = Some(failed)).ok()??;
+            let Failure { case, divergence } = &smaller;
+            let is_same =
+                divergence.symptom == failure.divergence.symptom && !(self.is_foreign)(case, divergence);
+            (is_same && stays_unbounded(&smaller, reference, LIKELY_UNBOUNDED_DEPTH)).then(|| {
+                fuel = fuel_for(case);
+                steps.push(smaller.clone());
+                case.clone()
+            })
+        };
+        let hops = i32::try_from(most(&failure.case, |facts| facts.tail_calls))
+            .ok()
+            .filter(|hops| *hops as u64 >= LONG_CHAIN);
+        let simplest = hops.and_then(|hops| {
+            simplest_chains(&failure.case, hops)
+                .take_while(|_| Instant::now() < deadline)
+                .find_map(|chain| test(&chain))
+        });
+        let (reduced, ending) = reduce(simplest.unwrap_or_else(|| failure.case.clone()), deadline, &mut test);
+        // The reducer may have gone back to an earlier case.
+        steps.truncate(steps.iter().rposition(|step| step.case == reduced).map_or(0, |last| last + 1));
+        let ending = if self.interrupt.load(Ordering::Relaxed) { Ending::OutOfTime } else { ending };
+        error.map_or(Ok((steps, ending)), Err)
     }
-    // A hang has been seen twice already, and each try costs the timeout.
-    if divergence.symptom.kind == Kind::Hang || again(case.clone())?.is_some() {
-        return Ok((case, divergence));
+}
+
+/// False if the failure is a recursion that was to exhaust the stack, and now ends within this depth.
+fn stays_unbounded(failure: &Failure, reference: Reference, depth: u32) -> bool {
+    failure.divergence.symptom.kind != Kind::MissingExhaustion
+        || matches!(
+            Reference { depth, ..reference }.observe(&failure.case).last(),
+            Some((Outcome::Exhaustion, _))
+        )
+}
+
+/// The time that the engine gets for the reduced case.
+fn last_limit(subject: &Subject, failure: &Failure, pace: Pace) -> Duration {
+    match failure.is_timeout() {
+        true => (pace.limit * HANG_MARGIN).min(subject.profile.timeout),
+        false => pace.limit.max(subject.profile.timeout),
     }
-    Ok((case, Divergence { note: Some(NOT_REPEATED.into()), ..divergence }))
 }
 
 #[cfg(test)]
@@ -103,9 +181,28 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
+    use crate::campaign::bugs::{Among, Bugs};
+    use crate::campaign::investigate::{Investigation, Investigator, Time};
     use crate::case::Value;
     use crate::engine::Engine;
     use crate::formats::read::test_case;
+
+    /// Reduces what the case shows on an engine that is otherwise like the reference.
+    fn reduced(engine: impl Engine + 'static, case: Case, time: Duration) -> Investigation {
+        let reference = Reference::default();
+        let mut subject = Subject::probe(Box::new(reference), Duration::from_secs(60)).unwrap();
+        subject.engine = Box::new(engine);
+        let failure = Failure::of(&mut subject, case, reference).unwrap().unwrap();
+        let investigator = Investigator {
+            bugs: &Bugs::default(),
+            among: Among::All,
+            reference,
+            interrupt: &AtomicBool::new(false),
+        };
+        investigator.investigate(&mut subject, failure, Time::ToReduce(time), &mut |_, _| {}).unwrap()
+    }
+
+    const AMPLE: Duration = Duration::from_secs(600);
 
     /// The reference, but its runs with these numbers crash.
     struct Flaky(u32, fn(u32) -> bool);
@@ -155,12 +252,8 @@ mod tests {
                  (memory.size)))
                (invoke "f" (i32.const 2000))"#,
         );
-        let (reference, time) = (Reference::default(), Duration::from_secs(60));
         let overasked = Arc::new(AtomicBool::new(false));
-        let mut subject = Subject::probe(Box::new(reference), time).unwrap();
-        subject.engine = Box::new(Grower(Arc::clone(&overasked)));
-        let failure = diverging(&mut subject, case.clone(), reference).unwrap().unwrap();
-        let (reduced, _) = minimize(&mut subject, failure, reference, time, &AtomicBool::new(false)).unwrap();
+        let reduced = reduced(Grower(Arc::clone(&overasked)), case.clone(), AMPLE).failure.case;
         assert!(reduced.modules().ne(case.modules()));
         assert!(!overasked.load(Ordering::Relaxed));
     }
@@ -175,15 +268,18 @@ mod tests {
 
     #[test]
     fn a_failure_that_does_not_repeat_says_so() {
-        let note = |crashes| {
-            let (reference, time) = (Reference::default(), Duration::from_secs(60));
-            let case = test_case("(module)");
-            let mut subject = Subject::probe(Box::new(reference), time).unwrap();
-            subject.engine = Box::new(Flaky(0, crashes));
-            let failure = diverging(&mut subject, case, reference).unwrap().unwrap();
-            minimize(&mut subject, failure, reference, time, &AtomicBool::new(false)).unwrap().1.note
-        };
-        assert_eq!(note(|run| run == 1).as_deref(), Some(NOT_REPEATED));
+        let note = |crashes| reduced(Flaky(0, crashes), test_case("(module)"), AMPLE).failure.divergence.note;
+        assert!(note(|run| run == 1).unwrap().starts_with("it did not happen again"));
         assert_eq!(note(|_| true), None);
+    }
+
+    #[test]
+    fn a_reduction_says_whether_its_time_was_enough() {
+        let case = test_case("(module (func) (func))");
+        let ending = |time| reduced(Flaky(0, |_| true), case.clone(), time).ending;
+        assert_eq!(
+            [ending(Duration::ZERO), ending(AMPLE)],
+            [Some(Ending::OutOfTime), Some(Ending::Finished)]
+        );
     }
 }

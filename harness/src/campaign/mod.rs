@@ -1,15 +1,21 @@
 //! Runs a job: spreads its checks over threads and shards, and turns failures into findings.
 
 mod alone;
+mod bugs;
 mod confirm;
 mod core_checks;
 mod error;
 mod examine;
 pub(crate) mod expectations;
+mod explain;
+mod filing;
+mod follow_up;
 mod input;
+mod investigate;
 mod minimize;
 mod options;
 mod plan;
+mod retry;
 mod run;
 mod triage;
 
@@ -17,6 +23,8 @@ pub use alone::engine_time;
 pub(crate) use confirm::confirm;
 pub use error::Error;
 pub(crate) use input::{Input, MISSING_IMPORT};
-pub(crate) use options::{DEFAULT_REDUCE_TIME, DEFAULT_TIMEOUT, EngineUnderTest, Observer, Options};
+pub(crate) use options::{
+    DEFAULT_TIMEOUT, EngineUnderTest, FUZZ_REDUCE_TIME, GATE_REDUCE_TIME, Observer, Options,
+};
 pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Readable, Task};
 pub(crate) use run::run;

@@ -13,7 +13,9 @@ use crate::report::atomic::WriteError;
 use crate::report::{Finding, Report, Shard};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-pub(crate) const DEFAULT_REDUCE_TIME: Duration = Duration::from_secs(5);
+/// The gate is to be quick. A campaign reduces each bug once, and has the time.
+pub(crate) const GATE_REDUCE_TIME: Duration = Duration::from_secs(5);
+pub(crate) const FUZZ_REDUCE_TIME: Duration = Duration::from_secs(20);
 
 /// An engine by name, and the way to start one more copy of it.
 pub(crate) struct EngineUnderTest<'e> {
@@ -54,6 +56,9 @@ pub(crate) trait Observer {
 
     /// The fraction of the job that is done, and the report so far.
     fn progress(&mut self, _done: f64, _report: &Report) {}
+
+    /// The fraction of its time that a reduction has spent, and the bytes of the modules that are left.
+    fn reducing(&mut self, _done: f64, _bytes: usize) {}
 
     /// A new finding, which is saved by now.
     fn finding(&mut self, _finding: &Finding, _report: &Report) {}

@@ -25,6 +25,8 @@ const FIRST_DEPTH_CHECK: u64 = 50;
 
 /// A case beyond the engine's limits is drawn again, at most this often.
 const MOST_DRAWS: u64 = 64;
+/// The same for a case that is to keep clear of the known bugs.
+const MOST_AVOIDING_DRAWS: u64 = 16;
 
 /// A script, or what keeps tailcheck from running it.
 pub(crate) type Readable = Result<Script, LackingDirective>;
@@ -87,6 +89,7 @@ pub(super) enum Work {
 pub(crate) struct JobPlan {
     pub(super) command: Command,
     pub(super) campaign: Option<Campaign>,
+    pub(super) has_baseline: bool,
     features: Features,
     limits: Limits,
     knobs: Vec<Knob>,
@@ -169,7 +172,7 @@ impl JobPlan {
             depth_chains.retain(|chain| profile.limits.admit(&chain.case));
         }
         let (limits, knobs) = (profile.limits.clone(), profile.knobs.clone());
-        JobPlan { command, campaign, features, limits, knobs, fixed, last, depth_chains }
+        JobPlan { command, campaign, has_baseline: false, features, limits, knobs, fixed, last, depth_chains }
     }
 
     /// The number of positions, unless only time ends the job.
@@ -199,6 +202,34 @@ impl JobPlan {
         }
         let generator = mix[rng("generator", *seed, index).u64(..mix.len() as u64) as usize];
         Work::Generated { generator, seed: *seed, index }
+    }
+
+    /// The case of a piece of work that was drawn at random.
+    pub(super) fn drawn_case(&self, work: &Work) -> Option<Case> {
+        let (generated, seed, index) = match *work {
+            Work::Generated { generator: Generator::Matrix, .. } => return None,
+            Work::Generated { generator, seed, index } => (self.case(generator, seed, index), seed, index),
+            Work::DrawnDepth { seed, index } => (self.depth_chain(seed, index), seed, index),
+            _ => return None,
+        };
+        Some(Case { settings: self.settings(seed, index), ..generated.case })
+    }
+
+    /// Work of the same sort from another seed, whose case is as `wanted`.
+    pub(super) fn redraw(&self, work: &Work, wanted: &dyn Fn(&Case) -> bool) -> Option<Work> {
+        let draw = |attempt| {
+            let other = |seed| rng("avoid", seed, attempt).u32(..).into();
+            match *work {
+                Work::Generated { generator, seed, index } => {
+                    Some(Work::Generated { generator, seed: other(seed), index })
+                }
+                Work::DrawnDepth { seed, index } => Some(Work::DrawnDepth { seed: other(seed), index }),
+                _ => None,
+            }
+        };
+        (0..MOST_AVOIDING_DRAWS)
+            .map_while(draw)
+            .find(|other| self.drawn_case(other).is_some_and(|case| wanted(&case)))
     }
 
     /// A generator's case with this number, drawn again while it is beyond the engine's limits.

@@ -3,14 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::bugs::{Among, Bugs};
 use super::error::Error;
-use super::examine::{Examined, examine};
+use super::examine::{CheckSource, examine};
+use super::filing::{Filing, may_draw_further};
+use super::follow_up::FollowUp;
 use super::options::{EngineUnderTest, Observer, Options};
-use super::plan::{JobPlan, Task};
-use super::triage::Triage;
-use crate::case::Feature;
+use super::plan::{JobPlan, Task, Work};
+use super::triage::{Done, Triage};
+use crate::case::{Case, Feature};
 use crate::engine::EngineError;
 use crate::judge::{self, Kind, Need, Oracle, Patience, Profile, Subject};
 use crate::report::{Command, Job, Report, Shard};
@@ -24,8 +28,12 @@ const WAITING_PER_THREAD: usize = 8;
 /// How often the observer hears of progress when no result comes.
 const TICK: Duration = Duration::from_millis(500);
 
-/// A turn's number in this shard, and its results on the engine and on the baseline.
-type Turn = Result<(u64, Examined, Option<Examined>), EngineError>;
+/// In a campaign that only time ends, one case in this many stays as it is though a known bug is in its reach.
+/// A cause can fit more cases than its bug does.
+const UNSTEERED_PERIOD: u64 = 4;
+
+/// A turn's number in this shard, and its results.
+type Turn = Result<(u64, Done), EngineError>;
 
 /// Runs a task on an engine. With a baseline, only failures that the baseline does not have are new.
 pub(crate) fn run(
@@ -63,7 +71,8 @@ pub(crate) fn run(
         Some(baseline) if baseline.features.has(feature) && !feature.is_host_module() => Some(Need::Baseline),
         _ => None,
     };
-    let plan = JobPlan::new(task, &profile, &needs, &options.expectations);
+    let mut plan = JobPlan::new(task, &profile, &needs, &options.expectations);
+    plan.has_baseline = baseline.is_some();
     let job = Job {
         command: plan.command,
         tailcheck_version: env!("CARGO_PKG_VERSION").into(),
@@ -76,7 +85,7 @@ pub(crate) fn run(
     };
     let report = Report { shard: options.shard, ..Report::new(engine.name.clone(), job) };
     observer.start(&report);
-    let mut triage = Triage::new(report, subject, options);
+    let mut triage = Triage::new(Filing::new(report, subject, &plan, options, started)?, options);
 
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(options.jobs.map_or(0, usize::from))
@@ -90,6 +99,7 @@ pub(crate) fn run(
         next: AtomicU64::new(0),
         closed: AtomicBool::new(false),
         has_hung: AtomicBool::new(false),
+        bugs: Mutex::new(Arc::clone(&triage.filing.bugs)),
     };
     let (sender, results) = sync_channel(pool.current_num_threads() * WAITING_PER_THREAD);
     pool.in_place_scope(|scope| {
@@ -107,7 +117,7 @@ pub(crate) fn run(
         collected
     })?;
 
-    let mut report = triage.report;
+    let mut report = triage.filing.report;
     report.unexpected_passes.sort();
     report.interrupted = options.interrupt.load(Ordering::Relaxed);
     report.seconds = started.elapsed().as_secs_f64();
@@ -123,6 +133,8 @@ struct Queue<'a> {
     closed: AtomicBool,
     /// The gate has failed on a hang, so it no longer waits long for others.
     has_hung: AtomicBool,
+    /// The bugs that triage knew of when it last took a result.
+    bugs: Mutex<Arc<Bugs>>,
 }
 
 impl Queue<'_> {
@@ -165,15 +177,49 @@ impl Queue<'_> {
                 subject.patience = Patience::Spent;
             }
             let result = self.plan.with_work(self.position(turn), |work| {
-                let examine =
-                    |subject: &mut Subject| examine(work, self.plan, subject, self.options.reference);
-                Ok((turn, examine(&mut subject)?, baseline.as_mut().map(examine).transpose()?))
+                Ok((turn, self.do_work(turn, work, &mut subject, baseline.as_mut())?))
             });
             if results.send(result).is_err() {
                 break;
             }
         }
         Ok(())
+    }
+
+    fn known_bugs(&self) -> MutexGuard<'_, Arc<Bugs>> {
+        self.bugs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn do_work(
+        &self,
+        turn: u64,
+        work: &Work,
+        subject: &mut Subject,
+        baseline: Option<&mut Subject>,
+    ) -> Result<Done, EngineError> {
+        let (plan, reference, bugs) = (self.plan, self.options.reference, Arc::clone(&self.known_bugs()));
+        // A number of cases stands for the same cases whatever is found, so that shards add up.
+        let may_steer = plan.len().is_none() && !bugs.0.is_empty() && !turn.is_multiple_of(UNSTEERED_PERIOD);
+        let is_clear = |case: &Case| !bugs.is_in_reach_of(case);
+        let redrawn = may_steer
+            .then(|| plan.drawn_case(work))
+            .flatten()
+            .filter(|case| !is_clear(case))
+            .and_then(|_| plan.redraw(work, &is_clear));
+        let work = redrawn.as_ref().unwrap_or(work);
+        let examined = examine(work, plan, subject, reference)?;
+        let baseline = baseline.map(|baseline| examine(work, plan, baseline, reference)).transpose()?;
+        let follow_up = match (&examined.checks[..], examined.source) {
+            ([check], CheckSource::Generated | CheckSource::DrawnShape | CheckSource::Shape)
+                if let Some(failure) =
+                    check.failure().filter(|_| !bugs.0.is_empty() && baseline.is_none()) =>
+            {
+                let work = may_draw_further(plan, self.options, &bugs).then_some((work, plan));
+                Some(FollowUp::of(failure, work, (&bugs, Among::All), subject, reference)?)
+            }
+            _ => None,
+        };
+        Ok(Done { examined, baseline, follow_up, is_redrawn: redrawn.is_some() })
     }
 
     fn collect(
@@ -184,22 +230,24 @@ impl Queue<'_> {
     ) -> Result<(), Error> {
         let (mut early, mut due) = (BTreeMap::new(), 0);
         loop {
-            observer.progress(self.done(due), &triage.report);
+            observer.progress(self.done(due), &triage.filing.report);
             match results.recv_timeout(TICK) {
                 Ok(result) => {
-                    let (turn, examined, baseline) = result?;
-                    early.insert(turn, (examined, baseline));
+                    let (turn, done) = result?;
+                    early.insert(turn, done);
                 }
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
-            while let Some((examined, baseline)) = early.remove(&due) {
-                triage.take(self.position(due), examined, baseline, observer)?;
+            while let Some(done) = early.remove(&due) {
+                triage.take(self.position(due), done, observer)?;
+                *self.known_bugs() = Arc::clone(&triage.filing.bugs);
                 due += 1;
-                let has_hung = triage.report.findings.iter().any(|finding| finding.kind() == Kind::Hang);
+                let has_hung =
+                    triage.filing.report.findings.iter().any(|finding| finding.kind() == Kind::Hang);
                 let may_hurry = self.plan.command == Command::Gate && !self.options.lists_all;
                 self.has_hung.store(has_hung && may_hurry, Ordering::Relaxed);
-                if self.options.stop_on_first && !triage.report.findings.is_empty() {
+                if self.options.stop_on_first && !triage.filing.report.findings.is_empty() {
                     return Ok(());
                 }
             }

@@ -10,6 +10,7 @@ mod links;
 mod lookup;
 mod outcome;
 mod pattern;
+pub(crate) mod sites;
 mod trap;
 mod value;
 

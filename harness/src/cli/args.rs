@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
-use crate::campaign::{DEFAULT_REDUCE_TIME, GATE_CASES, GATE_SEED};
+use crate::campaign::{GATE_CASES, GATE_SEED};
 use crate::case::{Feature, Features};
 use crate::engine::EngineName;
 use crate::engine::linked::reference::Reference;
@@ -42,7 +42,7 @@ The engine under test:
   wast:COMMAND                               a script runner; {} stands for the script
   lowered:ENGINE                             ENGINE, with tail calls lowered first
   traps:FILE:ENGINE                          ENGINE, with its words for traps mapped by FILE
-  faulty:NAME                                a planted fault; `tailcheck engines` lists them";
+  faulty:NAME, faulty:NAME+NAME              planted faults; `tailcheck engines` lists them";
 
 static VERSION: LazyLock<String> = LazyLock::new(version);
 
@@ -76,6 +76,9 @@ pub(super) enum Subcommand {
     /// Shrink a diverging case
     #[command(after_help = "Example:\n  tailcheck reduce big.wast -o small.wast -e js:bun")]
     Reduce(Reduce),
+    /// Write a finding for the engine's own tools, or as a bug report
+    #[command(after_help = "Example:\n  tailcheck export findings/crash-3fa9c2d1.wast --to js -o repro.js")]
+    Export(Export),
     /// Call one function and print its results, one on a line
     #[command(after_help = "Example:\n  tailcheck run factorial.wat --invoke '$fac' 20 --trace")]
     Run(Run),
@@ -182,14 +185,14 @@ pub(super) struct Reduction {
     /// Save findings as they were generated
     #[arg(long)]
     no_reduce: bool,
-    /// Time to spend on reducing each finding [default: 5]
+    /// Time to spend on reducing each finding [default: 5 in gate, 20 in fuzz]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, conflicts_with = "no_reduce")]
     reduce_time: Option<Duration>,
 }
 
 impl Reduction {
-    pub fn budget(&self) -> Option<Duration> {
-        (!self.no_reduce).then(|| self.reduce_time.unwrap_or(DEFAULT_REDUCE_TIME))
+    pub fn budget(&self, default: Duration) -> Option<Duration> {
+        (!self.no_reduce).then(|| self.reduce_time.unwrap_or(default))
     }
 }
 
@@ -272,6 +275,33 @@ pub(super) struct Reduce {
     pub generator: Option<Generator>,
     #[command(flatten)]
     pub shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Export {
+    /// A finding, or any file that `repro` takes; - is standard input
+    pub file: PathBuf,
+    /// What to write
+    #[arg(long, value_name = "FORM")]
+    pub to: Target,
+    /// Where to write it; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Target {
+    /// One module, whose _start returns if the engine is right and traps if not
+    Wasm,
+    /// One file for any JavaScript runtime or shell, which exits 0 if the engine is right
+    Js,
+    /// A script that imports only spectest
+    Wast,
+    /// A bug report
+    #[value(alias = "md")]
+    Markdown,
 }
 
 #[derive(Args)]

@@ -24,7 +24,12 @@ const DEFAULT_OUT: &str = "findings";
 const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
 
 pub(super) fn gate(Gate { seed, cases, selection, reduction, shared }: Gate) -> Result<Status> {
-    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, reduction.budget())
+    check(
+        Task::Gate(Campaign::usual(seed, cases)),
+        &shared,
+        &selection,
+        reduction.budget(campaign::GATE_REDUCE_TIME),
+    )
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
@@ -42,7 +47,7 @@ pub(super) fn fuzz(
         Task::Fuzz(Campaign { seed, cases, time, generators: generator, oracle }),
         &shared,
         &selection,
-        reduction.budget(),
+        reduction.budget(campaign::FUZZ_REDUCE_TIME),
     )
 }
 

@@ -89,6 +89,23 @@ impl<'a> Console<'a> {
         }
     }
 
+    /// Shows how far the job has come, if that is due.
+    fn show(&mut self, done: f64, status: impl FnOnce() -> String) {
+        if self.shown.elapsed() < if self.bar.is_some() { BAR_PERIOD } else { LOG_PERIOD } {
+            return;
+        }
+        self.shown = Instant::now();
+        match &self.bar {
+            Some(bar) => {
+                bar.set_position((done * BAR_STEPS as f64) as u64);
+                bar.set_message(status());
+            }
+            None => {
+                remark(AnsiColor::Blue, "progress", &format!("{:.0}%, {}", done.min(1.0) * 100.0, status()))
+            }
+        }
+    }
+
     /// Clears the bar, and says whether everything could be shown.
     pub fn finish(self) -> Result<()> {
         self.bar.inspect(ProgressBar::finish_and_clear);
@@ -111,18 +128,11 @@ impl Observer for Console<'_> {
     }
 
     fn progress(&mut self, done: f64, report: &Report) {
-        if self.shown.elapsed() < if self.bar.is_some() { BAR_PERIOD } else { LOG_PERIOD } {
-            return;
-        }
-        self.shown = Instant::now();
-        let status = format!("{}; findings: {}", report.counts, report.findings.len());
-        match &self.bar {
-            Some(bar) => {
-                bar.set_position((done * BAR_STEPS as f64) as u64);
-                bar.set_message(status);
-            }
-            None => remark(AnsiColor::Blue, "progress", &format!("{:.0}%, {status}", done.min(1.0) * 100.0)),
-        }
+        self.show(done, || format!("{}; findings: {}", report.counts, report.findings.len()));
+    }
+
+    fn reducing(&mut self, done: f64, bytes: usize) {
+        self.show(done, || format!("reducing: {bytes} bytes of modules are left"));
     }
 
     /// The summary shows every finding. A campaign may run for hours, so it shows each as it comes too.

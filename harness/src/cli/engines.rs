@@ -24,7 +24,7 @@ struct Entry {
     knobs: Vec<Knob>,
     /// What a planted fault does.
     #[serde(skip_serializing_if = "Option::is_none")]
-    fault: Option<&'static str>,
+    fault: Option<String>,
 }
 
 pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
@@ -41,7 +41,7 @@ pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
         let lacks = lacks.map(|feature| feature.to_string()).collect::<Vec<_>>().join(", ");
         let legacy =
             if entry.features.contains(&Feature::LegacyExceptions) { "; legacy exceptions" } else { "" };
-        match entry.fault {
+        match &entry.fault {
             Some(fault) => vec![entry.name.clone(), "planted fault".into(), fault.into()],
             None if lacks.is_empty() => {
                 vec![entry.name.clone(), entry.version.clone(), format!("all of Wasm 3.0{legacy}")]
@@ -63,6 +63,11 @@ fn describe(name: &EngineName) -> Result<Entry> {
         version: profile.version,
         features: profile.features.iter().collect(),
         knobs: profile.knobs,
-        fault: if let EngineName::Faulty(fault, _) = name { Some(fault.description()) } else { None },
+        fault: match name {
+            EngineName::Faulty(faulty) => {
+                Some(faulty.faults.iter().map(|fault| fault.description()).collect::<Vec<_>>().join("; "))
+            }
+            _ => None,
+        },
     })
 }

@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod console;
 mod engines;
+mod export;
 mod files;
 mod lower;
 mod run;
@@ -60,6 +61,7 @@ fn dispatch(command: Subcommand) -> Result<Status> {
         Subcommand::Depth(args) => check::depth(args),
         Subcommand::Repro(args) => check::repro(args),
         Subcommand::Reduce(args) => check::reduce(args),
+        Subcommand::Export(args) => export::export(args),
         Subcommand::Merge(args) => check::merge(args),
         Subcommand::Run(args) => run::run(args),
         Subcommand::Lower(args) => lower::lower(args),

@@ -7,6 +7,7 @@ mod interface;
 pub(crate) mod linked;
 pub(crate) mod lowered;
 mod outcomes;
+mod own_tool;
 pub(crate) mod probe;
 pub(crate) mod process;
 mod select;

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use strum::IntoEnumIterator;
 
 use super::command::{cli, rewrite, wast};
-use super::faulty::{Disguise, Fault, Faulty};
+use super::faulty::{Fault, Faulty};
 use super::linked::reference::Reference;
 use super::linked::wasmtime::Backend;
 use super::linked::wasmtime::capi::Library;
@@ -39,7 +39,7 @@ pub(crate) enum EngineName {
     Rewrite(String),
     /// An engine whose words for traps the file at this path maps.
     Traps(PathBuf, Box<EngineName>),
-    Faulty(Fault, Option<Disguise>),
+    Faulty(Faulty),
 }
 
 impl EngineName {
@@ -53,7 +53,7 @@ impl EngineName {
             names.push(EngineName::Wasmi);
         }
         names.push(EngineName::PlainReference);
-        names.extend(Fault::iter().map(|fault| EngineName::Faulty(fault, None)));
+        names.extend(Fault::iter().map(|fault| EngineName::Faulty(fault.into())));
         names
     }
 
@@ -111,7 +111,7 @@ impl EngineName {
                 let comparer = if inner.is_script_runner() { Comparer::Runner } else { Comparer::Judge };
                 Box::new(Translated { words: TrapWords::load(file)?, engine: inner.open()?, comparer })
             }
-            EngineName::Faulty(fault, disguise) => Box::new(Faulty(*fault, *disguise)),
+            EngineName::Faulty(faulty) => Box::new(faulty.clone()),
         })
     }
 }
@@ -155,13 +155,7 @@ impl FromStr for EngineName {
             ("traps", Some(rest)) if let Some((file, inner)) = rest.split_once(':') => {
                 EngineName::Traps(file.into(), Box::new(inner.parse()?))
             }
-            ("faulty", Some(fault)) if let Ok(fault) = fault.parse() => EngineName::Faulty(fault, None),
-            ("faulty", Some(rest))
-                if let Some((fault, disguise)) = rest.split_once('/')
-                    && let (Ok(fault), Ok(disguise)) = (fault.parse(), disguise.parse()) =>
-            {
-                EngineName::Faulty(fault, Some(disguise))
-            }
+            ("faulty", Some(faults)) if let Ok(faulty) = faults.parse() => EngineName::Faulty(faulty),
             _ => {
                 return Err(EngineError::new(format!(
                     "unknown engine {name:?}; `tailcheck engines` lists them"
@@ -187,8 +181,7 @@ impl fmt::Display for EngineName {
             EngineName::Cli(command) => write!(f, "cli:{command}"),
             EngineName::Rewrite(command) => write!(f, "rewrite:{command}"),
             EngineName::Traps(file, inner) => write!(f, "traps:{}:{inner}", file.display()),
-            EngineName::Faulty(fault, None) => write!(f, "faulty:{fault}"),
-            EngineName::Faulty(fault, Some(disguise)) => write!(f, "faulty:{fault}/{disguise}"),
+            EngineName::Faulty(faulty) => write!(f, "faulty:{faulty}"),
         }
     }
 }
@@ -214,7 +207,7 @@ mod tests {
             EngineName::Wast("text:run {}".into()),
             EngineName::Traps(
                 "a b.toml".into(),
-                Box::new(EngineName::Faulty(Fault::Leak, Some(Disguise::Killed))),
+                Box::new(EngineName::Faulty("leak+hang/killed".parse().unwrap())),
             ),
         ];
         for name in EngineName::built_in().into_iter().chain(libraries).chain(commands) {

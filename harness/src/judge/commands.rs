@@ -121,6 +121,7 @@ impl Run<'_> {
         let timeout = subject.profile.timeout;
         match (subject.patience, subject.seconds_per_step) {
             (Patience::Spent, _) => (timeout / IMPATIENT_PART).max(Duration::from_secs(1)).min(timeout),
+            (Patience::Brief(time), _) => time,
             (Patience::Full, Some(speed)) => {
                 self.context.cost(indices.iter().copied()).allowance(timeout, speed)
             }
@@ -141,7 +142,8 @@ impl Run<'_> {
         for (index, outcome) in indices.into_iter().zip(outcomes) {
             let suspect = matches!(outcome, Outcome::Hang | Outcome::Killed);
             let abandoned = outcome == Outcome::Hang && subject.patience == Patience::Spent;
-            if suspect && !abandoned && self.doubted.insert(self.context.links.group(index)) {
+            let is_cut_short = outcome == Outcome::Hang && subject.patience != Patience::Full;
+            if suspect && !is_cut_short && self.doubted.insert(self.context.links.group(index)) {
                 if outcome == Outcome::Hang && subject.seconds_per_step.is_none() {
                     subject.seconds_per_step = Some(probe::seconds_per_step(&mut *subject.engine)?);
                 }
@@ -155,6 +157,7 @@ impl Run<'_> {
                 };
                 if let Verdict::Inconclusive(Freedom::EngineLimit | Freedom::Killed | Freedom::TooSlow) =
                     verdict
+                    && !is_cut_short
                     && let Some(ending) = self.judge_by_growth(subject, index, &outcome)?
                 {
                     return Ok(ending);

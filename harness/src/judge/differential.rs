@@ -3,7 +3,7 @@
 use super::answer::Answered;
 use super::commands::{self, OnDeath};
 use super::subject::{Oracle, Subject};
-use super::verdict::{Divergence, Kind, Skip, Verdict};
+use super::verdict::{Divergence, Skip, Symptom, Verdict};
 use super::{compare, cost, metamorphic};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
@@ -87,7 +87,7 @@ fn watch<T>(
 /// The memory oracle: frames that leak to the heap never exhaust the stack.
 fn heap_leak(command: usize, hops: u64, growth: u64) -> Option<Divergence> {
     (hops >= CONCLUSIVE_HOPS && growth >= hops * LEAKED_BYTES_PER_HOP).then(|| Divergence {
-        symptom: Kind::StackGrowth.into(),
+        symptom: Symptom::heap_leak(),
         command,
         expected: format!("a flat resident size over {hops} hops"),
         actual: format!("it grew by {} MiB", growth >> 20),

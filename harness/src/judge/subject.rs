@@ -58,6 +58,8 @@ pub(crate) enum Patience {
     Full,
     /// The job has already failed on a hang, and more of them would only take time.
     Spent,
+    /// A failure is being reduced or explained, so each of its many variants gets one try of this length.
+    Brief(Duration),
 }
 
 /// A running engine.

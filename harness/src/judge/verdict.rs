@@ -64,7 +64,7 @@ pub(crate) struct Divergence {
 }
 
 /// What two divergences of one bug have in common, whatever the case.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Symptom {
     pub kind: Kind,
     /// The words of a crash or a rejection, without its numbers.
@@ -77,6 +77,23 @@ impl Symptom {
         let telling = |word: &&str| !word.is_empty() && !word.contains(|c: char| c.is_ascii_digit());
         let words = message.split(|c: char| !c.is_alphanumeric() && c != '_').filter(telling);
         Symptom { kind, keywords: words.take(16).collect::<Vec<_>>().join(" ") }
+    }
+
+    /// Whether the two differ only as a spoilt value makes them differ from case to case.
+    pub fn is_near(&self, other: &Symptom) -> bool {
+        let is_by_chance = |kind| matches!(kind, Kind::WrongResult | Kind::WrongTrap | Kind::Hang);
+        self == other || (is_by_chance(self.kind) && is_by_chance(other.kind))
+    }
+
+    /// Whether one bug could show in both ways. Nothing that a program computes bears on these two kinds.
+    pub fn may_go_with(&self, other: &Symptom) -> bool {
+        let stands_alone = |kind| matches!(kind, Kind::WrongBacktrace | Kind::MissingInterruption);
+        self.kind == other.kind || !(stands_alone(self.kind) || stands_alone(other.kind))
+    }
+
+    /// Growth of the engine's resident size, where its stack stays flat.
+    pub fn heap_leak() -> Symptom {
+        Symptom::new(Kind::StackGrowth, "resident size")
     }
 }
 

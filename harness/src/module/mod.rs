@@ -22,7 +22,7 @@ mod typing;
 use std::collections::BTreeSet;
 
 use wasm_encoder::{
-    EntityType, FuncType, GlobalType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
+    EntityType, FuncType, GlobalType, HeapType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
 };
 
 pub(crate) use binary::{imports, is_valid, uses_exnref, with_export};
@@ -181,6 +181,17 @@ impl Module {
 
     pub fn signature(&self, callee: Callee) -> Option<&FuncType> {
         self.function_type(self.callee_type(callee)?)
+    }
+
+    /// The type of the operand that names the callee, above the arguments. A direct call has none.
+    pub fn target_type(&self, callee: Callee) -> Option<ValType> {
+        match callee {
+            Callee::Direct(_) => None,
+            Callee::Indirect { table, .. } => Some(self.tables.get(table as usize)?.ty.index_type()),
+            Callee::Reference(ty) => {
+                Some(ValType::Ref(RefType { nullable: true, heap_type: HeapType::Concrete(ty) }))
+            }
+        }
     }
 
     pub fn body(&self, function: u32) -> Option<&Body> {

@@ -8,15 +8,27 @@ use crate::case::{Case, Id, Step};
 use crate::module::imports;
 
 pub(super) fn merge_modules(search: &mut Search) {
-    let list = |draft: &Draft| {
-        let instance = |(position, _): (usize, _)| match draft.case.commands[position].step {
-            Step::Module { instance, .. } => Some((position, instance)),
-            _ => None,
-        };
-        let modules: Vec<(usize, Id)> = draft.modules().filter_map(instance).collect();
-        modules.windows(2).map(|pair| (pair[0], pair[1])).collect()
+    search.one_by_one(neighbours, |draft, &(first, second)| merge(draft, first, second));
+}
+
+/// The case with all its modules joined into the first.
+pub(crate) fn merged(case: &Case) -> Option<Case> {
+    let mut draft = Draft::of(case.clone());
+    while let Some(&(first, second)) = neighbours(&draft).first() {
+        merge(&mut draft, first, second)?;
+        draft = Draft::of(draft.finish()?);
+    }
+    Some(draft.case)
+}
+
+/// Each module that is instantiated, with the next one: their positions and their instances.
+fn neighbours(draft: &Draft) -> Vec<((usize, Id), (usize, Id))> {
+    let instance = |(position, _): (usize, _)| match draft.case.commands[position].step {
+        Step::Module { instance, .. } => Some((position, instance)),
+        _ => None,
     };
-    search.one_by_one(list, |draft, &(first, second)| merge(draft, first, second));
+    let modules: Vec<(usize, Id)> = draft.modules().filter_map(instance).collect();
+    modules.windows(2).map(|pair| (pair[0], pair[1])).collect()
 }
 
 fn merge(draft: &mut Draft, (first, kept): (usize, Id), (second, gone): (usize, Id)) -> Option<()> {

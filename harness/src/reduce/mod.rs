@@ -5,11 +5,13 @@
 
 mod blocks;
 mod calls;
+mod chains;
 mod code;
 mod commands;
 mod draft;
 mod expressions;
 mod functions;
+mod hosts;
 mod laps;
 mod members;
 mod merge;
@@ -24,6 +26,9 @@ mod variables;
 
 use std::time::Instant;
 
+pub(crate) use chains::simplest_chains;
+pub(crate) use merge::merged;
+pub(crate) use search::Ending;
 use search::Search;
 
 use crate::case::Case;
@@ -61,16 +66,23 @@ const PASSES: &[fn(&mut Search)] = &[
     expressions::simplify_constants,
     members::simplify_globals,
     commands::simplify_arguments,
+    hosts::use_prints,
+    hosts::define_in_wasm,
 ];
 
 /// The smallest case found by the deadline.
 ///
 /// `test` gives a candidate back, answered afresh, if it still shows the finding. It sees no candidate
 /// twice, and the same answers lead to the same candidates.
-pub(crate) fn reduce(case: Case, deadline: Instant, test: &mut dyn FnMut(&Case) -> Option<Case>) -> Case {
+pub(crate) fn reduce(
+    case: Case,
+    deadline: Instant,
+    test: &mut dyn FnMut(&Case) -> Option<Case>,
+) -> (Case, Ending) {
     let mut search = Search::new(case, deadline, test);
     laps::with_margin(&mut search, run_rounds);
-    search.into_best()
+    let ending = search.ending;
+    (search.into_best(), ending)
 }
 
 fn run_rounds(search: &mut Search) {

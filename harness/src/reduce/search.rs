@@ -1,8 +1,9 @@
 //! Delta debugging: tries a pass's edits in ever smaller chunks, and keeps the best case so far.
 
 use std::collections::HashSet;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::draft::Draft;
@@ -17,12 +18,32 @@ pub(super) struct Search<'a> {
     test: &'a mut dyn FnMut(&Case) -> Option<Case>,
     seen: HashSet<u128>,
     improvements: u64,
+    /// How long the last test took. Another is started only if there is that much time left.
+    test_time: Duration,
+    pub ending: Ending,
+}
+
+/// Why a reduction ended.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Ending {
+    /// No pass found more to remove.
+    Finished,
+    OutOfTime,
 }
 
 impl<'a> Search<'a> {
     pub fn new(case: Case, deadline: Instant, test: &'a mut dyn FnMut(&Case) -> Option<Case>) -> Search<'a> {
         let seen = HashSet::from([fingerprint(&case)]);
-        Search { best: Draft::of(case), deadline, test, seen, improvements: 0 }
+        Search {
+            best: Draft::of(case),
+            deadline,
+            test,
+            seen,
+            improvements: 0,
+            test_time: Duration::ZERO,
+            ending: Ending::Finished,
+        }
     }
 
     pub fn best(&self) -> &Case {
@@ -97,8 +118,13 @@ impl<'a> Search<'a> {
     }
 
     pub fn adopt_even_if_late(&mut self, candidate: &Case) -> bool {
-        let answered = self.seen.insert(fingerprint(candidate)).then(|| (self.test)(candidate));
-        let Some(answered) = answered.flatten() else { return false };
+        if !self.seen.insert(fingerprint(candidate)) {
+            return false;
+        }
+        let started = Instant::now();
+        let answered = (self.test)(candidate);
+        self.test_time = started.elapsed();
+        let Some(answered) = answered else { return false };
         self.seen.insert(fingerprint(&answered));
         self.best = Draft::of(answered);
         self.improvements += 1;
@@ -110,8 +136,11 @@ impl<'a> Search<'a> {
         self.best = Draft::of(answered);
     }
 
-    fn is_late(&self) -> bool {
-        Instant::now() >= self.deadline
+    fn is_late(&mut self) -> bool {
+        if Instant::now() + self.test_time >= self.deadline {
+            self.ending = Ending::OutOfTime;
+        }
+        self.ending == Ending::OutOfTime
     }
 }
 

@@ -1,12 +1,18 @@
 //! A finding: one divergence, with the script that shows it.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::{Case, Ingredients, SETTINGS_COMMENT};
+use super::header::{FIRST_LINE, Header};
+use crate::case::{Case, Ingredients};
+use crate::cause::Cause;
+use crate::engine::EngineName;
+use crate::formats::export::{Form, needs_own_host};
 use crate::formats::write::{self, ModuleForm};
 use crate::judge::{Divergence, Kind, Symptom};
+use crate::reduce::Ending;
 
 /// A place where an engine is wrong.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -25,6 +31,21 @@ pub struct Finding {
     /// Absent if the finding has no case to run, or is from before there were two executors.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) confirmation: Option<Confirmation>,
+    /// What the failure needs. Absent if it was not reduced, or did not happen again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) cause: Option<Cause>,
+    /// How many checks failed by this bug, where that is counted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) hits: Option<u64>,
+    /// The other kinds of failure among them.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) other_kinds: BTreeSet<Kind>,
+    /// How its reduction ended, if it had one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) reduction: Option<Ending>,
+    /// How to show it without tailcheck, where that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) own_tool: Option<OwnTool>,
     #[serde(rename = "standing")]
     pub(crate) classification: Classification,
     /// The part of the report that counts the check.
@@ -36,6 +57,35 @@ pub struct Finding {
     pub(crate) ingredients: Ingredients,
     /// The reproducer with its header. Empty if it is not kept.
     pub(crate) script: String,
+}
+
+/// The engine's own command that shows a finding.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct OwnTool {
+    /// The form to export it in first, unless the tool reads the finding as it is.
+    export: Option<Form>,
+    /// `{}` stands for the file.
+    command: String,
+}
+
+impl OwnTool {
+    fn for_case(engine: &str, header: &Header, case: &Case) -> Option<OwnTool> {
+        let engine: EngineName = engine.parse().ok()?;
+        let (form, command) = engine.own_tool(&case.settings)?;
+        header.export(case, form).ok()?;
+        let reads_it = form == Form::Wast && !engine.is_script_runner() && !needs_own_host(case);
+        Some(OwnTool { export: (!reads_it).then_some(form), command })
+    }
+
+    /// The command line for the finding in a file, whose name is quoted already.
+    fn on(&self, file: &str) -> String {
+        let Some(form) = self.export else { return self.command.replace("{}", file) };
+        let exported = format!("repro.{form}");
+        format!(
+            "tailcheck export {file} --to {form} -o {exported} && {}",
+            self.command.replace("{}", &exported)
+        )
+    }
 }
 
 /// How much of a finding's case the reference's plain executor has run, with the same outcomes as the tuned one.
@@ -92,21 +142,63 @@ impl Finding {
         self.file.as_deref()
     }
 
-    /// What a reader should know if the finding was not confirmed in full.
-    pub(super) fn caveat(&self) -> Option<&'static str> {
-        match self.confirmation? {
-            Confirmation::Full => None,
-            Confirmation::Shortened => Some("confirmed by the plain executor on a shorter run"),
-            Confirmation::Unconfirmed => {
+    /// What a reader should know if the finding was not confirmed in full, or not reduced to the end.
+    pub(super) fn caveats(&self) -> impl Iterator<Item = &'static str> {
+        let confirmation = match self.confirmation {
+            None | Some(Confirmation::Full) => None,
+            Some(Confirmation::Shortened) => Some("confirmed by the plain executor on a shorter run"),
+            Some(Confirmation::Unconfirmed) => {
                 Some("not confirmed: the case is too long or too large for the plain executor")
             }
-        }
+        };
+        let reduction = (self.reduction == Some(Ending::OutOfTime)).then_some(
+            "its reduction stopped early; `tailcheck reduce` with more --time may shrink it further",
+        );
+        confirmation.into_iter().chain(reduction)
     }
 
-    /// The command line that shows the finding again, if it was saved.
-    pub(super) fn repro_command(&self, engine: &str) -> Option<String> {
-        let quote = |word: &str| one_line(&shlex::try_quote(word).unwrap_or_default());
-        Some(format!("tailcheck repro {} -e {}", quote(&self.file()?.to_string_lossy()), quote(engine)))
+    /// How many checks failed by this bug, in words, if more than one did.
+    pub(super) fn frequency(&self) -> Option<String> {
+        let hits = self.hits.filter(|hits| *hits > 1)?;
+        let kinds: Vec<String> = self.other_kinds.iter().map(Kind::to_string).collect();
+        let kinds =
+            if kinds.is_empty() { String::new() } else { format!(", some as {}", kinds.join(" or ")) };
+        Some(format!("{hits} checks hit it{kinds}"))
+    }
+
+    /// Counts one more failure of this bug.
+    pub(crate) fn count_hit(&mut self, failed: &Finding) {
+        self.add_hits(&Finding { hits: Some(1), ..failed.clone() });
+    }
+
+    /// Counts all the failures that another finding of this bug stands for.
+    pub(super) fn add_hits(&mut self, other: &Finding) {
+        self.hits = Some(self.hits.unwrap_or(1).saturating_add(other.hits.unwrap_or(1)));
+        self.other_kinds.extend(other.other_kinds.iter().copied().chain([other.kind()]));
+        self.other_kinds.remove(&self.symptom.kind);
+    }
+
+    /// Whether a later finding, from another shard, is of this one's bug.
+    pub(super) fn is_same_bug(&self, later: &Finding) -> bool {
+        self.classification == later.classification
+            && self.symptom.may_go_with(&later.symptom)
+            && self
+                .cause
+                .as_ref()
+                .zip(later.cause.as_ref())
+                .is_some_and(|(ours, theirs)| ours.includes(theirs))
+    }
+
+    /// The command lines that show the finding again, if it was saved: tailcheck's, and the engine's own.
+    pub(super) fn commands(&self, engine: &str) -> Vec<String> {
+        let quote = |word: &str| shlex::try_quote(word).unwrap_or_default().into_owned();
+        let Some(file) = self.file().map(|file| quote(&file.to_string_lossy())) else { return Vec::new() };
+        let own = self.own_tool.iter().map(|tool| tool.on(&file));
+        [format!("tailcheck repro {file} -e {}", quote(engine))]
+            .into_iter()
+            .chain(own)
+            .map(|line| one_line(&line))
+            .collect()
     }
 
     /// A new finding of a written check, with no reproducer yet.
@@ -120,6 +212,11 @@ impl Finding {
             actual: one_line(&divergence.actual),
             note: divergence.note.as_deref().map(one_line),
             confirmation: None,
+            cause: None,
+            hits: None,
+            other_kinds: BTreeSet::new(),
+            reduction: None,
+            own_tool: None,
             classification: Classification::New,
             section: String::new(),
             position: 0,
@@ -138,21 +235,27 @@ impl Finding {
 
     /// Writes `case` as this finding's script, and gives a file name that only the same case has.
     pub(crate) fn attach(&mut self, case: &Case, engine: &str, version: &str) -> String {
-        let settings: String = case.settings.iter().map(|(name, value)| format!(" {name}={value}")).collect();
-        let settings = if settings.is_empty() { " default" } else { &settings };
+        let settings: Vec<String> =
+            case.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        let settings = &if settings.is_empty() { "default".into() } else { settings.join(" ") };
         let body = write::script(case, ModuleForm::Text);
-        let header = [
-            ";; tailcheck finding, format 1".into(),
-            format!(";; engine: {engine}"),
-            format!(";; version: {version}"),
-            format!("{SETTINGS_COMMENT}{settings}"),
-            format!(";; kind: {}", self.symptom.kind),
-            format!(";; expected: {}", self.expected),
-            format!(";; actual: {}", self.actual),
+        let fields = [
+            ("engine", Some(engine.into())),
+            ("version", Some(version.into())),
+            ("settings", Some(settings.clone())),
+            ("kind", Some(self.symptom.kind.to_string())),
+            ("expected", Some(self.expected.clone())),
+            ("actual", Some(self.actual.clone())),
+            ("cause", self.cause.as_ref().map(Cause::to_string)),
+            ("note", self.note.clone()),
         ];
-        let note = self.note.iter().map(|note| format!(";; note: {note}"));
-        self.script =
-            header.into_iter().chain(note).map(|line| one_line(&line) + "\n").collect::<String>() + &body;
+        let mut header =
+            Header(fields.into_iter().filter_map(|(name, text)| Some((name.into(), text?))).collect());
+        self.own_tool = OwnTool::for_case(engine, &header, case);
+        header.0.extend(self.own_tool.iter().map(|tool| ("run".into(), tool.on("FILE"))));
+        let lines: String =
+            header.lines().iter().map(|line| one_line(&format!(";; {line}")) + "\n").collect();
+        self.script = format!("{FIRST_LINE}\n{lines}{body}");
         self.ingredients = Ingredients::of(case.modules());
         let hash = xxhash_rust::xxh3::xxh3_64([engine, version, settings, &body].join("\n").as_bytes());
         format!("{}-{:08x}.wast", self.symptom.kind, hash as u32)

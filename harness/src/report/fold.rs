@@ -1,4 +1,4 @@
-//! Folds failures that are likely one bug, so that it does not bury the next.
+//! Folds failures whose cause is not known, so that one bug does not bury the next.
 //!
 //! A generated failure is a duplicate if an earlier one had the same symptom and no ingredient that it
 //! lacks. So a second bug is listed as soon as it shows in a case without something that the first
@@ -45,24 +45,29 @@ impl Mark {
 }
 
 impl Folder {
-    /// Whether the failure is worth reducing, rather than a duplicate.
-    pub fn admits(&mut self, finding: &Finding) -> bool {
-        let Origin::Generated(ingredients) = &finding.origin else { return true };
+    /// Whether the failure is a duplicate.
+    pub fn has_seen(&self, finding: &Finding) -> bool {
+        let Origin::Generated(ingredients) = &finding.origin else { return false };
         let mark = Mark::new(finding, ingredients);
-        let duplicate = self.before_reduction.iter().any(|earlier| {
+        self.before_reduction.iter().any(|earlier| {
             (&earlier.lane, &earlier.symptom) == (&mark.lane, &mark.symptom)
                 && earlier.ingredients.0.is_subset(&ingredients.0)
-        });
-        if !duplicate {
-            self.before_reduction.push(mark);
+        })
+    }
+
+    /// Takes note of a failure, unless it is a duplicate.
+    pub fn admits(&mut self, finding: &Finding) -> bool {
+        let is_new = !self.has_seen(finding);
+        if let (true, Origin::Generated(ingredients)) = (is_new, &finding.origin) {
+            self.before_reduction.push(Mark::new(finding, ingredients));
         }
-        !duplicate
+        is_new
     }
 
     /// Places a finding that was admitted and reduced.
     pub fn place(&mut self, finding: &Finding) -> Place {
         let mark = Mark::new(finding, &finding.ingredients);
-        if finding.origin == Origin::Written {
+        if finding.origin == Origin::Written || finding.cause.is_some() {
             Place::Listed
         } else if self.after_reduction.contains(&mark) {
             Place::Variant

@@ -50,6 +50,7 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         add(&mut whole.unjudged_commands, part.unjudged_commands);
         whole.settled_by_reader = whole.settled_by_reader.saturating_add(part.settled_by_reader);
         whole.only_counted = whole.only_counted.saturating_add(part.only_counted);
+        whole.redrawn = whole.redrawn.saturating_add(part.redrawn);
         whole.note_unknown_traps(part.unknown_traps);
         add(&mut whole.evidence, part.evidence);
         add(&mut whole.sections, part.sections);
@@ -73,7 +74,11 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
     findings.sort_by_key(|finding| finding.position);
     let mut folder = Folder::default();
     for finding in findings {
-        if folder.admits(&finding) {
+        let listed =
+            whole.findings.iter_mut().chain(&mut whole.known).find(|listed| listed.is_same_bug(&finding));
+        if let Some(listed) = listed {
+            listed.add_hits(&finding);
+        } else if finding.cause.is_some() || folder.admits(&finding) {
             let place = folder.place(&finding);
             whole.record(finding, place);
         }

@@ -62,6 +62,12 @@ pub struct Report {
     /// Failures that the gate only counted, because it had already shown their kind.
     #[serde(default)]
     pub(crate) only_counted: u64,
+    /// Cases of a campaign that took the place of one in reach of a known bug.
+    #[serde(default)]
+    pub(crate) redrawn: u64,
+    /// How many of the findings are known to need no tail call.
+    #[serde(default)]
+    pub(crate) findings_without_tail_call: u64,
     /// Some of the engine's messages for traps whose kind is unknown.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) unknown_traps: BTreeSet<String>,
@@ -265,7 +271,11 @@ impl Report {
         match (place, &finding.classification) {
             (Place::Variant, _) if self.shard.is_none() => {}
             (Place::Variant, _) => self.variants.push(finding),
-            (Place::Listed, Classification::New) => self.findings.push(finding),
+            (Place::Listed, Classification::New) => {
+                let needs_none = finding.cause.as_ref().is_some_and(|cause| !cause.needs_tail_call());
+                self.findings_without_tail_call += u64::from(needs_none);
+                self.findings.push(finding);
+            }
             (Place::Listed, Classification::Expected(_) | Classification::InBaseline) => {
                 self.known.push(finding)
             }

@@ -26,8 +26,9 @@ pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
         format!("actual    {actual}"),
     ];
     lines.extend(finding.note.as_deref().map(one_line));
-    lines.extend(finding.caveat().map(String::from));
-    lines.extend(finding.repro_command(engine));
+    lines.extend(finding.frequency());
+    lines.extend(finding.caveats().map(String::from));
+    lines.extend(finding.commands(engine));
     lines.join("\n     ") + "\n"
 }
 
@@ -43,7 +44,7 @@ fn side_by_side(finding: &Finding, engine: &str) -> String {
         let (left, right) = (expected.get(index), actual.get(index));
         rows.push(row([&if left == right { "" } else { " ≠" }, &or_dash(left), &or_dash(right)]));
     }
-    let notes = finding.note.as_deref().into_iter().chain(finding.caveat());
+    let notes = finding.note.as_deref().into_iter().chain(finding.caveats().map(|caveat| -> &str { caveat }));
     let note: String = notes.map(|line| format!("      {}\n", one_line(line))).collect();
     format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), one_line(&finding.summary), table(&rows, 3))
 }
@@ -183,6 +184,12 @@ fn notes(report: &Report) -> String {
             "{failures} more failures of the kinds below were only counted; `fuzz` reduces them all."
         ));
     }
+    if report.redrawn > 0 {
+        notes.push(format!(
+            "{} cases were drawn again, to keep clear of the bugs that were known.",
+            report.redrawn
+        ));
+    }
     notes.iter().map(|note| format!("{WEAK}NOTE{WEAK:#} {}\n", note.replace('\n', "\n     "))).collect()
 }
 
@@ -216,6 +223,10 @@ pub(crate) fn summary(report: &Report) -> String {
             if job.command == Command::Fuzz { format!(", {rate:.0} cases a second") } else { String::new() };
         closing +=
             &format!("{cases} generated cases from seed {seed}{rate}, {tail_calls} tail calls executed\n");
+    }
+    if report.findings_without_tail_call > 0 {
+        let (without, all) = (report.findings_without_tail_call, report.findings.len());
+        closing += &format!("findings that need no tail call: {without} of {all}\n");
     }
     let verdict = match report.findings.len() {
         0 if report.is_failure() => format!("{BAD}FAIL{BAD:#}"),

@@ -3,7 +3,7 @@
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, HeapType, ValType};
 
-use super::site::{Site, Sites};
+use crate::case::sites::{Site, Sites};
 use crate::module::{Callee, Instruction, default_value, opened_block};
 
 /// A tail call under a handler becomes a plain call. Only one at a time does, so the stack stays flat.

@@ -3,8 +3,8 @@
 use strum::EnumMessage;
 use wasm_encoder::{BlockType, ValType};
 
-use super::site::{Site, Sites};
 use super::{control, frames, instance, validity, values};
+use crate::case::sites::{Site, Sites};
 use crate::case::{Case, Interruption};
 use crate::engine::Knob;
 use crate::module::{Callee, Instruction};

@@ -2,7 +2,7 @@
 
 use wasm_encoder::FuncType;
 
-use super::site::Site;
+use crate::case::sites::Site;
 use crate::module::{Body, Callee, Instruction, Origin};
 
 /// Goes through a function that makes a plain call. The stack grows by a frame, and yet the caller's

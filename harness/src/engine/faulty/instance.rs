@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use wasm_encoder::{FuncType, ValType};
 
-use super::site::{Site, Sites};
 use crate::case::Case;
+use crate::case::sites::{Site, Sites};
 use crate::module::{Callee, ImportName, Indices, Instruction, Module, Origin, Space, is_valid};
 
 pub(super) fn keep_callers(case: &Case) -> Option<Case> {

@@ -1,4 +1,4 @@
-//! Engines with one planted fault each, for testing the tester.
+//! Engines with planted faults, for testing the tester.
 //!
 //! The reference has no hooks for faults. A faulty engine rewrites the case's modules so that a correct
 //! engine does what the faulty one would, and runs them on the reference.
@@ -8,15 +8,16 @@ mod disguise;
 mod fault;
 mod frames;
 mod instance;
-mod site;
 #[cfg(test)]
 mod tests;
 mod validity;
 mod values;
 
+use std::fmt;
 use std::hint::black_box;
+use std::str::FromStr;
 
-pub(crate) use disguise::Disguise;
+use disguise::Disguise;
 pub(crate) use fault::Fault;
 use fault::Symptom;
 
@@ -35,39 +36,94 @@ fn sound_engine() -> Reference {
 
 type Observed = Vec<(Outcome, Facts)>;
 
-/// The reference, with one fault, which may try to hide.
-pub(crate) struct Faulty(pub Fault, pub Option<Disguise>);
+/// The reference, with one fault or several, which may try to hide.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Faulty {
+    pub faults: Vec<Fault>,
+    pub disguise: Option<Disguise>,
+}
+
+impl From<Fault> for Faulty {
+    fn from(fault: Fault) -> Faulty {
+        Faulty { faults: vec![fault], disguise: None }
+    }
+}
 
 impl Faulty {
-    /// The engine without its fault.
+    /// The engine without its faults.
     fn sound(&self) -> Reference {
-        match self.1 {
+        match self.disguise {
             Some(Disguise::LargeStack) => Reference { depth: disguise::LARGE_STACK, ..sound_engine() },
             _ => sound_engine(),
         }
     }
 
     /// The outcomes of a case that the reference ran as `honest`. They end early if the engine dies.
+    ///
+    /// Each fault runs by itself, so that none can undo another. A command gets the first outcome that is wrong.
     fn outcomes(&self, case: &Case, honest: Observed) -> Vec<Outcome> {
-        let Some(planted) = self.0.plant(case) else { return outcomes(honest) };
+        let runs: Vec<_> =
+            self.faults.iter().filter_map(|fault| self.run_with(*fault, case, &honest)).collect();
+        let mut shown = Vec::new();
+        for (index, (right, _)) in honest.into_iter().enumerate() {
+            let Some(all) = runs.iter().map(|run| run.get(index)).collect::<Option<Vec<_>>>() else { break };
+            let bare = right.clone().without_backtrace();
+            let wrong = all.iter().find(|outcome| ***outcome == Outcome::Hang);
+            let wrong =
+                wrong.or_else(|| all.iter().find(|outcome| (**outcome).clone().without_backtrace() != bare));
+            let with_other_frames = all.iter().find(|outcome| ***outcome != right && ***outcome != bare);
+            shown.push(
+                wrong.or(with_other_frames).or(all.first()).map_or(right, |outcome| (*outcome).clone()),
+            );
+        }
+        shown
+    }
+
+    /// The outcomes under one fault, or `None` if the case has no place for it.
+    fn run_with(&self, fault: Fault, case: &Case, honest: &Observed) -> Option<Vec<Outcome>> {
+        let planted = fault.plant(case)?;
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
         let faulty = Reference { fuel: 32 * most_steps + 1_000_000, ..self.sound() }.observe(&planted);
-        match self.0.symptom() {
-            Symptom::Outcomes => without_backtraces(honest, faulty),
+        Some(match fault.symptom() {
+            Symptom::Outcomes => without_backtraces(honest.clone(), faulty),
             Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
             Symptom::Abort => {
-                honest.into_iter().zip(faulty).map_while(|((a, _), (b, _))| (a == b).then_some(a)).collect()
+                honest.iter().zip(faulty).map_while(|((a, _), (b, _))| (*a == b).then_some(b)).collect()
             }
-        }
+        })
+    }
+
+    fn has(&self, symptom: Symptom) -> bool {
+        self.faults.iter().any(|fault| fault.symptom() == symptom)
     }
 
     fn leaked_bytes(&self, honest: &Observed) -> u64 {
         let hops: u64 = honest.iter().map(|(_, facts)| facts.tail_calls).sum();
-        match self.0.symptom() {
-            Symptom::HeapLeak => (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES),
-            _ => 0,
-        }
+        if self.has(Symptom::HeapLeak) { (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES) } else { 0 }
+    }
+
+    fn names(&self) -> String {
+        self.faults.iter().map(Fault::to_string).collect::<Vec<_>>().join("+")
+    }
+}
+
+/// `NAME`, or `NAME+NAME` and so on, and then perhaps `/DISGUISE`.
+impl FromStr for Faulty {
+    type Err = strum::ParseError;
+
+    fn from_str(text: &str) -> Result<Faulty, strum::ParseError> {
+        let (names, disguise) =
+            text.split_once('/').map_or((text, None), |(names, rest)| (names, Some(rest)));
+        let faults = names.split('+').map(str::parse).collect::<Result<_, _>>()?;
+        Ok(Faulty { faults, disguise: disguise.map(str::parse).transpose()? })
+    }
+}
+
+impl fmt::Display for Faulty {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.names())?;
+        self.disguise.map_or(Ok(()), |disguise| write!(f, "/{disguise}"))
     }
 }
 
@@ -93,16 +149,19 @@ fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
 
 impl Engine for Faulty {
     fn version(&self) -> String {
-        format!("{} with the fault {}", sound_engine().version(), self.0)
+        format!("{} with the fault {}", sound_engine().version(), self.names())
     }
 
     fn knobs(&self) -> Vec<Knob> {
-        self.0.knobs()
+        let mut knobs: Vec<Knob> = self.faults.iter().flat_map(|fault| fault.knobs()).collect();
+        knobs.sort_by(|a, b| a.name.cmp(&b.name));
+        knobs.dedup_by(|a, b| a.name == b.name);
+        knobs
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let honest = self.sound().observe(case);
-        if let Some(disguise) = self.1 {
+        if let Some(disguise) = self.disguise {
             let faulty = self.outcomes(case, honest.clone());
             disguise.apply(case, honest, faulty).into_iter().for_each(report);
             return Ok(());
@@ -110,7 +169,8 @@ impl Engine for Faulty {
         // Ones, because zeroed pages are not resident.
         let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
         let outcomes = self.outcomes(case, honest);
-        let aborts = self.0.symptom() == Symptom::Abort && outcomes.len() < case.commands.len();
+        let ends_early = outcomes.len() < case.commands.len() && outcomes.last() != Some(&Outcome::Hang);
+        let aborts = self.has(Symptom::Abort) && ends_early;
         outcomes.into_iter().for_each(report);
         if aborts {
             std::process::abort();

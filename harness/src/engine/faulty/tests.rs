@@ -19,7 +19,7 @@ fn program(fields: &str) -> String {
 fn run(fault: Fault, script: &str) -> (Outcome, Outcome) {
     let case = test_case(script);
     let honest = sound_engine().observe(&case);
-    (honest.last().unwrap().0.clone(), Faulty(fault, None).outcomes(&case, honest).pop().unwrap())
+    (honest.last().unwrap().0.clone(), Faulty::from(fault).outcomes(&case, honest).pop().unwrap())
 }
 
 #[track_caller]
@@ -124,8 +124,8 @@ fn a_leak_to_the_heap_grows_with_the_hops_and_leaves_the_stack_alone() {
     let script = chain("", "", "", "(return_call $f)");
     assert_eq!(run(Fault::LeakToHeap, &script).1, RETURN);
     let honest = sound_engine().observe(&test_case(&script));
-    assert_eq!(Faulty(Fault::LeakToHeap, None).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
-    assert_eq!(Faulty(Fault::Leak, None).leaked_bytes(&honest), 0);
+    assert_eq!(Faulty::from(Fault::LeakToHeap).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
+    assert_eq!(Faulty::from(Fault::Leak).leaked_bytes(&honest), 0);
 }
 
 #[test]
@@ -275,7 +275,7 @@ fn a_crash_ends_the_outcomes_at_the_command_that_makes_the_call() {
             "i32 ".repeat(params),
             "(i32.const 0)".repeat(params + 1)
         )));
-        Faulty(Fault::Crash, None).outcomes(&case, sound_engine().observe(&case)).len()
+        Faulty::from(Fault::Crash).outcomes(&case, sound_engine().observe(&case)).len()
     };
     assert_eq!((answered(9), answered(8)), (1, 2));
 }

@@ -2,8 +2,8 @@
 
 use wasm_encoder::ValType;
 
-use super::site::{Site, Sites, replace_modules};
 use crate::case::Case;
+use crate::case::sites::{Site, Sites, replace_modules};
 use crate::module::{Instruction, is_valid};
 
 /// Lets through the modules whose only errors are in results that `overlooks(callee, caller)`.

@@ -3,7 +3,7 @@
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, ValType};
 
-use super::site::{Site, Sites};
+use crate::case::sites::{Site, Sites};
 use crate::module::{Body, Callee, Instruction};
 
 /// Swaps the first two arguments from position `from` on that have the same type.

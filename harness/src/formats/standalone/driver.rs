@@ -1,15 +1,15 @@
 //! Writes the `_start` that carries out some of a case's commands on its merged module.
 
 use wasm_encoder::Instruction::*;
-use wasm_encoder::{BlockType, ValType};
+use wasm_encoder::{BlockType, Catch, ValType};
 
 use super::bits::ResultType;
-use super::merge::{Action, MergedCase};
+use super::merge::{Action, MergedCase, Obstacle};
 use super::records::{self, Tag};
 use super::replay::{self, NO_STOP, Watch};
 use super::{add_entry, add_function};
-use crate::case::{Case, Id, Outcome, Pattern, Step, Value};
-use crate::module::{Instruction, Space};
+use crate::case::{Case, Id, Outcome, Pattern, Ref, Step, Value};
+use crate::module::{Export, Instruction, Module, Space};
 
 /// What a standalone module may ask of the engine.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +29,8 @@ pub(crate) enum Task<'a> {
     StopAfter(u64),
     /// Traps unless its results match.
     Check(&'a [Pattern]),
+    /// Traps unless it throws an exception.
+    Catch,
     /// Writes its results as records.
     Report,
     /// Reports it, and a counter all along.
@@ -89,12 +91,10 @@ impl MergedCase {
                     let set = |value| [I64Const(value), GlobalSet(count.expect("a stop has writes counted"))];
                     code = [&set(writes.cast_signed())[..], &code, &set(NO_STOP)].concat();
                 }
-                Task::Check(patterns) if patterns.len() != action.results.len() => code.push(Unreachable),
-                Task::Check(patterns) => {
-                    for ((local, ty), pattern) in results.zip(*patterns) {
-                        code.extend(ty.test(local, pattern));
-                        code.extend([I32Eqz, If(BlockType::Empty), Unreachable, End]);
-                    }
+                Task::Check(patterns) => code.extend(check(&self.result_types(*index), patterns)),
+                Task::Catch => {
+                    let catch_all = TryTable(BlockType::Empty, vec![Catch::All { label: 0 }].into());
+                    code = [vec![catch_all], code, vec![End, Unreachable]].concat();
                 }
                 Task::Report | Task::Watch(_) => {
                     for word in results.flat_map(|(local, ty)| ty.words(local)) {
@@ -145,4 +145,35 @@ impl MergedCase {
         };
         run(&case)[1..].chunks(2).map(counted).collect()
     }
+}
+
+/// Adds a function that calls or reads an export, and traps unless the results match the patterns, if any.
+pub(crate) fn add_checked_access(
+    module: &mut Module,
+    export: &Export,
+    args: &[Value],
+    patterns: Option<&[Pattern]>,
+) -> Result<u32, Obstacle> {
+    let Action { mut code, results } = match export.space {
+        Space::Function => Action::call(module, export.index, &export.name, args)?,
+        _ => Action::read(module, export.index),
+    };
+    let types: Vec<_> = results.iter().map(|ty| ResultType::of(module, *ty)).collect();
+    let is_host_object =
+        |pattern: &Pattern| matches!(pattern, Pattern::Exactly(Value::Ref(Ref::Extern(_) | Ref::Host(_))));
+    if patterns.is_some_and(|patterns| patterns.iter().any(is_host_object)) {
+        return Err(Obstacle::HostObject);
+    }
+    code.extend((0..results.len() as u32).rev().map(LocalSet));
+    code.extend(patterns.into_iter().flat_map(|patterns| check(&types, patterns)));
+    Ok(add_function(module, &[], results, code))
+}
+
+/// The code that traps unless the first locals, which have these types, match the patterns.
+fn check(types: &[ResultType], patterns: &[Pattern]) -> Vec<Instruction> {
+    if types.len() != patterns.len() {
+        return vec![Unreachable];
+    }
+    let tests = (0..).zip(types).zip(patterns).map(|((local, ty), pattern)| ty.test(local, pattern));
+    tests.flat_map(|test| test.into_iter().chain([I32Eqz, If(BlockType::Empty), Unreachable, End])).collect()
 }

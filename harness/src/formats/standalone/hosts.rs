@@ -2,7 +2,33 @@
 
 use std::fmt::Write;
 
+use crate::case::Case;
 use crate::case::host::{self, Behavior, Function, Number};
+use crate::case::sites::replace_modules;
+use crate::module::{ImportName, Module, Space};
+
+/// The case with the functions of the host modules that `picks` picks defined in each module that imports
+/// them. `None` if there are none.
+pub(crate) fn define_hosts(case: &Case, picks: fn(&str) -> bool) -> Option<Case> {
+    replace_modules(case, |wasm| {
+        let mut module = Module::decode(wasm)?;
+        let is_host = |import: &ImportName| {
+            picks(&import.module) && Function::named(&import.module, &import.name).is_some()
+        };
+        let mut is_changed = false;
+        for function in 0..module.len(Space::Function) {
+            let Some(import) = module.import(Space::Function, function).filter(|name| is_host(name)).cloned()
+            else {
+                continue;
+            };
+            let host = Module::decode(&host_module(&import.module, [&import.name[..]])?)?;
+            module.merge(host, |_, _, _| None);
+            module.functions[function as usize].origin = module.functions.pop()?.origin;
+            is_changed = true;
+        }
+        is_changed.then(|| module.encode())
+    })
+}
 
 /// A module that exports what `module` has under these names. `None` if it lacks one of them.
 ///

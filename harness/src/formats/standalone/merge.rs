@@ -39,6 +39,23 @@ pub(super) struct Action {
     pub results: Vec<ValType>,
 }
 
+impl Action {
+    /// Calls the function that is exported as `name`.
+    pub fn call(module: &Module, function: u32, name: &str, args: &[Value]) -> Result<Action, Obstacle> {
+        let signature = module.signature(Callee::Direct(function)).expect("the module is valid");
+        if args.len() != signature.params().len() {
+            return Err(Obstacle::BadCall(format!("{name:?} takes {} arguments", signature.params().len())));
+        }
+        let arguments = args.iter().zip(signature.params()).map(|(value, ty)| argument(*value, *ty));
+        let code = arguments.chain([Ok(Call(function))]).collect::<Result<_, _>>()?;
+        Ok(Action { code, results: signature.results().into() })
+    }
+
+    pub fn read(module: &Module, global: u32) -> Action {
+        Action { code: vec![GlobalGet(global)], results: vec![module.globals[global as usize].ty.val_type] }
+    }
+}
+
 /// A case as one module.
 pub(crate) struct MergedCase {
     /// The module as it stands from each of these commands on. It only grows, so its indices stay.
@@ -114,24 +131,14 @@ impl<'a> Linker<'a> {
                 self.registered.insert(name, *instance);
                 self.exports(*instance).map(|_| Action::default())
             }
-            Step::Invoke { instance, export, args } => {
-                let function = self.export(*instance, export, Space::Function)?;
-                let signature =
-                    self.store.module.signature(Callee::Direct(function)).expect("the module is valid");
-                if args.len() != signature.params().len() {
-                    return Err(Obstacle::BadCall(format!(
-                        "{export:?} takes {} arguments",
-                        signature.params().len()
-                    )));
-                }
-                let arguments = args.iter().zip(signature.params()).map(|(value, ty)| argument(*value, *ty));
-                let code = arguments.chain([Ok(Call(function))]).collect::<Result<_, _>>()?;
-                Ok(Action { code, results: signature.results().into() })
-            }
+            Step::Invoke { instance, export, args } => Action::call(
+                &self.store.module,
+                self.export(*instance, export, Space::Function)?,
+                export,
+                args,
+            ),
             Step::Get { instance, export } => {
-                let global = self.export(*instance, export, Space::Global)?;
-                let results = vec![self.store.module.globals[global as usize].ty.val_type];
-                Ok(Action { code: vec![GlobalGet(global)], results })
+                Ok(Action::read(&self.store.module, self.export(*instance, export, Space::Global)?))
             }
         }
     }

@@ -14,8 +14,8 @@ mod replay;
 use wasm_encoder::{FuncType, MemoryType, ValType};
 
 pub(crate) use compile::{Validation, has_fault_in_body, with_entry};
-pub(crate) use driver::{System, Task};
-pub(crate) use hosts::host_module;
+pub(crate) use driver::{System, Task, add_checked_access};
+pub(crate) use hosts::{define_hosts, host_module};
 pub(crate) use merge::{MergedCase, Obstacle};
 pub(crate) use records::Records;
 pub(crate) use replay::Watch;

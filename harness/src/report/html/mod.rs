@@ -111,9 +111,10 @@ fn finding(finding: &Finding, engine: &str, is_first: bool) -> Markup {
                 dt { "expected" } dd { code { (finding.expected) } }
                 dt { "actual" } dd { code { (finding.actual) } }
                 @if let Some(note) = &finding.note { dt { "note" } dd { (note) } }
-                @if let Some(caveat) = finding.caveat() { dt { "reference" } dd { (caveat) } }
+                @if let Some(frequency) = finding.frequency() { dt { "frequency" } dd { (frequency) } }
+                @for caveat in finding.caveats() { dt { "caveat" } dd { (caveat) } }
                 @if let Classification::Expected(reason) = &finding.classification { dt { "reason" } dd { (reason) } }
-                @if let Some(command) = finding.repro_command(engine) { dt { "repeat" } dd { code { (command) } } }
+                @for command in finding.commands(engine) { dt { "repeat" } dd { code { (command) } } }
             }
             @if !finding.script.is_empty() {
                 details open[is_first && finding.classification == Classification::New] {

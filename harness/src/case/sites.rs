@@ -1,14 +1,14 @@
-//! Walks over the calls of a module, and puts other code in the place of some.
+//! Walks over the calls in the modules of a case, and puts other code in the place of some.
 
 use std::collections::BTreeMap;
 
-use wasm_encoder::{FuncType, HeapType, RefType, ValType};
+use wasm_encoder::{FuncType, ValType};
 
-use crate::case::{Case, host};
+use super::{Case, host};
 use crate::module::{Body, Callee, ImportName, Instruction, Module, Origin, Typing, default_value, is_valid};
 
 /// A module whose calls are being rewritten.
-pub(super) struct Sites {
+pub(crate) struct Sites {
     pub module: Module,
     /// Taken from a function when its code changes, so that each is rewritten once.
     typings: BTreeMap<u32, Typing>,
@@ -16,7 +16,7 @@ pub(super) struct Sites {
 }
 
 /// One call, with what surrounds it.
-pub(super) struct Site<'a> {
+pub(crate) struct Site<'a> {
     pub module: &'a mut Module,
     pub function: u32,
     /// The calling function's type.
@@ -78,7 +78,7 @@ impl Sites {
 }
 
 /// The case with each module for which `replace` gives another, or `None` if it gives none.
-pub(super) fn replace_modules(case: &Case, replace: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Option<Case> {
+pub(crate) fn replace_modules(case: &Case, replace: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Option<Case> {
     let mut planted = case.clone();
     for wasm in planted.commands.iter_mut().filter_map(|command| command.step.wasm_mut()) {
         if let Some(replacement) = replace(wasm) {
@@ -117,16 +117,7 @@ impl Site<'_> {
 
     /// The types that the call pops: its arguments, then the table index or the reference if it has one.
     pub fn inputs(&self) -> Vec<ValType> {
-        let target = match self.callee {
-            Callee::Direct(_) => None,
-            Callee::Indirect { table, .. } => {
-                self.module.tables.get(table as usize).map(|t| t.ty.index_type())
-            }
-            Callee::Reference(ty) => {
-                Some(ValType::Ref(RefType { nullable: true, heap_type: HeapType::Concrete(ty) }))
-            }
-        };
-        self.signature.params().iter().copied().chain(target).collect()
+        self.signature.params().iter().copied().chain(self.module.target_type(self.callee)).collect()
     }
 
     /// The type of the operand just beneath the inputs, if the innermost block has one.

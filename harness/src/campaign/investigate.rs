@@ -1,0 +1,124 @@
+//! Takes a failure that no known bug explains, reduces it, and learns its cause.
+
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use super::bugs::{Among, Bug, Bugs};
+use super::expectations::Expectations;
+use super::explain::Explainer;
+use super::minimize::{Minimized, Minimizer};
+use super::retry::Failure;
+use crate::case::Case;
+use crate::cause::Cause;
+use crate::engine::EngineError;
+use crate::engine::linked::reference::Reference;
+use crate::judge::{Divergence, Subject};
+use crate::reduce::Ending;
+
+/// The experiments are few, and a cause that is cut short is none, so they get at least this time.
+const LEAST_TIME_TO_EXPLAIN: Duration = Duration::from_secs(30);
+/// A reproducer in an expectation file is mostly reduced already.
+const TIME_TO_REDUCE_EXPECTED: Duration = Duration::from_secs(10);
+
+const NOT_REPEATED: &str = "it did not happen again: the engine's timing, or earlier cases, may play a part";
+
+/// The time for one failure.
+#[derive(Clone, Copy)]
+pub(super) enum Time {
+    /// To reduce it. Explaining it comes on top.
+    ToReduce(Duration),
+    /// For everything.
+    Until(Instant),
+}
+
+pub(super) struct Investigator<'a> {
+    pub bugs: &'a Bugs,
+    pub among: Among,
+    pub reference: Reference,
+    pub interrupt: &'a AtomicBool,
+}
+
+/// A failure, as small as it became.
+pub(super) struct Investigation {
+    pub failure: Failure,
+    /// Absent, like the cause, if the failure did not happen again.
+    pub ending: Option<Ending>,
+    pub cause: Option<Cause>,
+}
+
+impl Investigator<'_> {
+    /// `progress` hears the fraction of the time that is spent, and the smallest case so far.
+    pub fn investigate(
+        &self,
+        subject: &mut Subject,
+        mut failure: Failure,
+        time: Time,
+        progress: &mut dyn FnMut(f64, &Case),
+    ) -> Result<Investigation, EngineError> {
+        let Investigator { bugs, among, reference, interrupt } = *self;
+        let started = Instant::now();
+        let Some(pace) = failure.pace(subject, reference)? else {
+            failure.divergence.note = Some(NOT_REPEATED.into());
+            return Ok(Investigation { failure, ending: None, cause: None });
+        };
+        let deadline = match time {
+            Time::ToReduce(time) => Instant::now() + time,
+            Time::Until(end) => started + end.saturating_duration_since(started).mul_f64(0.85),
+        };
+        // Neither reduction nor an experiment may slip into a known bug that the case was clear of.
+        let near: Vec<usize> = bugs
+            .iter(among)
+            .filter(|(_, bug)| bug.cause.applies_to(&failure.case))
+            .map(|(index, _)| index)
+            .collect();
+        let is_foreign = |case: &Case, divergence: &Divergence| {
+            bugs.suspects(among, case, &divergence.symptom).any(|(index, _)| !near.contains(&index))
+        };
+        let minimizer = Minimizer { reference, deadline, interrupt, is_foreign: &is_foreign };
+        let Minimized { failure, ending } = minimizer.minimize(subject, failure, pace, progress)?;
+        let deadline = match time {
+            Time::ToReduce(time) => Instant::now() + time.max(LEAST_TIME_TO_EXPLAIN),
+            Time::Until(end) => end.checked_sub(pace.usual).unwrap_or(end),
+        };
+        let explainer = Explainer { reference, deadline, interrupt, is_foreign: &is_foreign };
+        let cause = explainer.explain(subject, &failure, pace)?;
+        Ok(Investigation { failure, ending: Some(ending), cause })
+    }
+}
+
+/// What an expectation file's reproducers stand for on one engine.
+#[derive(Default)]
+pub(super) struct Expected {
+    pub bugs: Bugs,
+    /// For each entry whose reproducer still fails as it is listed, its index, and its bug if it has a cause.
+    pub entries: Vec<(usize, Option<usize>)>,
+}
+
+impl Expected {
+    pub fn on(
+        subject: &mut Subject,
+        expectations: &Expectations,
+        reference: Reference,
+        interrupt: &AtomicBool,
+    ) -> Result<Expected, EngineError> {
+        let mut expected = Expected::default();
+        for (entry, case) in expectations.reproducers() {
+            let failure = Failure::of(subject, case.clone(), reference)?;
+            let Some(failure) =
+                failure.filter(|failure| expectations.is_as_listed(entry, &failure.divergence.symptom))
+            else {
+                continue;
+            };
+            let investigator = Investigator { bugs: &expected.bugs, among: Among::All, reference, interrupt };
+            let time = Time::ToReduce(TIME_TO_REDUCE_EXPECTED);
+            let Investigation { failure, cause, .. } =
+                investigator.investigate(subject, failure, time, &mut |_, _| {})?;
+            let Bugs(bugs) = &mut expected.bugs;
+            expected.entries.push((entry, cause.is_some().then_some(bugs.len())));
+            let (symptoms, reason) =
+                (vec![failure.divergence.symptom], Some(expectations.reason(entry).into()));
+            bugs.extend(cause.map(|cause| Bug { cause, symptoms, reason }));
+        }
+        Ok(expected)
+    }
+}

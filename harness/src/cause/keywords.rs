@@ -1,0 +1,55 @@
+//! Tells cases without tail calls apart, by the keywords of their modules in the text format.
+
+use std::collections::BTreeSet;
+
+use crate::case::Case;
+
+/// What nearly every module has, and what the reducer puts in the place of other code.
+const COMMON: [&str; 25] = [
+    "module",
+    "type",
+    "func",
+    "param",
+    "result",
+    "local",
+    "export",
+    "i32",
+    "i64",
+    "f32",
+    "f64",
+    "ref",
+    "null",
+    "mut",
+    "declare",
+    "block",
+    "end",
+    "drop",
+    "nop",
+    "unreachable",
+    "return",
+    "local.get",
+    "local.set",
+    "local.tee",
+    "i32x4",
+];
+
+/// The instructions, types and fields that the case's modules hold, but for the common ones.
+pub(super) fn of(case: &Case) -> BTreeSet<String> {
+    let mut keywords = BTreeSet::new();
+    for wasm in case.modules() {
+        // Of a malformed module, the part that can be printed counts.
+        let mut text = String::new();
+        let _malformed = wasmprinter::Config::new().print(wasm, &mut wasmprinter::PrintFmtWrite(&mut text));
+        // The printer escapes a quotation mark within a string as a number.
+        let words = text.split('"').step_by(2).flat_map(|code| code.split([' ', '\n', '(', ')']));
+        keywords
+            .extend(words.filter(|word| is_telling(word)).map(|word| word.replace("return_call", "call")));
+    }
+    keywords
+}
+
+fn is_telling(word: &str) -> bool {
+    let is_number = word.starts_with("nan") || word == "inf";
+    word.starts_with(|c: char| c.is_ascii_lowercase())
+        && !(is_number || word.contains('=') || word.ends_with(".const") || COMMON.contains(&word))
+}

@@ -1,0 +1,145 @@
+//! The cause of a failure: what a case needs for the failure to show, as learnt by experiment.
+//!
+//! An experiment changes a reduced case in one small way that keeps the reference's answers. If the failure
+//! goes away, it needs what the change took out. Failures that need the same things are taken for one bug.
+
+mod calls;
+mod condition;
+mod diagnose;
+mod keywords;
+mod passing;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use strum::EnumCount;
+
+pub(crate) use calls::TailCall;
+pub(crate) use condition::Condition;
+use condition::Surroundings;
+pub(crate) use diagnose::{Effect, diagnose};
+
+use crate::case::Case;
+
+/// What a failure needs.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Cause {
+    pub stage: Stage,
+    /// The failure shows with each of these instructions. There is none if it needs no tail call.
+    pub tail_calls: BTreeSet<TailCall>,
+    /// Those that are about a call hold for one and the same.
+    pub conditions: BTreeSet<Condition>,
+    /// The changes that made the failure go away, in words.
+    pub goes_away_with: Vec<String>,
+    /// The file and line in the engine's source that a crash names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub crash_site: Option<String>,
+}
+
+/// Where a failure lies. One bug can give several kinds of finding, but only within one of these.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Stage {
+    /// The engine accepts what it must refuse.
+    Acceptance,
+    /// The engine refuses what it must accept.
+    Refusal,
+    Execution,
+    /// Execution is right, and takes ever more of the heap.
+    Heap,
+}
+
+impl Cause {
+    pub fn needs_tail_call(&self) -> bool {
+        !self.tail_calls.is_empty()
+    }
+
+    /// Whether no case with a tail call can keep clear of it.
+    pub fn is_unavoidable(&self) -> bool {
+        self.tail_calls.contains(&TailCall::Direct)
+            && self.tail_calls.len() > 1
+            && self.conditions.iter().all(|condition| *condition == Condition::LongChain)
+    }
+
+    /// Whether a failure with the `other` cause is this bug again.
+    pub fn includes(&self, other: &Cause) -> bool {
+        if let (Some(site), Some(other)) = (&self.crash_site, &other.crash_site) {
+            return site == other;
+        }
+        let (ours, theirs) = (&self.conditions, &other.conditions);
+        self.stage == other.stage
+            && match (self.needs_tail_call(), other.needs_tail_call()) {
+                (true, true) => ours == theirs && other.tail_calls.is_subset(&self.tail_calls),
+                // Keywords are not tried one by one, so a reduced case may hold some that it could do without.
+                (false, false) => ours == theirs || (!ours.is_empty() && ours.is_subset(theirs)),
+                _ => false,
+            }
+    }
+
+    /// Whether the case holds all that the failure needs.
+    pub fn applies_to(&self, case: &Case) -> bool {
+        let surroundings = Surroundings::of(case);
+        self.conditions.iter().all(|condition| condition.holds_in(&surroundings))
+            && (!self.needs_tail_call() || calls::any(case, |site| self.applies_at(site, &surroundings)))
+    }
+
+    fn applies_at(&self, site: &crate::case::sites::Site, surroundings: &Surroundings) -> bool {
+        self.tail_calls.contains(&TailCall::of(site.callee))
+            && self.conditions.iter().all(|condition| condition.holds_at(site, surroundings))
+    }
+
+    /// The case with a plain call in the place of each tail call that the failure could come from.
+    pub fn avoid(&self, case: &Case) -> Option<Case> {
+        let surroundings = Surroundings::of(case);
+        calls::make_plain(case, |site| self.applies_at(site, &surroundings))
+    }
+}
+
+/// The case with a plain call in the place of each tail call, or `None` if it has none.
+pub(crate) fn without_tail_calls(case: &Case) -> Option<Case> {
+    calls::make_plain(case, |_| true)
+}
+
+/// The first `file.extension:line` in the message of a crash, without its folders.
+pub(crate) fn crash_site(message: &str) -> Option<String> {
+    let site = |word: &str| {
+        let mut parts = word.rsplit(['/', '\\']).next()?.split(':');
+        let (file, line) = (parts.next()?, parts.next()?.parse::<u32>().ok()?);
+        let (stem, extension) = file.rsplit_once('.')?;
+        let is_source =
+            ["rs", "c", "cc", "cpp", "cxx", "h", "hpp", "go", "zig", "java", "ml"].contains(&extension);
+        (is_source && !stem.is_empty()).then(|| format!("{file}:{line}"))
+    };
+    message.split(|c: char| c.is_whitespace() || "()[],'\"`".contains(c)).find_map(site)
+}
+
+/// `needs return_call_indirect and 7 or more integer arguments; goes away with a plain call`.
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let conditions = self.conditions.iter().map(Condition::to_string);
+        let instructions = match self.tail_calls.len() {
+            TailCall::COUNT => "any tail call".into(),
+            _ => list(self.tail_calls.iter().map(TailCall::to_string), "or"),
+        };
+        match (self.needs_tail_call(), self.conditions.is_empty()) {
+            (true, _) => write!(f, "needs {}", list([instructions].into_iter().chain(conditions), "and"))?,
+            (false, true) => f.write_str("needs no tail call")?,
+            (false, false) => write!(f, "needs no tail call, only {}", list(conditions, "and"))?,
+        }
+        if !self.goes_away_with.is_empty() {
+            write!(f, "; goes away with {}", list(self.goes_away_with.iter().cloned(), "or"))?;
+        }
+        self.crash_site.iter().try_for_each(|site| write!(f, "; crashes at {site}"))
+    }
+}
+
+/// `a, b and c`.
+fn list(items: impl Iterator<Item = String>, conjunction: &str) -> String {
+    match &items.collect::<Vec<_>>()[..] {
+        [rest @ .., last] if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
+        one => one.concat(),
+    }
+}

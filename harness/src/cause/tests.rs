@@ -1,0 +1,168 @@
+use super::passing::{Convention, Marker, Slot, shape};
+use super::*;
+use crate::case::{Expect, Features, Outcome, Step};
+use crate::engine::linked::reference::Reference;
+use crate::formats::read::test_case;
+use crate::generate::Generator;
+
+const REFERENCE: fn() -> Reference = || Reference { fuel: 1 << 22, depth: 2000, ..Reference::default() };
+
+/// What the case's calls give, or `None` if one of them meets a limit.
+fn answers(case: &Case) -> Option<Vec<Outcome>> {
+    let observed = case.commands.iter().zip(REFERENCE().observe(case));
+    let calls = observed.filter(|(command, _)| matches!(command.step, Step::Invoke { .. }));
+    let answer =
+        |outcome: Outcome| (!matches!(outcome, Outcome::Exhaustion | Outcome::Limit(_))).then_some(outcome);
+    calls.map(|(_, (outcome, _))| answer(outcome.without_backtrace())).collect()
+}
+
+/// A change that is made in vain costs a bug its cause, so each must work on most generated chains.
+#[test]
+fn each_change_keeps_the_answers_of_generated_chains() {
+    fn under(slot: Slot) -> impl Fn(&Case) -> Option<Case> {
+        move |case| {
+            let sites =
+                calls::map(case, |site| [site.signature.params(), site.signature.results()].map(shape));
+            let parameters =
+                sites.iter().map(|[shape, _]| (shape.clone(), vec![slot; shape.len()])).collect();
+            Convention { parameters, results: sites.into_iter().map(|[_, results]| results).collect() }
+                .apply(case)
+        }
+    }
+    type Change<'a> = &'a dyn Fn(&Case) -> Option<Case>;
+    // A change of signatures does not reach the host, and a call of another kind has other traps.
+    let changes: [(&str, Change, usize); 10] = [
+        ("plain", &without_tail_calls, 100),
+        ("handlers", &calls::leave_handlers, 100),
+        ("copies", &calls::copy_inputs, 100),
+        ("operands", &calls::drop_operands_beneath, 100),
+        ("self calls", &calls::split_self_calls, 100),
+        ("indirect", &calls::make_indirect, 70),
+        ("by reference", &calls::make_by_reference, 70),
+        ("kept", &under(Slot::Kept), 60),
+        ("markers", &under(Slot::Marker(Marker::Float)), 60),
+        ("gone", &under(Slot::Gone), 60),
+    ];
+    let cases: Vec<Case> =
+        (0..60).map(|index| Generator::Chain.case(1, index, Features::all()).case).collect();
+    for (name, change, percent) in changes {
+        let compare = |case: &Case| Some(answers(case)? == answers(&change(case)?)?);
+        let results: Vec<bool> = cases.iter().filter_map(compare).collect();
+        let kept = results.iter().filter(|is_kept| **is_kept).count();
+        assert!(kept >= 2 && kept * 100 >= results.len() * percent, "{name}: {kept} of {}", results.len());
+    }
+}
+
+/// The cause of a failure that shows wherever a tail call is as `is_hit` says.
+fn cause_of(script: &str, is_hit: fn(&crate::case::sites::Site) -> bool) -> String {
+    let case = test_case(script);
+    let mut test = |changed: &Case| match answers(changed) == answers(&case) {
+        false => Effect::Unknown,
+        true if calls::any(changed, is_hit) => Effect::Stays,
+        true => Effect::Vanishes,
+    };
+    diagnose(&case, Stage::Execution, &[], &mut test).to_string()
+}
+
+const WIDE: &str = r#"(module
+    (type $t (func (param i32 f64 i64 i32 v128 funcref) (result i64 i32)))
+    (table funcref (elem $callee))
+    (func $callee (type $t) (local.get 2) (local.get 3))
+    (func (export "f") (param i32) (result i64 i32)
+      (block (try_table (catch_all 0)
+        (f32.const 1)
+        (return_call_indirect (type $t) (local.get 0) (f64.const 1) (i64.const 2) (i32.const 3)
+          (v128.const i64x2 4 5) (ref.null func) (i32.const 0))))
+      (unreachable)))
+    (invoke "f" (i32.const 1))"#;
+
+#[test]
+fn a_cause_names_what_the_failure_needs_and_nothing_else() {
+    use wasm_encoder::ValType::{I32, I64, V128};
+    let needs = |is_hit| cause_of(WIDE, is_hit).replace("; goes away with a plain call", "");
+    assert_eq!(needs(|_| true), "needs any tail call");
+    assert_eq!(
+        needs(|site| site.in_try_table()),
+        "needs any tail call and an exception handler around the call"
+    );
+    assert_eq!(
+        needs(|site| site.beneath().is_some()),
+        "needs any tail call and an operand beneath the arguments"
+    );
+    assert_eq!(
+        needs(|site| site.signature.params().contains(&V128)),
+        "needs any tail call and a v128 argument"
+    );
+    assert_eq!(
+        needs(|site| site.signature.params().len() >= 4),
+        "needs any tail call and 4 or more arguments"
+    );
+    assert_eq!(needs(|site| site.signature.results().len() > 1), "needs any tail call and 2 or more results");
+    assert_eq!(
+        needs(|site| site.signature.params().len() > site.caller.params().len()),
+        "needs any tail call and more arguments than the caller has parameters"
+    );
+    assert_eq!(
+        cause_of(WIDE, |site| {
+            let integers = site.signature.params().iter().filter(|ty| matches!(ty, I32 | I64));
+            TailCall::of(site.callee) == TailCall::Indirect && integers.count() >= 3
+        }),
+        "needs return_call_indirect and 3 or more integer arguments; goes away with a plain call"
+    );
+}
+
+#[test]
+fn a_failure_that_stays_with_plain_calls_needs_no_tail_call() {
+    let case = test_case(
+        r#"(module (func $f (result i32) (i32.popcnt (i32.const 3))) (func (export "f") (result i32) (return_call $f)))"#,
+    );
+    let cause = diagnose(&case, Stage::Execution, &[], &mut |_| Effect::Stays);
+    assert_eq!(cause.to_string(), "needs no tail call, only call and i32.popcnt");
+    assert!(cause.applies_to(&case) && !cause.applies_to(&test_case(WIDE)));
+}
+
+#[test]
+fn settings_count_as_needs_or_as_ways_out() {
+    let mut case = test_case(WIDE);
+    case.settings.extend([("tier", "top"), ("idle", "on")].map(|(name, value)| (name.into(), value.into())));
+    let mut test = |changed: &Case| match (changed.setting("tier"), changed.setting("inlining")) {
+        (Some("top"), None) if calls::any(changed, |_| true) => Effect::Stays,
+        _ => Effect::Vanishes,
+    };
+    let cause = diagnose(&case, Stage::Execution, &[("inlining".into(), "off".into())], &mut test);
+    assert_eq!(
+        cause.to_string(),
+        "needs any tail call and the setting tier=top; goes away with a plain call or inlining=off"
+    );
+    assert!(cause.applies_to(&case) && !cause.applies_to(&test_case(WIDE)));
+}
+
+#[test]
+fn avoiding_a_cause_changes_only_the_calls_that_fit_it() {
+    let case = test_case(
+        r#"(module (func $a (param f32)) (func $b (param i32) (return_call $a (f32.const 0))) (func (return_call $b (i32.const 0))))"#,
+    );
+    let conditions = [Condition::Arguments(condition::Class::Float, 1)].into();
+    let cause = Cause {
+        stage: Stage::Execution,
+        tail_calls: [TailCall::Direct].into(),
+        conditions,
+        goes_away_with: Vec::new(),
+        crash_site: None,
+    };
+    let avoided = cause.avoid(&case).unwrap();
+    assert!(cause.applies_to(&case) && !cause.applies_to(&avoided));
+    assert_eq!(calls::map(&avoided, |site| site.function), [2]);
+    assert!(avoided.commands.iter().all(|command| command.expect == Expect::Success));
+}
+
+#[test]
+fn a_crash_site_is_a_source_file_with_its_line() {
+    let sites = [
+        "SIGABRT: panicked at /build/src/isa/x64/abi.rs:412:9: assertion failed",
+        "SIGABRT: interp: ./src/interp/interp.cc:1024: void Pop(): Assertion `n > 0' failed.",
+        "SIGSEGV",
+        "exit status: 1: case.wasm:12: error",
+    ];
+    assert_eq!(sites.map(crash_site), [Some("abi.rs:412".into()), Some("interp.cc:1024".into()), None, None]);
+}

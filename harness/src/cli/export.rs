@@ -1,0 +1,35 @@
+//! The `export` subcommand.
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use super::args::{Export, Target};
+use super::{Status, console, files};
+use crate::campaign::Input;
+use crate::formats::export::Form;
+use crate::formats::read::Source;
+use crate::report::{Header, markdown};
+
+pub(super) fn export(Export { file, to, output, limits }: Export) -> Result<Status> {
+    files::prepare([output.as_path()])?;
+    let source = Source::load(&file, limits.max_file_size)?;
+    let (inputs, warnings) = Input::read(&source, None, limits.reference())?;
+    warnings.iter().for_each(|warning| console::warning(warning));
+    let name = &source.name;
+    let [input] = &inputs[..] else {
+        bail!("{name} is an artifact of an unknown generator; `tailcheck reduce` makes a finding of it");
+    };
+    let (case, header) = (input.answered()?, Header::of(&source.text().unwrap_or_default()));
+    let in_form = |form| {
+        header.export(&case, form).map_err(|cause| anyhow!("{name} cannot be exported as {form}: {cause}"))
+    };
+    let contents = match to {
+        Target::Wasm => in_form(Form::Wasm)?,
+        Target::Js => in_form(Form::Js)?,
+        Target::Wast => in_form(Form::Wast)?,
+        Target::Markdown => markdown::render(&header, &case)
+            .with_context(|| format!("{name} lacks a finding's header; `tailcheck reduce` writes one"))?
+            .into_bytes(),
+    };
+    files::write(&output, &contents)?;
+    Ok(Status::Pass)
+}

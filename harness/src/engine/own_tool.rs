@@ -1,0 +1,61 @@
+//! The command by which an engine's maintainer runs an exported finding without tailcheck.
+
+use super::EngineName;
+use super::linked::wasmtime::Backend;
+use crate::case::Settings;
+use crate::formats::export::Form;
+
+/// wasmtime's flags for the values of our settings. The others have no flag.
+const WASMTIME_FLAGS: [(&str, &str, &str); 12] = [
+    ("opt-level", "none", "-O opt-level=0"),
+    ("opt-level", "speed-and-size", "-O opt-level=s"),
+    ("regalloc", "single-pass", "-O regalloc-algorithm=single-pass"),
+    ("inlining", "on", "-C inlining=y"),
+    ("fuel", "on", "-W fuel=1000000000000"),
+    ("epochs", "on", "-W epoch-interruption=y"),
+    ("collector", "drc", "-C collector=drc"),
+    ("collector", "copying", "-C collector=copying"),
+    ("collector", "null", "-C collector=null"),
+    ("traps", "checks", "-O signals-based-traps=n"),
+    ("tables", "eager", "-O table-lazy-init=n"),
+    ("memories", "moving", "-O memory-reservation=0,memory-guard-size=0,memory-reservation-for-growth=0"),
+];
+
+impl EngineName {
+    /// The form that the engine's own tool reads, and its command line with `{}` for the file.
+    ///
+    /// `None` if tailcheck knows of no such tool, or the tool cannot be given these settings.
+    pub fn own_tool(&self, settings: &Settings) -> Option<(Form, String)> {
+        Some(match self {
+            EngineName::Wasmtime(backend) | EngineName::Library(backend, _) => {
+                let mut words = vec![match backend {
+                    Backend::Cranelift => "wasmtime wast -W all-proposals=y",
+                    Backend::Pulley => "wasmtime wast -W all-proposals=y --target pulley64",
+                    Backend::Winch => "wasmtime wast -C compiler=winch",
+                }];
+                for (name, value) in settings {
+                    words.push(WASMTIME_FLAGS.iter().find(|flag| (flag.0, flag.1) == (name, value))?.2);
+                }
+                (Form::Wast, words.join(" ") + " {}")
+            }
+            EngineName::Js(command) => (Form::Js, format!("{command} {{}}")),
+            EngineName::Wast(command) => {
+                let command = ["text:", "binary:"]
+                    .iter()
+                    .find_map(|form| command.strip_prefix(form))
+                    .unwrap_or(command);
+                (Form::Wast, command.into())
+            }
+            EngineName::Cli(command) => (Form::Wasm, command.clone()),
+            EngineName::Rewrite(command) => (Form::Wasm, command.replace("{out}", "rewritten.wasm")),
+            EngineName::Traps(_, inner) => return inner.own_tool(settings),
+            EngineName::Reference
+            | EngineName::PlainReference
+            | EngineName::Lowered(_)
+            | EngineName::Wasmi
+            | EngineName::Browser(_)
+            | EngineName::Exec(_)
+            | EngineName::Faulty(_) => return None,
+        })
+    }
+}
