@@ -20,7 +20,9 @@ mod gate;
 mod generate;
 mod judge;
 mod module;
+mod program;
 mod reduce;
+mod replay;
 mod report;
 
 pub use campaign::Error;

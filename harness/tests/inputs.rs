@@ -36,6 +36,9 @@ fn forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("no-extension", text.into()),
         ("a größe 尾.wast", text.into()),
         ("unwrapped.wast", unwrapped.into()),
+        ("short-if.wast", text.replace("(then (local.get $product))", "(local.get $product)").into()),
+        ("no-break.wast", text.replace("  ", "\u{a0}\u{a0}").into()),
+        ("quotes.wast", text.replace("\"fac\"", "“fac”").into()),
         ("obsolete.wast", text.replace("local.get", "get_local").into()),
     ]
 }
@@ -92,6 +95,28 @@ fn obsolete_names_are_read_with_a_warning_but_stay_malformed_in_quotes() {
     let run = Folder::new().write("t.wast", script).report(&["spec", "t.wast"]);
     assert_eq!(run.counts(), [2, 0, 0, 0]);
     assert!(run.stderr.contains("t.wast:4: `get_local` is obsolete; it was read as `local.get`"), "{run:?}");
+}
+
+#[test]
+fn pasted_text_is_read_with_a_warning_but_stays_malformed_in_quotes() {
+    let report = r#"It fails:
+```wast
+(module $lib (tag $oops (export “oops”)) (func (export "throw") (result i32) (throw $oops)))
+(assert_unlinkable (module (import "lib" "oops" (tag))) "unknown import")
+(module (import "lib" "throw" (func $throw (result i32)))
+  (func $inner (result i32) (try (result i32) (do (return_call $throw)) (catch_all (i32.const 1))))
+  (func (export "f") (result i32) (try (result i32) (do (call $inner)) (catch_all (i32.const 2)))))
+(assert_return (invoke "f") (i32.const 2))
+(assert_malformed (module quote "(func (if (i32.const 0) (nop)))") "unexpected token")
+(assert_malformed (module quote "(func (export “f”))") "illegal character")
+```"#;
+    let run = Folder::new().write("t.md", report).report(&["spec", "t.md", "-e", "reference"]);
+    assert_eq!(run.counts(), [4, 0, 0, 0]);
+    for warning in
+        ["t.md:2: this is Markdown", "t.md:3: typographic quotes", "t.md:5: nothing is registered as \"lib\""]
+    {
+        assert!(run.stderr.contains(warning), "{run:#?}");
+    }
 }
 
 #[test]
@@ -160,7 +185,10 @@ fn unusable_files_are_refused_with_their_cause() {
         (b"(component)", "is a component"),
         (&binary[..40], "truncated at offset"),
         (b"\0as", "cut short"),
-        (b"(module (import \"env\" \"log\" (func)) (func (export \"fac\") (param i64)))", "\"env\" \"log\""),
+        (
+            b"(module (import \"spectest\" \"memory\" (func)) (func (export \"fac\") (param i64)))",
+            "\"spectest\" \"memory\"",
+        ),
         (b"(module\n;; gr\xf6\xdfer\n)", ":2: byte 0xf6 is not UTF-8"),
         (b"(module (memory 1 1 shared) (func (export \"fac\") (param i64)))", "threads"),
         (b"(module (func (call $nowhere)))", "$nowhere"),

@@ -21,8 +21,10 @@ fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
     for engine in ["reference", "reference:plain", "wasmtime"] {
         let run = Folder::new().report(&["spec", "-e", engine, "--timeout", "60"]);
         let [passed, rest @ ..] = run.counts();
+        let legacy = run.json()["skipped_by_reason"]["the engine lacks legacy-exceptions"].as_u64();
+        assert_eq!(legacy, (engine == "wasmtime").then_some(9));
         assert!(
-            passed > 55_000 && rest == [0, 0, 0] && run.status == Some(0),
+            passed > 55_000 && rest == [0, legacy.unwrap_or(0), 0] && run.status == Some(0),
             "{engine}: {:?}",
             run.counts()
         );

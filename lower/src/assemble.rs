@@ -19,6 +19,7 @@ use crate::error::LowerError;
 use crate::input::{Holder, payloads};
 use crate::names;
 use crate::plan::LoweringPlan;
+use crate::target_features;
 use crate::trampoline::Trampolines;
 use crate::types::ResultClass;
 use crate::wrappers::EntryWrappers;
@@ -52,14 +53,16 @@ pub(crate) fn assemble(plan: &LoweringPlan) -> Result<Output, LowerError> {
             dropped_sections.push(section.name().to_owned());
             continue;
         }
-        // A malformed name section does not make a module invalid; it stays as it is.
+        // A malformed custom section does not make a module invalid; it stays as it is.
         let names =
             (section.name() == "name").then(|| names::rewrite(section, plan, layout, &additions).ok());
         let mut bytes = Vec::new();
         match names.flatten() {
             Some(names) => names.append_to(&mut bytes),
-            None => CustomSection { name: section.name().into(), data: section.data().into() }
-                .append_to(&mut bytes),
+            None => {
+                let data = target_features::rewrite(section).map_or(section.data().into(), Into::into);
+                CustomSection { name: section.name().into(), data }.append_to(&mut bytes);
+            }
         }
         customs.push((*before, bytes));
     }

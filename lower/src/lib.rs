@@ -35,6 +35,7 @@ mod pages;
 mod placeholder;
 mod plan;
 mod storage;
+mod target_features;
 mod thunks;
 mod trampoline;
 mod types;
@@ -67,7 +68,8 @@ pub struct Lowered {
     pub dropped_sections: Vec<String>,
 }
 
-/// Lowers the binary module `wasm`. One that has no tail call comes out unchanged.
+/// Lowers the binary module `wasm`. One that has no tail call comes out unchanged, but that
+/// `tail-call` is taken out of its `target_features` section.
 ///
 /// # Errors
 ///
@@ -76,7 +78,11 @@ pub fn lower(wasm: &[u8], world: World) -> Result<Lowered, LowerError> {
     let mut registry = Registry::new();
     let input = Input::read(wasm, &mut registry)?;
     if !input.has_tail_calls() {
-        return Ok(Lowered { wasm: wasm.to_vec(), unbounded: Vec::new(), dropped_sections: Vec::new() });
+        return Ok(Lowered {
+            wasm: target_features::rewrite_in(wasm),
+            unbounded: Vec::new(),
+            dropped_sections: Vec::new(),
+        });
     }
     rewrite(&input, world, None)
 }

@@ -294,6 +294,22 @@ fn a_tail_call_leaves_a_legacy_handler() {
     assert!(guarded.contains("return") && !guarded.contains("call"), "{guarded}");
 }
 
+#[test]
+fn tail_call_is_taken_out_of_the_target_features() {
+    for code in ["(func (return_call 0))", "(func)"] {
+        let features = |entries: &str| {
+            let wasm =
+                lowered(&format!(r#"(module {code} (@custom "target_features" "{entries}"))"#), World::Open)
+                    .wasm;
+            let name = wasm.windows(15).position(|window| window == b"target_features").unwrap();
+            wasm[name + 15..].escape_ascii().to_string()
+        };
+        assert_eq!(features(r"\03+\04simd+\09tail-call-\02gc"), r"\x02+\x04simd-\x02gc");
+        assert_eq!(features(r"\01-\09tail-call"), r"\x01-\ttail-call");
+        assert_eq!(features(r"\02+\09tail-call"), r"\x02+\ttail-call");
+    }
+}
+
 /// A module with at least one tail call, if this seed gives one.
 fn generated(seed: u64) -> Option<Vec<u8>> {
     let mut rng = fastrand::Rng::with_seed(seed);

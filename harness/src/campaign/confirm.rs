@@ -160,7 +160,8 @@ mod tests {
     }
 
     fn inputs(script: &str, reference: Reference) -> Vec<Input> {
-        Input::read(&Source { name: "chain.wast".into(), bytes: script.into() }, None, reference).unwrap().0
+        let request = crate::program::Request { reference, ..Default::default() };
+        Input::read(&Source { name: "chain.wast".into(), bytes: script.into() }, None, &request).unwrap().0
     }
 
     fn repro(

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::confirm::confirm;
 use super::error::Error;
-use super::input::{Input, reference_for};
+use super::input::{Contents, Input, reference_for};
 use super::plan::{JobPlan, Work};
 use super::retry::Failure;
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
@@ -172,10 +172,7 @@ fn dispatch(
 ) -> Result<Examined, EngineError> {
     match work {
         Work::Probe(feature, need) => Ok(probe(*feature, *need, subject)),
-        Work::Input(Input { name, generated: case, reference }) => {
-            let examined = generated(case.clone(), name, Effort::Screen, subject, *reference)?;
-            Ok(Examined { section: name.clone(), source: CheckSource::Input, ..examined })
-        }
+        Work::Input(input) => input.examine(subject),
         Work::Known(entry, case) => {
             let trial = judge::trial(subject, judge::answer(case.clone(), reference))?;
             let check = Check::of_trial(&format!("known failure {}", entry + 1), trial);
@@ -335,7 +332,10 @@ fn probe(feature: Feature, need: Option<Need>, subject: &Subject) -> Examined {
 impl Input {
     /// The case with the reference's answers as its assertions, if the specification settles them all.
     pub fn answered(&self) -> Result<Case, Error> {
-        let answered = judge::answer(self.generated.case.clone(), self.reference);
+        let answered = match &self.contents {
+            Contents::Generated(generated) => judge::answer(generated.case.clone(), self.reference),
+            Contents::Program(program) => program.answered.clone(),
+        };
         let reason = match answered.open {
             Some(Verdict::Inconclusive(freedom)) => freedom.to_string(),
             Some(Verdict::Skipped(skip)) => skip.to_string(),
@@ -345,10 +345,25 @@ impl Input {
         Err(Error(format!("{} has no one right answer to assert: {reason}", self.name)))
     }
 
+    fn examine(&self, subject: &mut Subject) -> Result<Examined, EngineError> {
+        let examined = match &self.contents {
+            Contents::Generated(case) => {
+                generated(case.clone(), &self.name, Effort::Screen, subject, self.reference)?
+            }
+            Contents::Program(program) => {
+                let check = Check::of_trial(&self.name, judge::trial(subject, program.answered.clone())?);
+                Examined {
+                    tail_calls: program.answered.tail_calls(),
+                    ..Examined::new("", CheckSource::Input, vec![check])
+                }
+            }
+        };
+        Ok(Examined { section: self.name.clone(), source: CheckSource::Input, ..examined })
+    }
+
     /// Compares this one case outside any job. The finding is neither reduced nor saved.
     pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, Error> {
-        let Examined { mut checks, .. } =
-            generated(self.generated.clone(), &self.name, Effort::Screen, subject, self.reference)?;
+        let Examined { mut checks, .. } = self.examine(subject)?;
         let Some(Check {
             verdict: Verdict::Diverge(divergence),
             reproducer: Some(case),

@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use super::bugs::{Among, Bug, Bugs};
+use super::cut_down::cut_down;
 use super::expectations::Expectations;
 use super::explain::Explainer;
 use super::minimize::{Minimized, Minimizer};
@@ -57,6 +58,9 @@ impl Investigator<'_> {
     ) -> Result<Investigation, EngineError> {
         let Investigator { bugs, among, reference, interrupt } = *self;
         let started = Instant::now();
+        if let Time::Until(end) = time {
+            failure = cut_down(subject, failure, reference, end, interrupt, progress)?;
+        }
         let Some(pace) = failure.pace(subject, reference)? else {
             failure.divergence.note = Some(NOT_REPEATED.into());
             return Ok(Investigation { failure, ending: None, cause: None });

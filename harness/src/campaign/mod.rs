@@ -4,6 +4,7 @@ mod alone;
 mod bugs;
 mod confirm;
 mod core_checks;
+mod cut_down;
 mod error;
 mod examine;
 pub(crate) mod expectations;
@@ -22,7 +23,7 @@ mod triage;
 pub use alone::engine_time;
 pub(crate) use confirm::confirm;
 pub use error::Error;
-pub(crate) use input::{Input, MISSING_IMPORT};
+pub(crate) use input::Input;
 pub(crate) use options::{
     DEFAULT_TIMEOUT, EngineUnderTest, FUZZ_REDUCE_TIME, GATE_REDUCE_TIME, Observer, Options,
 };

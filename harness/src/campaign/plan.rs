@@ -175,6 +175,11 @@ impl JobPlan {
         JobPlan { command, campaign, has_baseline: false, features, limits, knobs, fixed, last, depth_chains }
     }
 
+    /// The users' files that the job compares.
+    pub(super) fn inputs(&self) -> impl Iterator<Item = &Input> {
+        self.fixed.iter().filter_map(|work| if let Work::Input(input) = work { Some(input) } else { None })
+    }
+
     /// The number of positions, unless only time ends the job.
     pub(super) fn len(&self) -> Option<u64> {
         let cases = self.campaign.as_ref().map_or(Some(0), |campaign| campaign.cases)?;

@@ -118,6 +118,7 @@ pub(crate) fn run(
     })?;
 
     let mut report = triage.filing.report;
+    plan.inputs().for_each(|input| input.annotate(&mut report));
     report.unexpected_passes.sort();
     report.interrupted = options.interrupt.load(Ordering::Relaxed);
     report.seconds = started.elapsed().as_secs_f64();

@@ -46,6 +46,13 @@ pub(crate) const PRINTS: [(&str, &str); 7] = [
     ("print_f64_f64", "FF"),
 ];
 
+/// Whether one of the host modules has something of this name.
+pub(crate) fn provides(module: &str, name: &str) -> bool {
+    let exports = |text: &&str| text.contains(&format!("(export {name:?})"));
+    Function::named(module, name).is_some()
+        || module == "spectest" && [SPECTEST_STATE, SPECTEST_STATE_64].iter().any(exports)
+}
+
 /// The type of a host function's parameter or result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Number {

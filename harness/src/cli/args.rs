@@ -14,6 +14,7 @@ use crate::engine::EngineName;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::MAX_FILE_MIB;
 use crate::generate::Generator;
+use crate::program;
 use crate::report::Shard;
 
 const EXAMPLES: &str = "\
@@ -143,9 +144,9 @@ pub(super) struct Limits {
     /// The largest file to read
     #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
     pub max_file_size: u64,
-    /// Steps that the reference may take for one command of a file
-    #[arg(long, value_name = "STEPS", default_value_t = Reference::default().fuel)]
-    pub fuel: u64,
+    /// Steps that the reference may take for one command of a file [default: 2^31; 2^34 for repro, reduce, export and run]
+    #[arg(long, value_name = "STEPS")]
+    pub fuel: Option<u64>,
     /// Memory that the reference may give to one file's modules
     #[arg(long, value_name = "MIB", default_value_t = Reference::default().memory >> 20)]
     pub max_memory: u64,
@@ -153,7 +154,13 @@ pub(super) struct Limits {
 
 impl Limits {
     pub fn reference(&self) -> Reference {
-        Reference { fuel: self.fuel, memory: self.max_memory.saturating_mul(1 << 20), ..Reference::default() }
+        let (usual, memory) = (Reference::default(), self.max_memory.saturating_mul(1 << 20));
+        Reference { fuel: self.fuel.unwrap_or(usual.fuel), memory, ..usual }
+    }
+
+    /// The same for a user's program, which may run for far longer than a test.
+    pub fn for_program(&self) -> Reference {
+        Reference { fuel: self.fuel.unwrap_or(program::FUEL), ..self.reference() }
     }
 }
 
@@ -253,9 +260,8 @@ pub(super) struct Repro {
     /// The files to run; - is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
-    /// Read the files as libFuzzer artifacts of this generator
-    #[arg(long, value_name = "NAME")]
-    pub generator: Option<Generator>,
+    #[command(flatten)]
+    pub reading: Reading,
     #[command(flatten)]
     pub shared: Shared,
 }
@@ -270,11 +276,21 @@ pub(super) struct Reduce {
     /// End after this time with the best so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
     pub time: Duration,
-    /// Read the file as a libFuzzer artifact of this generator
-    #[arg(long, value_name = "NAME")]
-    pub generator: Option<Generator>,
+    #[command(flatten)]
+    pub reading: Reading,
     #[command(flatten)]
     pub shared: Shared,
+}
+
+/// How a file becomes a case.
+#[derive(Args)]
+pub(super) struct Reading {
+    /// Make only this call: an export or a $name, then its arguments [default: each export, with made-up ones]
+    #[arg(long, value_names = ["NAME", "ARG"], num_args = 1..)]
+    pub invoke: Vec<String>,
+    /// Read a file as a libFuzzer artifact of this generator
+    #[arg(long, value_name = "NAME", conflicts_with = "invoke")]
+    pub generator: Option<Generator>,
 }
 
 #[derive(Args)]
@@ -349,6 +365,12 @@ pub(super) struct Lower {
     /// a second part: once such a call has itself trapped, the host calls only the instance's exports.
     #[arg(long)]
     pub closed_world: bool,
+    /// Exit with status 1 if any chain may keep frames; OUT is still written
+    #[arg(long)]
+    pub strict: bool,
+    /// List every tail call that may keep its frame, not only a summary
+    #[arg(short = 'v', long, visible_alias = "verbose")]
+    pub list: bool,
     /// The largest file to read
     #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
     pub max_file_size: u64,

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::args::{Fuzz, Gate, Merge, Reduce, Reports, Repro, Selection, Shared, Spec};
+use super::args::{Fuzz, Gate, Merge, Reading, Reduce, Reports, Repro, Selection, Shared, Spec};
 use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
@@ -16,8 +16,8 @@ use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, EngineUnderTest, Input, O
 use crate::case::Feature;
 use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
-use crate::generate::Generator;
 use crate::judge::Oracle;
+use crate::program::{Invocation, Progress, Request};
 use crate::report::{self, Command, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
@@ -55,13 +55,13 @@ pub(super) fn depth(shared: Shared) -> Result<Status> {
     check(Task::Depth, &shared, &Selection::default(), None)
 }
 
-pub(super) fn repro(Repro { files, generator, shared }: Repro) -> Result<Status> {
-    check(Task::Repro(inputs(&files, generator, &shared)?), &shared, &Selection::default(), None)
+pub(super) fn repro(Repro { files, reading, shared }: Repro) -> Result<Status> {
+    check(Task::Repro(inputs(&files, reading, &shared)?), &shared, &Selection::default(), None)
 }
 
-pub(super) fn reduce(Reduce { file, output, time, generator, shared }: Reduce) -> Result<Status> {
+pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> Result<Status> {
     let stream = files::prepare(shared.reports.paths().chain([output.as_path()]))?;
-    let task = Task::Reduce(inputs(std::slice::from_ref(&file), generator, &shared)?);
+    let task = Task::Reduce(inputs(std::slice::from_ref(&file), reading, &shared)?);
     let selection = Selection { stop_on_first: true, ..Selection::default() };
     let (mut report, _) = run(task, &shared, &selection, Some(time), stream)?;
     let Some(finding) = report.findings.first_mut() else {
@@ -90,11 +90,18 @@ pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Res
     conclude(&report, &reports, stream)
 }
 
-fn inputs(files: &[PathBuf], generator: Option<Generator>, shared: &Shared) -> Result<Vec<Input>> {
+fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Shared) -> Result<Vec<Input>> {
+    let invocation =
+        invoke.split_first().map(|(name, args)| Invocation { name: name.clone(), args: args.into() });
+    let request = Request {
+        reference: shared.limits.for_program(),
+        invocation,
+        progress: Progress::new(console::progress),
+    };
     let mut inputs = Vec::new();
     for file in files {
         let source = Source::load(file, shared.limits.max_file_size)?;
-        let (cases, warnings) = Input::read(&source, generator, shared.limits.reference())?;
+        let (cases, warnings) = Input::read(&source, generator, &request)?;
         warnings.iter().for_each(|warning| console::warning(warning));
         inputs.extend(cases);
     }
@@ -137,7 +144,7 @@ fn run(
         jobs: shared.jobs,
         shard: selection.shard,
         timeout,
-        reference: shared.limits.reference(),
+        reference: if saves { shared.limits.reference() } else { shared.limits.for_program() },
         out,
         reduce_for,
         stop_on_first: selection.stop_on_first,

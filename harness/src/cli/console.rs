@@ -50,6 +50,10 @@ pub(super) fn warning(message: &str) {
     remark(AnsiColor::Yellow, "warning", message);
 }
 
+pub(super) fn progress(message: &str) {
+    remark(AnsiColor::Blue, "progress", message);
+}
+
 pub(super) fn remark(color: AnsiColor, label: &str, message: &str) {
     let style = color.on_default().bold();
     let message = message.trim_end().replace(|c: char| c.is_control() && c != '\n', " ");

@@ -7,12 +7,18 @@ use super::{Status, console, files};
 use crate::campaign::Input;
 use crate::formats::export::Form;
 use crate::formats::read::Source;
+use crate::program::{Progress, Request};
 use crate::report::{Header, markdown};
 
 pub(super) fn export(Export { file, to, output, limits }: Export) -> Result<Status> {
     files::prepare([output.as_path()])?;
     let source = Source::load(&file, limits.max_file_size)?;
-    let (inputs, warnings) = Input::read(&source, None, limits.reference())?;
+    let request = Request {
+        reference: limits.for_program(),
+        invocation: None,
+        progress: Progress::new(console::progress),
+    };
+    let (inputs, warnings) = Input::read(&source, None, &request)?;
     warnings.iter().for_each(|warning| console::warning(warning));
     let name = &source.name;
     let [input] = &inputs[..] else {

@@ -36,16 +36,17 @@ pub fn main() -> ExitCode {
     ExitCode::from(status as u8)
 }
 
-/// clap would read `-0x10` or `-inf` as options. A leading space, which `run` ignores, keeps it from that.
+/// clap would read `-0x10` or `-inf` as options. A leading space, which `--invoke` ignores, keeps it from that.
 fn arguments() -> Vec<OsString> {
-    let is_run = std::env::args_os().nth(1).is_some_and(|subcommand| subcommand == "run");
+    let invokes =
+        std::env::args_os().nth(1).is_some_and(|name| name == "run" || name == "repro" || name == "reduce");
     let is_number = |rest: &str| {
         rest.starts_with(|c: char| c.is_ascii_digit() || c == '.')
             || rest.starts_with("inf")
             || rest.starts_with("nan")
     };
     let guard = |argument: OsString| match argument.to_str() {
-        Some(text) if is_run && text.to_lowercase().strip_prefix('-').is_some_and(is_number) => {
+        Some(text) if invokes && text.to_lowercase().strip_prefix('-').is_some_and(is_number) => {
             format!(" {text}").into()
         }
         _ => argument,

@@ -1,5 +1,6 @@
 //! The `run` subcommand: one call of one function.
 
+use std::io::Write;
 use std::sync::mpsc;
 use std::time::Instant;
 
@@ -9,134 +10,106 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::args::Run;
 use super::console::{self, Stream};
 use super::{Status, files};
-use crate::campaign::MISSING_IMPORT;
-use crate::case::{Case, Expect, Outcome, Step, Value};
+use crate::case::{Case, Outcome};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{self, EngineName};
-use crate::formats::read::{self, Source};
+use crate::formats::read::Source;
 use crate::judge::describe;
-use crate::module::{Callee, Module, Space, type_name, type_names, with_export};
+use crate::module::ImportName;
+use crate::program::{self, Ending, Invocation, MISSING_IMPORT, Progress, SingleCall};
 use crate::report::{Command, Job, Report};
-
-/// An error lists at most this many of a module's functions.
-const MAX_LISTED: usize = 20;
 
 pub(super) fn run(args: Run) -> Result<Status> {
     let started = Instant::now();
     let stream = files::prepare(args.reports.paths())?;
     let source = Source::load(&args.file, args.limits.max_file_size)?;
-    let script = source.script()?;
+    let (name, script) = (&source.name, source.script()?);
     script.warnings.iter().for_each(|warning| console::warning(warning));
-    let case = with_call(script.case, &args.invoke, &args.args).context(source.name.clone())?;
-    let outcomes = execute(case, &args)?;
-    let failure = outcomes.iter().find(|outcome| !matches!(outcome, Outcome::Return(_)));
-    let outcome = failure.or(outcomes.last()).unwrap_or(&Outcome::NotRun);
+    let invocation = Invocation { name: args.invoke.clone(), args: args.args.clone() };
+    let call = SingleCall::new(script.case, &invocation).map_err(|cause| anyhow!("{name}: {cause}"))?;
+    if let Some(names) = program::some_of(call.made_up()) {
+        console::warning(&format!("{name}: there are stand-ins for the unknown imports {names}"));
+    }
+    // Only the first run is traced, and only as far as the call.
+    let mut traced = args.trace.then_some(call.case.commands.len());
+    let ending = call.run(|case| execute(case, traced.take(), &args))?;
+    print_output(&ending, stream)?;
 
-    let (name, cause) = (&source.name, describe(outcome));
+    let cause = describe(&ending.outcome);
     let mut report = Report::new(args.engine.to_string(), Job { command: Command::Run, ..Job::default() });
-    let status = match outcome {
-        Outcome::Return(values) => {
+    let status = match (&ending.outcome, ending.exit_status) {
+        _ if let Some(ImportName { module, name: item }) = &ending.unknown_import => {
+            bail!("{name}: the unknown import {module:?} {item:?} was called; {UNKNOWN_IMPORT}")
+        }
+        (Outcome::Return(values), _) => {
             report.results = values.iter().map(|value| value.literal()).collect();
-            report.counts.passed = 1;
             stream.print(&report.results.iter().map(|result| format!("{result}\n")).collect::<String>())?;
             Status::Pass
         }
-        Outcome::Trap(..) | Outcome::Exhaustion | Outcome::Exception | Outcome::Crash(_) => {
-            console::remark(AnsiColor::Red, "trap", cause.strip_prefix("trap: ").unwrap_or(&cause));
-            report.counts.failed = 1;
+        (_, Some(0)) => Status::Pass,
+        (_, Some(status)) => {
+            console::remark(AnsiColor::Red, "exit", &format!("the program exited with status {status}"));
             Status::Finding
         }
-        Outcome::Unlinkable(_) => bail!("{name}: {cause}; {MISSING_IMPORT}"),
-        Outcome::Hang => bail!("{name}: {cause}; the call may never end, or --timeout gives it more time"),
-        Outcome::Limit(_) if reference(&args).is_some() => {
+        (Outcome::Trap(..) | Outcome::Exhaustion | Outcome::Exception | Outcome::Crash(_), _) => {
+            console::remark(AnsiColor::Red, "trap", cause.strip_prefix("trap: ").unwrap_or(&cause));
+            Status::Finding
+        }
+        (Outcome::Rejected(_), _)
+            if let Some(rejection) =
+                call.case.commands.iter().find_map(|command| source.rejection(command)) =>
+        {
+            bail!(rejection)
+        }
+        (Outcome::Unlinkable(_), _) => bail!("{name}: {cause}; {MISSING_IMPORT}"),
+        (Outcome::Hang, _) => {
+            bail!("{name}: {cause}; the call may never end, or --timeout gives it more time")
+        }
+        (Outcome::Limit(_), _) if reference(&args).is_some() => {
             bail!("{name}: {cause}; the call may never end, or --fuel and --max-memory raise the limits")
         }
         _ => bail!("{name}: {cause}"),
     };
+    (report.counts.passed, report.counts.failed) = if status == Status::Pass { (1, 0) } else { (0, 1) };
     report.seconds = started.elapsed().as_secs_f64();
     args.reports.write(&report)?;
     Ok(status)
 }
 
-/// The script's set-up commands, then the call into its last module.
-fn with_call(mut case: Case, name: &str, args: &[String]) -> Result<Case> {
-    case.commands.retain(|command| command.expect == Expect::Success);
-    let last_module = case.commands.iter_mut().rev().find_map(|command| match &mut command.step {
-        Step::Module { instance, wasm } => Some((*instance, wasm)),
-        _ => None,
-    });
-    let (instance, wasm) = last_module.context("there is no module to run")?;
-    let module = Module::outline(wasm);
-    let bare = name.strip_prefix('$').unwrap_or(name);
-    let mut export = name.to_owned();
-    let named = module.function_names().into_iter().find(|(known, _)| *known == bare);
-    let function = match (module.exported_function(name), named) {
-        (Some(function), _) => function,
-        (None, Some((_, function))) => {
-            export = format!("tailcheck run {name}");
-            *wasm = with_export(wasm, &export, function)?;
-            function
-        }
-        (None, None) => bail!("no function is exported as or named {name:?}; {}", choices(&module)),
-    };
-    // Without a type the module is invalid, and the engine will say where.
-    let Some(params) = module.signature(Callee::Direct(function)).map(|ty| ty.params()) else {
-        return Ok(case);
-    };
-    let types = type_names(params);
-    ensure!(
-        args.len() == params.len(),
-        "{name} takes {} arguments ({types}), and got {}",
-        params.len(),
-        args.len()
-    );
-    let read = |(position, (text, &ty)): (usize, (&String, _))| {
-        read::argument(text, ty, &module).map_err(|spellings| {
-            let ty = type_name(ty);
-            anyhow!(
-                "argument {} of {name} is {:?}, and its type {ty} takes {spellings}",
-                position + 1,
-                text.trim()
-            )
-        })
-    };
-    let args = args.iter().zip(params).enumerate().map(read).collect::<Result<Vec<Value>>>()?;
-    case.push(Step::Invoke { instance, export, args });
-    Ok(case)
-}
+const UNKNOWN_IMPORT: &str = "put the module in a .wast script after one that is registered with it, or use `repro`, which has stand-ins";
 
-fn choices(module: &Module) -> String {
-    let exported = module.exports_of(Space::Function).map(|(name, _)| format!("{name:?}"));
-    let named = module.function_names().into_iter().map(|(name, _)| format!("${name}"));
-    let mut names: Vec<String> = exported.chain(named).take(MAX_LISTED + 1).collect();
-    if let Some(last) = names.get_mut(MAX_LISTED) {
-        *last = "…".into();
+/// Passes on what a WASI program wrote, byte for byte.
+fn print_output(ending: &Ending, stream: Stream) -> Result<()> {
+    for writes in ending.writes.chunk_by(|(a, _), (b, _)| a == b) {
+        let bytes = Vec::from_iter(writes.iter().flat_map(|(_, bytes)| bytes).copied());
+        match (writes[0].0, stream) {
+            (1, Stream::Stdout) => console::write_stdout(&bytes)?,
+            _ => std::io::stderr().write_all(&bytes).context("cannot write to standard error")?,
+        }
     }
-    if names.is_empty() {
-        "export one, or give it a $name".into()
-    } else {
-        format!("there are {}", names.join(", "))
+    if ending.is_output_cut {
+        console::warning("the program's output was cut off at 16 MiB");
     }
+    Ok(())
 }
 
 /// The reference with the user's limits, if that is the engine.
 fn reference(args: &Run) -> Option<Reference> {
     match args.engine {
-        EngineName::Reference => Some(args.limits.reference()),
-        EngineName::PlainReference => Some(args.limits.reference().plain()),
+        EngineName::Reference => Some(args.limits.for_program()),
+        EngineName::PlainReference => Some(args.limits.for_program().plain()),
         _ => None,
     }
 }
 
-/// The reference runs in this process, where it can trace and take the user's limits.
-fn execute(case: Case, args: &Run) -> Result<Vec<Outcome>> {
+/// The reference runs in this process, where it can take the user's limits, and trace so many commands.
+fn execute(case: Case, traced: Option<usize>, args: &Run) -> Result<Vec<Outcome>> {
     let Some(reference) = reference(args) else {
-        ensure!(!args.trace, "only the reference can trace; leave out --engine");
+        ensure!(traced.is_none(), "only the reference can trace; leave out --engine");
         let mut outcomes = Vec::new();
         engine::start(&args.engine, args.timeout)?.run(&case, &mut |outcome| outcomes.push(outcome))?;
         return Ok(outcomes);
     };
-    let trace = args.trace;
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new().stack_size(64 << 20).spawn(move || {
         let mut print = |line: &str| {
@@ -144,10 +117,12 @@ fn execute(case: Case, args: &Run) -> Result<Vec<Outcome>> {
                 let _the_process_is_ending = sender.send(Err(error));
             }
         };
-        let outcomes = match trace {
-            true => reference.trace(&case, &mut print),
-            false => reference.observe(&case).into_iter().map(|(outcome, _)| outcome).collect(),
-        };
+        let traced = traced.map(|commands| reference.trace(&case.select(0..commands), &mut print));
+        let outcomes = traced.filter(|outcomes| outcomes.len() == case.commands.len()).unwrap_or_else(|| {
+            let observations =
+                Progress::new(console::progress).observe(&case, reference, &|_| reference.fuel);
+            observations.into_iter().map(|(outcome, _)| outcome).collect()
+        });
         sender.send(Ok(outcomes))
     })?;
     receiver.recv_timeout(args.timeout).unwrap_or(Ok(vec![Outcome::Hang]))

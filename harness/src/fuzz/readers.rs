@@ -4,7 +4,7 @@ use crate::campaign::expectations::Expectations;
 use crate::case::{Case, Ingredients, Links};
 use crate::formats::read::Source;
 use crate::formats::write::{self, ModuleForm};
-use crate::module::{Module, with_export};
+use crate::module::{Module, is_valid};
 use crate::report::{junit, merge};
 
 pub(super) fn check(input: &[u8]) -> Result<(), String> {
@@ -21,7 +21,14 @@ pub(super) fn check(input: &[u8]) -> Result<(), String> {
 fn round_trip(case: &Case) -> Result<(), String> {
     std::hint::black_box((Links::of(case), Ingredients::of(case.modules())));
     for wasm in case.modules() {
-        std::hint::black_box((Module::outline(wasm).function_names().len(), with_export(wasm, "", 0).ok()));
+        let outline = Module::outline(wasm);
+        std::hint::black_box(outline.function_names().len());
+        if is_valid(wasm) && !is_valid(&outline.graft(wasm)) {
+            return Err(format!(
+                ";; Grafting makes a module invalid.\n{}",
+                write::script(case, ModuleForm::Binary)
+            ));
+        }
     }
     for form in [ModuleForm::Binary, ModuleForm::Text] {
         let text = write::script(case, form);

@@ -30,8 +30,17 @@ impl Answered {
 ///
 /// A command whose answer is open is left out, and so is every later one that could see its effects.
 pub(crate) fn answer(case: Case, reference: Reference) -> Answered {
-    let links = Links::of(&case);
     let observations = reference.observe(&case);
+    answer_observed(case, observations, reference)
+}
+
+/// The same for a case that the reference has run already.
+pub(crate) fn answer_observed(
+    case: Case,
+    observations: Vec<(Outcome, Facts)>,
+    reference: Reference,
+) -> Answered {
+    let links = Links::of(&case);
     let on_other_stack = on_other_stack(&case, &links, &observations, reference);
     let Case { commands, settings } = case;
     let mut answered =

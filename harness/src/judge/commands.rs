@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::compare::{Context, Observations};
 use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
-use super::{growth, support};
+use super::{grants, growth, support};
 use crate::case::{Case, Interruption, Links, Outcome};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{EngineError, probe};
@@ -52,8 +52,15 @@ pub(super) fn judge<'a>(
 ) -> Result<Vec<(Verdict, Outcome)>, EngineError> {
     let links = Links::of(case);
     let Profile { timeout, stack, shows_values, .. } = subject.profile;
-    let context =
-        Context { case, links: &links, observations: &|| observations(), timeout, stack, shows_values };
+    let context = Context {
+        case,
+        links: &links,
+        observations: &|| observations(),
+        timeout,
+        stack,
+        shows_values,
+        may_refuse_grows: true,
+    };
     let count = case.commands.len();
     let mut run =
         Run { context, judged: vec![None; count], runnable: vec![true; count], doubted: HashSet::new() };
@@ -77,7 +84,9 @@ pub(super) fn judge<'a>(
     }
     for members in groups.values() {
         for _ in 0..MAX_DEATHS {
-            let stopped = ending == Ending::Died && on_death == OnDeath::Stop;
+            let has_diverged =
+                || run.judged.iter().any(|judged| matches!(judged, Some((Verdict::Diverge(_), _))));
+            let stopped = on_death == OnDeath::Stop && (ending == Ending::Died || has_diverged());
             if stopped || members.iter().all(|index| run.judged[*index].is_some()) {
                 break;
             }
@@ -153,7 +162,7 @@ impl Run<'_> {
             if died || self.judged[index].is_none() {
                 let verdict = match abandoned {
                     true => Verdict::Inconclusive(Freedom::NotAwaited),
-                    false => self.context.compare(index, &outcome),
+                    false => self.compare(subject, index, &outcome)?,
                 };
                 if let Verdict::Inconclusive(Freedom::EngineLimit | Freedom::Killed | Freedom::TooSlow) =
                     verdict
@@ -175,6 +184,27 @@ impl Run<'_> {
             }
         }
         Ok(Ending::Finished)
+    }
+
+    /// A large grow excuses a difference only if the engine may have refused it.
+    fn compare(
+        &self,
+        subject: &mut Subject,
+        index: usize,
+        outcome: &Outcome,
+    ) -> Result<Verdict, EngineError> {
+        let verdict = self.context.compare(index, outcome);
+        let is_excused = verdict == Verdict::Inconclusive(Freedom::FailedGrow) && *outcome != Outcome::Hang;
+        if is_excused
+            && grants::fails_with_every_grow_granted(
+                subject,
+                self.context.case.select(self.leading_to(index)),
+                outcome,
+            )?
+        {
+            return Ok(Context { may_refuse_grows: false, ..self.context }.compare(index, outcome));
+        }
+        Ok(verdict)
     }
 
     /// The commands of its group up to this one, without those that have failed or cannot run.

@@ -26,6 +26,8 @@ pub(super) struct Context<'a> {
     pub timeout: Duration,
     pub stack: Stack,
     pub shows_values: bool,
+    /// False once the engine has been seen to grant them all.
+    pub may_refuse_grows: bool,
 }
 
 impl Context<'_> {
@@ -76,7 +78,9 @@ impl Context<'_> {
             (_, Outcome::Return(_) | Outcome::Rejected(_) | Outcome::NotAsExpected(_)) if facts.disputed => {
                 return Verdict::Inconclusive(Freedom::Disputed);
             }
-            _ if self.grows_large(index) => return Verdict::Inconclusive(Freedom::FailedGrow),
+            _ if self.may_refuse_grows && self.grows_large(index) => {
+                return Verdict::Inconclusive(Freedom::FailedGrow);
+            }
             // What is too large for the reference may take an engine any time to set up.
             (_, Outcome::Hang)
                 if matches!(reference, Outcome::Limit(_))

@@ -1,7 +1,6 @@
 //! Works on a binary in place, where decoding it would cost too much or change its bytes.
 
 use wasm_encoder::reencode::{self, Reencode};
-use wasm_encoder::{Encode, ExportKind, RawSection, Section, SectionId};
 use wasmparser::{AbstractHeapType, Import, Operator, Parser, Payload, Validator, WasmFeatures};
 
 /// WebAssembly 3.0 and legacy exceptions. wasmparser's own `WASM3` also has threads.
@@ -50,35 +49,4 @@ pub(crate) fn imports(wasm: &[u8]) -> Vec<Import<'_>> {
         }
     }
     Vec::new()
-}
-
-/// The module with one more export, for a function. The rest of it stays byte for byte.
-pub(crate) fn with_export(wasm: &[u8], name: &str, function: u32) -> wasmparser::Result<Vec<u8>> {
-    let mut module = wasm_encoder::Module::new().finish();
-    let mut placed = false;
-    for payload in Parser::new(0).parse_all(wasm) {
-        let payload = payload?;
-        let Some((id, range)) = payload.as_section() else { continue };
-        let slice = |start: u64| &wasm[start as usize..range.end as usize];
-        let (count, entries) = match &payload {
-            Payload::ExportSection(exports) => (exports.count(), slice(exports.original_position())),
-            _ => (0, &[][..]),
-        };
-        // A module that defines a function has a code section, which is among those after the exports.
-        let is_due = (SectionId::Export as u8..=SectionId::DataCount as u8).contains(&id);
-        if is_due && !placed {
-            let mut data = Vec::new();
-            count.saturating_add(1).encode(&mut data);
-            data.extend(entries);
-            name.encode(&mut data);
-            ExportKind::Func.encode(&mut data);
-            function.encode(&mut data);
-            RawSection { id: SectionId::Export as u8, data: &data }.append_to(&mut module);
-            placed = true;
-        }
-        if id != SectionId::Export as u8 {
-            RawSection { id, data: slice(range.start) }.append_to(&mut module);
-        }
-    }
-    Ok(module)
 }

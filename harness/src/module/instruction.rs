@@ -5,7 +5,7 @@ use wasm_encoder::{BlockType, RefType, ValType};
 pub(crate) type Instruction = wasm_encoder::Instruction<'static>;
 
 /// How a call finds its callee.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Callee {
     Direct(u32),
     Indirect { ty: u32, table: u32 },

@@ -10,9 +10,11 @@
 mod binary;
 mod decode;
 mod encode;
+mod graft;
 mod indices;
 mod instruction;
 mod merge;
+mod placeholder;
 mod spelling;
 #[cfg(test)]
 mod tests;
@@ -25,13 +27,14 @@ use wasm_encoder::{
     EntityType, FuncType, GlobalType, HeapType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
 };
 
-pub(crate) use binary::{imports, is_valid, uses_exnref, with_export};
+pub(crate) use binary::{imports, is_valid, uses_exnref};
 pub(crate) use decode::{assemble, disassemble};
 pub(crate) use indices::{Indices, Space};
 pub(crate) use instruction::{
     Callee, Instruction, closes_block, default_value, ends_arm, opened_block, opened_block_mut,
     referenced_function,
 };
+pub(crate) use placeholder::{Placeholders, unpacked};
 pub(crate) use spelling::Spelling;
 pub(crate) use types::{Type, type_name, type_names};
 pub(crate) use typing::Typing;
@@ -194,6 +197,17 @@ impl Module {
         }
     }
 
+    /// The type of the addresses of a memory, or else of a table.
+    pub fn address_type(&self, space: Space, index: u32) -> ValType {
+        let index = index as usize;
+        let is_64 = if space == Space::Memory {
+            self.memories[index].ty.memory64
+        } else {
+            self.tables[index].ty.table64
+        };
+        if is_64 { ValType::I64 } else { ValType::I32 }
+    }
+
     pub fn body(&self, function: u32) -> Option<&Body> {
         self.functions.get(function as usize)?.definition()
     }
@@ -270,6 +284,28 @@ impl Module {
     pub fn add_function(&mut self, signature: FuncType, origin: Origin<Body>) -> u32 {
         let ty = self.intern(signature);
         append(&mut self.functions, Entity { ty, origin })
+    }
+
+    /// Appends a function with this code, which lacks its `end`, and gives its index.
+    pub fn define(
+        &mut self,
+        params: &[ValType],
+        results: &[ValType],
+        locals: &[ValType],
+        mut code: Vec<Instruction>,
+    ) -> u32 {
+        code.push(Instruction::End);
+        let signature = FuncType::new(params.iter().copied(), results.iter().copied());
+        self.add_function(signature, Origin::Defined(Body { locals: locals.into(), code }))
+    }
+
+    /// Exports a member under `name`, with as many `'` after it as make it new, and gives that name.
+    pub fn export_afresh(&mut self, mut name: String, space: Space, index: u32) -> String {
+        while self.export(&name).is_some() {
+            name.push('\'');
+        }
+        self.add_export(name.clone(), space, index);
+        name
     }
 
     /// Appends a global and gives its index.

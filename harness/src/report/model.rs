@@ -71,6 +71,9 @@ pub struct Report {
     /// Some of the engine's messages for traps whose kind is unknown.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) unknown_traps: BTreeSet<String>,
+    /// What a reader should know of the files that were compared: stand-ins, calls left out, rejected modules.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) notes: Vec<String>,
     /// What the function that `run` called returned.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) results: Vec<String>,

@@ -162,7 +162,9 @@ fn known_failures(report: &Report) -> String {
 
 /// What a reader should know of the run, though it is no finding.
 fn notes(report: &Report) -> String {
-    let mut notes = Vec::new();
+    let mut notes = Vec::from_iter(
+        report.notes.iter().map(|note| note.replace(|c: char| c.is_control() && c != '\n', " ")),
+    );
     if report.inconclusive_by_reason.contains_key(&Freedom::Disputed.to_string()) {
         notes.push(
             "the engine and the reference differ on `ref.as_non_null` in unreachable code. The specification's\n\
@@ -239,6 +241,13 @@ pub(crate) fn summary(report: &Report) -> String {
     let interrupted = if report.interrupted { ", interrupted" } else { "" };
     let (engine, version) = (one_line(&report.engine), one_line(&job.engine_version));
     closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s");
+    if matches!(job.command, Command::Repro | Command::Reduce) {
+        closing += &match tail_calls {
+            0 => "; no tail call ran".into(),
+            1 => "; 1 tail call ran".into(),
+            _ => format!("; {tail_calls} tail calls ran"),
+        };
+    }
     if !job.not_tested.is_empty() {
         closing += &format!("; not tested: {}", one_line(&job.not_tested.join(", ")));
     }

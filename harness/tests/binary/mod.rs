@@ -51,6 +51,22 @@ impl Folder {
         self.command(args).output().unwrap().into()
     }
 
+    /// Has clang make `interpreter.wasm` of the example.
+    pub fn compile_interpreter(&self) {
+        let source = repository().join("examples/interpreter.c");
+        let mut clang = Command::new("clang");
+        clang.args([
+            "--target=wasm32",
+            "-O2",
+            "-mtail-call",
+            "-nostdlib",
+            "-Wl,--no-entry",
+            "-o",
+            "interpreter.wasm",
+        ]);
+        assert!(clang.arg(source).current_dir(self.path()).status().expect("clang is installed").success());
+    }
+
     /// Runs with `--json -`.
     pub fn report(&self, args: &[&str]) -> Run {
         self.run(&[args, &["--json", "-"]].concat())

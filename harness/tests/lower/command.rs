@@ -1,8 +1,5 @@
 //! `tailcheck lower`, the `lowered:` engines and the metamorphic check, through the binary.
 
-use std::path::Path;
-use std::process::Command;
-
 use expect_test::expect;
 
 use crate::binary::Folder;
@@ -23,7 +20,8 @@ fn what_is_lost_is_listed_and_a_closed_world_runs_on_winch() {
         warning: in.wat: dropped the section ".debug_info", which points at code offsets
         warning: in.wat: these tail calls give the right result, but may grow the stack:
           offset 0x4d in function 0 ($down): the callee comes from a table or reference that is shared with the outside
-        if no foreign function enters the module's tables and references, pass --closed-world
+        --closed-world keeps chains through shared tables and references in constant stack. With it you promise that no foreign
+        function enters them, and that once an indirect tail call has itself trapped, the host calls only the module's exports.
     "#]].assert_eq(&open.stderr);
 
     for output in ["closed.wasm", "closed.wat"] {
@@ -33,6 +31,35 @@ fn what_is_lost_is_listed_and_a_closed_world_runs_on_winch() {
         assert_eq!(run.stdout, "40\n");
     }
     assert!(std::fs::read(folder.path().join("closed.wat")).unwrap().starts_with(b"(module"));
+}
+
+#[test]
+fn many_warnings_are_summarised_and_strict_fails_on_them() {
+    let sites = "(func (return_call $host)) (func (return_call_indirect (i32.const 0)))".repeat(500);
+    let sections: String = (0..20).map(|n| format!("(@custom \".debug_{n}\" \"\")")).collect();
+    let folder = Folder::new();
+    folder.write(
+        "in.wat",
+        format!(
+            r#"(module (import "env" "f" (func $host)) (table (export "t") 1 funcref) {sites} {sections})"#
+        ),
+    );
+    let lower = |file, flags: &[&str]| folder.run(&[&["lower", file, "-o", "out.wasm"], flags].concat());
+    let summary = lower("in.wat", &[]);
+    expect![[r#"
+        warning: in.wat: dropped 20 sections that point at code offsets: ".debug_0", ".debug_1", ".debug_2", and 17 more
+        warning: in.wat: 1000 tail calls give the right result, but may grow the stack (--list shows each):
+          500 where the callee may be an imported function,
+            in function 1, function 3, function 5, and 497 more
+          500 where the callee comes from a table or reference that is shared with the outside,
+            in function 2, function 4, function 6, and 497 more
+        --closed-world keeps chains through shared tables and references in constant stack. With it you promise that no foreign
+        function enters them, and that once an indirect tail call has itself trapped, the host calls only the module's exports.
+    "#]].assert_eq(&summary.stderr);
+    assert_eq!(lower("in.wat", &["--list"]).stderr.matches("  offset ").count(), 1000);
+    assert_eq!((summary.status, lower("in.wat", &["--strict"]).status), (Some(0), Some(1)));
+    folder.write("down.wat", COUNTDOWN);
+    assert_eq!(lower("down.wat", &["--strict", "--closed-world"]).status, Some(0));
 }
 
 #[test]
@@ -79,18 +106,7 @@ fn the_metamorphic_check_passes_a_right_engine_and_fails_a_wrong_one() {
 #[ignore = "needs clang and lld"]
 fn the_c_interpreter_runs_on_winch_once_it_is_lowered() {
     let folder = Folder::new();
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/interpreter.c");
-    let mut clang = Command::new("clang");
-    clang.args([
-        "--target=wasm32",
-        "-O2",
-        "-mtail-call",
-        "-nostdlib",
-        "-Wl,--no-entry",
-        "-o",
-        "interpreter.wasm",
-    ]);
-    assert!(clang.arg(source).current_dir(folder.path()).status().expect("clang is installed").success());
+    folder.compile_interpreter();
     let lowering = folder.run(&["lower", "interpreter.wasm", "-o", "lowered.wasm"]);
     assert_eq!((lowering.status, lowering.stderr.as_str()), (Some(0), ""));
 

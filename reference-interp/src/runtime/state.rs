@@ -177,6 +177,10 @@ impl State {
         if self.heap.is_collection_due() || !fits(self) {
             self.collect(stack);
         }
+        // Filling a huge object would take long, and touch all its pages, before the lack of fuel showed.
+        if len > 1 << 20 && fits(self) && (len / 16) as i64 > self.fuel + self.reserve {
+            return Err(Error::OutOfFuel);
+        }
         let len = usize::try_from(len).ok().filter(|_| fits(self));
         let address =
             len.and_then(|len| self.heap.allocate(shape, len)).ok_or(Error::ResourceLimit(Resource::Heap))?;

@@ -21,7 +21,7 @@ use disguise::Disguise;
 pub(crate) use fault::Fault;
 use fault::Symptom;
 
-use super::linked::reference::{Facts, Reference};
+use super::linked::reference::{Embedder, Facts, Reference};
 use super::{Engine, EngineError, Knob};
 use crate::case::{Case, Outcome};
 
@@ -84,7 +84,9 @@ impl Faulty {
         let planted = fault.plant(case)?;
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
-        let faulty = Reference { fuel: 32 * most_steps + 1_000_000, ..self.sound() }.observe(&planted);
+        let reference = Reference { fuel: 32 * most_steps + 1_000_000, ..self.sound() };
+        let faulty =
+            reference.observe_with(&planted, &mut UntilHang { honest, fuel: reference.fuel, last: None });
         Some(match fault.symptom() {
             Symptom::Outcomes => without_backtraces(honest.clone(), faulty),
             Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
@@ -105,6 +107,24 @@ impl Faulty {
 
     fn names(&self) -> String {
         self.faults.iter().map(Fault::to_string).collect::<Vec<_>>().join("+")
+    }
+}
+
+/// Nothing is shown after a hang, so the commands that follow one get no fuel.
+struct UntilHang<'a> {
+    honest: &'a Observed,
+    fuel: u64,
+    /// The command that ran last.
+    last: Option<usize>,
+}
+
+impl Embedder for UntilHang<'_> {
+    fn prepare(&mut self, store: &mut tailcheck_interp::Store, command: usize) {
+        let should_have_ended =
+            self.last.replace(command).is_some_and(|last| !self.honest[last].1.out_of_fuel);
+        if should_have_ended && store.stats().fuel >= self.fuel {
+            store.set_fuel(0);
+        }
     }
 }
 
@@ -160,7 +180,7 @@ impl Engine for Faulty {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let honest = self.sound().observe(case);
+        let honest = self.sound().as_engine_for(case).observe(case);
         if let Some(disguise) = self.disguise {
             let faulty = self.outcomes(case, honest.clone());
             disguise.apply(case, honest, faulty).into_iter().for_each(report);

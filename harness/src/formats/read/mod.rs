@@ -4,6 +4,7 @@ mod directives;
 mod encoding;
 mod error;
 mod mend;
+mod rejection;
 mod script;
 mod values;
 

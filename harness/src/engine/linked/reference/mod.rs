@@ -17,6 +17,9 @@ use self::values::result;
 use crate::case::{Case, Outcome};
 use crate::engine::{Engine, EngineError};
 
+/// By this setting, a case that is known to end asks the reference, as an engine, for more than its usual fuel.
+pub(crate) const FUEL_SETTING: &str = "reference-steps";
+
 /// The reference with its limits. A limit that is met gives [`Outcome::Limit`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Reference {
@@ -81,6 +84,12 @@ impl Reference {
         })
     }
 
+    /// The limits for a case that runs on the reference as the engine under test.
+    pub fn as_engine_for(self, case: &Case) -> Reference {
+        let asked = case.setting(FUEL_SETTING).and_then(|fuel| fuel.parse().ok());
+        Reference { fuel: self.fuel.max(asked.unwrap_or(0)), ..self }
+    }
+
     /// The same limits with the plain executor.
     pub fn plain(self) -> Reference {
         Reference { executor: Executor::Plain, ..self }
@@ -117,7 +126,7 @@ impl Engine for Reference {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        self.execute(case, &mut (), &mut |outcome, _| report(outcome));
+        self.as_engine_for(case).execute(case, &mut (), &mut |outcome, _| report(outcome));
         Ok(())
     }
 }
