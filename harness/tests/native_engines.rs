@@ -73,7 +73,10 @@ fn an_endless_chain_is_stopped_in_each_way_that_an_engine_offers() {
 #[test]
 #[cfg(feature = "wasmi")]
 fn wasmi_carries_every_value_and_failure_across_a_resumed_call() {
-    assert_carries_the_interface("wasmi", "fuel=resuming");
+    let all = "fuel=resuming translation=lazy host=suspending stack=growing";
+    for settings in ["fuel=resuming", "host=suspending", all] {
+        assert_carries_the_interface("wasmi", settings);
+    }
 }
 
 #[test]

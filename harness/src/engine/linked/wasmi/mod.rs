@@ -1,12 +1,15 @@
 //! The wasmi that is linked into tailcheck.
 
+mod resume;
+
 use wasmi::errors::{ErrorKind, InstantiationError, MemoryError, TableError};
 use wasmi::{
     AsContextMut, Caller, CompilationMode, Config, Extern, ExternRef, Func, FuncType, Instance, Module,
-    Nullable, ResumableCall, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
+    Nullable, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
 };
 use wasmparser::TypeRef;
 
+use self::resume::Suspension;
 use super::wasmparser_limits;
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Case, Hierarchy, Interruption, Outcome, Ref, Trap, TrapKind, Value};
@@ -22,13 +25,10 @@ const MOST_CALLBACKS: u32 = 1000;
 /// The size of a memory or a table. wasmi fills all that a module declares, which could use up the machine.
 const MOST_BYTES: usize = 1 << 30;
 
-/// How often one call runs out of fuel and is resumed. Without an end to it, a long chain would only be slow.
-const MOST_RESUMPTIONS: u32 = 256;
-
 /// The linked wasmi.
 pub(crate) struct Wasmi;
 
-fn knobs() -> [Knob; 4] {
+fn knobs() -> [Knob; 5] {
     [
         // A resuming call runs out of fuel again and again, and goes on with a little more.
         Knob::new("fuel", &["off", "on", "resuming"]),
@@ -36,6 +36,8 @@ fn knobs() -> [Knob; 4] {
         Knob::new("translation", &["eager", "lazy"]),
         // A stack that starts empty moves while frames grow.
         Knob::new("stack", &["reserved", "growing"]),
+        // A suspending host function stops the call, which is then resumed with that function's results.
+        Knob::new("host", &["returning", "suspending"]),
         Knob::interruption(&[Interruption::Fuel]),
     ]
 }
@@ -46,7 +48,7 @@ impl Engine for Wasmi {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let [fuel, translation, stack, interruption] = knobs();
+        let [fuel, translation, stack, host, interruption] = knobs();
         let metering = match (interruption.value_in(case)?, fuel.value_in(case)?) {
             ("fuel", _) => Metering::Limited,
             (_, "resuming") => Metering::Resuming,
@@ -59,17 +61,14 @@ impl Engine for Wasmi {
             "lazy" => CompilationMode::LazyTranslation,
             _ => CompilationMode::Eager,
         });
-        // Translating lazily costs fuel too, and wasmi cannot resume from the lack of that.
-        if metering == Metering::Resuming {
-            config.compilation_mode(CompilationMode::Eager);
-        }
         if stack.value_in(case)? == "growing" {
             config.set_min_stack_height(0).set_max_cached_stacks(0);
         }
         let limits = StoreLimitsBuilder::new().memory_size(MOST_BYTES).table_elements(MOST_BYTES / 8).build();
+        let suspends = host.value_in(case)? == "suspending";
+        let host = Host { callbacks: 0, limits, metering, suspends, can_resume: false };
         // An engine never frees the code that it has translated, so each case gets its own.
-        let mut store =
-            wasmi::Store::new(&wasmi::Engine::new(&config), Host { callbacks: 0, limits, metering });
+        let mut store = wasmi::Store::new(&wasmi::Engine::new(&config), host);
         store.limiter(|host| &mut host.limits);
         if metered {
             store.set_fuel(u64::MAX).map_err(|error| EngineError::new(error.to_string()))?;
@@ -89,6 +88,10 @@ struct Host {
     callbacks: u32,
     limits: StoreLimits,
     metering: Metering,
+    /// Whether a host function suspends the call that reaches it, if that can be resumed.
+    suspends: bool,
+    /// Whether the outermost call under way can be resumed. A start function cannot.
+    can_resume: bool,
 }
 
 /// How much fuel a call gets.
@@ -166,46 +169,23 @@ fn call(
     let args = args.iter().map(|arg| val(&mut store, *arg)).collect::<Result<Vec<_>, _>>()?;
     let mut results: Vec<_> =
         function.ty(&store).results().iter().map(|ty| Val::default_for_ty(*ty)).collect();
-    let (metering, is_outermost) = (store.data().metering, store.data().callbacks == 0);
-    if is_outermost && matches!(metering, Metering::Limited | Metering::Resuming) {
-        let called = match metering {
-            Metering::Resuming => call_resuming(&mut store, function, &args, &mut results),
-            _ => store
-                .set_fuel(Interruption::BUDGET.into())
-                .and_then(|()| function.call(&mut store, &args, &mut results)),
+    let &Host { callbacks, metering, suspends, .. } = store.data();
+    if callbacks == 0 {
+        if metering == Metering::Limited {
+            store.set_fuel(Interruption::BUDGET.into())?;
+        }
+        let called = match suspends || metering == Metering::Resuming {
+            true => resume::call(&mut store, function, &args, &mut results),
+            false => function.call(&mut store, &args, &mut results),
         };
-        store.set_fuel(u64::MAX)?;
+        if metering != Metering::Off {
+            store.set_fuel(u64::MAX)?;
+        }
         called?;
     } else {
         function.call(&mut store, &args, &mut results)?;
     }
     Ok(results.iter().map(|result| value(&store, result)).collect())
-}
-
-/// Gives the call only the fuel that it asks for, so that it yields wherever it can.
-fn call_resuming(
-    store: &mut StoreContextMut<Host>,
-    function: Func,
-    args: &[Val],
-    results: &mut [Val],
-) -> Result<(), wasmi::Error> {
-    store.set_fuel(0)?;
-    let mut state = function.call_resumable(&mut *store, args, results)?;
-    for resumptions in 0.. {
-        state = match state {
-            ResumableCall::Finished => break,
-            ResumableCall::HostTrap(trap) => return Err(trap.into_host_error()),
-            ResumableCall::OutOfFuel(call) => {
-                store.set_fuel(if resumptions < MOST_RESUMPTIONS {
-                    call.required_fuel()
-                } else {
-                    u64::MAX
-                })?;
-                call.resume(&mut *store, results)?
-            }
-        };
-    }
-    Ok(())
 }
 
 fn outcome(error: &wasmi::Error) -> Outcome {
@@ -281,9 +261,12 @@ fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Fu
                 return Err(wasmi::Error::new(TrapKind::Host.to_string()));
             }
         };
-        for (slot, answer) in results.iter_mut().zip(answer) {
-            *slot = val(&mut store, host::scrub(answer))?;
+        let answer = answer.into_iter().map(|value| val(&mut store, host::scrub(value)));
+        let answer = answer.collect::<Result<Vec<_>, _>>()?;
+        if let Host { suspends: true, can_resume: true, callbacks: 0, .. } = store.data() {
+            return Err(wasmi::Error::host(Suspension(answer)));
         }
+        results.iter_mut().zip(answer).for_each(|(slot, answer)| *slot = answer);
         Ok(())
     })
 }
@@ -325,7 +308,7 @@ mod tests {
 
     #[test]
     fn the_version_is_the_one_that_the_manifest_asks_for() {
-        let manifest: toml::Table = include_str!("../../../Cargo.toml").parse().unwrap();
+        let manifest: toml::Table = include_str!("../../../../Cargo.toml").parse().unwrap();
         assert_eq!(manifest["dependencies"]["wasmi"]["version"].as_str(), Some(&*format!("={VERSION}")));
     }
 }
