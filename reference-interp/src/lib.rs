@@ -42,6 +42,7 @@ mod module;
 mod nondeterminism;
 mod numerics;
 mod observe;
+mod operators;
 mod registry;
 mod rules;
 mod runtime;

@@ -6,6 +6,9 @@ use crate::decode::{Result, VALIDATED, refusal, require};
 use crate::module::{Definition, MAX_FRAME_SLOTS};
 use crate::types::ValType;
 
+/// Up to this many locals of one declaration get a run each, so that most are found without a search.
+const SHORT_RUN: u32 = 16;
+
 #[derive(Default)]
 pub(crate) struct Locals {
     runs: Vec<Run>,
@@ -31,7 +34,7 @@ impl Locals {
         let mut reader = body.get_locals_reader()?;
         let declared =
             (0..reader.get_count()).map(|_| reader.read()).collect::<wasmparser::Result<Vec<_>>>()?;
-        let mut locals = Self::default();
+        let mut locals = Self { runs: Vec::with_capacity(params.len() + declared.len()), ..Self::default() };
         for &ty in params {
             locals.declare(1, ty)?;
         }
@@ -44,9 +47,9 @@ impl Locals {
     fn declare(&mut self, count: u32, ty: ValType) -> Result {
         let slots = u64::from(self.slots) + u64::from(count) * u64::from(ty.slots());
         require!(slots <= MAX_FRAME_SLOTS, Limit, "locals take more than {MAX_FRAME_SLOTS} 64-bit slots");
-        if self.runs.last().is_none_or(|run| run.ty != ty) {
-            self.runs.push(Run { first: self.count, slot: self.slots, ty });
-        }
+        let runs = if count <= SHORT_RUN { count } else { 1 };
+        let run = |n| Run { first: self.count + n, slot: self.slots + n as u16 * ty.slots(), ty };
+        self.runs.extend((0..runs).map(run));
         self.count += count;
         self.slots = slots as u16;
         Ok(())
@@ -59,7 +62,15 @@ impl Locals {
     }
 
     /// A local's type and first slot.
+    #[inline]
     pub fn get(&self, index: u32) -> Result<(ValType, u16)> {
+        match self.runs.get(index as usize) {
+            Some(run) if run.first == index => Ok((run.ty, run.slot)),
+            _ => self.search(index),
+        }
+    }
+
+    fn search(&self, index: u32) -> Result<(ValType, u16)> {
         if index >= self.count {
             return Err(refusal!(Invalid, "unknown local {index}"));
         }

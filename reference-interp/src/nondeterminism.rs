@@ -44,8 +44,13 @@ impl Watch {
     }
 
     #[inline(always)]
+    pub fn has_suspects(&self) -> bool {
+        self.suspects != 0
+    }
+
+    #[inline(always)]
     pub fn is_suspect<F: Float>(&self, x: F) -> bool {
-        self.suspects != 0 && self.suspects & pattern(x) != 0
+        self.has_suspects() && self.suspects & pattern(x) != 0
     }
 
     /// The result of an arithmetic operator.
@@ -80,7 +85,7 @@ impl Watch {
     /// A vector that is about to be read as lanes of `T`, which exposes float lanes of any other type.
     #[inline(always)]
     pub fn expose_as<T: Lane>(&mut self, vector: u128) {
-        if self.suspects != 0 {
+        if self.has_suspects() {
             self.expose_other_lanes(vector, T::IS_FLOAT.then_some(T::BYTES));
         }
     }

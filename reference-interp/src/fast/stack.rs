@@ -23,6 +23,14 @@ pub(crate) struct Height {
     pub peak_slots: usize,
 }
 
+/// How many slots a stack has at first, besides those that its first frame can reach.
+const FIRST_SLOTS: usize = 4096;
+
+thread_local! {
+    /// The zeroed slots of a stack that has been dropped. To zero new ones takes longer than most cases run.
+    static SPARE_SLOTS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
+}
+
 /// Neither list is ever longer than its limit allows, so their bounds checks are also the checks of the limits.
 #[derive(Debug, Default)]
 pub(crate) struct Stack {
@@ -31,8 +39,10 @@ pub(crate) struct Stack {
     pub height: Height,
     /// While the machine is stopped, the end of the live slots.
     pub top: usize,
-    pub max_depth: usize,
-    pub max_slots: usize,
+    /// The end of the slots that finished invocations have used.
+    pub used: usize,
+    max_depth: usize,
+    max_slots: usize,
 }
 
 impl Height {
@@ -71,7 +81,23 @@ fn raise(peak: &mut usize, value: usize) {
     }
 }
 
+impl Drop for Stack {
+    fn drop(&mut self) {
+        if self.slots.len() == Frame::REACH + FIRST_SLOTS {
+            let used = self.slots.len().min(self.used.max(self.height.peak_slots) + Frame::BLOCK);
+            self.slots[..used].fill(0);
+            let _thread_has_ended = SPARE_SLOTS.try_with(|spare| spare.set(std::mem::take(&mut self.slots)));
+        }
+    }
+}
+
 impl Stack {
+    pub fn new(max_depth: usize, max_slots: usize) -> Self {
+        let mut stack = Self::default();
+        (stack.max_depth, stack.max_slots) = (max_depth, max_slots);
+        stack
+    }
+
     /// The innermost frame.
     #[inline(always)]
     pub fn frame(&mut self) -> Frame<'_> {
@@ -89,9 +115,12 @@ impl Stack {
         if self.height.depth >= self.max_depth || base > self.max_slots {
             return Err(Error::StackExhausted);
         }
+        if self.slots.is_empty() && self.max_slots >= FIRST_SLOTS {
+            self.slots = SPARE_SLOTS.try_with(Cell::take).unwrap_or_default();
+        }
         if self.slots.is_empty() {
             // The system zeroes only the pages that are touched.
-            self.slots = bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(4096))
+            self.slots = bytemuck::try_zeroed_vec(Frame::REACH + self.max_slots.min(FIRST_SLOTS))
                 .map_err(|()| Error::StackExhausted)?;
         }
         if self.slots.len() < base + Frame::REACH {

@@ -64,6 +64,7 @@ pub(super) fn bitmask<T: Lane + Into<i64>>(watch: &mut Watch, a: u128) -> u32 {
     (0..T::LANES).map(|i| u32::from(a(i).into() < 0) << i).sum()
 }
 
+#[inline]
 pub(super) fn splat<T: Lane>(value: u64) -> u128 {
     build(T::LANES, |_| T::from_slot(value))
 }

@@ -8,4 +8,5 @@ mod vector;
 mod vector_table;
 
 pub(crate) use scalar::{Access, Numeric, Transfer, scalar_table};
-pub(crate) use vector::{Vector, VectorAccess, VectorTransfer};
+pub(crate) use vector::{ForEachLine, Line, Vector, VectorAccess, VectorTransfer};
+pub(crate) use vector_table::VectorLine;

@@ -21,10 +21,21 @@ pub(crate) enum Vector {
     Replace(LaneIndex, fn(&mut Watch, u128, usize, u64) -> u128),
 }
 
+/// A line of the table as a type, so that code can be compiled for that line alone.
+pub(crate) trait Line {
+    const VECTOR: Vector;
+}
+
+/// Something that is compiled once for each line of the table.
+pub(crate) trait ForEachLine {
+    type Output;
+    fn of<L: Line>() -> Self::Output;
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LaneIndex {
     ty: ValType,
-    index: u8,
+    pub index: u8,
     count: u8,
 }
 
@@ -62,6 +73,7 @@ impl Vector {
     }
 
     /// The types of up to three operands, and of the result.
+    #[inline(always)]
     pub fn signature(&self) -> ([Option<ValType>; 3], ValType) {
         match *self {
             Self::Unary(_) => ([Some(V128), None, None], V128),

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use crate::error::Trap;
 use crate::types::{Bounds, PAGE, TableType};
 
 /// No memory is larger, whatever its address type, so every address that is in bounds fits in 32 bits.
@@ -85,18 +84,6 @@ impl Memory {
             return Err(GrowError::NoRoom);
         }
         extend_zeroed(&mut self.bytes, pages * PAGE, budget).map(|()| old).ok_or(GrowError::NoRoom)
-    }
-
-    /// The bytes that a load or store reaches.
-    #[inline(always)]
-    pub fn access(&mut self, address: u32, offset: u32, bytes: usize) -> Result<&mut [u8], Trap> {
-        let start = u64::from(address) + u64::from(offset);
-        let end = start + bytes as u64;
-        if end > self.bytes.len() as u64 {
-            std::hint::cold_path();
-            return Err(Trap::MemoryOutOfBounds);
-        }
-        Ok(&mut self.bytes[start as usize..end as usize])
     }
 }
 

@@ -8,6 +8,7 @@ use wasmparser::{BinaryReader, OperatorsReader};
 use crate::decode::{BlockType, Result, Types, refusal, require};
 use crate::locals::Locals;
 use crate::module::{Definition, MAX_FRAME_SLOTS};
+use crate::operators::with_next;
 use crate::types::{HeapType, ValType};
 
 /// What has been validated so far, which is the context of what follows.
@@ -98,7 +99,7 @@ impl<'a> Checker<'a> {
         // The reader refuses an instruction after the last `end`, and an `else`, `catch` or `delegate` out of place.
         while !reader.eof() {
             self.context.offset.set(reader.original_position());
-            self.instruction(&reader.read()?)?;
+            with_next(&mut reader, |operator| self.instruction(&operator))??;
             let held = self.operands.len() + self.blocks.last().map_or(0, |block| block.caught);
             require!(held <= room, Limit, "a function has more than {room} operands at once");
         }
@@ -158,7 +159,18 @@ impl<'a> Checker<'a> {
         types.iter().zip(expected).try_for_each(|(&ty, &expected)| self.require_subtype(ty, expected))
     }
 
+    #[inline]
     pub fn pop(&mut self, expected: ValType) -> Result<Operand> {
+        // Nearly every operand is there, and has the very type that is expected.
+        if self.operands.len() > self.innermost().height
+            && let Some(operand) = self.operands.pop_if(|operand| *operand == Operand::Known(expected))
+        {
+            return Ok(operand);
+        }
+        self.pop_matching(expected)
+    }
+
+    fn pop_matching(&mut self, expected: ValType) -> Result<Operand> {
         let operand = self.pop_any()?;
         self.require_match(operand, expected)?;
         Ok(operand)

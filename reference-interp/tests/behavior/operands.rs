@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use tailcheck_interp::Value;
 
-use crate::{instantiate, new_store};
+use crate::{instantiate, new_store, run_in};
 
 fn random_value(rng: &mut Rng) -> Value {
     if rng.u8(..4) == 0 { Value::V128(rng.u128(..)) } else { Value::I64(rng.i64(..)) }
@@ -97,5 +97,36 @@ fn every_way_of_handing_over_operands_keeps_their_values() {
             let instance = instantiate(&mut store, &text, &[]);
             assert_eq!(store.call_export(instance, "run", &args).as_deref(), Ok(expected), "{text}");
         }
+    }
+}
+
+/// Each loop begins by reading what the instruction before it wrote, and is jumped to after another result.
+#[test]
+fn a_result_is_handed_on_only_to_the_instruction_that_follows_in_time() {
+    // The padding moves the fuel checks, of which straight-line code has one every 256 instructions.
+    for padding in 235..260 {
+        let text = format!(
+            r#"(module (memory 1) (memory 1) (global $g (mut i32) (i32.const 0))
+              (func (export "run") (result i32 f64 f32 i32 i32) (local $n i32) (local $x f64) (local $y f32)
+                {}
+                (local.set $n (i32.add (global.get $g) (i32.const 3)))
+                (loop $next
+                  (local.set $n (i32.sub (local.get $n) (i32.const 1)))
+                  (i32.store 0 (i32.const 0) (i32.add (i32.load 1 (i32.const 0)) (local.get $n)))
+                  (i32.store 1 (i32.const 0) (i32.shl (i32.load 0 (i32.const 0)) (i32.const 1)))
+                  (br_if $next (i32.mul (local.get $n) (i32.const 7))))
+                (local.set $x (f64.add (local.get $x) (f64.const 100)))
+                (loop $next
+                  (local.set $x (f64.sub (f64.const 90) (f64.div (local.get $x) (f64.const 2))))
+                  (local.set $y (f32.sub (f32.demote_f64 (local.get $x)) (local.get $y)))
+                  (br_if $next (f64.lt (f64.add (local.get $x) (local.get $x)) (f64.const 100))))
+                (local.get $n)
+                (f64.neg (f64.reinterpret_i64 (i64.add (i64.reinterpret_f64 (local.get $x)) (i64.const 1))))
+                (local.get $y) (i32.load 0 (i32.const 0)) (i32.load 1 (i32.const 0))))"#,
+            "(global.set $g (local.get $n))".repeat(padding)
+        );
+        let (x, y) = (Value::F64((-70f64).to_bits() + 1), Value::F32(30f32.to_bits()));
+        let expected = vec![Value::I32(0), x, y, Value::I32(10), Value::I32(20)];
+        assert_eq!(run_in(&mut new_store(), &text), Ok(expected), "{padding}");
     }
 }

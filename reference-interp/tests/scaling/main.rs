@@ -23,6 +23,11 @@ fn ten_times_the_size_takes_about_ten_times_the_memory_and_no_more_native_stack(
 
 /// The statistics and the peak of allocated bytes of a chain in which each hop also does `work`.
 fn chain(hops: i32, work: &str) -> (Stats, u64) {
+    // A new thread has no stack to spare from an earlier store.
+    std::thread::scope(|scope| scope.spawn(|| chain_on_this_thread(hops, work)).join().unwrap())
+}
+
+fn chain_on_this_thread(hops: i32, work: &str) -> (Stats, u64) {
     let wasm = wat::parse_str(format!(
         r#"(type $box (struct (field i32))) (tag $e (param i32))
            (func $narrow (param $n i32) (result i32)

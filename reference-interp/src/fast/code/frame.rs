@@ -43,10 +43,11 @@ impl<'a> Frame<'a> {
         self.set(dst, self.bits(src));
     }
 
+    /// The sum never wraps. That it might keeps the compiler from joining the two loads: a processor must wait
+    /// long for a wide load of what has just been stored in halves.
     #[inline(always)]
     pub fn vector(self, slot: Slot) -> u128 {
-        let halves = self.run(slot, 2);
-        u128::from(halves[0].get()) | u128::from(halves[1].get()) << 64
+        u128::from(self.bits(slot)) | u128::from(self.bits(slot.wrapping_add(1))) << 64
     }
 
     #[inline(always)]

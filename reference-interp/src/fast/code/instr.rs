@@ -5,7 +5,7 @@ use wasmparser::{MemArg, Operator};
 use super::Pc;
 use super::frame::Slot;
 use crate::nondeterminism::Watch;
-use crate::numerics::scalar_table;
+use crate::numerics::{VectorLine, scalar_table};
 use crate::types::{HeapType, TypeId};
 
 /// The right operand of a binary instruction.
@@ -42,9 +42,9 @@ macro_rules! define_instructions {
             Unreachable,
             /// Runs `Code::complex[index]` on the slots `at..end`. No slot from `end` on is live.
             Complex { index: u32, at: Slot, end: Slot },
-            VectorUnary { rule: fn(&mut Watch, u128) -> u128, dst: Slot, a: Slot },
-            VectorBinary { rule: fn(&mut Watch, u128, u128) -> u128, dst: Slot, a: Slot, b: Slot },
-            /// Runs `Code::vector[index]`, which has one of the less common shapes.
+            VectorLine { line: VectorLine, dst: Slot, operands: [Slot; 3] },
+            VectorExtract { rule: fn(&mut Watch, u128, usize) -> u64, dst: Slot, a: Slot, lane: u8 },
+            /// Runs `Code::vector[index]`, which is no line of the table.
             Vector { index: u32, dst: Slot, operands: [Slot; 3] },
 
             Const { dst: Slot, bits: u64 },

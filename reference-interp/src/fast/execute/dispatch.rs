@@ -2,15 +2,17 @@
 
 use std::hint::cold_path;
 
-use super::arms::{mispaired, routines};
+use super::arms::{mirrors, mispaired, routines};
+use super::latest::{Latest, Mirrored};
 use super::machine::{BiasedFuel, Exit, Machine, Op, Routine};
+use super::vector::{LineRoutine, apply_any};
 use crate::bits::{Lane, RawRef, Scalar};
 use crate::error::Trap::{self, IntegerOverflow};
 use crate::fast::code::{Frame, Instr, Slot};
 use crate::numerics::arithmetic::{divisor, fmax, fmin, trunc};
 use crate::numerics::scalar_table;
 use crate::runtime::{Function, HOST, Heap, has_type, span};
-use crate::types::{RefType, TypeId, ValType};
+use crate::types::{RefType, TypeId};
 
 /// Step_read/call_ref-func: the callee gets a new frame, which starts at its arguments.
 macro_rules! call {
@@ -49,7 +51,19 @@ macro_rules! ret {
     }};
 }
 
-/// The function that executes an instruction.
+/// The slot that the latest result mirrors after an instruction: that of its `give!`, if it has one.
+#[inline]
+pub(super) fn mirrored_by(instr: Instr) -> Option<Mirrored> {
+    scalar_table!(
+        mirrors,
+        match instr {
+            Instr::GlobalGet { dst, .. } | Instr::VectorExtract { dst, .. } => Mirrored::of::<u64>(dst),
+            _ => None,
+        }
+    )
+}
+
+/// The function that executes an instruction, if the latest result mirrors this slot.
 #[allow(unused, reason = "no arm uses all that it is given")]
 #[allow(
     clippy::needless_question_mark,
@@ -57,8 +71,11 @@ macro_rules! ret {
     reason = "a line of the table may use `?`"
 )]
 #[allow(clippy::diverging_sub_expression, reason = "an arm may end in a jump")]
-pub(super) fn routine_of(instr: Instr) -> Routine {
-    scalar_table!(routines, |m, frame| match instr {
+pub(super) fn routine_of(instr: Instr, mirrored: Option<Mirrored>) -> Routine {
+    if let Instr::VectorLine { line, .. } = instr {
+        return line.specialize::<LineRoutine>();
+    }
+    scalar_table!(routines, |m, frame, mirrored| match instr {
         Instr::Halt => stop!(Exit::Halt),
         Instr::Unreachable => stop!(Exit::Trap(Trap::Unreachable)),
         Instr::Complex { .. } => stop!(Exit::Complex),
@@ -81,8 +98,18 @@ pub(super) fn routine_of(instr: Instr) -> Routine {
 
         // Branches
         Instr::Br { target } => jump!(target),
+        Instr::BrNonZero { a, target } if mirrored == Mirrored::of::<u64>(a) => {
+            if latest!(u64) != 0 {
+                jump!(target);
+            }
+        }
         Instr::BrNonZero { a, target } => {
             if frame.bits(a) != 0 {
+                jump!(target);
+            }
+        }
+        Instr::BrZero { a, target } if mirrored == Mirrored::of::<u64>(a) => {
+            if latest!(u64) == 0 {
                 jump!(target);
             }
         }
@@ -116,7 +143,10 @@ pub(super) fn routine_of(instr: Instr) -> Routine {
         }
 
         // Globals, tables and memories
-        Instr::GlobalGet { dst, cell } => frame.set(dst, m.globals[cell as usize]),
+        Instr::GlobalGet { dst, cell } => give!(dst, m.globals[cell as usize]),
+        Instr::GlobalSet { cell, src } if mirrored == Mirrored::of::<u64>(src) => {
+            m.globals[cell as usize] = latest!();
+        }
         Instr::GlobalSet { cell, src } => m.globals[cell as usize] = frame.bits(src),
         Instr::TableGet { dst, table, index } => {
             let element = m.tables[table as usize].element(frame.bits(index));
@@ -133,17 +163,17 @@ pub(super) fn routine_of(instr: Instr) -> Routine {
 
         // Vectors
         Instr::V128Load { value, address, memory, offset } => {
-            load(frame, value, attempt!(m.memories[memory as usize].access(frame.get(address), offset, 16)));
+            load(frame, value, attempt!(m.memories.access(memory, frame.get(address), offset, 16)));
         }
         Instr::V128Store { value, address, memory, offset } => {
-            store(frame, value, attempt!(m.memories[memory as usize].access(frame.get(address), offset, 16)));
+            store(frame, value, attempt!(m.memories.access(memory, frame.get(address), offset, 16)));
             m.watch.expose_as::<u8>(frame.vector(value));
         }
-        Instr::VectorUnary { rule, dst, a } => frame.set_vector(dst, rule(m.watch, frame.vector(a))),
-        Instr::VectorBinary { rule, dst, a, b } => {
-            frame.set_vector(dst, rule(m.watch, frame.vector(a), frame.vector(b)));
-        }
-        Instr::Vector { index, dst, ref operands } => vector(m, frame, index, dst, operands),
+        Instr::VectorLine { .. } => mispaired(),
+        Instr::VectorExtract { rule, dst, a, lane } =>
+            give!(dst, rule(m.watch, frame.vector(a), lane.into())),
+        Instr::Vector { index, dst, ref operands } =>
+            apply_any(m, frame, &m.vector_code[index as usize], dst, operands),
 
         // References
         Instr::RefAsNonNull { src } => attempt!(RawRef::payload(frame.bits(src)).ok_or(Trap::NullReference)),
@@ -186,9 +216,12 @@ pub(super) fn checkpoint<'a>(
     frame: Frame<'a>,
     code: &'a [Op],
     biased: BiasedFuel,
+    latest: Latest,
 ) -> Exit {
     match code {
-        [op, ..] if biased.0 + code.len() as i64 >= 0 => routine_of(op.instr)(m, frame, code, biased),
+        [op, ..] if biased.0 + code.len() as i64 >= 0 => {
+            routine_of(op.instr, None)(m, frame, code, biased, latest)
+        }
         _ => m.stop(Exit::Pause, code, biased),
     }
 }
@@ -211,17 +244,6 @@ fn table_callee<'a>(m: &mut Machine<'a>, table: u32, index: u64, ty: TypeId) -> 
 #[inline(always)]
 fn ref_callee<'a>(m: &Machine<'a>, reference: u64) -> Result<&'a Function, Trap> {
     Ok(&m.funcs[RawRef::payload(reference).ok_or(Trap::NullFunction)? as usize])
-}
-
-#[inline(never)]
-fn vector(m: &mut Machine<'_>, frame: Frame<'_>, index: u32, dst: Slot, &[a, b, c]: &[Slot; 3]) {
-    let vector = &m.vector_code[index as usize];
-    let result = vector.apply(m.watch, [frame.vector(a), frame.vector(b), frame.vector(c)]);
-    if vector.signature().1 == ValType::V128 {
-        frame.set_vector(dst, result)
-    } else {
-        frame.set(dst, result as u64)
-    }
 }
 
 #[inline(never)]

@@ -7,6 +7,7 @@
 
 use std::cell::Cell;
 
+use super::latest::Latest;
 use crate::error::Trap;
 use crate::fast::code::{Frame, Instr, Pc, Slot};
 use crate::fast::stack::{Caller, Height};
@@ -22,12 +23,15 @@ pub(crate) const BURST: usize = 256;
 /// An instruction, with the function that executes it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Op {
+    /// The routine for a jump to this instruction.
     pub routine: Routine,
+    /// The routine of the next instruction, which may take an operand from this one's result.
+    pub next: Routine,
     pub instr: Instr,
 }
 
 /// Executes the first instruction of the given code, and those that follow it.
-pub(crate) type Routine = for<'a> fn(&mut Machine<'a>, Frame<'a>, &'a [Op], BiasedFuel) -> Exit;
+pub(crate) type Routine = for<'a> fn(&mut Machine<'a>, Frame<'a>, &'a [Op], BiasedFuel, Latest) -> Exit;
 
 /// The fuel that is left, minus the length of the code that is left. So moving on to the next instruction spends one
 /// unit, with nothing to count.
@@ -50,6 +54,43 @@ pub(crate) enum Exit {
     Trap(Trap),
 }
 
+/// A store's memories. The first is often the only one, so its bytes are kept at hand.
+#[derive(Default)]
+pub(crate) struct Memories<'a> {
+    first: &'a mut [u8],
+    others: &'a mut [Memory],
+}
+
+impl<'a> Memories<'a> {
+    pub fn new(all: &'a mut [Memory]) -> Self {
+        all.split_first_mut()
+            .map(|(first, others)| Self { first: &mut first.bytes, others })
+            .unwrap_or_default()
+    }
+
+    /// The bytes that a load or store reaches.
+    #[inline(always)]
+    pub fn access(
+        &mut self,
+        memory: u32,
+        address: u32,
+        offset: u32,
+        bytes: usize,
+    ) -> Result<&mut [u8], Trap> {
+        let memory = match memory.checked_sub(1) {
+            None => &mut *self.first,
+            Some(other) => &mut self.others[other as usize].bytes,
+        };
+        let start = u64::from(address) + u64::from(offset);
+        let end = start + bytes as u64;
+        if end > memory.len() as u64 {
+            std::hint::cold_path();
+            return Err(Trap::MemoryOutOfBounds);
+        }
+        Ok(&mut memory[start as usize..end as usize])
+    }
+}
+
 /// The parts of a store that all but the complex instructions need.
 pub(crate) struct Machine<'a> {
     pub code: &'a [Op],
@@ -57,7 +98,7 @@ pub(crate) struct Machine<'a> {
     pub registry: &'a Registry,
     pub funcs: &'a [Function],
     pub tables: &'a mut [Table],
-    pub memories: &'a mut [Memory],
+    pub memories: Memories<'a>,
     pub globals: &'a mut [u64],
     pub heap: &'a mut Heap,
     pub watch: &'a mut Watch,
@@ -77,7 +118,7 @@ impl<'a> Machine<'a> {
         while self.fuel >= 0 {
             let burst = self.fuel.min(BURST as i64);
             let reserve = self.fuel - burst;
-            let exit = self.jump(self.frame(), self.pc, &[], BiasedFuel(burst));
+            let exit = self.jump(self.frame(), self.pc, &[], BiasedFuel(burst), Latest::default());
             self.fuel += reserve;
             if !matches!(exit, Exit::Pause) {
                 return exit;
@@ -100,13 +141,28 @@ impl<'a> Machine<'a> {
 
     /// Goes on at `target` instead of with `rest`.
     #[inline(always)]
-    pub fn jump(&mut self, frame: Frame<'a>, target: Pc, rest: &[Op], biased: BiasedFuel) -> Exit {
-        let (fuel, code) = (biased.0 + rest.len() as i64, &self.code[target as usize..]);
-        let biased = BiasedFuel(fuel - code.len() as i64);
-        match code {
-            [next, ..] if fuel >= 0 => (next.routine)(self, frame, code, biased),
-            _ => self.stop(Exit::Pause, code, biased),
+    pub fn jump(
+        &mut self,
+        frame: Frame<'a>,
+        target: Pc,
+        rest: &[Op],
+        biased: BiasedFuel,
+        latest: Latest,
+    ) -> Exit {
+        let (fuel, target) = (biased.0 + rest.len() as i64, target as usize);
+        if fuel < 0 || target >= self.code.len() {
+            return self.pause(target, fuel);
         }
+        let code = &self.code[target..];
+        (code[0].routine)(self, frame, code, BiasedFuel(fuel - code.len() as i64), latest)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn pause(&mut self, target: usize, fuel: i64) -> Exit {
+        assert!(target < self.code.len(), "a jump has left the code");
+        (self.pc, self.fuel) = (target as Pc, fuel);
+        std::hint::black_box(Exit::Pause)
     }
 
     /// Stops before `rest`.

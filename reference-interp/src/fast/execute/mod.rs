@@ -3,7 +3,9 @@
 mod arms;
 mod complex;
 mod dispatch;
+mod latest;
 mod machine;
 mod run;
+mod vector;
 
 pub(crate) use run::Tuned;

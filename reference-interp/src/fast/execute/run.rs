@@ -5,9 +5,10 @@ use std::mem::take;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::arms::mispaired;
 use super::complex::Operands;
-use super::dispatch::{checkpoint, routine_of};
-use super::machine::{BURST, Exit, Machine, Op};
+use super::dispatch::{checkpoint, mirrored_by, routine_of};
+use super::machine::{BURST, Exit, Machine, Memories, Op};
 use crate::bits::RawRef;
 use crate::error::Error;
 use crate::fast::code::{Catch, Code, Complex, ExceptionRef, Frame, HALT, Instr, Pc, Slot};
@@ -103,7 +104,7 @@ impl Execute for Tuned {
 impl Tuned {
     pub fn new(limits: Limits) -> Self {
         let (max_depth, max_slots) = (limits.call_depth as usize, limits.stack_slots as usize);
-        Self { stack: Stack { max_depth, max_slots, ..Stack::default() }, ..Self::default() }
+        Self { stack: Stack::new(max_depth, max_slots), ..Self::default() }
     }
 
     /// Runs code in a new frame above the live ones.
@@ -171,6 +172,7 @@ impl Tuned {
             };
         };
         let height = &mut self.stack.height;
+        self.stack.used = self.stack.used.max(height.peak_slots);
         state.stats.reach(take(&mut height.peak_depth), take(&mut height.peak_slots));
         (height.depth, height.base, self.stack.top) = (outer.depth, outer.base, top);
         Stop::Done(completion)
@@ -188,19 +190,18 @@ impl Tuned {
         }
     }
 
-    /// Pairs the instructions that were added since the last run with their routines. A spare one ends the code, so
-    /// that each has a next.
-    #[inline]
+    /// Pairs the instructions that were added since the last run with their routines.
     fn pair_new_code(&mut self) {
-        if self.ops.len() <= self.code.instrs.len() {
-            self.ops.pop();
-            let first = self.ops.len();
-            let new = self.code.instrs[first..].iter().copied().chain([Instr::Unreachable]);
-            let op = |(instr, pc)| Op {
-                instr,
-                routine: if pc % BURST == BURST - 1 { checkpoint } else { routine_of(instr) },
-            };
-            self.ops.extend(new.zip(first..).map(op));
+        let new = self.code.instrs.iter().enumerate().skip(self.ops.len());
+        self.ops.reserve(new.len());
+        for (pc, &instr) in new {
+            let is_checkpoint = pc % BURST == BURST - 1;
+            let routine = if is_checkpoint { checkpoint } else { routine_of(instr, None) };
+            if let Some(previous) = self.ops.last_mut() {
+                let mirrored = mirrored_by(previous.instr).filter(|_| !is_checkpoint);
+                previous.next = if mirrored.is_some() { routine_of(instr, mirrored) } else { routine };
+            }
+            self.ops.push(Op { routine, next: |_, _, _, _, _| mispaired(), instr });
         }
     }
 
@@ -212,7 +213,7 @@ impl Tuned {
             registry: &state.registry,
             funcs: &state.funcs,
             tables: &mut state.tables,
-            memories: &mut state.memories,
+            memories: Memories::new(&mut state.memories),
             globals: &mut state.globals,
             heap: &mut state.heap,
             watch: &mut state.watch,

@@ -7,7 +7,7 @@ use super::control::{BlockKind, Callee, Condition};
 use crate::bits::{RawRef, Scalar};
 use crate::decode::{self, Result};
 use crate::fast::code::{Complex, Form, Instr, Rhs, Slot};
-use crate::numerics::{Vector, VectorAccess, VectorTransfer};
+use crate::numerics::{Vector, VectorAccess, VectorLine, VectorTransfer};
 use crate::types::ValType;
 
 impl Translator<'_> {
@@ -200,7 +200,10 @@ impl Translator<'_> {
                 operands[position] = self.pop();
             }
             let dst = self.result(result.slots())?;
-            self.vector(vector, dst, operands);
+            match VectorLine::of(operator) {
+                Some(line) => self.emit(Instr::VectorLine { line, dst, operands }),
+                None => self.vector(vector, dst, operands),
+            }
             Ok(())
         } else if let Some(access) = VectorAccess::of(operator) {
             self.vector_access(access)
@@ -230,10 +233,9 @@ impl Translator<'_> {
     }
 
     fn vector(&mut self, vector: Vector, dst: Slot, operands: [Slot; 3]) {
-        let [a, b, _] = operands;
+        let [a, ..] = operands;
         match vector {
-            Vector::Unary(rule) => self.emit(Instr::VectorUnary { rule, dst, a }),
-            Vector::Binary(rule) => self.emit(Instr::VectorBinary { rule, dst, a, b }),
+            Vector::Extract(lane, rule) => self.emit(Instr::VectorExtract { rule, dst, a, lane: lane.index }),
             _ => {
                 self.emit(Instr::Vector { index: self.code.vector.len() as u32, dst, operands });
                 self.code.vector.push(vector);

@@ -17,6 +17,7 @@ use crate::decode::{BlockType, Result, Types, VALIDATED};
 use crate::fast::code::{Code, Frame, Instr, Pc, Slot};
 use crate::locals::Locals;
 use crate::module::Definition;
+use crate::operators::with_next;
 use crate::runtime::{Addresses, Entry, ModuleInstance};
 use crate::types::{TypeId, ValType, total_slots};
 
@@ -29,7 +30,10 @@ pub(super) fn translate<'a>(
     results: &'a [ValType],
 ) -> Entry {
     let mut operators = Vec::with_capacity(expression.bytes_remaining() / 2);
-    operators.extend(OperatorsReader::new(expression).into_iter().map(|operator| operator.expect(VALIDATED)));
+    let mut reader = OperatorsReader::new(expression);
+    while !reader.eof() {
+        with_next(&mut reader, |operator| operators.push(operator)).expect(VALIDATED);
+    }
     let translator = Translator {
         module,
         addresses,
