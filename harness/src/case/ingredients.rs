@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
-use wasmparser::{CompositeInnerType, Operator, Parser, Payload, TypeRef, ValType};
+use wasmparser::{CompositeInnerType, Parser, Payload, TypeRef, ValType, VisitOperator, VisitSimdOperator};
 
 use super::host;
 
@@ -32,6 +32,15 @@ pub(crate) enum Ingredient {
     #[strum(to_string = "exception handlers")]
     Handlers,
 }
+
+/// The instructions that are ingredients, by their first byte. The handlers are `try` and `try_table`.
+const OPCODES: [(u8, Ingredient); 5] = [
+    (0x06, Ingredient::Handlers),
+    (0x12, Ingredient::ReturnCall),
+    (0x13, Ingredient::ReturnCallIndirect),
+    (0x15, Ingredient::ReturnCallRef),
+    (0x1f, Ingredient::Handlers),
+];
 
 /// The ingredients of some modules.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -75,20 +84,47 @@ impl Ingredients {
                 }
             }
             Payload::CodeSectionEntry(body) => {
-                for operator in body.get_operators_reader()? {
-                    self.0.insert(match operator? {
-                        Operator::ReturnCall { .. } => Ingredient::ReturnCall,
-                        Operator::ReturnCallIndirect { .. } => Ingredient::ReturnCallIndirect,
-                        Operator::ReturnCallRef { .. } => Ingredient::ReturnCallRef,
-                        Operator::TryTable { .. } | Operator::Try { .. } => Ingredient::Handlers,
-                        _ => continue,
-                    });
+                // Most bodies need no decoding: no byte in them could begin an instruction that is news.
+                let is_news = |(opcode, ingredient): &(u8, Ingredient)| {
+                    !self.0.contains(ingredient) && body.as_bytes().contains(opcode)
+                };
+                if OPCODES.iter().any(is_news) {
+                    let mut reader = body.get_operators_reader()?;
+                    while !reader.eof() {
+                        let opcode =
+                            body.as_bytes()[(reader.original_position() - body.range().start) as usize];
+                        reader.visit_operator(&mut Skip)?;
+                        self.0.extend(OPCODES.iter().find(|entry| entry.0 == opcode).map(|entry| entry.1));
+                    }
                 }
             }
             _ => {}
         }
         Ok(())
     }
+}
+
+/// Steps over one instruction, without building it.
+struct Skip;
+
+macro_rules! skip {
+    ($(@$proposal:ident $op:ident $({ $($field:ident: $ty:ty),* })? => $visit:ident $arity:tt)*) => {
+        $(fn $visit(&mut self $($(, _: $ty)*)?) {})*
+    };
+}
+
+impl<'a> VisitOperator<'a> for Skip {
+    type Output = ();
+
+    fn simd_visitor(&mut self) -> Option<&mut dyn VisitSimdOperator<'a, Output = ()>> {
+        Some(self)
+    }
+
+    wasmparser::for_each_visit_operator!(skip);
+}
+
+impl VisitSimdOperator<'_> for Skip {
+    wasmparser::for_each_visit_simd_operator!(skip);
 }
 
 impl std::fmt::Display for Ingredients {

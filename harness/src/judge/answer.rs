@@ -40,14 +40,26 @@ pub(crate) fn answer_observed(
     observations: Vec<(Outcome, Facts)>,
     reference: Reference,
 ) -> Answered {
-    let links = Links::of(&case);
-    let on_other_stack = on_other_stack(&case, &links, &observations, reference);
+    // Groups matter only after a command that may be left out.
+    let is_settled = |(outcome, facts): &(Outcome, Facts)| {
+        facts.nondeterminism.is_none()
+            && matches!(
+                outcome,
+                Outcome::Return(_) | Outcome::Trap(..) | Outcome::Exception | Outcome::Rejected(_)
+            )
+    };
+    let links = (!observations.iter().all(is_settled)).then(|| Links::of(&case));
+    let group = |index| links.as_ref().map_or(0, |links| links.group(index));
+    let on_other_stack = links
+        .as_ref()
+        .map(|links| on_other_stack(&case, links, &observations, reference))
+        .unwrap_or_default();
     let Case { commands, settings } = case;
     let mut answered =
         Answered { case: Case { commands: Vec::new(), settings }, observations: Vec::new(), open: None };
     let mut open_groups = HashSet::new();
     for (index, (command, (outcome, facts))) in commands.into_iter().zip(observations).enumerate() {
-        if open_groups.contains(&links.group(index)) {
+        if open_groups.contains(&group(index)) {
             continue;
         }
         let asserted = match (&outcome, on_other_stack.get(&index)) {
@@ -64,7 +76,7 @@ pub(crate) fn answer_observed(
                 answered.observations.push((outcome, facts));
             }
             Err(verdict) => {
-                open_groups.insert(links.group(index));
+                open_groups.insert(group(index));
                 answered.open.get_or_insert(verdict);
             }
         }

@@ -8,7 +8,7 @@ use super::compare::{Context, Observations};
 use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
 use super::{grants, growth, support};
-use crate::case::{Case, Interruption, Links, Outcome};
+use crate::case::{Case, Command, Expect, Feature, Interruption, Links, Outcome};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{EngineError, probe};
 
@@ -43,8 +43,36 @@ pub(crate) fn reproducer(case: &Case, links: &Links, divergence: &Divergence) ->
     case.select(links.members(divergence.command).take_while(|index| *index <= last))
 }
 
-/// Each command's verdict and outcome.
+/// Each command's verdict and outcome. A module that needs a feature which the engine lacks is skipped.
 pub(super) fn judge<'a>(
+    subject: &mut Subject,
+    case: &Case,
+    observations: &dyn Fn() -> &'a Observations,
+    on_death: OnDeath,
+) -> Result<Vec<(Verdict, Outcome)>, EngineError> {
+    let features = subject.profile.features;
+    let missing = |command: &Command| support::missing(command.step.wasm()?, features);
+    if on_death == OnDeath::GoOn {
+        return judge_without(&missing, subject, case, observations, on_death);
+    }
+    // Most whole cases are made for the engine, and learning what a module needs takes a validation. An engine
+    // that runs a valid module rightly has what it takes, so that is asked only if something goes wrong.
+    let evidently_missing = |command: &Command| match command.expect {
+        Expect::Success => support::missing_host(command.step.wasm()?, features),
+        _ => missing(command),
+    };
+    let judged = judge_without(&evidently_missing, subject, case, observations, on_death)?;
+    if judged.iter().all(|(verdict, _)| *verdict == Verdict::Agree)
+        || case.commands.iter().all(|command| missing(command) == evidently_missing(command))
+    {
+        return Ok(judged);
+    }
+    judge_without(&missing, subject, case, observations, on_death)
+}
+
+/// Skips each command for which `missing` names a feature, and those that need it.
+fn judge_without<'a>(
+    missing: &dyn Fn(&Command) -> Option<Feature>,
     subject: &mut Subject,
     case: &Case,
     observations: &dyn Fn() -> &'a Observations,
@@ -70,8 +98,7 @@ pub(super) fn judge<'a>(
         if let Some(kind) = not_offered.filter(|_| run.runnable[index]) {
             run.withdraw(index, Skip::Unsupported(format!("interruption by {kind}")));
         }
-        let missing = command.step.wasm().and_then(|wasm| support::missing(wasm, profile.features));
-        if let Some(feature) = missing.filter(|_| run.runnable[index]) {
+        if let Some(feature) = missing(command).filter(|_| run.runnable[index]) {
             let failed = profile.support.failures.contains_key(&feature);
             run.withdraw(index, if failed { Skip::FailedProbe(feature) } else { Skip::Missing(feature) });
         }

@@ -11,7 +11,7 @@ use super::cost;
 use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, long_chain, trial};
 use super::subject::{Profile, Subject};
 use super::verdict::{Freedom, Kind, Verdict};
-use crate::case::{Case, Expect, Interruption, Outcome, Step, Value};
+use crate::case::{Case, Command, Expect, ExpectedTrap, Interruption, Outcome, Step, TrapKind, Value};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::probe::Stack;
@@ -218,7 +218,7 @@ impl<'a> Chain<'a> {
     /// The case's modules, and one call that makes at least `hops` tail calls.
     fn lengthened(&self, hops: u64) -> Case {
         let mut case: Case = self.answered.case.clone();
-        case.commands.retain(|command| !matches!(command.step, Step::Invoke { .. } | Step::Get { .. }));
+        case.commands.retain(|command| !is_action(command));
         case.push(self.call(Probe::RUN, Some(self.laps(hops))));
         case
     }
@@ -231,9 +231,24 @@ impl<'a> Chain<'a> {
 
     /// Judges a chain that the engine must stop. It has an end, so that one which is not stopped costs no timeout.
     pub fn interrupt(&self, subject: &mut Subject, kind: Interruption) -> Result<Trial, EngineError> {
-        let mut case = self.lengthened(Interruption::HOPS + u64::from(self.probe.hops_per_lap));
+        let hops = Interruption::HOPS + u64::from(self.probe.hops_per_lap);
+        let mut case = self.lengthened(hops);
         case.settings.insert(Interruption::SETTING.into(), kind.to_string());
-        trial(subject, answer(case, Reference::default()))
+
+        // The probe's contract says how long the chain is, so the reference runs it only if the engine does.
+        let before = self.answered.case.commands.iter().zip(&self.answered.observations);
+        let mut observations: Vec<_> =
+            before.filter(|(command, _)| !is_action(command)).map(|(_, seen)| seen.clone()).collect();
+        let facts = Facts { tail_calls: hops, steps: hops * STEPS_PER_HOP, ..Facts::default() };
+        observations.push((Outcome::Trap(TrapKind::Interrupted.into(), None), facts));
+        let mut presumed = case.clone();
+        presumed.commands[observations.len() - 1].expect =
+            Expect::Trap(ExpectedTrap::Kind(TrapKind::Interrupted));
+        let stopped = trial(subject, Answered { case: presumed, observations, open: None })?;
+        match stopped.verdict {
+            Verdict::Agree => Ok(stopped),
+            _ => trial(subject, answer(case, Reference::default())),
+        }
     }
 
     fn prove(&self, subject: &mut Subject, leak: Leak) -> Result<Trial, EngineError> {
@@ -258,6 +273,11 @@ impl<'a> Chain<'a> {
         }
         Ok(proof)
     }
+}
+
+/// Whether the command calls or reads an export.
+fn is_action(command: &Command) -> bool {
+    matches!(command.step, Step::Invoke { .. } | Step::Get { .. })
 }
 
 /// Whether a chain that passed raised the resident size as a leak would.

@@ -14,15 +14,7 @@ pub(super) fn missing(wasm: &[u8], features: Features) -> Option<Feature> {
     if features == all {
         return None;
     }
-    let mut hosts = imports(wasm).into_iter().filter_map(|import| match import.module {
-        "spectest" if import.name == "table64" => Some(Feature::Memory64),
-        "spectest" => Some(Feature::Spectest),
-        module => Function::named(module, import.name).map(|function| match function.behavior {
-            Behavior::Call => Feature::HostCallbacks,
-            _ => Feature::HostFunctions,
-        }),
-    });
-    if let Some(host) = hosts.find(|host| !features.has(*host)) {
+    if let Some(host) = missing_host(wasm, features) {
         return Some(host);
     }
     let limited = features.complaint(wasm)?;
@@ -39,6 +31,23 @@ pub(super) fn missing(wasm: &[u8], features: Features) -> Option<Feature> {
         left = left.without(*feature);
         left.complaint(wasm) != full
     })
+}
+
+/// A feature that the module's imports from the host need and `features` lacks.
+pub(super) fn missing_host(wasm: &[u8], features: Features) -> Option<Feature> {
+    let asked = [Feature::Memory64, Feature::Spectest, Feature::HostCallbacks, Feature::HostFunctions];
+    if asked.iter().all(|feature| features.has(*feature)) {
+        return None;
+    }
+    let mut hosts = imports(wasm).into_iter().filter_map(|import| match import.module {
+        "spectest" if import.name == "table64" => Some(Feature::Memory64),
+        "spectest" => Some(Feature::Spectest),
+        module => Function::named(module, import.name).map(|function| match function.behavior {
+            Behavior::Call => Feature::HostCallbacks,
+            _ => Feature::HostFunctions,
+        }),
+    });
+    hosts.find(|host| !features.has(*host))
 }
 
 /// Whether the module is valid only with a proposal that came after Wasm 3.0, or never made it in.

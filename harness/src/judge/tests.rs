@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::case::{Case, Outcome, Trap, TrapKind, Value};
+use crate::case::{Case, Feature, Outcome, Trap, TrapKind, Value};
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::{Engine, EngineError};
 use crate::formats::read::test_case;
@@ -274,4 +274,20 @@ fn how_deep_a_recursion_came_is_not_compared() {
     let other = [Outcome::Return(vec![Value::I32(6552)])];
     assert_eq!(judged(&script("depth"), &other), Err(None));
     assert_eq!(judged(&script("one"), &other), Ok(Kind::WrongResult));
+}
+
+#[test]
+fn a_failure_on_a_module_that_needs_a_missing_feature_is_a_skip() {
+    let verdict = |script: &str, outcome: Outcome| {
+        let mut subject = scripted(&[outcome]);
+        subject.profile.features = subject.profile.features.without(Feature::Memory64);
+        trial(&mut subject, answer(test_case(script), Reference::default())).unwrap().verdict
+    };
+    let (refused, crash) = (Outcome::Rejected("no".into()), Outcome::Crash("no".into()));
+    let skipped = Verdict::Skipped(Skip::Missing(Feature::Memory64));
+    assert_eq!(verdict("(module (memory i64 1))", refused.clone()), skipped);
+    assert_eq!(verdict("(module (memory i64 1))", crash.clone()), skipped);
+    assert!(matches!(verdict("(module (memory 1))", crash), Verdict::Diverge(_)));
+    // To refuse an invalid module for the wrong reason is no pass.
+    assert_eq!(verdict("(module (memory i64 1) (func (i32.const 1)))", refused), skipped);
 }

@@ -150,12 +150,12 @@ fn has_exited(pid: Pid) -> bool {
 
 /// Hands `chatter` what the engine prints itself, as it does under a tracing flag.
 fn read_reply(output: impl BufRead, mut chatter: impl FnMut(&[u8])) -> io::Result<Reply> {
-    let (mut output, mut line) = (output.take(MAX_OUTPUT), Vec::new());
+    let (mut output, mut line) = (output.take(MAX_OUTPUT), Vec::with_capacity(128));
     loop {
         line.clear();
         output.read_until(b'\n', &mut line)?;
         let text = String::from_utf8_lossy(&line);
-        if let Some((_, reply)) = text.strip_suffix('\n').and_then(|text| text.split_once(MARK)) {
+        if let Some(reply) = text.strip_suffix('\n').and_then(after_mark) {
             let reply = reply.trim_end_matches('\r');
             return Reply::parse(reply)
                 .ok_or_else(|| io::Error::other(format!("its reply `{reply:.200}` made no sense")));
@@ -167,6 +167,11 @@ fn read_reply(output: impl BufRead, mut chatter: impl FnMut(&[u8])) -> io::Resul
             return Err(ErrorKind::UnexpectedEof.into());
         }
     }
+}
+
+/// Nearly every line starts with the mark, and a search takes longer to set up than such a line to read.
+fn after_mark(line: &str) -> Option<&str> {
+    line.strip_prefix(MARK).or_else(|| Some(line.split_once(MARK)?.1))
 }
 
 /// Writes requests while it waits for replies, so that neither side blocks the other with a full pipe.

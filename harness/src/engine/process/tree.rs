@@ -26,7 +26,16 @@ pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
         fs::write(format!("/proc/{pid}/clear_refs"), "5").ok()?;
         peak.trim().parse::<u64>().ok().map(|kib| kib << 10)
     };
-    Some(take(root)? + descendants(root).into_iter().filter_map(take).sum::<u64>())
+    let descendants = if is_childless(root) { Vec::new() } else { descendants(root) };
+    Some(take(root)? + descendants.into_iter().filter_map(take).sum::<u64>())
+}
+
+/// Whether Linux says that no thread of the process has a child, which is far quicker than reading every process.
+fn is_childless(pid: Pid) -> bool {
+    let has_none =
+        |thread: fs::DirEntry| fs::read(thread.path().join("children")).is_ok_and(|list| list.is_empty());
+    fs::read_dir(format!("/proc/{pid}/task"))
+        .is_ok_and(|mut threads| threads.all(|thread| thread.is_ok_and(has_none)))
 }
 
 /// Each process with its parent.

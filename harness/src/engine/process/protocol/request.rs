@@ -16,7 +16,9 @@ pub fn greeting() -> String {
 
 /// The lines of a case.
 pub fn write(case: &Case) -> String {
-    let mut text = String::new();
+    let mut text = String::with_capacity(
+        case.modules().map(|wasm| 2 * wasm.len()).sum::<usize>() + 64 * case.commands.len(),
+    );
     write_to(&mut text, case).expect("a string takes any text");
     text
 }
@@ -52,7 +54,8 @@ pub struct Bytes<B>(pub B);
 
 impl<B: AsRef<[u8]>> fmt::Display for Bytes<B> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "x{}", HEXLOWER.encode(self.0.as_ref()))
+        f.write_char('x')?;
+        HEXLOWER.encode_write(self.0.as_ref(), f)
     }
 }
 
