@@ -68,6 +68,16 @@ fn an_expectation_excuses_its_own_bug_and_no_other() {
 }
 
 #[test]
+fn an_expectation_does_not_grow_to_fit_a_wider_bug_that_its_reproducer_shows_too() {
+    let folder = Folder::new();
+    campaign(&folder, "leak-indirect", &["--expect", "known.toml", "--bless"]);
+    assert_eq!(
+        campaign(&folder, "leak", &["--expect", "known.toml", "--stop-on-first"]).kinds(),
+        ["stack-growth"]
+    );
+}
+
+#[test]
 fn a_bug_that_needs_no_tail_call_says_so_and_is_counted_apart() {
     let run = campaign(&Folder::new(), "plain-call-eliminated", &["--stop-on-first"]);
     assert!(summaries(&run, "findings")[0].starts_with("needs no tail call"), "{run:#?}");

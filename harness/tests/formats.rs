@@ -51,6 +51,13 @@ fn an_expectation_file_of_format_1_still_covers_its_failures() {
     let campaign =
         folder.report(&["fuzz", "--seed", "7", "--cases", "60", "-e", FAULT, "--expect", "expect.toml"]);
     assert_eq!(campaign.json()["known"][0]["standing"]["expected"], "The first two arguments trade places.");
+    assert_eq!(campaign.status, Some(0));
+
+    // Blessing writes down the cause that the reproducer has been found to have.
+    let blessed = ["fuzz", "--seed", "7", "--cases", "60", "-e", FAULT, "--expect", "expect.toml", "--bless"];
+    assert_eq!(folder.run(&blessed).status, Some(0));
+    let file = std::fs::read_to_string(folder.path().join("expect.toml")).unwrap();
+    assert!(file.contains("[known.cause]") && file.contains("trade places"), "{file}");
 }
 
 #[test]

@@ -1,11 +1,13 @@
 //! The expectation file: the failures that an engine's authors know of, each with its reason.
 
 use std::path::{Component, Path, PathBuf};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
 use crate::case::{Case, Ingredients};
+use crate::cause::Cause;
 use crate::formats::read::Source;
 use crate::judge::Symptom;
 use crate::report::{Classification, Finding, Origin, Report};
@@ -36,7 +38,7 @@ struct File {
 }
 
 /// A written check is known by its name. A generated one has no lasting name, so it is known by its
-/// reproducer, which stands for every failure with the cause that it is found to have on the engine.
+/// reproducer, which stands for every failure with the same cause.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Entry {
     reason: String,
@@ -45,6 +47,12 @@ struct Entry {
     check: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     reproducer: Option<String>,
+    /// As it was when the entry was written. Learnt anew, it would grow to fit a second bug that the engine has gained.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cause: Option<Cause>,
+    /// What an entry without a cause has been found to have in this job, for `--bless` to write down.
+    #[serde(skip)]
+    learnt: OnceLock<Cause>,
 }
 
 impl Expectations {
@@ -128,6 +136,14 @@ impl Expectations {
         format!("{}{}", path.display(), line.map(|line| format!(":{line}")).unwrap_or_default())
     }
 
+    pub(super) fn cause(&self, entry: usize) -> Option<&Cause> {
+        self.entries[entry].cause.as_ref()
+    }
+
+    pub(super) fn learn(&self, entry: usize, cause: &Cause) {
+        self.entries[entry].learnt.get_or_init(|| cause.clone());
+    }
+
     pub(super) fn reason(&self, entry: usize) -> &str {
         &self.entries[entry].reason
     }
@@ -160,13 +176,25 @@ impl Expectations {
         let passes = std::mem::take(&mut report.unexpected_passes);
         let still_failing =
             self.entries.iter().enumerate().filter(|(index, _)| !passes.contains(&self.label(*index)));
-        let mut entries: Vec<Entry> = still_failing.map(|(_, entry)| entry.clone()).collect();
+        let mut entries: Vec<Entry> = still_failing
+            .map(|(_, entry)| Entry {
+                cause: entry.learnt.get().or(entry.cause.as_ref()).cloned(),
+                ..entry.clone()
+            })
+            .collect();
         for mut finding in std::mem::take(&mut report.findings) {
             let reason = format!("unexplained: {}", finding.summary);
             let reproducer = (finding.origin != Origin::Written).then(|| finding.script.clone());
             entries.retain(|old| old.reproducer.is_some() || !self.is_same_check(old, &finding.check));
             let (symptom, check) = (finding.symptom.clone(), self.lasting_name(&finding.check));
-            entries.push(Entry { reason: reason.clone(), symptom, check, reproducer });
+            entries.push(Entry {
+                reason: reason.clone(),
+                symptom,
+                check,
+                reproducer,
+                cause: finding.cause.clone(),
+                learnt: OnceLock::new(),
+            });
             finding.classification = Classification::Expected(reason);
             report.known.push(finding);
         }

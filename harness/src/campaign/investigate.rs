@@ -18,7 +18,8 @@ use crate::reduce::Ending;
 
 /// The experiments are few, and a cause that is cut short is none, so they get at least this time.
 const LEAST_TIME_TO_EXPLAIN: Duration = Duration::from_secs(30);
-/// A reproducer in an expectation file is mostly reduced already.
+/// A reproducer in an expectation file is mostly reduced already, to modules of at most this size.
+const REDUCED_BYTES: usize = 512;
 const TIME_TO_REDUCE_EXPECTED: Duration = Duration::from_secs(10);
 
 const NOT_REPEATED: &str = "it did not happen again: the engine's timing, or earlier cases, may play a part";
@@ -113,14 +114,23 @@ impl Expected {
             else {
                 continue;
             };
-            let investigator = Investigator { bugs: &expected.bugs, among: Among::All, reference, interrupt };
-            let time = Time::ToReduce(TIME_TO_REDUCE_EXPECTED);
-            let Investigation { failure, cause, .. } =
-                investigator.investigate(subject, failure, time, &mut |_, _| {})?;
+            let symptoms = vec![failure.divergence.symptom.clone()];
+            let cause = match expectations.cause(entry) {
+                Some(cause) => Some(cause.clone()),
+                None => {
+                    let investigator =
+                        Investigator { bugs: &expected.bugs, among: Among::All, reference, interrupt };
+                    // Reduction could slip into another bug, so a reproducer that is small enough stays as it is.
+                    let is_small = failure.case.modules().map(<[u8]>::len).sum::<usize>() <= REDUCED_BYTES;
+                    let time =
+                        Time::ToReduce(if is_small { Duration::ZERO } else { TIME_TO_REDUCE_EXPECTED });
+                    let learnt = investigator.investigate(subject, failure, time, &mut |_, _| {})?.cause;
+                    learnt.inspect(|cause| expectations.learn(entry, cause))
+                }
+            };
             let Bugs(bugs) = &mut expected.bugs;
             expected.entries.push((entry, cause.is_some().then_some(bugs.len())));
-            let (symptoms, reason) =
-                (vec![failure.divergence.symptom], Some(expectations.reason(entry).into()));
+            let reason = Some(expectations.reason(entry).into());
             bugs.extend(cause.map(|cause| Bug { cause, symptoms, reason }));
         }
         Ok(expected)

@@ -121,12 +121,16 @@ pub(super) fn copy_inputs(case: &Case) -> Option<Case> {
     rewrite(case, |site| Some(Replacement::InPlace(site.with_inputs(|_, _| {}))))
 }
 
+/// A branch drops them, unless it would leave a handler too. Then only those of the innermost block go.
 pub(super) fn drop_operands_beneath(case: &Case) -> Option<Case> {
     rewrite(case, |site| {
         let point = site.typing.at(site.position);
-        let beneath =
-            point.height.checked_sub(point.floor + site.inputs().len()).filter(|count| *count > 0)?;
-        Some(Replacement::InPlace(site.with_inputs(|code, _| code.extend(vec![Drop; beneath]))))
+        let floor = if site.in_try_table() { point.floor } else { 0 };
+        let beneath = point.height.checked_sub(floor + site.inputs().len()).filter(|count| *count > 0)?;
+        Some(match site.in_try_table() {
+            true => Replacement::InPlace(site.with_inputs(|code, _| code.extend(vec![Drop; beneath]))),
+            false => Replacement::Outside(vec![site.callee.tail_call()]),
+        })
     })
 }
 

@@ -111,11 +111,18 @@ impl Condition {
         Some(Condition::Invalid(plain.trim().into()))
     }
 
+    /// Whether it is about the size of a frame, which decides where a spoilt value lands.
+    pub(super) fn is_size(&self) -> bool {
+        use Condition::{Arguments, CallerParameters, Grows, Results, Shrinks};
+        matches!(self, Arguments(Class::Any, _) | CallerParameters(_) | Grows | Shrinks | Results(_))
+    }
+
     /// False if the condition is about the whole case, and does not hold.
     pub(super) fn holds_in(&self, surroundings: &Surroundings) -> bool {
         let case = surroundings.case;
         match self {
-            Condition::SeveralModules => surroundings.is_linked,
+            // A host is another module to most engines.
+            Condition::SeveralModules => surroundings.is_linked || surroundings.has_host,
             Condition::HostFunction => surroundings.has_host,
             Condition::Invalid(_) => case
                 .commands
@@ -152,7 +159,7 @@ impl Condition {
                     matches!(site.code[input.producer], Instruction::LocalGet(local) if (local as usize) < parameters.len())
                 })
             }
-            Condition::OperandsBeneath => point.height > point.floor + site.inputs().len(),
+            Condition::OperandsBeneath => point.height > site.inputs().len(),
             Condition::Handler => site.in_try_table(),
             Condition::SelfCall if is_direct => site.callee == Callee::Direct(site.function),
             Condition::SelfCall => arguments == parameters,

@@ -13,7 +13,7 @@ use super::passing::{Convention, Marker, Shape, Slot, shape};
 use super::{Cause, Stage, keywords};
 use crate::case::Case;
 use crate::case::sites::Site;
-use crate::formats::standalone::define_hosts;
+use crate::formats::standalone::{define_hosts, hosts_as_module};
 use crate::reduce::merged;
 
 /// How many functions are tried as the callee of a call that is made direct.
@@ -127,7 +127,11 @@ impl Diagnosis<'_> {
     fn join_modules(&mut self) -> (bool, bool) {
         let Surroundings { is_linked, has_host, .. } = Surroundings::of(&self.case);
         let needs_modules = is_linked && self.attempt(merged) != Effect::Stays;
-        (needs_modules, has_host && self.attempt(|case| define_hosts(case, |_| true)) != Effect::Stays)
+        if !has_host || self.attempt(|case| define_hosts(case, |_| true)) == Effect::Stays {
+            return (needs_modules, false);
+        }
+        let needs_host = self.attempt(hosts_as_module) != Effect::Stays;
+        (needs_modules || !needs_host, needs_host)
     }
 
     fn without_tail_calls(&mut self, original: &Case) -> BTreeSet<TailCall> {
@@ -181,11 +185,11 @@ impl Diagnosis<'_> {
         if self.effect(calls::split_self_calls(&self.case).as_ref()) == Effect::Vanishes {
             needed.push(Condition::SelfCall);
         }
-        // Dropping operands copies the arguments too, so it says nothing if copying is enough.
         if self.effect(calls::copy_inputs(&self.case).as_ref()) == Effect::Vanishes {
             self.goes_away_with.push("the arguments copied through locals".into());
             needed.push(Condition::ForwardedParameter);
-        } else if self.attempt(calls::drop_operands_beneath) == Effect::Vanishes {
+        }
+        if self.attempt(calls::drop_operands_beneath) == Effect::Vanishes {
             needed.push(Condition::OperandsBeneath);
         }
         // A branch out of the handler also drops operands, and passes the arguments in another way.

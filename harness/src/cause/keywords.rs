@@ -41,7 +41,12 @@ pub(super) fn of(case: &Case) -> BTreeSet<String> {
         let mut text = String::new();
         let _malformed = wasmprinter::Config::new().print(wasm, &mut wasmprinter::PrintFmtWrite(&mut text));
         // The printer escapes a quotation mark within a string as a number.
-        let words = text.split('"').step_by(2).flat_map(|code| code.split([' ', '\n', '(', ')']));
+        let words = text
+            .split('"')
+            .step_by(2)
+            .flat_map(str::lines)
+            .filter_map(|line| line.split(";;").next())
+            .flat_map(|code| code.split([' ', '(', ')']));
         keywords
             .extend(words.filter(|word| is_telling(word)).map(|word| word.replace("return_call", "call")));
     }

@@ -72,7 +72,14 @@ impl Cause {
         let (ours, theirs) = (&self.conditions, &other.conditions);
         self.stage == other.stage
             && match (self.needs_tail_call(), other.needs_tail_call()) {
-                (true, true) => ours == theirs && other.tail_calls.is_subset(&self.tail_calls),
+                (true, true) => {
+                    // What a bug does can depend on sizes. They say more only where it needs nothing else.
+                    let is_telling = ours.iter().any(|need| !need.is_size() && *need != Condition::LongChain);
+                    let only_sizes_differ =
+                        ours.is_subset(theirs) && theirs.difference(ours).all(Condition::is_size);
+                    (ours == theirs || (is_telling && only_sizes_differ))
+                        && other.tail_calls.is_subset(&self.tail_calls)
+                }
                 // Keywords are not tried one by one, so a reduced case may hold some that it could do without.
                 (false, false) => ours == theirs || (!ours.is_empty() && ours.is_subset(theirs)),
                 _ => false,

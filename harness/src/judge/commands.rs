@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Duration;
 
 use super::compare::{Context, Observations};
+use super::cost::is_shallow;
 use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
 use super::{grants, growth, support};
@@ -301,6 +302,9 @@ impl Run<'_> {
         let links = self.context.links;
         let mut unknown = HashSet::new();
         let mut first_unjudged: HashMap<usize, Verdict> = HashMap::new();
+        // The traps that an engine did not name. One that ends a deep recursion may have been an exhausted stack.
+        let mut unnamed_traps: HashMap<usize, Vec<usize>> = HashMap::new();
+        let is_deep = |index: &usize| !is_shallow(&(self.context.observations)()[*index].1);
         let mut has_failed = false;
         let mut settled: Vec<(Verdict, Outcome)> = Vec::with_capacity(self.judged.len());
         for (index, judged) in self.judged.into_iter().enumerate() {
@@ -310,6 +314,12 @@ impl Run<'_> {
             let verdict = match verdict {
                 Verdict::Diverge(_) if unknown.contains(&group) && !matches!(outcome, Outcome::Crash(_)) => {
                     Verdict::Inconclusive(Freedom::UnknownState)
+                }
+                Verdict::Diverge(_)
+                    if unnamed_traps.get(&group).is_some_and(|traps| traps.iter().any(is_deep))
+                        && !matches!(outcome, Outcome::Crash(_)) =>
+                {
+                    Verdict::Inconclusive(Freedom::DeepRecursion)
                 }
                 // If what came before did not fail but went unjudged, this is counted for the same reason.
                 Verdict::Skipped(Skip::EarlierFailure) => {
@@ -328,6 +338,11 @@ impl Run<'_> {
             let is_in_step = verdict.is_judged() || verdict == Verdict::Inconclusive(Freedom::UnknownTrap);
             if !self.runnable[index] || !is_in_step {
                 unknown.insert(group);
+            }
+            let is_unnamed =
+                outcome == Outcome::AsExpected || verdict == Verdict::Inconclusive(Freedom::UnknownTrap);
+            if is_unnamed && matches!(self.context.case.commands[index].expect, Expect::Trap(_)) {
+                unnamed_traps.entry(group).or_default().push(index);
             }
             if !verdict.is_judged() {
                 first_unjudged.entry(group).or_insert_with(|| verdict.clone());

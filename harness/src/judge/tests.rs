@@ -260,6 +260,39 @@ fn accepting_what_only_disputed_text_refuses_is_no_finding() {
     assert_eq!(judged(&dead("(ref.null func) (i32.eqz)"), &accepted), Ok(Kind::AcceptsInvalid));
 }
 
+/// Shows no values, and takes any trap for the expected one. Its last assertion fails.
+struct BlindToTraps;
+
+impl Engine for BlindToTraps {
+    fn version(&self) -> String {
+        "blind to traps".into()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        case.commands[1..].iter().for_each(|_| report(Outcome::AsExpected));
+        report(Outcome::Return(vec![Value::I32(0)]));
+        Ok(())
+    }
+}
+
+#[test]
+fn an_unnamed_trap_leaves_an_unknown_state_only_after_a_deep_recursion() {
+    let judged = |call| {
+        let script = format!(
+            r#"(module (global (export "g") (mut i32) (i32.const 0))
+                 (func $f (export "f") (param i32)
+                   (if (local.get 0) (then ({call} $f (i32.sub (local.get 0) (i32.const 1)))))
+                   (global.set 0 (i32.const 1)) (unreachable)))
+               (invoke "f" (i32.const 5000)) (get "g")"#
+        );
+        judged_on(&script, subject(BlindToTraps))
+    };
+    assert_eq!(
+        [judged("call"), judged("return_call")],
+        [Err(Some(Freedom::DeepRecursion)), Ok(Kind::WrongResult)]
+    );
+}
+
 #[test]
 fn how_deep_a_recursion_came_is_not_compared() {
     let script = |last: &str| {

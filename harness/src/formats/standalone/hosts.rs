@@ -1,11 +1,12 @@
 //! The host modules, written in Wasm for engines that cannot be given host functions.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use crate::case::Case;
 use crate::case::host::{self, Behavior, Function, Number};
 use crate::case::sites::replace_modules;
-use crate::module::{ImportName, Module, Space};
+use crate::case::{Case, Id, Step};
+use crate::module::{ImportName, Module, Space, imports};
 
 /// The case with the functions of the host modules that `picks` picks defined in each module that imports
 /// them. `None` if there are none.
@@ -28,6 +29,34 @@ pub(crate) fn define_hosts(case: &Case, picks: fn(&str) -> bool) -> Option<Case>
         }
         is_changed.then(|| module.encode())
     })
+}
+
+/// The case with its host functions imported from modules of Wasm, which come first. `None` if there are none.
+pub(crate) fn hosts_as_module(original: &Case) -> Option<Case> {
+    let alias = |module: &str| format!("{module} in Wasm");
+    let mut wanted: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
+    for import in original
+        .modules()
+        .flat_map(imports)
+        .filter(|import| Function::named(import.module, import.name).is_some())
+    {
+        wanted.entry(import.module).or_default().insert(import.name);
+    }
+    let mut case = original.select([]);
+    // Scripts number their instances from 0 on.
+    for ((module, names), instance) in wanted.into_iter().zip((1 << 31..).map(Id)) {
+        case.push(Step::Module { instance, wasm: host_module(module, names)? });
+        case.push(Step::Register { name: alias(module), instance });
+    }
+    let renamed = replace_modules(original, |wasm| {
+        let mut module = Module::decode(wasm)?;
+        let hosts =
+            module.imports_mut().filter(|import| Function::named(&import.module, &import.name).is_some());
+        let count = hosts.map(|import| import.module = alias(&import.module)).count();
+        (count > 0).then(|| module.encode())
+    })?;
+    case.commands.extend(renamed.commands);
+    Some(case)
 }
 
 /// A module that exports what `module` has under these names. `None` if it lacks one of them.
