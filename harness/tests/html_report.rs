@@ -70,3 +70,56 @@ fn the_page_refers_to_nothing_outside_itself() {
         assert!(!page.contains(reference), "{reference}");
     }
 }
+
+#[test]
+#[ignore = "needs chromium"]
+fn the_matrix_links_each_failing_cell_to_its_finding() {
+    let folder = Folder::new();
+    for (file, engine) in [("sound.json", "reference"), ("broken.json", "faulty:half-v128")] {
+        folder.run(&[
+            "fuzz",
+            "--seed",
+            "1",
+            "--cases",
+            "60",
+            "--reduce-time",
+            "600",
+            "-e",
+            engine,
+            "--json",
+            file,
+        ]);
+    }
+    folder.write("hostile.json", hostile_report().to_string());
+    let run = folder.run(&["compare", "sound.json", "broken.json", "hostile.json", "--html", "matrix.html"]);
+    assert_eq!(run.status, Some(1));
+
+    let document = load(&folder, "matrix.html");
+    assert!(document.contains(AS_TEXT) && !document.contains("<img src=\"x\""), "{document}");
+    let row = document.split("<tr>").find(|row| row.starts_with(r#"<th scope="row">chain<"#)).unwrap();
+    let cells: Vec<&str> = row.split("<td").skip(1).collect();
+    assert!(!cells[0].contains("failed") && cells[1].contains(r##"href="#engine-1-finding-1""##), "{row}");
+    for target in document.split(r##"href="#"##).skip(1).filter_map(|rest| rest.split('"').next()) {
+        assert!(document.contains(&format!(r#"id="{target}""#)), "{target}");
+    }
+}
+
+#[test]
+fn a_comparison_passes_only_if_every_report_does() {
+    let folder = Folder::new();
+    folder.run(&["fuzz", "--seed", "1", "--cases", "20", "-e", "reference", "--json", "sound.json"]);
+    folder.run(&["fuzz", "--cases", "20", "-e", "reference", "--shard", "0/2", "--json", "shard.json"]);
+    folder.write("empty.wast", "(module)").run(&[
+        "spec",
+        "empty.wast",
+        "-e",
+        "reference",
+        "--json",
+        "empty.json",
+    ]);
+    folder.write("broken.json", include_str!("formats/report-1.json"));
+    let compare = |other| folder.run(&["compare", "sound.json", other]);
+    assert_eq!([compare("sound.json").status, compare("broken.json").status], [Some(0), Some(1)]);
+    compare("empty.json").assert_refused("empty.json: nothing was judged");
+    compare("shard.json").assert_refused("one shard");
+}

@@ -89,6 +89,11 @@ pub(super) enum Subcommand {
     /// Join the JSON reports of a job's shards
     #[command(after_help = "Example:\n  tailcheck merge shard-*.json --html report.html")]
     Merge(Merge),
+    /// Show the JSON reports of several engines side by side
+    #[command(
+        after_help = "Example:\n  tailcheck compare wasmtime.json node.json jsc.json --html engines.html"
+    )]
+    Compare(Compare),
     /// List engines, with their versions and features
     Engines(Engines),
     /// Check that an adapter for exec:COMMAND speaks the process protocol, message by message
@@ -389,6 +394,19 @@ pub(super) struct Merge {
     pub max_file_size: u64,
     #[command(flatten)]
     pub reports: Reports,
+}
+
+#[derive(Args)]
+pub(super) struct Compare {
+    /// The JSON report of each engine
+    #[arg(value_name = "REPORT", required = true)]
+    pub reports: Vec<PathBuf>,
+    /// Write a page with a table of checks against engines, and links to the findings; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// The largest file to read
+    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
+    pub max_file_size: u64,
 }
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::args::{Fuzz, Gate, Merge, Reading, Reduce, Reports, Repro, Selection, Shared, Spec};
+use super::args::{Fuzz, Gate, Reading, Reduce, Reports, Repro, Selection, Shared, Spec};
 use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
@@ -18,7 +18,7 @@ use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
 use crate::judge::Oracle;
 use crate::program::{Invocation, Progress, Request};
-use crate::report::{self, Command, Report, terminal};
+use crate::report::{Command, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
 const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
@@ -74,20 +74,6 @@ pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> 
     files::write(&output, finding.script.as_bytes()).inspect_err(|_| console::rescue(finding))?;
     finding.file = Some(output);
     conclude(&report, &shared.reports, stream)
-}
-
-pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Result<Status> {
-    let stream = files::prepare(reports.paths())?;
-    let read = |path: &PathBuf| {
-        let source = Source::load(path, max_file_size)?;
-        let report = report::merge::parse(&source.name, &source.text()?)?;
-        Ok((source.name, report))
-    };
-    let mut report = report::merge::merge(shards.iter().map(read).collect::<Result<_>>()?)?;
-    if let Some(folder) = out {
-        files::save_findings(&mut report, &folder);
-    }
-    conclude(&report, &reports, stream)
 }
 
 fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Shared) -> Result<Vec<Input>> {
@@ -180,7 +166,7 @@ fn interrupt_on_signals() -> Result<Arc<AtomicBool>> {
     Ok(interrupt)
 }
 
-fn conclude(report: &Report, reports: &Reports, stream: Stream) -> Result<Status> {
+pub(super) fn conclude(report: &Report, reports: &Reports, stream: Stream) -> Result<Status> {
     let written = reports.write(report);
     stream.print(&terminal::summary(report))?;
     written?;

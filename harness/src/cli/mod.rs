@@ -7,6 +7,7 @@ mod engines;
 mod export;
 mod files;
 mod lower;
+mod reports;
 mod run;
 
 use std::ffi::OsString;
@@ -63,7 +64,8 @@ fn dispatch(command: Subcommand) -> Result<Status> {
         Subcommand::Repro(args) => check::repro(args),
         Subcommand::Reduce(args) => check::reduce(args),
         Subcommand::Export(args) => export::export(args),
-        Subcommand::Merge(args) => check::merge(args),
+        Subcommand::Merge(args) => reports::merge(args),
+        Subcommand::Compare(args) => reports::compare(args),
         Subcommand::Run(args) => run::run(args),
         Subcommand::Lower(args) => lower::lower(args),
         Subcommand::Engines(args) => engines::list(args),

@@ -283,7 +283,7 @@ fn an_unnamed_trap_leaves_an_unknown_state_only_after_a_deep_recursion() {
                  (func $f (export "f") (param i32)
                    (if (local.get 0) (then ({call} $f (i32.sub (local.get 0) (i32.const 1)))))
                    (global.set 0 (i32.const 1)) (unreachable)))
-               (invoke "f" (i32.const 5000)) (get "g")"#
+               (invoke "f" (i32.const 5000)) (assert_return (get "g"))"#
         );
         judged_on(&script, subject(BlindToTraps))
     };

@@ -40,6 +40,9 @@ pub struct Finding {
     /// The other kinds of failure among them.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) other_kinds: BTreeSet<Kind>,
+    /// The other parts of the report that count some of them.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) other_sections: BTreeSet<String>,
     /// How its reduction ended, if it had one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) reduction: Option<Ending>,
@@ -176,6 +179,8 @@ impl Finding {
         self.hits = Some(self.hits.unwrap_or(1).saturating_add(other.hits.unwrap_or(1)));
         self.other_kinds.extend(other.other_kinds.iter().copied().chain([other.kind()]));
         self.other_kinds.remove(&self.symptom.kind);
+        self.other_sections.extend(other.other_sections.iter().chain([&other.section]).cloned());
+        self.other_sections.remove(&self.section);
     }
 
     /// Whether a later finding, from another shard, is of this one's bug.
@@ -215,6 +220,7 @@ impl Finding {
             cause: None,
             hits: None,
             other_kinds: BTreeSet::new(),
+            other_sections: BTreeSet::new(),
             reduction: None,
             own_tool: None,
             classification: Classification::New,

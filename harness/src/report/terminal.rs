@@ -257,6 +257,39 @@ pub(crate) fn summary(report: &Report) -> String {
     paragraphs.join("\n")
 }
 
+/// A line for each report.
+pub(crate) fn comparison(reports: &[Report]) -> String {
+    let mut rows = vec![row([
+        &"engine",
+        &"verdict",
+        &"findings",
+        &"and with no tail call",
+        &"passed",
+        &"failed",
+        &"skipped",
+        &"inconclusive",
+    ])];
+    for report @ Report { engine, counts, findings_without_tail_call: without, .. } in reports {
+        let verdict = match (report.is_failure(), report.is_conclusive()) {
+            (true, _) => "FAIL",
+            (false, true) => "PASS",
+            (false, false) => "NO VERDICT",
+        };
+        let with = (report.findings.len() as u64).saturating_sub(*without);
+        rows.push(row([
+            engine,
+            &verdict,
+            &with,
+            without,
+            &counts.passed,
+            &counts.failed,
+            &counts.skipped,
+            &counts.inconclusive,
+        ]));
+    }
+    table(&rows, 2)
+}
+
 /// The summary, without colours.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

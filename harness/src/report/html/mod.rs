@@ -2,6 +2,7 @@
 //!
 //! Every name and message goes through maud, which escapes it. Only the style sheet does not.
 
+pub(crate) mod matrix;
 mod plot;
 
 use std::collections::BTreeMap;
@@ -17,11 +18,41 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// The whole page.
 pub(crate) fn render(report: &Report) -> String {
-    let (class, verdict) = match (report.is_failure(), report.is_conclusive()) {
+    let (class, verdict) = verdict(report);
+    let body = html! {
+        h1 { span.badge.(class) { (verdict) } " " code { (report.engine) } }
+        (overview(report))
+        (gaps(report))
+        (findings("Findings", &report.findings, &report.engine))
+        (unexpected_passes(&report.unexpected_passes))
+        (findings("Known failures", &report.known, &report.engine))
+        (findings("Fixed since the baseline", &report.fixed, &report.engine))
+        @if !report.features.is_empty() {
+            h2 { "Results by feature" }
+            p.note { "A check counts under each feature that its modules hold." }
+            (counts_table("feature", &report.features))
+        }
+        (depth(&report.depth))
+        (shapes(report))
+        (reasons(report))
+        @if !report.sections.is_empty() {
+            h2 { "Results by script and generator" }
+            details { summary { "Show the table" } (counts_table("source", &report.sections)) }
+        }
+    };
+    page(&format!("{verdict} {}", report.engine), body)
+}
+
+/// The class of its badge, and its word.
+fn verdict(report: &Report) -> (&'static str, &'static str) {
+    match (report.is_failure(), report.is_conclusive()) {
         (true, _) => ("bad", "FAIL"),
         (false, true) => ("good", "PASS"),
         (false, false) => ("weak", "NO VERDICT"),
-    };
+    }
+}
+
+fn page(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -29,30 +60,10 @@ pub(crate) fn render(report: &Report) -> String {
                 meta charset="utf-8";
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (verdict) " " (report.engine) " · tailcheck" }
+                title { (title) " · tailcheck" }
                 style { (PreEscaped(include_str!("style.css"))) }
             }
-            body {
-                h1 { span.badge.(class) { (verdict) } " " code { (report.engine) } }
-                (overview(report))
-                (gaps(report))
-                (findings("Findings", &report.findings, &report.engine))
-                (unexpected_passes(&report.unexpected_passes))
-                (findings("Known failures", &report.known, &report.engine))
-                (findings("Fixed since the baseline", &report.fixed, &report.engine))
-                @if !report.features.is_empty() {
-                    h2 { "Results by feature" }
-                    p.note { "A check counts under each feature that its modules hold." }
-                    (counts_table("feature", &report.features))
-                }
-                (depth(&report.depth))
-                (shapes(report))
-                (reasons(report))
-                @if !report.sections.is_empty() {
-                    h2 { "Results by script and generator" }
-                    details { summary { "Show the table" } (counts_table("source", &report.sections)) }
-                }
-            }
+            body { (body) }
         }
     };
     page.into_string()
