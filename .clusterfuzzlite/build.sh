@@ -10,10 +10,13 @@ sanitizer=${SANITIZER:-address}
 target_dir=${CARGO_TARGET_DIR:-target}
 host=$(rustc -vV | sed -n 's/^host: //p')
 
-cargo fuzz build -O --sanitizer "$sanitizer" --target "$host" --target-dir "$target_dir" "$@"
+cargo fuzz build -O --no-trace-compares --sanitizer "$sanitizer" --target "$host" --target-dir "$target_dir" "$@"
 
 mkdir -p "${OUT:?name the folder for the fuzzers}"
 for target in $(cargo fuzz list); do
   cp "$target_dir/$host/release/$target" "$OUT/"
+  if grep --quiet structured_target "fuzz/fuzz_targets/$target.rs"; then
+    printf '[libfuzzer]\nentropic = 0\n' >"$OUT/$target.options"
+  fi
 done
 python3 -m zipfile --create "$OUT/readers_seed_corpus.zip" spec-tests/scripts/*.wast harness/tests/formats/*

@@ -1,6 +1,4 @@
 //! Modules one edit from valid, on reference and engine.
 #![no_main]
 
-use tailcheck::fuzz::{Target, run};
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| run(Target::Invalid, input));
+tailcheck_fuzz::structured_target!(tailcheck::fuzz::Target::Invalid);

@@ -1,6 +1,4 @@
 //! Generated cases against their lowered forms, on one engine.
 #![no_main]
 
-use tailcheck::fuzz::{Target, run};
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| run(Target::Lowering, input));
+tailcheck_fuzz::structured_target!(tailcheck::fuzz::Target::Lowering);

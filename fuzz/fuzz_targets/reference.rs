@@ -1,6 +1,4 @@
 //! The reference alone.
 #![no_main]
 
-use tailcheck::fuzz::{Target, run};
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| run(Target::Reference, input));
+tailcheck_fuzz::structured_target!(tailcheck::fuzz::Target::Reference);

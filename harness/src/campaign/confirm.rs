@@ -216,7 +216,10 @@ mod tests {
     #[test]
     fn a_fuzz_target_also_blames_the_tuned_executor_and_shows_the_script() {
         let mut subject = Subject::probe(Box::new(Reference::default()), campaign::DEFAULT_TIMEOUT).unwrap();
-        let error = inputs(&chain(3), with(XOR_AS_OR))[0].compare("sound", &mut subject).unwrap_err().0;
+        let error = inputs(&chain(3), with(XOR_AS_OR))[0]
+            .compare("sound", &mut subject, &Default::default())
+            .unwrap_err()
+            .0;
         assert!(
             error.starts_with("tailcheck has a bug of its own") && error.contains("return_call"),
             "{error}"

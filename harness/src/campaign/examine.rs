@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::confirm::confirm;
 use super::error::Error;
 use super::input::{Contents, Input, reference_for};
 use super::plan::{JobPlan, Work};
@@ -15,7 +14,6 @@ use crate::formats::write;
 use crate::generate::{CallKind, Generated, Shape};
 use crate::judge::stack::{self, Chain, Measurement};
 use crate::judge::{self, Divergence, Need, Oracle, Skip, Subject, Trial, Verdict};
-use crate::report::Finding;
 
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
@@ -173,6 +171,12 @@ fn dispatch(
     match work {
         Work::Probe(feature, need) => Ok(probe(*feature, *need, subject)),
         Work::Input(input) => input.examine(subject),
+        Work::Artifact(input) => Ok(Examined {
+            section: "artifacts".into(),
+            source: CheckSource::Generated,
+            reached: Vec::new(),
+            ..input.examine(subject)?
+        }),
         Work::Known(entry, case) => {
             let trial = judge::trial(subject, judge::answer(case.clone(), reference))?;
             let check = Check::of_trial(&format!("known failure {}", entry + 1), trial);
@@ -345,10 +349,16 @@ impl Input {
         Err(Error(format!("{} has no one right answer to assert: {reason}", self.name)))
     }
 
-    fn examine(&self, subject: &mut Subject) -> Result<Examined, EngineError> {
+    pub(super) fn examine(&self, subject: &mut Subject) -> Result<Examined, EngineError> {
         let examined = match &self.contents {
             Contents::Generated(case) => {
-                generated(case.clone(), &self.name, Effort::Screen, subject, self.reference)?
+                // A chain that asks for interruption runs without it first, and then for long enough to need it.
+                let mut input = case.clone();
+                let asked = Interruption::of(&input.case).filter(|_| input.probe.is_some());
+                input.case.settings.retain(|name, _| asked.is_none() || name != Interruption::SETTING);
+                let offered = asked.filter(|kind| subject.profile.interruptions().contains(kind));
+                let effort = offered.map_or(Effort::Screen, Effort::ScreenAndInterrupt);
+                generated(input, &self.name, effort, subject, self.reference)?
             }
             Contents::Program(program) => {
                 let check = Check::of_trial(&self.name, judge::trial(subject, program.answered.clone())?);
@@ -359,24 +369,5 @@ impl Input {
             }
         };
         Ok(Examined { section: self.name.clone(), source: CheckSource::Input, ..examined })
-    }
-
-    /// Compares this one case outside any job. The finding is neither reduced nor saved.
-    pub fn compare(&self, engine: &str, subject: &mut Subject) -> Result<Option<Finding>, Error> {
-        let Examined { mut checks, .. } = self.examine(subject)?;
-        let Some(Check {
-            verdict: Verdict::Diverge(divergence),
-            reproducer: Some(case),
-            name,
-            subject: summary,
-            ..
-        }) = checks.pop()
-        else {
-            return Ok(None);
-        };
-        let mut finding = Finding::new(divergence, name, summary);
-        finding.confirmation = Some(confirm(&case, self.reference, None)?);
-        finding.attach(&case, engine, &subject.profile.version);
-        Ok(Some(finding))
     }
 }

@@ -8,7 +8,7 @@ use super::error::Error;
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::Source;
-use crate::generate::{Generated, Generator};
+use crate::generate::{FuzzInput, Generated, Generator};
 use crate::judge::GRANTED_MEMORY;
 use crate::program::{self, Program, Request};
 use crate::report::Report;
@@ -29,13 +29,19 @@ pub(super) enum Contents {
 }
 
 impl Input {
-    /// The case that a generator makes of these bytes. It does not depend on the engine.
-    pub fn from_bytes(name: &str, generator: Generator, bytes: &[u8]) -> Input {
-        let generated = generator.case_from_bytes(bytes, Features::all());
-        Input {
+    /// The cases that a fuzzer's bytes stand for, on any engine: the one that the mutator wrote into them, or
+    /// else one for each generator.
+    pub fn from_bytes(name: &str, generators: &[Generator], bytes: &[u8]) -> Vec<Input> {
+        let input = |generator, generated| Input {
             name: name.into(),
             contents: Contents::Generated(generated),
             reference: reference_for(generator),
+        };
+        let raw =
+            |generator: &Generator| input(*generator, generator.case_from_bytes(bytes, Features::all()));
+        match FuzzInput::decode(bytes) {
+            Some(decoded) => vec![input(decoded.generator(), decoded.case())],
+            None => generators.iter().map(raw).collect(),
         }
     }
 
@@ -53,8 +59,7 @@ impl Input {
                 Some(generator) => vec![generator],
                 None => vec![Generator::Chain, Generator::Smith, Generator::Invalid],
             };
-            let inputs = generators.into_iter().map(|generator| Input::from_bytes(name, generator, bytes));
-            return Ok((inputs.collect(), Vec::new()));
+            return Ok((Input::from_bytes(name, &generators, bytes), Vec::new()));
         }
         let mut script = source.script()?;
         let warnings = std::mem::take(&mut script.warnings);

@@ -18,6 +18,7 @@ mod options;
 mod plan;
 mod retry;
 mod run;
+mod single;
 mod triage;
 
 pub use alone::engine_time;
@@ -29,3 +30,4 @@ pub(crate) use options::{
 };
 pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Readable, Task};
 pub(crate) use run::run;
+pub(crate) use single::{Compared, KnownBugs};

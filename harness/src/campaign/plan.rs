@@ -40,6 +40,8 @@ pub(crate) enum Task {
     Depth,
     Repro(Vec<Input>),
     Reduce(Vec<Input>),
+    /// A fuzzer's artifacts, whose failures are folded, reduced and saved as a campaign's are.
+    Triage(Vec<Input>, Oracle),
 }
 
 /// A run of generated cases.
@@ -67,6 +69,7 @@ pub(super) enum Work {
     Embedded(tailcheck_spec_tests::Script),
     Script(String, Readable),
     Input(Input),
+    Artifact(Input),
     /// The reproducer of the entry with this index in the expectation file.
     Known(usize, Case),
     Depth(Generated),
@@ -148,6 +151,9 @@ impl JobPlan {
             Task::Fuzz(campaign) => (Command::Fuzz, Vec::new(), Some(campaign)),
             Task::Depth => (Command::Depth, depth().collect(), None),
             Task::Repro(inputs) => (Command::Repro, inputs.into_iter().map(Work::Input).collect(), None),
+            Task::Triage(inputs, _) => {
+                (Command::Repro, inputs.into_iter().map(Work::Artifact).collect(), None)
+            }
             Task::Reduce(inputs) => (Command::Reduce, inputs.into_iter().map(Work::Input).collect(), None),
         };
         let probe = |feature| {

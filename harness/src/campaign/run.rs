@@ -12,7 +12,7 @@ use super::examine::{CheckSource, examine};
 use super::filing::{Filing, may_draw_further};
 use super::follow_up::FollowUp;
 use super::options::{EngineUnderTest, Observer, Options};
-use super::plan::{JobPlan, Task, Work};
+use super::plan::{Campaign, JobPlan, Task, Work};
 use super::triage::{Done, Triage};
 use crate::case::{Case, Feature};
 use crate::engine::EngineError;
@@ -44,7 +44,10 @@ pub(crate) fn run(
     observer: &mut dyn Observer,
 ) -> Result<Report, Error> {
     let started = Instant::now();
-    let oracle = if let Task::Fuzz(campaign) = &task { campaign.oracle } else { Oracle::Reference };
+    let oracle = match &task {
+        Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) => *oracle,
+        _ => Oracle::Reference,
+    };
     let probe = |under_test: &EngineUnderTest| {
         let mut subject = Subject::probe((under_test.start)()?, options.timeout)?;
         subject.profile.oracle = oracle;

@@ -80,6 +80,12 @@ pub(super) enum Subcommand {
     /// Write a finding for the engine's own tools, or as a bug report
     #[command(after_help = "Example:\n  tailcheck export findings/crash-3fa9c2d1.wast --to js -o repro.js")]
     Export(Export),
+    /// Write a starter corpus for each cargo-fuzz target
+    #[command(after_help = "Example:\n  tailcheck corpus fuzz/corpus")]
+    Corpus(Corpus),
+    /// Turn a fuzzer's artifacts into findings: one for each bug, reduced and saved
+    #[command(after_help = "Example:\n  tailcheck triage fuzz/artifacts/chain --expect known.toml --bless")]
+    Triage(Triage),
     /// Call one function and print its results, one on a line
     #[command(after_help = "Example:\n  tailcheck run factorial.wat --invoke '$fac' 20 --trace")]
     Run(Run),
@@ -288,7 +294,7 @@ pub(super) struct Reduce {
 }
 
 /// How a file becomes a case.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct Reading {
     /// Make only this call: an export or a $name, then its arguments [default: each export, with made-up ones]
     #[arg(long, value_names = ["NAME", "ARG"], num_args = 1..)]
@@ -323,6 +329,42 @@ pub(super) enum Target {
     /// A bug report
     #[value(alias = "md")]
     Markdown,
+}
+
+#[derive(Args)]
+pub(super) struct Corpus {
+    /// The folder in which each target gets one of its own
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// The engine whose features and settings the inputs keep to
+    #[arg(short, long, default_value = "wasmtime", long_help = ENGINES)]
+    pub engine: EngineName,
+    /// One seed gives the same inputs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Random inputs for each target, besides the fixed ones
+    #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(..=100_000))]
+    pub cases: u32,
+}
+
+#[derive(Args)]
+pub(super) struct Triage {
+    /// Artifacts, or folders of them
+    #[arg(value_name = "PATH", required = true)]
+    pub paths: Vec<PathBuf>,
+    /// Compare each case with its lowered form on the same engine, as the `lowering` target does
+    #[arg(long)]
+    pub metamorphic: bool,
+    /// Step over the known failures in this file
+    #[arg(long, value_name = "FILE")]
+    pub expect: Option<PathBuf>,
+    /// Add the failures to the --expect file
+    #[arg(long, requires = "expect")]
+    pub bless: bool,
+    #[command(flatten)]
+    pub reduction: Reduction,
+    #[command(flatten)]
+    pub shared: Shared,
 }
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::args::{Fuzz, Gate, Reading, Reduce, Reports, Repro, Selection, Shared, Spec};
+use super::args::{Fuzz, Gate, Reading, Reduce, Reports, Repro, Selection, Shared, Spec, Triage};
 use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::expectations::Expectations;
@@ -57,6 +57,19 @@ pub(super) fn depth(shared: Shared) -> Result<Status> {
 
 pub(super) fn repro(Repro { files, reading, shared }: Repro) -> Result<Status> {
     check(Task::Repro(inputs(&files, reading, &shared)?), &shared, &Selection::default(), None)
+}
+
+pub(super) fn triage(
+    Triage { paths, metamorphic, expect, bless, reduction, shared }: Triage,
+) -> Result<Status> {
+    let oracle = if metamorphic { Oracle::Lowered } else { Oracle::Reference };
+    let task = Task::Triage(inputs(&files::artifacts(&paths)?, Reading::default(), &shared)?, oracle);
+    check(
+        task,
+        &shared,
+        &Selection { expect, bless, ..Selection::default() },
+        reduction.budget(campaign::FUZZ_REDUCE_TIME),
+    )
 }
 
 pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> Result<Status> {

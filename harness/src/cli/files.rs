@@ -86,6 +86,25 @@ pub(super) fn scripts(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Re
     Ok(scripts)
 }
 
+/// The files, with those that a folder holds in its place. The smallest come first, and stand for their duplicates.
+pub(super) fn artifacts(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if !path.is_dir() {
+            files.push(path.clone());
+            continue;
+        }
+        let entries = path.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
+        let entries = entries.with_context(|| format!("cannot read {}", path.display()))?;
+        let shown = entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+        let before = files.len();
+        files.extend(shown.map(|entry| entry.path()).filter(|path| path.is_file()));
+        ensure!(files.len() > before, "{} holds no file; name the folder of one target", path.display());
+    }
+    files.sort_by_cached_key(|file| (file.metadata().map_or(0, |metadata| metadata.len()), file.clone()));
+    Ok(files)
+}
+
 /// The `.wast` files of a folder. Its subfolders are searched only if it has none itself, because the
 /// upstream suite keeps unfinished proposals below its own scripts.
 fn scripts_in(folder: &Path) -> Result<Vec<PathBuf>> {

@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod console;
+mod corpus;
 mod engines;
 mod export;
 mod files;
@@ -64,6 +65,8 @@ fn dispatch(command: Subcommand) -> Result<Status> {
         Subcommand::Repro(args) => check::repro(args),
         Subcommand::Reduce(args) => check::reduce(args),
         Subcommand::Export(args) => export::export(args),
+        Subcommand::Corpus(args) => corpus::write(args),
+        Subcommand::Triage(args) => check::triage(args),
         Subcommand::Merge(args) => reports::merge(args),
         Subcommand::Compare(args) => reports::compare(args),
         Subcommand::Run(args) => run::run(args),

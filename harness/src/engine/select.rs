@@ -43,7 +43,7 @@ pub(crate) enum EngineName {
 }
 
 impl EngineName {
-    /// Every engine that needs no path or command, planted faults included.
+    /// Every engine that needs no path or command, with the planted faults that a blind campaign must find.
     pub fn built_in() -> Vec<EngineName> {
         let mut names = vec![EngineName::Reference];
         if cfg!(feature = "wasmtime") {
@@ -53,7 +53,11 @@ impl EngineName {
             names.push(EngineName::Wasmi);
         }
         names.push(EngineName::PlainReference);
-        names.extend(Fault::iter().map(|fault| EngineName::Faulty(fault.into())));
+        names.extend(
+            Fault::iter()
+                .filter(|fault| !fault.needs_guidance())
+                .map(|fault| EngineName::Faulty(fault.into())),
+        );
         names
     }
 
@@ -78,6 +82,15 @@ impl EngineName {
         match self {
             EngineName::Lowered(inner) => inner.has_adapter(),
             other => matches!(other, EngineName::Js(_) | EngineName::Browser(_) | EngineName::Exec(_)),
+        }
+    }
+
+    /// Whether the engine's code is compiled into tailcheck, where a fuzzer's instrumentation reaches it.
+    pub fn is_linked(&self) -> bool {
+        use EngineName::*;
+        match self {
+            Lowered(inner) | Traps(_, inner) => inner.is_linked(),
+            other => matches!(other, Reference | PlainReference | Wasmtime(_) | Wasmi | Faulty(..)),
         }
     }
 

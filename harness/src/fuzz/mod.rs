@@ -1,21 +1,25 @@
-//! The bodies of the cargo-fuzz targets.
+//! The bodies of the cargo-fuzz targets, and their mutator.
 
+mod corpus;
+mod mutator;
 mod readers;
 mod reference;
+mod session;
 mod validator;
 
-use std::cell::RefCell;
-
-use crate::campaign::{DEFAULT_TIMEOUT, Input};
-use crate::engine::EngineName;
+pub(crate) use self::corpus::starter_corpus;
+use self::mutator::{Guidance, Mutator};
+pub use self::session::Coverage;
+use self::session::Session;
 use crate::generate::Generator;
-use crate::judge::{Oracle, Subject};
+use crate::judge::Oracle;
 
-/// Names the engine that the differential targets run on, as `--engine` does.
-const ENGINE_VARIABLE: &str = "TAILCHECK_ENGINE";
+/// If it is set, inputs are drawn as in a blind campaign, which is the baseline for what guidance gains.
+const BLIND_VARIABLE: &str = "TAILCHECK_BLIND";
 
 /// What a fuzzer's input is used for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumIter)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Target {
     /// A chain of tail calls, on reference and engine.
@@ -34,19 +38,41 @@ pub enum Target {
     Readers,
 }
 
+impl Target {
+    /// The generators whose cases its inputs stand for. The other targets take any bytes.
+    fn generators(self) -> &'static [Generator] {
+        match self {
+            Target::Chain => &[Generator::Chain],
+            Target::Smith => &[Generator::Smith],
+            Target::Invalid => &[Generator::Invalid],
+            Target::Lowering => &[Generator::Chain, Generator::Smith],
+            Target::Reference => &[Generator::Chain, Generator::Smith, Generator::Invalid],
+            Target::Validator | Target::Readers => &[],
+        }
+    }
+}
+
 /// Runs one input. The engine is `$TAILCHECK_ENGINE`, by default wasmtime, and runs in this process.
+/// Failures that the expectation file `$TAILCHECK_EXPECT` lists are counted, and are not findings.
 ///
 /// # Panics
 ///
 /// On a finding, with its script as the message, since that is how a fuzzer is told.
 pub fn run(target: Target, input: &[u8]) {
+    run_guided(target, input, |_| {});
+}
+
+/// Like [`run`], and tells `coverage` when the code that runs is not the code under test.
+///
+/// # Panics
+///
+/// As [`run`] does.
+pub fn run_guided(target: Target, input: &[u8], coverage: fn(Coverage)) {
+    let compare =
+        |oracle| Session::with(|session| session.compare(target.generators(), oracle, input, coverage));
     let checked = match target {
-        Target::Chain => differential(Generator::Chain, Oracle::Reference, input),
-        Target::Smith => differential(Generator::Smith, Oracle::Reference, input),
-        Target::Invalid => differential(Generator::Invalid, Oracle::Reference, input),
-        Target::Lowering => [Generator::Chain, Generator::Smith]
-            .into_iter()
-            .try_for_each(|generator| differential(generator, Oracle::Lowered, input)),
+        Target::Chain | Target::Smith | Target::Invalid => compare(Oracle::Reference),
+        Target::Lowering => compare(Oracle::Lowered),
         Target::Reference => reference::check(input),
         Target::Validator => validator::check(input).map_err(|disagreement| disagreement.to_string()),
         Target::Readers => readers::check(input),
@@ -56,33 +82,33 @@ pub fn run(target: Target, input: &[u8]) {
     }
 }
 
-fn differential(generator: Generator, oracle: Oracle, bytes: &[u8]) -> Result<(), String> {
-    with_engine(|name, subject| {
-        subject.profile.oracle = oracle;
-        let finding =
-            Input::from_bytes("", generator, bytes).compare(name, subject).map_err(|e| e.to_string())?;
-        finding.map_or(Ok(()), |finding| Err(finding.script))
-    })
+/// An input of at most `max_size` bytes whose program or settings differ a little from those of `input`.
+/// It is empty if none was found that is so small. With `$TAILCHECK_BLIND` set, it is drawn anew.
+///
+/// `None` if the input has no such structure, and its bytes are to be mutated.
+pub fn mutate(target: Target, input: &[u8], max_size: usize, seed: u32) -> Option<Vec<u8>> {
+    let is_module = target == Target::Reference && input.starts_with(b"\0asm");
+    let has_structure = !target.generators().is_empty() && !is_module;
+    has_structure.then(|| with_mutator(target, |mutator| mutator.mutate(input, max_size, seed)))
 }
 
-/// Starts the engine on first use. One that cannot start ends the process, since no input is to blame.
-fn with_engine<T>(run: impl FnOnce(&str, &mut Subject) -> T) -> T {
-    thread_local!(static ENGINE: RefCell<Option<(String, Subject)>> = const { RefCell::new(None) });
-    let start = || {
-        let name = std::env::var(ENGINE_VARIABLE).unwrap_or_else(|_| "wasmtime".into());
-        let engine = name.parse().and_then(|name: EngineName| name.open());
-        match engine.and_then(|engine| Subject::probe(engine, DEFAULT_TIMEOUT)) {
-            Ok(subject) => (name, subject),
-            Err(error) => {
-                eprintln!("error: {ENGINE_VARIABLE}={name}: {error}");
-                std::process::exit(2)
-            }
-        }
-    };
-    ENGINE.with_borrow_mut(|engine| {
-        let (name, subject) = engine.get_or_insert_with(start);
-        run(name, subject)
-    })
+/// An input of at most `max_size` bytes that is `input` with a part of `other`. It is empty if there is none.
+pub fn cross(target: Target, input: &[u8], other: &[u8], max_size: usize, seed: u32) -> Vec<u8> {
+    match target.generators() {
+        [] => Vec::new(),
+        _ => with_mutator(target, |mutator| mutator.cross(input, other, max_size, seed)),
+    }
+}
+
+fn with_mutator(target: Target, work: impl FnOnce(Mutator) -> Vec<u8>) -> Vec<u8> {
+    let guidance =
+        if std::env::var_os(BLIND_VARIABLE).is_some() { Guidance::Blind } else { Guidance::Guided };
+    match target {
+        Target::Reference => work(Mutator { guidance, ..Mutator::new(target, None) }),
+        _ => Session::with(|session| {
+            work(Mutator { guidance, ..Mutator::new(target, Some(session.profile())) })
+        }),
+    }
 }
 
 /// Seeded inputs of many lengths, for the tests of each target.

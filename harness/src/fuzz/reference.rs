@@ -4,9 +4,9 @@ use crate::campaign::confirm;
 use crate::case::{Case, Features, Id, Step, Value};
 use crate::engine::linked::reference::Reference;
 use crate::formats::write::{self, ModuleForm};
-use crate::generate::{Generator, Probe};
+use crate::generate::{FuzzInput, Generator, Probe};
 
-/// The input is a module if it starts as one. Otherwise its first byte picks a generator for the rest.
+/// The input is a module or the mutator's if it starts as one. Otherwise its first byte picks a generator for the rest.
 pub(super) fn check(input: &[u8]) -> Result<(), String> {
     let reference = Reference { fuel: 200_000, memory: 64 << 20, ..Reference::default() };
     let (mut case, probe) = match input {
@@ -14,6 +14,10 @@ pub(super) fn check(input: &[u8]) -> Result<(), String> {
             let mut case = Case::default();
             case.push(Step::Module { instance: Id(0), wasm: input.into() });
             (case, None)
+        }
+        _ if let Some(input) = FuzzInput::decode(input) => {
+            let generated = input.case();
+            (generated.case, generated.probe)
         }
         [pick, rest @ ..] => {
             let generator = [Generator::Chain, Generator::Smith, Generator::Invalid][usize::from(pick % 3)];

@@ -6,20 +6,40 @@ use fastrand::Rng;
 
 /// Choices come from a fuzzer's bytes while they last, so that one changed byte changes one choice,
 /// and from a seeded sequence after that.
-pub(super) struct Choices<'a> {
+#[derive(Clone)]
+pub(crate) struct Choices<'a> {
     bytes: &'a [u8],
+    /// The bytes for each part of the case, if the fuzzer keeps them apart.
+    parts: &'a [Vec<u8>],
     rng: Rng,
 }
 
 impl<'a> Choices<'a> {
     pub fn from_bytes(bytes: &'a [u8]) -> Choices<'a> {
-        Choices { bytes, rng: Rng::with_seed(0) }
+        Choices { bytes, parts: &[], rng: Rng::with_seed(0) }
+    }
+
+    /// Choices in which a change to one part of the case leaves the other parts as they were.
+    pub fn from_parts(parts: &'a [Vec<u8>]) -> Choices<'a> {
+        let mut choices = Choices { parts, ..Choices::from_bytes(&[]) };
+        choices.enter(0);
+        choices
+    }
+
+    /// Goes on with the bytes of this part, if there are parts. Those beyond the last start again from the first.
+    pub fn enter(&mut self, part: usize) {
+        if let Some(bytes) = part.checked_rem(self.parts.len()).map(|part| &self.parts[part]) {
+            // The end of the bytes stands for all that would follow.
+            let last = &bytes[bytes.len().saturating_sub(4)..];
+            self.rng = Rng::with_seed(xxhash_rust::xxh3::xxh3_64_with_seed(last, part as u64));
+            self.bytes = bytes;
+        }
     }
 
     /// The choices for one case of a campaign.
     pub fn seeded(seed: u64, index: u64) -> Choices<'a> {
         let seed = xxhash_rust::xxh3::xxh3_64_with_seed(&index.to_le_bytes(), seed);
-        Choices { bytes: &[], rng: Rng::with_seed(seed) }
+        Choices { bytes: &[], parts: &[], rng: Rng::with_seed(seed) }
     }
 
     fn take(&mut self, count: usize) -> Option<u64> {
@@ -29,6 +49,10 @@ impl<'a> Choices<'a> {
 
     pub fn bits(&mut self) -> u64 {
         self.take(8).unwrap_or_else(|| self.rng.u64(..))
+    }
+
+    pub fn seed(&mut self) -> u32 {
+        self.bits() as u32
     }
 
     /// The fuzzer's remaining bytes or, if there are none, `count` random ones.
@@ -57,6 +81,12 @@ impl<'a> Choices<'a> {
 
     pub fn pick<T: Clone>(&mut self, options: &[T]) -> T {
         options[self.below(options.len())].clone()
+    }
+
+    /// One of the options, if there are any.
+    pub fn any<T>(&mut self, options: impl IntoIterator<Item = T>) -> Option<T> {
+        let mut options = Vec::from_iter(options);
+        (!options.is_empty()).then(|| options.swap_remove(self.below(options.len())))
     }
 
     /// One of the options, each as likely as its weight.

@@ -56,6 +56,13 @@ fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, ChainPlan)> 
         (Feature::Gc, "GC references", pair(&[Ty::Nullable(Heap::I31); 8])),
         (Feature::Gc, "to a subtype", changed(pair(one), |plan| plan.functions[1].subtyped = true)),
         (Feature::Exceptions, "in try_table", nested(&[Nest::Catch])),
+        (
+            Feature::LegacyExceptions,
+            "in a legacy try",
+            changed(nested(&[Nest::Catch]), |plan| {
+                plan.features = plan.features.without(Feature::Exceptions)
+            }),
+        ),
     ];
     shapes.extend(
         optional.into_iter().filter(|shape| features.has(shape.0)).map(|(_, name, plan)| (name, plan)),

@@ -164,6 +164,9 @@ impl Numbering<'_> {
         let index = self.types.iter().position(|(known, _)| *known == ty).unwrap_or_else(|| {
             let mut definition = self.program.whole.types[ty as usize].clone();
             definition.visit(&mut |space, index| self.apply(space, index));
+            let first =
+                ty.checked_sub(1).map(|first| (first, self.program.whole.types[first as usize].clone()));
+            self.types.extend(first.filter(|(_, first)| first.group == definition.group));
             self.types.push((ty, definition));
             self.types.len() - 1
         });

@@ -3,6 +3,7 @@
 mod chain;
 mod choices;
 mod depth;
+mod fuzz_input;
 mod invalid;
 mod link;
 mod matrix;
@@ -14,7 +15,8 @@ mod tests;
 mod ty;
 
 use chain::plan::ChainPlan;
-use choices::Choices;
+pub(crate) use choices::Choices;
+pub(crate) use fuzz_input::FuzzInput;
 pub(crate) use shape::{CallKind, Shape};
 
 use crate::case::{Case, Feature, Features, Id};
@@ -92,7 +94,7 @@ impl Generator {
     fn draw(self, choices: &mut Choices, features: Features) -> Generated {
         match self {
             Generator::Matrix => matrix::generate(choices.bits(), features),
-            Generator::Chain => chain::generate(choices, features),
+            Generator::Chain => chain::Chain::draw(choices, features).case(),
             Generator::Smith => smith::with_tail_calls(choices, features),
             Generator::Invalid => invalid::generate(choices, features),
             Generator::StockSmith => smith::stock(choices, features),

@@ -32,6 +32,8 @@ pub(super) enum Subtyping {
     Final,
     Open,
     Extends(u32),
+    /// Final, and the second of a recursion group, which makes it another type than the same one alone.
+    InGroup,
 }
 
 pub(super) struct Item {
@@ -78,12 +80,17 @@ impl Program {
     /// The index of this type, which is added if it is new.
     pub fn ty(&mut self, form: CompositeInnerType, subtyping: Subtyping) -> u32 {
         let mut ty = Type::new(form, self.whole.next_group());
-        ty.definition.is_final = subtyping == Subtyping::Final;
+        ty.definition.is_final = matches!(subtyping, Subtyping::Final | Subtyping::InGroup);
         if let Subtyping::Extends(parent) = subtyping {
             ty.definition.supertype_idxs.push(parent);
         }
-        let types = &mut self.whole.types;
-        let index = types.iter().position(|known| known.is_spelled_as(&ty)).unwrap_or_else(|| {
+        let (types, in_group) = (&mut self.whole.types, subtyping == Subtyping::InGroup);
+        let is_second = |index: usize| index > 0 && types[index - 1].group == types[index].group;
+        let known =
+            (0..types.len()).find(|index| types[*index].is_spelled_as(&ty) && is_second(*index) == in_group);
+        let index = known.unwrap_or_else(|| {
+            // No other type of a program is an empty structure.
+            types.extend(in_group.then(|| Type::new(structure(&[]), ty.group)));
             types.push(ty);
             types.len() - 1
         });

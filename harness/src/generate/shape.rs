@@ -58,6 +58,12 @@ pub(crate) enum Shape {
     ManyResults,
     #[strum(to_string = "subtyped results")]
     SubtypedResults,
+    #[strum(to_string = "unused results")]
+    UnusedResults,
+    #[strum(to_string = "unused parameters")]
+    UnusedParameters,
+    #[strum(to_string = "constant parameters")]
+    ConstantParameters,
     #[strum(to_string = "permuted arguments")]
     PermutedArguments,
     #[strum(to_string = "repeated arguments")]
@@ -78,6 +84,8 @@ pub(crate) enum Shape {
     InIf,
     #[strum(to_string = "in try_table")]
     InTryTable,
+    #[strum(to_string = "in a legacy try")]
+    InLegacyTry,
     #[strum(to_string = "over 16 locals")]
     ManyLocals,
     #[strum(to_string = "in a leaf")]
@@ -86,12 +94,20 @@ pub(crate) enum Shape {
     AfterPlainCall,
     #[strum(to_string = "after allocation")]
     AfterAllocation,
+    #[strum(to_string = "after much garbage")]
+    AfterGarbage,
+    #[strum(to_string = "after a hot loop")]
+    AfterHotLoop,
     #[strum(to_string = "before dead code")]
     BeforeDeadCode,
     #[strum(to_string = "to itself")]
     ToItself,
     #[strum(to_string = "within a module")]
     WithinModule,
+    #[strum(to_string = "to a forwarder")]
+    ToForwarder,
+    #[strum(to_string = "to one of a family")]
+    InFamily,
     #[strum(to_string = "across modules")]
     AcrossModules,
     #[strum(to_string = "to a re-export")]
@@ -114,6 +130,8 @@ pub(crate) enum Shape {
     EndsInException,
     #[strum(to_string = "run over 1,000 times")]
     Hot,
+    #[strum(to_string = "hot, and a callee changes")]
+    HotCalleeChanges,
     #[strum(to_string = "at the stack's limit")]
     AtStackLimit,
 }

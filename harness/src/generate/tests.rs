@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use strum::IntoEnumIterator;
-use wasmparser::Validator;
 
 use super::*;
 use crate::case::{Expect, Outcome, Step, Value};
@@ -20,7 +19,7 @@ fn feature_sets() -> Vec<Features> {
 
 fn assert_valid(generated: &Generated, features: Features) {
     for wasm in generated.case.modules() {
-        if let Err(error) = Validator::new_with_features(features.flags()).validate_all(wasm) {
+        if let Some(error) = features.complaint(wasm) {
             let text = wasmprinter::print_bytes(wasm).unwrap();
             panic!("{error}, with {:?}:\n{text}", features.iter().collect::<Vec<_>>());
         }
@@ -189,9 +188,9 @@ fn the_reference_accepts_some_edits_and_rejects_more() {
     assert!(4 * valid > invalid && invalid > valid, "{valid} valid, {invalid} invalid");
 }
 
-/// Users keep seeds and corpora. Refresh these hashes only if a generator is meant to change.
+/// Users keep seeds. Refresh these hashes only if a generator is meant to change.
 #[test]
-fn a_seed_gives_the_modules_that_it_gave_in_the_last_release() {
+fn a_seed_gives_the_modules_that_it_gave_before() {
     let hash = |generator: Generator| {
         let mut hash = xxhash_rust::xxh3::Xxh3::new();
         for (index, features) in (0..300).zip(feature_sets().into_iter().cycle()) {
@@ -200,11 +199,11 @@ fn a_seed_gives_the_modules_that_it_gave_in_the_last_release() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        chain e806ddd4e1e21a03
-        smith 19e53afce951b558
-        invalid 0cd3d737e95cf2bf
-        matrix bc3d1f0a6777a879
-        stock-smith a76b9b8c38505cf1
+        chain 370a57e4a07bbc13
+        smith 42f1ff632ad50b34
+        invalid 3add966db5b434a0
+        matrix 5f867c183813ba83
+        stock-smith dbfd67540e1ffe80
     "#]]
     .assert_eq(&Generator::iter().map(hash).collect::<String>());
 }
@@ -226,4 +225,85 @@ fn the_same_seed_or_bytes_give_the_same_case() {
             }
         }
     }
+}
+
+#[test]
+fn mutated_and_crossed_inputs_stay_valid_and_chains_still_end() {
+    for (seed, features) in (0..).zip(feature_sets()) {
+        let choices = &mut Choices::seeded(seed, 0);
+        for (generator, count) in [(Generator::Chain, 100), (Generator::Smith, 10)] {
+            let mut input = FuzzInput::draw(generator, Features::all(), choices);
+            for generation in 0..count {
+                if generation % 5 == 4 {
+                    input.cross(&FuzzInput::draw(generator, features, choices), choices);
+                } else {
+                    input.mutate(features, choices);
+                }
+                assert_eq!(FuzzInput::decode(&input.encode()).as_ref(), Some(&input));
+                let generated = input.case();
+                // The first input had features that the engine lacks, and a recursion may keep them for a while.
+                assert_valid(&generated, if generation < 10 { Features::all() } else { features });
+                let ends =
+                    generator != Generator::Chain || is_decided(&generated.case, &observe(&generated.case));
+                assert!(ends, "{input:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_damaged_input_stands_for_a_valid_case_or_is_refused() {
+    let mut read = 0;
+    for index in 0..2000 {
+        let choices = &mut Choices::seeded(6, index);
+        let generator = if index % 20 == 0 { Generator::Smith } else { Generator::Chain };
+        let mut bytes = FuzzInput::draw(generator, Features::all(), choices).encode();
+        for _ in 0..choices.between(1..=3) {
+            let at = choices.below(bytes.len());
+            bytes[at] = choices.count(&[(3, 0..=4), (1, 0..=255)]) as u8;
+        }
+        if let Some(input) = FuzzInput::decode(&bytes).filter(|input| input.generator() != Generator::Invalid)
+        {
+            assert_valid(&input.case(), Features::all());
+            read += 1;
+        }
+    }
+    assert!((300..1900).contains(&read), "{read} of 2000 were read");
+}
+
+/// The instructions of each function of the case, without the indices that a new function or type would shift.
+fn bodies(input: &FuzzInput) -> BTreeSet<String> {
+    let modules = input.case().case.modules().filter_map(crate::module::Module::decode).collect::<Vec<_>>();
+    let spell = |instruction| match format!("{instruction:?}") {
+        text if text.contains("Const") || text.starts_with("Local") => text,
+        text => text.chars().take_while(char::is_ascii_alphanumeric).collect(),
+    };
+    let bodies =
+        modules.iter().flat_map(|module| &module.functions).filter_map(|function| function.definition());
+    bodies.map(|body| body.code.iter().map(spell).collect()).collect()
+}
+
+#[test]
+fn a_mutation_of_a_chain_leaves_most_functions_as_they_were() {
+    let (mut kept, mut all, mut changed) = (0, 0, 0);
+    for index in 0..200 {
+        let choices = &mut Choices::seeded(7, index);
+        let mut input = FuzzInput::draw(Generator::Chain, Features::all(), choices);
+        let before = bodies(&input);
+        input.mutate(Features::all(), choices);
+        let after = bodies(&input);
+        (kept, all) = (kept + before.intersection(&after).count(), all + before.len());
+        changed += usize::from(before != after);
+    }
+    assert!(
+        4 * kept > 3 * all && changed > 150,
+        "{kept} of {all} functions are kept, and {changed} cases change"
+    );
+}
+
+#[test]
+fn a_smith_inputs_own_bytes_decide_on_a_second_instance() {
+    let draw = |index| FuzzInput::draw(Generator::Smith, Features::all(), &mut Choices::seeded(8, index));
+    let twice = (0..100).filter(|index| draw(*index).case().case.modules().count() == 2).count();
+    assert!((10..50).contains(&twice), "{twice} of 100");
 }

@@ -1,5 +1,6 @@
 //! The value types that generated programs use, with their subtyping and their edge values.
 
+use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
 use wasm_encoder::{AbstractHeapType, FuncType, HeapType, Ieee32, Ieee64, InstructionSink, RefType, ValType};
 
@@ -7,7 +8,7 @@ use super::choices::Choices;
 use super::program::{ARRAY, BASE, DERIVED, THUNK};
 use crate::case::{Feature, Features, Hierarchy, Ref, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) enum Ty {
     I32,
     I64,
@@ -19,7 +20,7 @@ pub(super) enum Ty {
 }
 
 /// What a reference points to. The concrete types are those that every program starts with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, strum::EnumIter)]
 pub(super) enum Heap {
     Func,
     Thunk,

@@ -89,6 +89,8 @@ pub(crate) enum Fault {
     Crash,
     /// a tail call from a function with more than 8 parameters to one with fewer never returns
     Hang,
+    /// a tail call through a 64-bit table, in a loop and above an f32, traps if it has 17 arguments
+    FourConditions,
 }
 
 /// How a run of the rewritten case becomes the engine's behaviour.
@@ -107,6 +109,11 @@ pub(super) enum Symptom {
 impl Fault {
     pub fn description(self) -> &'static str {
         self.get_documentation().unwrap_or_default()
+    }
+
+    /// Whether it is too narrow for a blind campaign. Such a fault measures what coverage guidance gains.
+    pub fn needs_guidance(self) -> bool {
+        self == Fault::FourConditions
     }
 
     /// The options that the fault depends on.
@@ -189,6 +196,7 @@ impl Fault {
                 },
                 |_| Some(vec![Instruction::Unreachable]),
             ),
+            Fault::FourConditions => when(meets_four_conditions, |_| Some(vec![Instruction::Unreachable])),
             Fault::Hang => when(
                 |site| site.caller.params().len() > REGISTER_ARGUMENTS && !has_stack_arguments(site),
                 |_| {
@@ -202,6 +210,14 @@ impl Fault {
             ),
         }
     }
+}
+
+/// Each condition is a branch of its own, as it would be in a compiler, so coverage shows how many hold.
+fn meets_four_conditions(site: &Site) -> bool {
+    matches!(site.callee, Callee::Indirect { table, .. } if site.module.tables[table as usize].ty.table64)
+        && site.blocks().any(|opener| matches!(opener, Instruction::Loop(_)))
+        && site.beneath() == Some(ValType::F32)
+        && site.signature.params().len() == 2 * REGISTER_ARGUMENTS + 1
 }
 
 fn is_indirect(site: &Site) -> bool {

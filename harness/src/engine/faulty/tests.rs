@@ -291,6 +291,29 @@ fn a_hang_needs_a_tail_call_that_drops_stack_arguments() {
 }
 
 #[test]
+fn the_narrowest_fault_needs_each_of_its_four_conditions() {
+    let fields = |[index, block, beneath]: [&str; 3], count: usize| {
+        format!(
+            r#"(table {index} funcref (elem $f)) (type $t (func (param {}))) (func $f (type $t))
+            (func (export "main") ({block} ({beneath}.const 0) (return_call_indirect (type $t) {} ({index}.const 0))))"#,
+            "i32 ".repeat(count),
+            "(i32.const 0)".repeat(count)
+        )
+    };
+    let all = ["i64", "loop", "f32"];
+    let near_misses = [
+        (["i32", "loop", "f32"], 17),
+        (["i64", "block", "f32"], 17),
+        (["i64", "loop", "f64"], 17),
+        (all, 16),
+    ];
+    for (words, count) in near_misses {
+        let (trigger, near_miss) = (program(&fields(all, 17)), program(&fields(words, count)));
+        check(Fault::FourConditions, &trigger, &near_miss, traps(TrapKind::Unreachable));
+    }
+}
+
+#[test]
 fn a_nan_argument_loses_its_payload_and_a_number_does_not() {
     let fields = r#"(func $bits (param f32) (result i32) (i32.reinterpret_f32 (local.get 0)))
         (func (export "main") (result i32) (return_call $bits (f32.const nan:0x1)))"#;

@@ -36,7 +36,7 @@ impl Dimension {
         match self {
             Dimension::Parameters => 950,
             Dimension::Results => 320,
-            Dimension::Locals => 2500,
+            Dimension::Locals => 11_000,
             Dimension::Types | Dimension::Functions | Dimension::Globals => 200,
             Dimension::TableSize => 1000,
             Dimension::MemorySize => 2,

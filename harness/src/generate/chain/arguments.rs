@@ -8,21 +8,31 @@ use super::plan::Arguments;
 use super::writer::{BodyWriter, Control, Writer};
 use crate::case::Feature;
 use crate::generate::Shape;
+use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
+
+/// An argument that is the same at every call of a function.
+#[derive(Clone, Copy)]
+pub(super) enum Fixed {
+    /// The `i32` of 0 from which table indices are computed.
+    Zero,
+    /// The constant that this seed gives.
+    Constant(u32),
+}
 
 impl Writer<'_, '_> {
     /// Pushes values of these types, and gives the shapes that they have as arguments.
     pub fn arguments(&mut self, body: &mut BodyWriter, types: &[Ty], style: Arguments) -> Vec<Shape> {
-        self.arguments_with_zero(body, types, style, None)
+        self.arguments_around(body, types, style, &[])
     }
 
-    /// The same, with an `i32` of 0 at the position `zero`.
-    pub fn arguments_with_zero(
+    /// The same, but for the positions at which the argument is fixed.
+    pub fn arguments_around(
         &mut self,
         body: &mut BodyWriter,
         types: &[Ty],
         style: Arguments,
-        zero: Option<usize>,
+        fixed: &[Option<Fixed>],
     ) -> Vec<Shape> {
         let mut sources = body.values.clone();
         match style {
@@ -40,7 +50,7 @@ impl Writer<'_, '_> {
             }
             _ => {}
         }
-        let free = zero.map_or(0, |zero| zero + 1)..types.len();
+        let free = fixed.iter().rposition(Option::is_some).map_or(0, |last| last + 1)..types.len();
         let from_call = match style {
             Arguments::FromCall if !free.is_empty() => self.run_of_results(free),
             _ => 0..0,
@@ -49,11 +59,15 @@ impl Writer<'_, '_> {
         let mut shapes = Vec::new();
         let mut passed = Vec::new();
         for (position, ty) in types.iter().copied().enumerate() {
-            if zero == Some(position) {
-                match body.index_param {
-                    Some(local) => body.code().local_get(local),
-                    None => body.code().i32_const(0),
-                };
+            if let Some(Some(fixed)) = fixed.get(position) {
+                match (fixed, body.index_param) {
+                    (Fixed::Zero, Some(local)) => _ = body.code().local_get(local),
+                    (Fixed::Zero, None) => _ = body.code().i32_const(0),
+                    (Fixed::Constant(seed), _) => {
+                        let choices = &mut Choices::seeded((*seed).into(), position as u64);
+                        ty.write_constant(choices, &mut body.code());
+                    }
+                }
                 continue;
             }
             if from_call.contains(&position) {
@@ -109,10 +123,17 @@ impl Writer<'_, '_> {
     }
 
     fn results_of_call(&mut self, body: &mut BodyWriter, types: &[Ty]) {
-        let producer = self.function(body.home, &[Ty::I64], types, |writer, body| {
+        let mut producer = self.function(body.home, &[Ty::I64], types, |writer, body| {
             body.sum = Some(0);
             types.iter().for_each(|ty| writer.computed(body, *ty));
         });
+        // An engine that keeps a chain's arguments in one place then has two chains under way.
+        if self.choices.chance(40) {
+            producer = self.function(body.home, &[Ty::I64], types, |writer, body| {
+                body.code().local_get(0).return_call(producer);
+                body.extra_cost += writer.costs[&producer];
+            });
+        }
         self.push_sum(body);
         self.call_helper(body, producer);
     }

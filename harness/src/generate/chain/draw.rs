@@ -1,8 +1,11 @@
 //! Draws a random plan, and keeps the rules between its parts.
 
+use strum::IntoEnumIterator;
+
 use super::ending::{prints, traps};
 use super::plan::*;
 use super::style::Style;
+use super::theme::Theme;
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
 use crate::generate::choices::Choices;
@@ -18,7 +21,14 @@ pub(super) fn draw(choices: &mut Choices, features: Features) -> ChainPlan {
     builder.hops();
     builder.caller();
     builder.checksum_store();
-    builder.plan
+    let PlanBuilder { mut plan, style, choices } = builder;
+    plan.seed = Some(choices.seed());
+    for theme in Theme::iter() {
+        if choices.chance(theme.percent()) {
+            theme.apply(&mut plan, &style, choices);
+        }
+    }
+    plan
 }
 
 struct PlanBuilder<'a, 'bytes> {
@@ -42,7 +52,7 @@ impl PlanBuilder<'_, '_> {
         let endings = [
             (70, Ending::Return),
             (8, Ending::Trap(self.choices.pick(&traps(self.style.features)))),
-            (self.weight(Feature::Exceptions, 35), Ending::Throw),
+            (if has_handlers(self.style.features) { 35 } else { 0 }, Ending::Throw),
             (5, Ending::Hop(LastCallee::Null, params.clone())),
             (2, Ending::Hop(LastCallee::PastTable, params.clone())),
             (4, Ending::Hop(LastCallee::WrongType, params)),
@@ -73,7 +83,7 @@ impl PlanBuilder<'_, '_> {
             let last = first + choices.count(&[(30, 0..=0), (45, 1..=1), (22, 2..=3), (3, 4..=8)]);
             let counter = choices.weighted(&[(3, Counter::Global), (1, Counter::Parameter)]);
             let fork = choices.pick(&[Fork::LeaveInIf, Fork::LapInIf, Fork::IfElse]);
-            self.plan.lap = Some(Lap { first, last, counter, fork, hop: Hop::default() });
+            self.plan.lap = Some(Lap { first, last, counter, fork, ..Lap::default() });
             last + 1 + choices.count(&[(5, 0..=0), (4, 1..=1), (1, 2..=2)])
         } else {
             choices.count(&[(3, 1..=1), (1, 2..=3)]) + usize::from(!ends_in_hop)
@@ -143,7 +153,7 @@ impl PlanBuilder<'_, '_> {
     }
 
     fn is_in_lap(&self, from: usize, to: usize) -> bool {
-        self.plan.lap.as_ref().is_some_and(|lap| lap.first <= from && to <= lap.last)
+        self.plan.lap.as_ref().is_some_and(|lap| lap.holds(from, to))
     }
 
     fn hop(&mut self, from: usize, to: usize) -> Hop {
@@ -151,16 +161,19 @@ impl PlanBuilder<'_, '_> {
         let mut hop = self.style.hop(self.choices, |route| home <= site || route.reaches_ahead());
         // A handler that wrongly survives shows only if something is thrown.
         if self.plan.ending == Ending::Throw && self.choices.chance(50) {
-            hop.nesting.push(self.choices.pick(&[Nest::Catch, Nest::CatchAll, Nest::CatchAllRef]));
+            let handlers = Nest::iter().filter(|nest| nest.has_handler() && nest.is_in(self.style.features));
+            hop.nesting.extend(self.choices.any(handlers));
         }
 
         let calls_back = self.has(Feature::HostCallbacks) && !self.is_in_lap(from, to) && home <= site;
         let callee = &mut self.plan.functions[to];
         if calls_back && self.choices.chance(80) {
             hop.detour = Some(Detour::Callback);
-            callee.subtyped = false;
+            (callee.subtyped, callee.grouped) = (false, false);
         } else if home < site && self.choices.chance(30) {
             hop.detour = Some(Detour::ReExport);
+        } else if home <= site && self.style.features.has(Feature::Gc) && self.choices.chance(5) {
+            hop.detour = Some(Detour::Apply);
         } else if hop.route != Route::Direct && self.choices.chance(12) {
             callee.alternate =
                 Some(self.choices.between(home as usize..=self.plan.caller.module as usize) as u32);
@@ -172,12 +185,7 @@ impl PlanBuilder<'_, '_> {
         let Ending::Hop(callee, _) = self.plan.ending else {
             return Hop { arguments: self.choices.pick(&self.style.arguments), ..Hop::default() };
         };
-        let mut hop = self.style.hop(self.choices, |route| match callee {
-            LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap => true,
-            LastCallee::Null => route != Route::Direct,
-            LastCallee::PastTable => route.kind() == CallKind::Indirect,
-            LastCallee::WrongType => route.kind() == CallKind::Indirect && route != Route::TypedTable,
-        });
+        let mut hop = self.style.hop(self.choices, |route| callee.allows(route));
         if callee.is_host() && self.choices.chance(12) {
             hop.detour = Some(Detour::ReExport);
         }
@@ -211,28 +219,30 @@ impl PlanBuilder<'_, '_> {
         let may_catch_all = !self.plan.probe && !self.plan.ending.traps();
         let throws = self.plan.ending == Ending::Throw;
         let handler = if may_catch_all && self.choices.chance(50) { Handler::All } else { Handler::Tag };
-        let handles = self.has(Feature::Exceptions) && self.choices.chance(if throws { 75 } else { 20 });
-        Driver {
+        let handles = has_handlers(self.style.features) && self.choices.chance(if throws { 75 } else { 20 });
+        let mut driver = Driver {
             call: Call::Plain,
             route: if self.choices.chance(50) { Route::Direct } else { route },
             arguments,
             live_locals: self.style.values(self.choices, 50),
             live_operands: self.style.values(self.choices, 60),
             handler: handles.then_some(handler),
+            afterwards: Afterwards::Record,
+        };
+        if driver.resumes_after(&self.plan.ending) && !self.plan.caller.start && self.choices.chance(6) {
+            driver.afterwards = Afterwards::Trap;
         }
+        driver
     }
 
     fn run_length(&mut self) {
         let steps = self.choices.weighted(&[(4, 500_000), (4, 2_000_000), (2, 5_000_000)]);
-        let comes_back = |driver: &Driver| {
-            let caught = self.plan.ending != Ending::Throw || driver.handler.is_some();
-            driver.call == Call::Plain && caught && !self.plan.ending.traps()
-        };
-        let repeats = self.plan.caller.driver.as_ref().is_some_and(comes_back);
+        let repeats =
+            self.plan.caller.driver.as_ref().is_some_and(|driver| driver.resumes_after(&self.plan.ending));
         self.plan.run_length = self.choices.weighted(&[
             (65, RunLength::Brief),
-            (if self.plan.lap.is_some() { 8 } else { 0 }, RunLength::ManyLaps(steps)),
-            (if repeats { 9 } else { 0 }, RunLength::ManyCalls(steps)),
+            (if self.plan.lap.is_some() { 7 } else { 0 }, RunLength::ManyLaps(steps)),
+            (if repeats { 8 } else { 0 }, RunLength::ManyCalls(steps)),
         ]);
     }
 
@@ -240,7 +250,7 @@ impl PlanBuilder<'_, '_> {
         let several_modules = self.plan.caller.module > 0;
         let stores = [
             (if several_modules { 8 } else { 40 }, ChecksumStore::Global),
-            (5, ChecksumStore::Memory),
+            (if several_modules { 9 } else { 5 }, ChecksumStore::Memory),
             (self.weight(Feature::Memory64, 2), ChecksumStore::Memory64),
             (self.weight(Feature::MultiMemory, 2), ChecksumStore::SecondMemory),
             (usize::from(several_modules), ChecksumStore::SharedMemory),

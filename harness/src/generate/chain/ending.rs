@@ -1,9 +1,9 @@
 //! How the last function ends a chain.
 
-use wasm_encoder::{HeapType, RefType};
+use wasm_encoder::{BlockType, HeapType, RefType};
 
 use super::hop::Callee;
-use super::plan::{Ending, Hop, LastCallee};
+use super::plan::{Ending, Hop, LastCallee, has_legacy_handlers};
 use super::route::Target;
 use super::values::THROW_COST;
 use super::writer::{BodyWriter, Writer};
@@ -39,6 +39,12 @@ impl Writer<'_, '_> {
     pub fn ending(&mut self, body: &mut BodyWriter, hop: &Hop) {
         match &self.plan.ending {
             Ending::Return => _ = self.arguments(body, &body.results.clone(), hop.arguments),
+            Ending::Throw if has_legacy_handlers(self.plan.features) && self.choices.chance(30) => {
+                body.code().try_(BlockType::Empty);
+                self.push_sum(body);
+                body.code().throw(self.tag()).catch_all().rethrow(0).end().unreachable();
+                body.extra_cost += 2 * THROW_COST;
+            }
             Ending::Throw => {
                 self.push_sum(body);
                 if self.choices.chance(50) {
@@ -76,11 +82,12 @@ impl Writer<'_, '_> {
         let other = |ty: &mut Ty| *ty = if *ty == Ty::I32 { Ty::F32 } else { Ty::I32 };
         let mut body = BodyWriter::new(home, params, results);
         let mut subtyping = Subtyping::Final;
-        match (self.choices.below(5), body.params.last_mut(), body.results.last_mut()) {
+        match (self.choices.below(6), body.params.last_mut(), body.results.last_mut()) {
             (0, Some(param), _) => other(param),
             (1, Some(_), _) => _ = body.params.pop(),
             (2, _, Some(result)) => other(result),
             (3, ..) if self.plan.features.has(Feature::Gc) => subtyping = Subtyping::Open,
+            (4, ..) if self.plan.features.has(Feature::Gc) => subtyping = Subtyping::InGroup,
             _ => body.params.push(Ty::I32),
         }
         for ty in body.results.clone() {
@@ -92,7 +99,7 @@ impl Writer<'_, '_> {
         function
     }
 
-    fn trap(&mut self, body: &mut BodyWriter, kind: TrapKind) {
+    pub fn trap(&mut self, body: &mut BodyWriter, kind: TrapKind) {
         match kind {
             TrapKind::MemoryOutOfBounds => {
                 let access = self.address(body, 5 << 16);

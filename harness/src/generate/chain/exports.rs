@@ -1,10 +1,11 @@
 //! The functions through which the embedder starts a chain and reads what it did.
 
-use wasm_encoder::{BlockType, Catch, ValType};
+use wasm_encoder::BlockType;
 
+use super::ending::traps;
 use super::hop::Callee;
-use super::plan::{Call, ChecksumStore, Counter, Driver, Handler, Hop, RunLength};
-use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Writer, home};
+use super::plan::{Afterwards, Call, ChecksumStore, Counter, Driver, Handler, Hop, RunLength};
+use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Stage, Writer, home};
 use crate::generate::Probe;
 use crate::generate::program::Home;
 use crate::generate::ty::Ty;
@@ -27,6 +28,7 @@ impl Writer<'_, '_> {
     /// Writes every export that the plan calls for.
     pub fn exports(&mut self, first: &Callee) {
         let plan = self.plan;
+        self.reseed(plan.seed, Stage::Exports);
         if plan.caller.embedder {
             self.program.whole.add_export(
                 FIRST,
@@ -123,17 +125,22 @@ impl Writer<'_, '_> {
             // The loop is in the caller's own frame, where a stack pointer that drifts adds up.
             let calls = self.control(Control::CallsLeft);
             body.code().loop_(BlockType::Empty);
-            self.guarded_call(body, driver.handler, &hop, first);
+            self.guarded_call(body, driver, &hop, first);
             body.code().global_get(calls).i32_const(1).i32_sub().global_set(calls);
             body.code().global_get(calls).i32_const(0).i32_gt_s().br_if(0).end();
         } else {
-            self.guarded_call(body, driver.handler, &hop, first);
+            self.guarded_call(body, driver, &hop, first);
         }
         self.open_sum(body);
         self.absorb_operands(body, &driver.live_operands);
         self.absorb_locals(body, &live);
         self.store_sum(body);
-        self.push_sum(body);
+        if driver.afterwards == Afterwards::Trap {
+            let kind = self.choices.pick(&traps(self.plan.features));
+            self.trap(body, kind);
+        } else {
+            self.push_sum(body);
+        }
     }
 
     fn set_laps(&mut self, body: &mut BodyWriter) {
@@ -143,21 +150,23 @@ impl Writer<'_, '_> {
     }
 
     /// Calls the chain, and adds its results or its exception to the checksum.
-    fn guarded_call(&mut self, body: &mut BodyWriter, handler: Option<Handler>, hop: &Hop, first: &Callee) {
+    fn guarded_call(&mut self, body: &mut BodyWriter, driver: &Driver, hop: &Hop, first: &Callee) {
+        let handler = driver.handler;
         if let Some(handler) = handler {
-            let (caught, catch) = match handler {
-                Handler::Tag => (BlockType::Result(ValType::I64), Catch::One { tag: self.tag(), label: 0 }),
-                Handler::All => (BlockType::Empty, Catch::All { label: 0 }),
-            };
-            body.code().block(BlockType::Empty).block(caught).try_table(BlockType::Empty, [catch]);
+            body.code().block(BlockType::Empty);
+            self.open_handler(body, handler);
         }
         self.set_laps(body);
         self.pass(body, hop, first);
         let callee = self.route(body, hop.route, first.ty, first.target);
         body.call(Call::Plain, callee);
-        self.record(body, &first.results);
+        match driver.afterwards {
+            Afterwards::DropResults => first.results.iter().for_each(|_| _ = body.code().drop()),
+            Afterwards::Record | Afterwards::Trap => self.record(body, &first.results),
+        }
         if let Some(handler) = handler {
-            body.code().end().br(1).end();
+            self.close_handler(body, handler);
+            body.code().br(1).end();
             self.record(body, if handler == Handler::Tag { &[Ty::I64] } else { &[] });
             body.code().end();
         }

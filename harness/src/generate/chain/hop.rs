@@ -1,14 +1,16 @@
 //! One hop: the call, its operands, and the code around it.
 
-use wasm_encoder::{BlockType, Catch, ValType};
+use wasm_encoder::{BlockType, Catch, HeapType, ValType};
 
-use super::plan::{Arguments, Call, DeadCode, Detour, Hop, Nest};
+use super::arguments::Fixed;
+use super::plan::{Arguments, Call, DeadCode, Detour, Handler, Hop, Nest, has_legacy_handlers};
 use super::route::Target;
+use super::values::THROW_COST;
 use super::writer::{BodyWriter, Control, Writer};
 use crate::case::Hierarchy;
 use crate::case::host::Behavior;
 use crate::generate::program::Subtyping;
-use crate::generate::ty::Ty;
+use crate::generate::ty::{Heap, Ty};
 use crate::generate::{CallKind, Shape};
 use crate::module;
 
@@ -22,7 +24,10 @@ pub(super) struct Callee {
     pub results: Vec<Ty>,
     /// Whether parameter 0 is the number of laps left, which the caller has in its own local 0.
     pub counts_laps: bool,
-    pub index_param: Option<usize>,
+    /// For each of the other parameters, its argument if that is always the same.
+    pub fixed: Vec<Option<Fixed>>,
+    /// The shapes of any tail call to it.
+    pub shapes: Vec<Shape>,
 }
 
 impl Writer<'_, '_> {
@@ -34,7 +39,7 @@ impl Writer<'_, '_> {
     pub fn callee(&mut self, target: Target, params: &[Ty], results: &[Ty]) -> Callee {
         let ty = self.signature(params, results, Subtyping::Final);
         let (params, results) = (params.to_vec(), results.to_vec());
-        Callee { target, ty, params, results, counts_laps: false, index_param: None }
+        Callee { target, ty, params, results, counts_laps: false, fixed: Vec::new(), shapes: Vec::new() }
     }
 
     /// Pushes the callee's arguments, and gives their shapes.
@@ -43,8 +48,7 @@ impl Writer<'_, '_> {
             body.code().local_get(0);
         }
         let counted = usize::from(callee.counts_laps);
-        let zero = callee.index_param.map(|position| position - counted);
-        self.arguments_with_zero(body, &callee.params[counted..], hop.arguments, zero)
+        self.arguments_around(body, &callee.params[counted..], hop.arguments, &callee.fixed)
     }
 
     /// Writes a hop. Control never reaches the code that follows it.
@@ -62,6 +66,7 @@ impl Writer<'_, '_> {
                 let params = [&[Ty::FUNCREF], &callee.params[..]].concat();
                 called = self.host_callee(Behavior::Call, &params, &callee.results);
             }
+            (Some(Detour::Apply), Some(_)) => called = self.apply(body, callee),
             (Some(Detour::ReExport), Some(function)) => {
                 called.target = Target::Function(self.program.re_export(body.home - 1, callee.ty, function));
             }
@@ -70,6 +75,9 @@ impl Writer<'_, '_> {
         let early = hop.early_reference && hop.route.kind() == CallKind::Reference;
         let held = early.then(|| self.hold_reference(body, hop.route, called.ty, called.target));
         let mut shapes = self.pass(body, hop, callee);
+        if let (Some(Detour::Apply), Some(function)) = (hop.detour, callee.target.function()) {
+            body.code().ref_func(function);
+        }
         let takes_arguments = hop.nesting.last() == Some(&Nest::BlockWithParams);
         if takes_arguments {
             let ty = self.block_type(&called.params, &[]);
@@ -101,7 +109,18 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn leftovers(&mut self, body: &mut BodyWriter, types: &[Ty]) {
+    /// A function that takes the callee's arguments and then the callee. It must read that before the moves reach it.
+    fn apply(&mut self, caller: &mut BodyWriter, callee: &Callee) -> Callee {
+        let params = [&callee.params[..], &[Ty::FUNCREF]].concat();
+        let apply = self.function(caller.home, &params, &callee.results, |_, body| {
+            (0..params.len() as u32).for_each(|param| _ = body.code().local_get(param));
+            body.code().ref_cast_nullable(HeapType::Concrete(callee.ty)).return_call_ref(callee.ty);
+        });
+        caller.extra_cost += self.costs[&apply];
+        self.callee(Target::Function(apply), &params, &callee.results)
+    }
+
+    pub fn leftovers(&mut self, body: &mut BodyWriter, types: &[Ty]) {
         for ty in types {
             let style = self.choices.pick(&[Arguments::Mixed, Arguments::Constant]);
             self.arguments(body, &[*ty], style);
@@ -129,24 +148,31 @@ impl Writer<'_, '_> {
             Nest::Else => {
                 let one = self.control(Control::One);
                 body.code().global_get(one).i32_eqz().if_(empty);
-                self.untaken_tail_call(body, callee);
+                self.untaken_tail_call(body, callee.params.clone());
                 body.code().else_();
             }
-            Nest::Catch => {
-                let catch = Catch::One { tag: self.tag(), label: 0 };
-                body.code().block(BlockType::Result(ValType::I64)).try_table(empty, [catch]);
+            Nest::Catch => self.open_handler(body, Handler::Tag),
+            Nest::CatchAll => self.open_handler(body, Handler::All),
+            Nest::Delegate => _ = body.code().try_(empty),
+            Nest::Clause => {
+                let tag = self.tag();
+                body.code().try_(empty).i64_const(0).throw(tag).catch(tag).drop();
+                body.extra_cost += THROW_COST;
             }
-            Nest::CatchAll => _ = body.code().block(empty).try_table(empty, [Catch::All { label: 0 }]),
             Nest::CatchAllRef => {
                 let caught = BlockType::Result(ValType::EXNREF);
                 body.code().block(caught).try_table(empty, [Catch::AllRef { label: 0 }]);
+            }
+            Nest::CatchRef => {
+                let caught = self.block_type(&[], &[Ty::I64, Ty::Nullable(Heap::Exn)]);
+                let catches = [Catch::OneRef { tag: self.tag(), label: 0 }, Catch::All { label: 1 }];
+                body.code().block(empty).block(caught).try_table(empty, catches);
             }
         }
     }
 
     /// A tail call with other stack arguments than the one that is taken: a compiler sizes the frame for both.
-    fn untaken_tail_call(&mut self, body: &mut BodyWriter, callee: &Callee) {
-        let mut params = callee.params.clone();
+    pub fn untaken_tail_call(&mut self, body: &mut BodyWriter, mut params: Vec<Ty>) {
         params.resize(self.choices.between(0..=params.len() + 12), Ty::I64);
         let other = self.function(body.home, &params, &body.results, |_, body| _ = body.code().unreachable());
         let shapes = body.shapes.clone();
@@ -156,15 +182,26 @@ impl Writer<'_, '_> {
     }
 
     fn close(&mut self, body: &mut BodyWriter, nest: Nest) {
-        body.code().end();
+        match nest {
+            Nest::Catch => self.close_handler(body, Handler::Tag),
+            Nest::CatchAll => self.close_handler(body, Handler::All),
+            Nest::Delegate => _ = body.code().delegate(0),
+            _ => _ = body.code().end(),
+        }
         match nest {
             Nest::BlockWithResults => _ = body.code().return_(),
             Nest::Catch | Nest::CatchAll | Nest::CatchAllRef => {
                 body.code().unreachable().end();
                 self.wrong_path(body);
             }
+            Nest::CatchRef => {
+                body.code().unreachable().end().drop().drop().end();
+                self.wrong_path(body);
+            }
             Nest::Switch | Nest::Then | Nest::Else => self.wrong_path(body),
-            Nest::Block | Nest::BlockWithParams | Nest::Loop => _ = body.code().unreachable(),
+            Nest::Block | Nest::BlockWithParams | Nest::Loop | Nest::Delegate | Nest::Clause => {
+                _ = body.code().unreachable()
+            }
         }
     }
 
@@ -238,9 +275,10 @@ impl Writer<'_, '_> {
             Nest::Block | Nest::BlockWithResults | Nest::BlockWithParams | Nest::Switch => Shape::InBlock,
             Nest::Loop => Shape::InLoop,
             Nest::Then | Nest::Else => Shape::InIf,
-            Nest::Catch | Nest::CatchAll | Nest::CatchAllRef => Shape::InTryTable,
+            _ if has_legacy_handlers(self.plan.features) => Shape::InLegacyTry,
+            _ => Shape::InTryTable,
         });
         let met = conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape));
-        met.chain(types).chain(nesting).chain(body.shapes.iter().copied()).collect()
+        met.chain(types).chain(nesting).chain(body.shapes.iter().chain(&callee.shapes).copied()).collect()
     }
 }

@@ -2,36 +2,61 @@
 //!
 //! A [`Style`](style::Style) narrows the choices for one case, `draw` makes a
 //! [`ChainPlan`](plan::ChainPlan) from them, and the other modules write that plan as code.
+//! A fuzzer changes plans: `edit` makes one change, and `repair` restores the rules.
 
 mod arguments;
 mod draw;
+pub(super) mod edit;
 mod ending;
 mod exports;
+mod handlers;
 mod hop;
 mod path;
 pub(super) mod plan;
 pub(super) mod recursion;
+mod repair;
 mod ring;
 mod route;
 mod script;
 mod style;
 #[cfg(test)]
 mod tests;
+mod theme;
 mod values;
 mod work;
 mod writer;
 
+use serde::{Deserialize, Serialize};
+
+use self::plan::ChainPlan;
 use super::Generated;
 use super::choices::Choices;
 use crate::case::Features;
 
-pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
-    let mut generated = draw::draw(choices, features).case(choices);
-    if choices.chance(3) {
-        let (_, plan) = choices.pick(&recursion::plans(features));
-        plan.append_to(&mut generated, choices);
-    } else if choices.chance(3) {
-        recursion::among_tail_calls(choices, features).append_to(&mut generated, choices);
+/// All that decides a case of the `chain` generator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Chain {
+    pub plan: ChainPlan,
+    /// The seed of a plain recursion that follows the chain, and the features that it may use.
+    pub recursion: Option<(u32, Features)>,
+}
+
+impl Chain {
+    pub fn draw(choices: &mut Choices, features: Features) -> Chain {
+        let plan = draw::draw(choices, features);
+        Chain { plan, recursion: choices.chance(6).then(|| (choices.seed(), features)) }
     }
-    generated
+
+    pub fn case(&self) -> Generated {
+        let mut generated = self.plan.case(&mut Choices::seeded(0, 0));
+        if let Some((seed, features)) = self.recursion {
+            let (choices, features) = (&mut Choices::seeded(seed.into(), 0), super::coherent(features));
+            let plan = match choices.chance(50) {
+                true => choices.pick(&recursion::plans(features)).1,
+                false => recursion::among_tail_calls(choices, features),
+            };
+            plan.append_to(&mut generated, choices);
+        }
+        generated
+    }
 }

@@ -2,16 +2,22 @@
 
 use wasm_encoder::BlockType;
 
+use super::arguments::Fixed;
 use super::hop::Callee;
 use super::plan::{Checksum, Counter, Detour, Fork, Function, Lap};
 use super::route::Target;
 use super::work::Frequency;
-use super::writer::{BodyWriter, Control, Singleton, Writer, home};
+use super::writer::{BodyWriter, Control, Singleton, Stage, Writer, home};
+use crate::generate::Shape;
 use crate::generate::program::Subtyping;
 use crate::generate::ty::Ty;
+use crate::module::Space;
 
 /// Of a huge frame's fresh locals, only about this many are read.
 const MOST_FRESH_READS: usize = 24;
+
+/// A late switch comes when this many laps are left, which only a long run ever has.
+const LATE_SWITCH: i32 = 40;
 
 impl Writer<'_, '_> {
     /// Writes every function of the plan, and gives each as a callee.
@@ -34,9 +40,14 @@ impl Writer<'_, '_> {
     }
 
     fn declare(&mut self, position: usize) -> Callee {
-        let Function { module, params, results, index_param, subtyped, alternate, .. } =
-            &self.plan.functions[position];
-        let ty = self.signature(params, results, if *subtyped { Subtyping::Open } else { Subtyping::Final });
+        let planned = &self.plan.functions[position];
+        let Function { module, params, results, index_param, subtyped, alternate, .. } = planned;
+        let named = match (subtyped, planned.grouped) {
+            (true, _) => Subtyping::Open,
+            (false, true) => Subtyping::InGroup,
+            (false, false) => Subtyping::Final,
+        };
+        let ty = self.signature(params, results, named);
         let own_type = if *subtyped { self.signature(params, results, Subtyping::Extends(ty)) } else { ty };
         let function = self.program.declare(home(*module), own_type);
         let target = match alternate {
@@ -45,8 +56,24 @@ impl Writer<'_, '_> {
         };
         let lap = self.plan.lap.as_ref();
         let counts_laps = lap.is_some_and(|lap| lap.counter == Counter::Parameter && position <= lap.last);
-        let (params, results) = (params.clone(), results.clone());
-        Callee { target, ty, params, results, counts_laps, index_param: *index_param }
+        if planned.exported {
+            self.program.whole.add_export(format!("f{position}"), Space::Function, function);
+        }
+        let fixed = |at: usize| match params[at] {
+            _ if *index_param == Some(at) => Some(Fixed::Zero),
+            Ty::NonNull(_) => None,
+            _ => planned.constant.has(at).then(|| Fixed::Constant(planned.seed.unwrap_or(0))),
+        };
+        let fixed: Vec<_> = (usize::from(counts_laps)..params.len()).map(fixed).collect();
+        let is_unused = |at| planned.unused.has(at) && *index_param != Some(at);
+        let conditions = [
+            (fixed.iter().any(|fixed| matches!(fixed, Some(Fixed::Constant(_)))), Shape::ConstantParameters),
+            ((usize::from(counts_laps)..params.len()).any(is_unused), Shape::UnusedParameters),
+            (planned.only_hops() && position + 1 < self.plan.functions.len(), Shape::ToForwarder),
+            (planned.variant > 0, Shape::InFamily),
+        ];
+        let shapes = conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape)).collect();
+        Callee { target, ty, params: params.clone(), results: results.clone(), counts_laps, fixed, shapes }
     }
 
     fn chain_function(&mut self, id: u32, position: usize, path: &[Callee]) {
@@ -56,6 +83,10 @@ impl Writer<'_, '_> {
         body.values.drain(..usize::from(path[position].counts_laps));
         body.index_param = function.index_param.map(|local| local as u32);
         body.values.retain(|(local, _)| Some(*local) != body.index_param);
+        body.values.retain(|(local, _)| !function.unused.has(*local as usize));
+        let is_alternate = path[position].target.function() != Some(id);
+        body.variant = u16::from_le_bytes([function.variant, is_alternate.into()]);
+        self.reseed(function.seed, Stage::Prologue);
         let in_lap = lap.is_some_and(|lap| (lap.first..=lap.last).contains(&position));
         self.prologue(&mut body, function, if in_lap { Frequency::EachLap } else { Frequency::Once });
         match lap {
@@ -82,6 +113,9 @@ impl Writer<'_, '_> {
             body.code().local_set(local);
         }
         let live = self.live_locals(body, &function.live);
+        let ballast = function
+            .ballast
+            .map_or(Vec::new(), |(count, ty)| self.live_locals(body, &vec![ty; count.into()]));
         for work in &function.work {
             self.work(body, *work, frequency);
         }
@@ -90,6 +124,7 @@ impl Writer<'_, '_> {
         }
         if body.sum.is_some() {
             self.absorb_locals(body, &live);
+            self.absorb_locals(body, &ballast);
         }
         body.values.extend(live);
         self.store_sum(body);
@@ -144,14 +179,21 @@ impl Writer<'_, '_> {
     }
 
     fn another_lap(&mut self, body: &mut BodyWriter, lap: &Lap, path: &[Callee]) {
+        self.reseed(self.plan.functions[lap.last].seed, Stage::LapHop);
         self.laps_left(body, lap);
         body.code().i32_const(1).i32_sub();
         match lap.counter {
             Counter::Parameter => body.code().local_set(0),
             Counter::Global => body.code().global_set(self.control(Control::LapsLeft)),
         };
-        // A probe's laps must all be alike.
-        if !self.plan.probe && self.plan.functions.iter().any(|function| function.alternate.is_some()) {
+        if lap.late_switch {
+            self.laps_left(body, lap);
+            body.code().i32_const(LATE_SWITCH).i32_eq().if_(BlockType::Empty);
+            self.switch_alternates(body);
+            body.code().end();
+        } else if !self.plan.probe && self.plan.functions.iter().any(|function| function.alternate.is_some())
+        {
+            // A probe's laps must be alike from one to the next.
             self.switch_alternates(body);
         }
         self.hop(body, &lap.hop, &path[lap.first]);
@@ -164,6 +206,7 @@ impl Writer<'_, '_> {
 
     /// Hops to the next function, or ends the chain.
     fn hop_or_end(&mut self, body: &mut BodyWriter, position: usize, path: &[Callee]) {
+        self.reseed(self.plan.functions[position].seed, Stage::Hop);
         let cost_before = body.cost();
         if self.sinks_at() == Some(position) {
             self.sink_if_asked(body);

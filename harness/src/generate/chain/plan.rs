@@ -8,12 +8,16 @@
 //!                 ▲      │
 //!                 └──────┘
 //! ```
+//!
+//! A fuzzer stores plans in its corpus, so a change to these types needs a new `fuzz_input::FORMAT`.
+
+use serde::{Deserialize, Serialize};
 
 use crate::case::{Feature, Features, TrapKind};
 use crate::generate::CallKind;
 use crate::generate::ty::Ty;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ChainPlan {
     /// What the code may use besides that which the plan asks for.
     pub features: Features,
@@ -29,9 +33,11 @@ pub(crate) struct ChainPlan {
     pub two_instances: bool,
     /// Empty functions that come first in the last module, so that indices take more than one byte.
     pub padding: usize,
+    /// Like a [function's](Function::seed), for the exports and the commands.
+    pub seed: Option<u32>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Function {
     /// Modules are instantiated in the order of their numbers.
     pub module: u32,
@@ -45,17 +51,60 @@ pub(crate) struct Function {
     pub fresh: Vec<Ty>,
     /// Locals that hold a value across the work.
     pub live: Vec<Ty>,
+    /// More such locals, which only make the frame large: so many of one type.
+    pub ballast: Option<(u16, Ty)>,
     pub work: Vec<Work>,
     /// Whether its type is a declared subtype of the one that its callers name.
     pub subtyped: bool,
+    /// Whether that type is in a recursion group. It cannot be both.
+    pub grouped: bool,
     /// The module of its *alternate*: a second function like it, to which callers through a table switch.
     pub alternate: Option<u32>,
     /// The hop to the next function, or to the ending's callee.
     pub hop: Hop,
+    /// Parameters that it never reads.
+    pub unused: Positions,
+    /// Parameters for which every caller passes the same constant.
+    pub constant: Positions,
+    /// Whether its module exports it, so that an optimizer must keep it and its signature.
+    pub exported: bool,
+    /// Decides what the plan leaves open in its code, such as constants. A change to one function then
+    /// leaves the others as they were.
+    pub seed: Option<u32>,
+    /// Functions that differ in nothing but this have the same code but for one constant: they are a *family*.
+    pub variant: u8,
+}
+
+impl Function {
+    /// Whether it does nothing but hop, which makes it small enough for any inliner.
+    pub fn only_hops(&self) -> bool {
+        self.checksum == Checksum::Untouched
+            && self.fresh.len() + self.live.len() + self.work.len() + self.hop.nesting.len() == 0
+    }
+}
+
+/// Whether code with these features can throw and catch, in one form or the other.
+pub(crate) fn has_handlers(features: Features) -> bool {
+    features.has(Feature::Exceptions) || features.has(Feature::LegacyExceptions)
+}
+
+/// Whether it does so with `try` and `catch`, for want of `try_table`.
+pub(crate) fn has_legacy_handlers(features: Features) -> bool {
+    features.has(Feature::LegacyExceptions) && !features.has(Feature::Exceptions)
+}
+
+/// A set of positions in a list, as a pattern of bits that repeats.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Positions(pub u16);
+
+impl Positions {
+    pub fn has(self, position: usize) -> bool {
+        self.0 >> (position % 16) & 1 == 1
+    }
 }
 
 /// What a function does with its parameters besides passing them on.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Checksum {
     /// Nothing, which leaves the tail call almost alone in the function.
     #[default]
@@ -66,7 +115,7 @@ pub(crate) enum Checksum {
 }
 
 /// Something that a function does before it hops.
-#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Work {
     PlainCall,
     /// A plain call that returns from a tail callee with other stack arguments.
@@ -77,20 +126,36 @@ pub(crate) enum Work {
     HostCall,
     Allocate,
     CatchException,
+    /// An inner chain whose results are dropped.
+    DroppedChain,
+    /// A plain call under a handler, of a small function that tail-calls a thrower under a handler of its own.
+    CatchAfterHop,
+    /// A tail call that is not taken, after which the function goes on.
+    UntakenHop,
+    /// A loop that is long enough, the first time, for an engine to tier up in it.
+    HotLoop,
+    /// Enough garbage, the first few times, for an engine to collect.
+    Garbage,
 }
 
 impl Work {
+    /// Whether it takes an engine so long that only a few cases should have it.
+    pub fn is_slow(self) -> bool {
+        matches!(self, Work::HotLoop | Work::Garbage)
+    }
+
     pub fn is_in(self, features: Features) -> bool {
         match self {
-            Work::PlainCall | Work::InnerChain | Work::Loop | Work::GrowMemory => true,
+            Work::PlainCall | Work::InnerChain | Work::DroppedChain | Work::UntakenHop => true,
+            Work::Loop | Work::HotLoop | Work::GrowMemory => true,
             Work::HostCall => features.has(Feature::Spectest),
-            Work::Allocate => features.has(Feature::Gc),
-            Work::CatchException => features.has(Feature::Exceptions),
+            Work::Allocate | Work::Garbage => features.has(Feature::Gc),
+            Work::CatchException | Work::CatchAfterHop => has_handlers(features),
         }
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Lap {
     pub first: usize,
     pub last: usize,
@@ -98,10 +163,19 @@ pub(crate) struct Lap {
     pub hop: Hop,
     pub counter: Counter,
     pub fork: Fork,
+    /// Whether alternates take over shortly before a long run ends, when an engine has come to count on the originals.
+    pub late_switch: bool,
+}
+
+impl Lap {
+    /// Whether the hop between these functions is one of the lap's.
+    pub fn holds(&self, from: usize, to: usize) -> bool {
+        self.first <= from && to <= self.last
+    }
 }
 
 /// Where the number of laps left is kept.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Counter {
     #[default]
     Global,
@@ -110,7 +184,7 @@ pub(crate) enum Counter {
 }
 
 /// How the lap's last function chooses between another lap and leaving.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Fork {
     #[default]
     LeaveInIf,
@@ -118,7 +192,7 @@ pub(crate) enum Fork {
     IfElse,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hop {
     pub call: Call,
     pub route: Route,
@@ -135,7 +209,7 @@ pub(crate) struct Hop {
     pub dead_code: Option<DeadCode>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Call {
     #[default]
     Tail,
@@ -143,7 +217,7 @@ pub(crate) enum Call {
 }
 
 /// How a call finds its callee.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Route {
     #[default]
     Direct,
@@ -187,6 +261,12 @@ impl Route {
         }
     }
 
+    /// Whether it leads to a function's alternate while that stands in.
+    pub fn switches(self) -> bool {
+        use Route::*;
+        matches!(self, SharedTable | OwnTable | Table64 | TypedTable | RefInTable | RefByCast)
+    }
+
     /// Whether the callee may be in a later module, which the caller cannot import from.
     pub fn reaches_ahead(self) -> bool {
         !matches!(self, Route::Direct | Route::WrittenTable | Route::GrownTable | Route::RefFunc)
@@ -194,16 +274,18 @@ impl Route {
 }
 
 /// Something between a hop and its callee, which cannot be in a later module.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Detour {
     /// A module that imports the callee and exports it again.
     ReExport,
     /// A host function that calls the callee.
     Callback,
+    /// A function that takes the callee as its last parameter and tail-calls it, as continuations are called.
+    Apply,
 }
 
 /// Where arguments come from. Those that no local fits are computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Arguments {
     #[default]
     InOrder,
@@ -221,7 +303,7 @@ pub(crate) enum Arguments {
     Mixed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum Nest {
     Block,
     /// A block with the function's results, which are returned after it.
@@ -237,22 +319,31 @@ pub(crate) enum Nest {
     Catch,
     CatchAll,
     CatchAllRef,
+    /// A `try_table` with two clauses, of which the first takes the payload and the exception.
+    CatchRef,
+    /// A legacy `try` that ends in `delegate`.
+    Delegate,
+    /// The `catch` clause of a legacy `try`, which holds the exception that it has caught.
+    Clause,
 }
 
 impl Nest {
     pub fn has_handler(self) -> bool {
-        matches!(self, Nest::Catch | Nest::CatchAll | Nest::CatchAllRef)
+        matches!(self, Nest::Catch | Nest::CatchAll | Nest::CatchAllRef | Nest::CatchRef | Nest::Delegate)
     }
 
     pub fn is_in(self, features: Features) -> bool {
         match self {
             Nest::BlockWithParams => features.has(Feature::MultiValue),
-            _ => !self.has_handler() || features.has(Feature::Exceptions),
+            Nest::CatchRef => features.has(Feature::MultiValue) && features.has(Feature::Exceptions),
+            Nest::CatchAllRef => features.has(Feature::Exceptions),
+            Nest::Delegate | Nest::Clause => has_legacy_handlers(features),
+            _ => !self.has_handler() || has_handlers(features),
         }
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum DeadCode {
     /// Changes the checksum and returns, which shows if it runs after all.
     Mark,
@@ -264,7 +355,7 @@ pub(crate) enum DeadCode {
 }
 
 /// What the last function does.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Ending {
     /// Returns values that are chosen like its hop's arguments.
     #[default]
@@ -276,7 +367,7 @@ pub(crate) enum Ending {
     Hop(LastCallee, Vec<Ty>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum LastCallee {
     /// A `print` function of `spectest`.
     Print,
@@ -288,6 +379,16 @@ pub(crate) enum LastCallee {
 }
 
 impl LastCallee {
+    /// Whether a call by this route can have such a callee.
+    pub fn allows(self, route: Route) -> bool {
+        match self {
+            LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap => true,
+            LastCallee::Null => route != Route::Direct,
+            LastCallee::PastTable => route.kind() == CallKind::Indirect,
+            LastCallee::WrongType => route.kind() == CallKind::Indirect && route != Route::TypedTable,
+        }
+    }
+
     pub fn is_host(self) -> bool {
         matches!(self, LastCallee::Print | LastCallee::HostMix | LastCallee::HostTrap)
     }
@@ -303,7 +404,7 @@ impl Ending {
 }
 
 /// Who calls the first function. There is at least one.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Caller {
     /// The module of the exports, which is the last one.
     pub module: u32,
@@ -314,7 +415,7 @@ pub(crate) struct Caller {
     pub start: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Driver {
     /// A tail call leaves no room for live values or a handler.
     pub call: Call,
@@ -323,16 +424,35 @@ pub(crate) struct Driver {
     pub live_locals: Vec<Ty>,
     pub live_operands: Vec<Ty>,
     pub handler: Option<Handler>,
+    pub afterwards: Afterwards,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+impl Driver {
+    /// Whether the driver goes on after a chain that ends in this way.
+    pub fn resumes_after(&self, ending: &Ending) -> bool {
+        self.call == Call::Plain && !ending.traps() && (*ending != Ending::Throw || self.handler.is_some())
+    }
+}
+
+/// What the driver does once the chain has returned.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::EnumIter)]
+pub(crate) enum Afterwards {
+    /// Adds the results to the checksum.
+    #[default]
+    Record,
+    DropResults,
+    /// Records them and traps, so that the engine unwinds from the frame that the chain returned to.
+    Trap,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Handler {
     Tag,
     All,
 }
 
 /// Where each module keeps its checksum. A callee that runs with its caller's instance writes the wrong one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::EnumIter)]
 pub(crate) enum ChecksumStore {
     #[default]
     Global,
@@ -344,7 +464,7 @@ pub(crate) enum ChecksumStore {
 }
 
 /// How long the case runs the chain.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum RunLength {
     #[default]
     Brief,
@@ -352,6 +472,8 @@ pub(crate) enum RunLength {
     ManyLaps(usize),
     /// The same, spent in a loop of plain calls in the driver.
     ManyCalls(usize),
+    /// So many calls of the first function by the embedder that an engine compiles a stub for them.
+    ManyEntries,
     /// More laps than any stack holds, for a lap with a plain call in it.
     Unbounded,
 }

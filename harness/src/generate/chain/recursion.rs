@@ -36,7 +36,8 @@ pub(super) fn among_tail_calls(choices: &mut Choices, features: Features) -> Cha
     // The reference runs the lap until its own stack is full, which must stay cheap.
     const WIDEST: usize = 40;
     // It takes a throw to make an `exnref`, and some engines walk the whole stack for each.
-    let style = Style::draw(choices, features.without(Feature::Exceptions));
+    let style =
+        Style::draw(choices, features.without(Feature::Exceptions).without(Feature::LegacyExceptions));
     let signature = |_| [Ty::I32].into_iter().chain(style.params(choices, None)).take(WIDEST).collect();
     let signatures: Vec<Vec<Ty>> = (0..3).map(signature).collect();
     let signatures: Vec<&[Ty]> = signatures[..choices.between(2..=3)].iter().map(Vec::as_slice).collect();

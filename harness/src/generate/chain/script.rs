@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::arguments::Fixed;
 use super::exports::{DIGEST, FIRST, KEEP, REPEAT, SET_LAPS, SWITCH};
 use super::hop::Callee;
-use super::plan::{Call, ChainPlan, Detour, Driver, Ending, RunLength};
-use super::writer::{Writer, home};
+use super::plan::{Afterwards, Call, ChainPlan, Detour, Driver, Ending, RunLength};
+use super::writer::{Stage, Writer, home};
 use crate::case::{Case, Expect, Ref, Step, Value};
 use crate::generate::choices::Choices;
 use crate::generate::link::{Instances, link};
@@ -16,6 +17,9 @@ const UNBOUNDED: usize = 50_000_000;
 
 /// More than this many runs of a hop count as hot.
 const HOT: usize = 1000;
+
+/// The calls of [`RunLength::ManyEntries`]. JavaScript engines wait for a thousand.
+const ENTRIES: usize = 1050;
 
 impl ChainPlan {
     pub fn case(&self, choices: &mut Choices) -> Generated {
@@ -40,6 +44,9 @@ impl ChainPlan {
         let kinds: BTreeSet<CallKind> = reached.iter().map(|(kind, _)| *kind).collect();
         reached.extend(self.shapes().flat_map(|shape| kinds.iter().map(move |kind| (*kind, shape))));
         if longest > HOT {
+            if self.lap.as_ref().is_some_and(|lap| lap.late_switch) {
+                reached.extend(self.repeated_kinds().into_iter().map(|kind| (kind, Shape::HotCalleeChanges)));
+            }
             reached.extend(self.repeated_kinds().into_iter().map(|kind| (kind, Shape::Hot)));
         }
         reached.extend(&generated.reached);
@@ -64,7 +71,15 @@ impl ChainPlan {
                 Shape::UnderLiveValues,
             ),
             (driver(|driver| driver.handler.is_some()), Shape::UnderHandler),
-            (self.ending.traps(), Shape::EndsInTrap),
+            (
+                !self.functions[0].results.is_empty()
+                    && driver(|driver| driver.afterwards == Afterwards::DropResults),
+                Shape::UnusedResults,
+            ),
+            (
+                self.ending.traps() || driver(|driver| driver.afterwards == Afterwards::Trap),
+                Shape::EndsInTrap,
+            ),
             (self.ending == Ending::Throw, Shape::EndsInException),
             (self.run_length == RunLength::Unbounded, Shape::AtStackLimit),
         ];
@@ -120,6 +135,7 @@ impl Script<'_, '_> {
     /// Adds the calls, and gives the most laps or repeats that one of them makes.
     fn commands(&mut self) -> usize {
         let plan = self.writer.plan;
+        self.writer.reseed(plan.seed, Stage::Commands);
         self.invoke(KEEP, vec![Value::Ref(Ref::Extern(1)), Value::Ref(Ref::Extern(2))]);
         if plan.caller.embedder {
             self.call_first(2);
@@ -140,6 +156,11 @@ impl Script<'_, '_> {
                 let calls = 1 + steps / (2 * self.cost(&self.path) + self.export_cost(Probe::RUN));
                 self.invoke(REPEAT, vec![count(calls)]);
                 calls
+            }
+            RunLength::ManyEntries => {
+                self.invoke(SET_LAPS, vec![count(0)]);
+                (0..ENTRIES).for_each(|_| self.call_first(0));
+                laps
             }
             RunLength::Unbounded => {
                 self.run(UNBOUNDED);
@@ -196,8 +217,8 @@ impl Script<'_, '_> {
         if first.counts_laps {
             args[0] = count(laps);
         }
-        if let Some(position) = first.index_param {
-            args[position] = count(0);
+        if let Some(position) = first.fixed.iter().position(|fixed| matches!(fixed, Some(Fixed::Zero))) {
+            args[position + usize::from(first.counts_laps)] = count(0);
         }
         self.invoke(FIRST, args);
     }

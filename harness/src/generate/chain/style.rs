@@ -11,13 +11,14 @@ use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
 
 /// How often a case keeps each feature that the engine has, in percent.
-const KEPT: [(Feature, usize); 11] = [
+const KEPT: [(Feature, usize); 12] = [
     (Feature::MultiValue, 90),
     (Feature::ReferenceTypes, 92),
     (Feature::Simd, 60),
     (Feature::FunctionReferences, 85),
     (Feature::Gc, 55),
     (Feature::Exceptions, 45),
+    (Feature::LegacyExceptions, 22),
     (Feature::Memory64, 40),
     (Feature::MultiMemory, 40),
     (Feature::Spectest, 12),
@@ -44,14 +45,19 @@ impl Style {
     pub fn draw(choices: &mut Choices, available: Features) -> Style {
         let dropped = KEPT.into_iter().filter(|(_, percent)| !choices.chance(*percent));
         let features = dropped.fold(available, |features, (feature, _)| features.without(feature));
-        let features = crate::generate::coherent(features);
+        let is_legacy = features.has(Feature::LegacyExceptions);
+        let features = crate::generate::coherent(if is_legacy {
+            features.without(Feature::Exceptions)
+        } else {
+            features
+        });
 
         // Some faults show only where almost no code surrounds the call.
         let lean = choices.chance(30);
         let extras = |choices: &mut Choices, percent| {
             if choices.chance(if lean { 12 } else { 55 }) { percent } else { 0 }
         };
-        let (nests, dead_code, work) = (extras(choices, 40), extras(choices, 30), extras(choices, 35));
+        let (nests, dead_code, work) = (extras(choices, 40), extras(choices, 30), extras(choices, 27));
         let checksums = match lean {
             true => choices.pick(&[&[Checksum::Untouched][..], &[Checksum::Untouched, Checksum::BeforeWork]]),
             false => &[Checksum::BeforeWork, Checksum::AfterWork],
@@ -76,7 +82,7 @@ impl Style {
             checksums: checksums.to_vec(),
             nests: choices.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
             dead_code: choices.subset(dead_code, DeadCode::iter()),
-            work: choices.subset(work, Work::iter().filter(|work| work.is_in(features))),
+            work: choices.subset(work, Work::iter().filter(|work| work.is_in(features) && !work.is_slow())),
             leftovers: extras(choices, 60),
             locals: extras(choices, 60),
         }
@@ -134,6 +140,8 @@ impl Style {
             live: self.values(choices, self.locals),
             work: choices.subset(50, self.work.iter().copied()),
             subtyped: self.features.has(Feature::Gc) && choices.chance(15),
+            grouped: self.features.has(Feature::Gc) && choices.chance(12),
+            seed: Some(choices.seed()),
             ..Function::default()
         }
     }

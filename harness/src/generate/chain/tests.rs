@@ -5,11 +5,14 @@ use std::fmt::Debug;
 use strum::IntoEnumIterator;
 
 use super::draw::draw;
+use super::edit::Edit;
 use super::plan::*;
 use crate::case::{Features, Outcome, TrapKind};
 use crate::engine::linked::reference::Reference;
+use crate::generate::CallKind;
 use crate::generate::choices::Choices;
 use crate::generate::ty::Ty;
+use crate::module::{Instruction, Module};
 
 fn plans() -> Vec<ChainPlan> {
     (0..3000).map(|index| draw(&mut Choices::seeded(0, index), Features::all())).collect()
@@ -30,7 +33,7 @@ fn plans_reach_every_variation() {
     assert_covers(Arguments::iter(), hops.iter().map(|hop| hop.arguments));
     assert_covers(Nest::iter(), hops.iter().flat_map(|hop| hop.nesting.clone()));
     assert_covers(DeadCode::iter(), hops.iter().filter_map(|hop| hop.dead_code));
-    assert_covers([Detour::ReExport, Detour::Callback], hops.iter().filter_map(|hop| hop.detour));
+    assert_covers(Detour::iter(), hops.iter().filter_map(|hop| hop.detour));
     assert_covers([Call::Tail, Call::Plain], hops.iter().map(|hop| hop.call));
 
     let functions = || plans.iter().flat_map(|plan| &plan.functions);
@@ -44,10 +47,14 @@ fn plans_reach_every_variation() {
     assert!(functions().any(|function| function.fresh.len() > 1000));
     assert!(functions().any(|function| function.alternate.is_some()));
     assert!(functions().any(|function| function.subtyped));
+    assert!(functions().any(|function| function.grouped));
+    assert!(functions().any(|function| function.ballast.is_some()));
     assert!(functions().any(|function| function.index_param.is_some()));
 
     let drivers = || plans.iter().filter_map(|plan| plan.caller.driver.as_ref());
     assert_covers([Handler::Tag, Handler::All], drivers().filter_map(|driver| driver.handler));
+    assert_covers(Afterwards::iter(), drivers().map(|driver| driver.afterwards));
+    assert!(plans.iter().any(|plan| plan.run_length == RunLength::ManyEntries));
     assert_covers(ChecksumStore::iter(), plans.iter().map(|plan| plan.checksum_store));
     let last_callee =
         |plan: &ChainPlan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
@@ -56,6 +63,47 @@ fn plans_reach_every_variation() {
     assert!(plans.iter().any(|plan| plan.two_instances));
     assert!(plans.iter().any(|plan| matches!(plan.run_length, RunLength::ManyLaps(_))));
     assert!(plans.iter().any(|plan| matches!(plan.run_length, RunLength::ManyCalls(_))));
+}
+
+#[test]
+fn drawn_plans_need_no_repair() {
+    for plan in plans() {
+        let mut repaired = plan.clone();
+        repaired.repair();
+        assert_eq!(repaired, plan);
+    }
+}
+
+#[test]
+fn every_edit_mostly_changes_a_plan() {
+    for edit in Edit::iter() {
+        let changes = |index: &u64| {
+            let choices = &mut Choices::seeded(1, *index);
+            let before = draw(choices, Features::all());
+            let mut after = before.clone();
+            after.edit(edit, Features::all(), choices);
+            ChainPlan { features: before.features, ..after } != before
+        };
+        let changed = (0..100).filter(changes).count();
+        assert!(changed > 50, "{edit:?} changes {changed} of 100 plans");
+    }
+}
+
+#[test]
+fn a_familys_functions_differ_in_their_callee_and_one_constant() {
+    let mut plan = ChainPlan::ring(Features::all(), CallKind::Direct, &[&Ty::NUMBERS], &[], &[]);
+    let hop = Hop { arguments: Arguments::Computed, ..Hop::default() };
+    let member = Function { checksum: Checksum::BeforeWork, seed: Some(1), hop, ..plan.functions[0].clone() };
+    (1..=2).for_each(|variant| plan.insert(0, Function { variant, ..member.clone() }));
+    let case = plan.case(&mut Choices::seeded(0, 0)).case;
+    let module = Module::decode(case.modules().next().unwrap()).unwrap();
+    let [a, b] = [0, 1].map(|function| &module.body(function).unwrap().code);
+    let differences =
+        Vec::from_iter(a.iter().zip(b).filter(|(a, b)| format!("{a:?}") != format!("{b:?}")).map(|(a, _)| a));
+    assert!(
+        matches!(differences[..], [Instruction::I64Const(_), Instruction::ReturnCall(_)]),
+        "{differences:?}"
+    );
 }
 
 #[test]

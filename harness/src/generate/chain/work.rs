@@ -1,15 +1,15 @@
 //! What a function does before it hops, to disturb its registers, its frame and the heap.
 
-use wasm_encoder::{BlockType, Catch, ValType};
+use wasm_encoder::BlockType;
 
-use super::plan::{Arguments, ChecksumStore, Work};
+use super::plan::{Arguments, ChecksumStore, Handler, Work};
 use super::values::THROW_COST;
-use super::writer::{BodyWriter, Singleton, Writer};
+use super::writer::{BodyWriter, Control, Singleton, Writer};
 use crate::case::Feature;
 use crate::case::host::Behavior;
 use crate::generate::Shape;
 use crate::generate::program::{ARRAY, Home};
-use crate::generate::ty::Ty;
+use crate::generate::ty::{Heap, Ty};
 
 /// How often code runs in one call of the chain. Only code that runs once may be slow.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,6 +17,9 @@ pub(super) enum Frequency {
     Once,
     EachLap,
 }
+
+/// The words of one piece of garbage. It is small enough for a collector's youngest space.
+const GARBAGE_WORDS: i32 = 12_000;
 
 impl Writer<'_, '_> {
     pub fn work(&mut self, body: &mut BodyWriter, work: Work, frequency: Frequency) {
@@ -28,16 +31,26 @@ impl Writer<'_, '_> {
                 self.call_helper(body, callee);
                 self.mix(body);
             }
-            Work::InnerChain => self.inner_chain(body),
+            Work::InnerChain => {
+                let results = self.inner_chain(body);
+                self.absorb_operands(body, &results);
+            }
+            Work::DroppedChain => self.inner_chain(body).iter().for_each(|_| _ = body.code().drop()),
+            Work::UntakenHop => self.untaken_hop(body),
             Work::Loop => {
                 let long = frequency == Frequency::Once && self.choices.chance(10);
                 let turns = self.choices.between(if long { 1000..=10_000 } else { 1..=4 });
-                let left = body.local(Ty::I32);
-                body.code().i32_const(turns as i32).local_set(left).loop_(BlockType::Empty).local_get(left);
-                self.absorb(body, Ty::I32);
-                body.code().local_get(left).i32_const(1).i32_sub().local_tee(left).br_if(0).end();
+                body.code().i32_const(turns as i32);
+                self.counted_loop(body);
                 body.extra_cost += 14 * turns;
             }
+            Work::HotLoop => {
+                let turns = self.control(Control::HotTurns);
+                body.code().global_get(turns).i32_const(1).global_set(turns);
+                self.counted_loop(body);
+                body.shapes.insert(Shape::AfterHotLoop);
+            }
+            Work::Garbage => self.garbage(body),
             Work::GrowMemory => self.grow_memory(body),
             Work::HostCall => {
                 let print = self.host_function(Behavior::Print, &[], &[]);
@@ -53,16 +66,52 @@ impl Writer<'_, '_> {
                 body.extra_cost += 50 + length;
                 body.shapes.insert(Shape::AfterAllocation);
             }
-            Work::CatchException => {
-                let catch = Catch::One { tag: self.tag(), label: 0 };
-                body.code().block(BlockType::Result(ValType::I64)).try_table(BlockType::Empty, [catch]);
+            Work::CatchException | Work::CatchAfterHop => {
+                self.open_handler(body, Handler::Tag);
                 self.push_sum(body);
-                let thrower = self.thrower(home);
+                let thrower =
+                    if work == Work::CatchException { self.thrower(home) } else { self.hop_to_thrower(home) };
                 self.call_helper(body, thrower);
-                body.code().end().unreachable().end();
+                self.close_handler(body, Handler::Tag);
+                body.code().unreachable().end();
                 self.mix(body);
             }
         }
+    }
+
+    /// Pops a number of turns, which is not 0, and takes them.
+    fn counted_loop(&mut self, body: &mut BodyWriter) {
+        let left = body.local(Ty::I32);
+        body.code().local_set(left).loop_(BlockType::Empty).local_get(left);
+        self.absorb(body, Ty::I32);
+        body.code().local_get(left).i32_const(1).i32_sub().local_tee(left).br_if(0).end();
+    }
+
+    /// The garbage passes through a global, since a compiler removes an object that goes nowhere.
+    fn garbage(&mut self, body: &mut BodyWriter) {
+        let (left, array) = (self.control(Control::GarbageLeft), Heap::Array.encoded());
+        let ty = Ty::Nullable(Heap::Array).encoded();
+        let last = self.program.global(body.home, ty, true, |code| _ = code.ref_null(array));
+        let mut code = body.code();
+        code.global_get(left).if_(BlockType::Empty).global_get(left).i32_const(1).i32_sub().global_set(left);
+        for _ in 0..2 {
+            code.i64_const(-1).i32_const(GARBAGE_WORDS).array_new(ARRAY).global_set(last);
+        }
+        code.end();
+        body.shapes.extend([Shape::AfterAllocation, Shape::AfterGarbage]);
+    }
+
+    /// A one-pass compiler must forget the operands of the call, and keep all else that it knows.
+    fn untaken_hop(&mut self, body: &mut BodyWriter) {
+        let (one, shapes) = (self.control(Control::One), body.shapes.clone());
+        let types = [&body.params[..], &[Ty::I64]].concat();
+        let count = self.choices.between(0..=4);
+        let leftovers = self.choices.several(count, &types);
+        body.code().global_get(one).i32_eqz().if_(BlockType::Empty);
+        self.leftovers(body, &leftovers);
+        self.untaken_tail_call(body, body.params.clone());
+        body.code().end();
+        body.shapes = shapes;
     }
 
     /// Grows the memory, which may move it, up to a size that no engine refuses.
@@ -90,8 +139,8 @@ impl Writer<'_, '_> {
         })
     }
 
-    /// Calls a chain of one hop, whose signatures have the types of the caller's own.
-    fn inner_chain(&mut self, body: &mut BodyWriter) {
+    /// Calls a chain of one hop, whose signatures have the types of the caller's own. Gives the types of the results.
+    fn inner_chain(&mut self, body: &mut BodyWriter) -> Vec<Ty> {
         let types = [&body.params[..], &body.results[..], &[Ty::I64]].concat();
         let most_results = if self.plan.features.has(Feature::MultiValue) { 6 } else { 1 };
         let [outer, inner, results] = [14, 14, most_results].map(|most| {
@@ -108,7 +157,21 @@ impl Writer<'_, '_> {
         });
         self.arguments(body, &outer, Arguments::Shuffled);
         self.call_helper(body, first);
-        self.absorb_operands(body, &results);
+        results
+    }
+
+    /// A function that tail-calls the thrower. Its own handler traps, and must be gone by then even if it is inlined.
+    fn hop_to_thrower(&mut self, home: Home) -> u32 {
+        self.singleton(Singleton::HopToThrow, home, |writer| {
+            let thrower = writer.thrower(home);
+            writer.function(home, &[Ty::I64], &[], |writer, body| {
+                writer.open_handler(body, Handler::All);
+                body.code().local_get(0).return_call(thrower);
+                writer.close_handler(body, Handler::All);
+                body.code().end().unreachable();
+                body.extra_cost = THROW_COST;
+            })
+        })
     }
 
     /// A function that throws its argument.

@@ -51,6 +51,7 @@ pub(super) enum Singleton {
     Capture,
     Scramble,
     Throw,
+    HopToThrow,
     Descend,
 }
 
@@ -68,6 +69,20 @@ pub(super) enum Control {
     Sinking,
     /// How many frames deep that recursion has come.
     Depth,
+    /// The turns that the next hot loop takes.
+    HotTurns,
+    /// How often the chain will still make garbage.
+    GarbageLeft,
+}
+
+/// A part of the code that takes its choices from a seed of its own.
+#[derive(Clone, Copy)]
+pub(super) enum Stage {
+    Prologue,
+    Hop,
+    LapHop,
+    Exports,
+    Commands,
 }
 
 /// A function that is being written.
@@ -86,6 +101,8 @@ pub(super) struct BodyWriter {
     /// The local that holds the checksum, while it is open.
     pub sum: Option<u32>,
     vector: Option<u32>,
+    /// What sets its checksum apart from those of the other functions of its family.
+    pub variant: u16,
     /// Steps that the code's length does not account for.
     pub extra_cost: usize,
     /// What the code so far makes of a tail call that follows it.
@@ -105,6 +122,7 @@ impl BodyWriter {
             index_param: None,
             sum: None,
             vector: None,
+            variant: 0,
             extra_cost: 0,
             shapes: BTreeSet::new(),
         }
@@ -156,6 +174,13 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         }
     }
 
+    /// Takes the choices from here on from this seed, if the plan gives one.
+    pub fn reseed(&mut self, seed: Option<u32>, stage: Stage) {
+        if let Some(seed) = seed {
+            *self.choices = Choices::seeded(seed.into(), stage as u64);
+        }
+    }
+
     pub fn singleton(
         &mut self,
         singleton: Singleton,
@@ -165,7 +190,10 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         if let Some(item) = self.singletons.get(&(singleton, home)) {
             return *item;
         }
+        // The code that happens to ask first must come out as that which asks later.
+        let choices = self.choices.clone();
         let item = make(self);
+        *self.choices = choices;
         self.singletons.insert((singleton, home), item);
         item
     }
@@ -231,6 +259,8 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         let init = match control {
             Control::One => 1,
             Control::LapsLeft => 2,
+            Control::HotTurns => 60_000,
+            Control::GarbageLeft => 12,
             _ => 0,
         };
         self.singleton(Singleton::Control(control), FIRST_HOME, |writer| {
@@ -262,9 +292,16 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
 
     /// Pushes an address in the module's memory, and gives the immediate of an `i64` access to it.
     pub fn address(&mut self, body: &mut BodyWriter, address: i32) -> MemArg {
-        match self.plan.checksum_store {
-            ChecksumStore::Memory64 => body.code().i64_const(address.into()),
-            _ => body.code().i32_const(address),
+        // Engines have instructions of their own for a constant address, which need not use a cached base.
+        let one = self.choices.chance(50).then(|| self.control(Control::One));
+        let mut code = body.code();
+        match (one, self.plan.checksum_store) {
+            (None, ChecksumStore::Memory64) => code.i64_const(address.into()),
+            (None, _) => code.i32_const(address),
+            (Some(one), ChecksumStore::Memory64) => {
+                code.global_get(one).i32_const(address ^ 1).i32_xor().i64_extend_i32_u()
+            }
+            (Some(one), _) => code.global_get(one).i32_const(address ^ 1).i32_xor(),
         };
         let target = MemArgTarget::Memory(self.memory(body.home));
         MemArg { offset: 8 * u64::from(body.home), align: 3, target, ordering: None }
@@ -308,7 +345,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     /// Stores the open checksum, scrambled in a way that tells this place from all others.
     pub fn store_sum(&mut self, body: &mut BodyWriter) {
         let Some(sum) = body.sum else { return };
-        let factor = i64::from(self.choices.bits() as u32 >> 1 | 1);
+        let factor = i64::from(self.choices.bits() as u32 >> 1 | 1) ^ i64::from(body.variant) << 1;
         let access = (self.plan.checksum_store != ChecksumStore::Global).then(|| self.address(body, 0));
         body.code().local_get(sum).i64_const(1).i64_add().i64_const(factor).i64_mul();
         let home = body.home;

@@ -47,6 +47,13 @@ struct Editor<'a, 'bytes> {
     samples: Vec<Sample>,
 }
 
+const MODULES: u32 = 4;
+
+/// The lengths of the parts of a fuzzer's new input: one picks the types, and one makes each module.
+pub(super) fn part_lengths() -> Vec<usize> {
+    vec![40; 1 + MODULES as usize]
+}
+
 pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
     let samples = SAMPLES.into_iter().filter(|sample| sample.family == Family::Number || choices.chance(80));
     let features = features.with(Feature::TailCall);
@@ -54,7 +61,8 @@ pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
     let mut editor = Editor { choices, features, samples };
     let mut generated =
         Generated { description: "one edit from a valid tail call".into(), ..Generated::default() };
-    for id in (0..4).map(Id) {
+    for id in (0..MODULES).map(Id) {
+        editor.choices.enter(1 + id.0 as usize);
         let wasm = wat::parse_str(editor.module()).expect("an edit keeps the text well-formed");
         // This only picks the command: a module that might be valid is run too.
         if Validator::new_with_features(features.flags()).validate_all(&wasm).is_ok() {

@@ -2,6 +2,7 @@
 
 use wasm_encoder::{BlockType, FuncType, InstructionSink, ValType};
 
+use super::Part;
 use super::exports::{add_function, fold, signature, write_constant};
 use crate::case::{Feature, Features};
 use crate::generate::CallKind;
@@ -29,10 +30,12 @@ pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features
         kinds.push(CallKind::Indirect);
     }
     kinds.extend(features.has(Feature::FunctionReferences).then_some(CallKind::Reference));
+    choices.enter(Part::Hops as usize);
     let kinds = &choices.some(60, &kinds);
 
     const DEFINED: &str = "the module has no imports yet";
     for function in functions {
+        choices.enter(Part::Hops as usize + 1 + function as usize);
         let body = module.body_mut(function).expect(DEFINED);
         let (locals, code) = (&body.locals.clone(), std::mem::take(&mut body.code));
         let caller = signature(module, module.functions[function as usize].ty);

@@ -17,6 +17,22 @@ use exports::Entry;
 /// The calls and loop turns after which wasm-smith's own guard traps. No engine lacks the stack for as many.
 const FUEL: u32 = 500;
 
+/// The parts of a fuzzer's input, after the first, which configures wasm-smith.
+#[derive(Clone, Copy)]
+enum Part {
+    /// What wasm-smith reads.
+    Module = 1,
+    Sharing,
+    Calls,
+    /// The instructions of the added tail calls. A part for each function follows.
+    Hops,
+}
+
+/// The lengths of the parts of a new input.
+pub(super) fn part_lengths(choices: &mut Choices) -> Vec<usize> {
+    [vec![48, choices.between(300..=3000), 12, 64, 8], vec![32; 8]].concat()
+}
+
 const PROVIDER: Id = Id(0);
 const MAIN: Id = Id(1);
 
@@ -43,8 +59,10 @@ pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
 pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Generated {
     let config = config::varied(choices, features);
     let (mut module, spelling, fuel) = smith(choices, config);
+    choices.enter(Part::Sharing as usize);
     let shared = choices.chance(30).then(|| sharing::draw(&module, choices));
     let counters = hops::add(&mut module, choices, features, fuel);
+    choices.enter(Part::Calls as usize);
     let entries = exports::entries(&mut module, choices);
     let refill = hops::refill(&mut module, counters, FUEL);
     let digest = exports::digest(&mut module, features);
@@ -71,6 +89,7 @@ pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Gene
 /// A module that terminates, how to encode it, and the global that holds its fuel.
 fn smith(choices: &mut Choices, config: Config) -> (Module, Spelling, u32) {
     let length = choices.between(1000..=8000);
+    choices.enter(Part::Module as usize);
     let bytes = choices.rest(length);
     let attempt = |bytes: &[u8]| {
         let mut module = wasm_smith::Module::new(config.clone(), &mut Unstructured::new(bytes)).ok()?;
