@@ -29,8 +29,8 @@ impl EngineName {
         Some(match self {
             EngineName::Wasmtime(backend) | EngineName::Library(backend, _) => {
                 let mut words = vec![match backend {
-                    Backend::Cranelift => "wasmtime wast -W all-proposals=y",
-                    Backend::Pulley => "wasmtime wast -W all-proposals=y --target pulley64",
+                    Backend::Cranelift => "wasmtime wast -W tail-call",
+                    Backend::Pulley => "wasmtime wast -W tail-call --target pulley64",
                     Backend::Winch => "wasmtime wast -C compiler=winch",
                 }];
                 for (name, value) in settings {
