@@ -7,7 +7,7 @@ use super::retry::{Failure, Pace, within};
 use crate::case::{Case, Expect, Outcome};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
-use crate::judge::{Divergence, GRANTED_MEMORY, Kind, Subject};
+use crate::judge::{Divergence, GRANTED_MEMORY, Kind, Subject, Symptom};
 use crate::reduce::{Ending, reduce, simplest_chains};
 
 /// No engine has a stack of this many frames, so a recursion that gets here is still unbounded.
@@ -151,7 +151,11 @@ impl Minimizer<'_> {
                 .take_while(|_| Instant::now() < deadline)
                 .find_map(|chain| test(&chain))
         });
-        let (reduced, ending) = reduce(simplest.unwrap_or_else(|| failure.case.clone()), deadline, &mut test);
+        let (reduced, ending) = match simplest {
+            // Its length is set by the judge and not by a stack, and each further try would take seconds.
+            Some(chain) if failure.divergence.symptom == Symptom::heap_leak() => (chain, Ending::Finished),
+            chain => reduce(chain.unwrap_or_else(|| failure.case.clone()), deadline, &mut test),
+        };
         // The reducer may have gone back to an earlier case.
         steps.truncate(steps.iter().rposition(|step| step.case == reduced).map_or(0, |last| last + 1));
         let ending = if self.interrupt.load(Ordering::Relaxed) { Ending::OutOfTime } else { ending };

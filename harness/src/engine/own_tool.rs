@@ -47,7 +47,6 @@ impl EngineName {
                 (Form::Wast, command.into())
             }
             EngineName::Cli(command) => (Form::Wasm, command.clone()),
-            EngineName::Rewrite(command) => (Form::Wasm, command.replace("{out}", "rewritten.wasm")),
             EngineName::Traps(_, inner) => return inner.own_tool(settings),
             EngineName::Reference
             | EngineName::PlainReference
@@ -55,6 +54,7 @@ impl EngineName {
             | EngineName::Wasmi
             | EngineName::Browser(_)
             | EngineName::Exec(_)
+            | EngineName::Rewrite(_)
             | EngineName::Faulty(_) => return None,
         })
     }

@@ -59,6 +59,9 @@ impl Header {
             _ if self.get("expected").contains("resident size") => {
                 "no assertion can see the engine's resident size"
             }
+            Form::Wasm if self.get("engine").starts_with("rewrite:") => {
+                "an optimizer sees through a `_start`; give it the finding's own module"
+            }
             Form::Wasm if needs_host => "the bug needs a host function; try --to js or --to wast",
             Form::Wast if needs_host && export::needs_own_host(case) => {
                 "the bug needs a host function that `spectest` lacks; try --to js"
