@@ -33,13 +33,13 @@ class Hunter:
     out: Path
 
     def run(self, *arguments: str | Path) -> Any:
-        """Gives the JSON report of one command. One that cannot do its job ends the script."""
+        """Gives the JSON report of one command. One that gives none ends the script."""
         command = [self.tailcheck, *arguments, "--json", "-"]
         try:
             done = subprocess.run(command, capture_output=True, text=True, check=False)
         except OSError as error:
             stop(f"cannot run {self.tailcheck}: {error.strerror}; try `cargo build --release`")
-        if done.returncode not in (0, 1):
+        if done.returncode not in (0, 1, 2) or not done.stdout:
             stop(f"{' '.join(map(str, command))} exited with {done.returncode}:\n{done.stderr}")
         return json.loads(done.stdout)
 

@@ -121,6 +121,15 @@ fn nothing_excuses_an_engine_without_tail_calls() {
 }
 
 #[test]
+fn blessing_writes_the_failures_down_and_makes_up_for_no_evidence() {
+    let folder = Folder::new();
+    let campaign = ["fuzz", "--seed", "1", "--cases", "100", "-e", "faulty:half-v128/unknown-traps"];
+    let run = folder.report(&[&campaign[..], &["--expect", "known.toml", "--bless"]].concat());
+    run.assert_refused("too little was judged");
+    assert!(std::fs::read_to_string(folder.path().join("known.toml")).unwrap().contains("[[known]]"));
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_leak_to_the_heap_is_found_though_memory_runs_out() {
     let folder = Folder::new();

@@ -160,10 +160,10 @@ fn run(
     let mut console = Console::new(stream, &interrupt);
     let report = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
     let (shown, mut report) = (console.finish(), report?);
-    // No list of failures makes up for missing evidence, or for missing tail calls.
+    // No list of failures makes up for missing tail calls. Missing evidence still shows once the file is written.
     let has_tail_calls = report.job.engine_features.contains(&Feature::TailCall);
-    let can_pass = report.is_conclusive() && (has_tail_calls || report.job.command != Command::Gate);
-    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && can_pass) {
+    let is_complete = report.has_run_its_course() && (has_tail_calls || report.job.command != Command::Gate);
+    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && is_complete) {
         files::write(path, options.expectations.bless(&mut report).as_bytes())?;
     }
     Ok((report, shown))

@@ -181,10 +181,14 @@ impl Report {
         Report { format: FORMAT, engine, job, ..Report::default() }
     }
 
-    /// Whether the lack of findings means anything. Only a campaign has no end that it must reach.
+    /// Whether the lack of findings means anything.
     pub(crate) fn is_conclusive(&self) -> bool {
-        let cut_short = self.interrupted && self.job.command != Command::Fuzz;
-        self.judged_the_engine() && !cut_short && self.gaps().is_empty()
+        self.has_run_its_course() && self.gaps().is_empty()
+    }
+
+    /// Only a campaign has no end that it must reach.
+    pub(crate) fn has_run_its_course(&self) -> bool {
+        self.judged_the_engine() && (!self.interrupted || self.job.command == Command::Fuzz)
     }
 
     /// What the reader settles says nothing of the engine, so it counts only if there was nothing else to judge.
