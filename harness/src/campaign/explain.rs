@@ -1,9 +1,9 @@
 //! Drives the experiments on a failure with the judge, to learn its cause.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use super::retry::{Failure, Pace, within};
+use super::retry::{Bounds, Failure, Pace, within};
 use crate::case::{Case, Expect, ExpectedTrap, Interruption, Step, TrapKind};
 use crate::cause::{self, Cause, Condition, Effect, Stage};
 use crate::engine::EngineError;
@@ -13,16 +13,7 @@ use crate::judge::{self, Divergence, Kind, Subject, Symptom, Verdict};
 /// The reducer shortens a chain of this many hops if the failure allows it.
 const LONG_CHAIN: u64 = 1000;
 
-/// What bounds the experiments.
-pub(super) struct Explainer<'a> {
-    pub reference: Reference,
-    pub deadline: Instant,
-    pub interrupt: &'a AtomicBool,
-    /// Whether a changed case's divergence may be another bug's, and so says nothing.
-    pub is_foreign: &'a dyn Fn(&Case, &Divergence) -> bool,
-}
-
-impl Explainer<'_> {
+impl Bounds<'_> {
     /// `None` if the time was not enough. A part of a cause would fit more failures than it should.
     pub fn explain(
         &self,

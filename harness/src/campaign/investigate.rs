@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 use super::bugs::{Among, Bug, Bugs};
 use super::cut_down::cut_down;
 use super::expectations::Expectations;
-use super::explain::Explainer;
-use super::minimize::{Minimized, Minimizer};
-use super::retry::Failure;
+use super::minimize::Minimized;
+use super::retry::{Bounds, Failure};
 use crate::case::Case;
 use crate::cause::Cause;
 use crate::engine::EngineError;
@@ -79,14 +78,13 @@ impl Investigator<'_> {
         let is_foreign = |case: &Case, divergence: &Divergence| {
             bugs.suspects(among, case, &divergence.symptom).any(|(index, _)| !near.contains(&index))
         };
-        let minimizer = Minimizer { reference, deadline, interrupt, is_foreign: &is_foreign };
-        let Minimized { failure, ending } = minimizer.minimize(subject, failure, pace, progress)?;
+        let bounds = Bounds { reference, deadline, interrupt, is_foreign: &is_foreign };
+        let Minimized { failure, ending } = bounds.minimize(subject, failure, pace, progress)?;
         let deadline = match time {
             Time::ToReduce(time) => Instant::now() + time.max(LEAST_TIME_TO_EXPLAIN),
             Time::Until(end) => end.checked_sub(pace.usual).unwrap_or(end),
         };
-        let explainer = Explainer { reference, deadline, interrupt, is_foreign: &is_foreign };
-        let cause = explainer.explain(subject, &failure, pace)?;
+        let cause = Bounds { deadline, ..bounds }.explain(subject, &failure, pace)?;
         Ok(Investigation { failure, ending: Some(ending), cause })
     }
 }

@@ -1,13 +1,13 @@
 //! Drives the reducer with the judge: a candidate is kept if it shows the same symptom.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::retry::{Failure, Pace, within};
+use super::retry::{Bounds, Failure, Pace, within};
 use crate::case::{Case, Expect, Outcome};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
-use crate::judge::{Divergence, GRANTED_MEMORY, Kind, Subject, Symptom};
+use crate::judge::{GRANTED_MEMORY, Kind, Subject, Symptom};
 use crate::reduce::{Ending, reduce, simplest_chains};
 
 /// No engine has a stack of this many frames, so a recursion that gets here is still unbounded.
@@ -20,15 +20,6 @@ const SMALL_STACK: u32 = 2000;
 const LONG_CHAIN: u64 = 1 << 12;
 /// A reduced hang must last this many times as long as each step of its reduction did.
 const HANG_MARGIN: u32 = 10;
-
-/// What bounds a reduction.
-pub(super) struct Minimizer<'a> {
-    pub reference: Reference,
-    pub deadline: Instant,
-    pub interrupt: &'a AtomicBool,
-    /// Whether a candidate's divergence may be another bug's.
-    pub is_foreign: &'a dyn Fn(&Case, &Divergence) -> bool,
-}
 
 pub(super) struct Minimized {
     pub failure: Failure,
@@ -55,7 +46,7 @@ fn sparing(reference: Reference, case: &Case) -> Reference {
     }
 }
 
-impl Minimizer<'_> {
+impl Bounds<'_> {
     /// The smallest case with this one's symptom that the time allows for.
     pub fn minimize(
         &self,
@@ -183,6 +174,7 @@ fn last_limit(subject: &Subject, failure: &Failure, pace: Pace) -> Duration {
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
+    use std::sync::atomic::AtomicBool;
 
     use super::*;
     use crate::campaign::bugs::{Among, Bugs};

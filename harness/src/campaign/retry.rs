@@ -1,5 +1,6 @@
 //! Runs variants of a failing case, each for no longer than the case itself gives reason to.
 
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use crate::case::{Case, Links, Outcome, Step};
@@ -20,6 +21,15 @@ const TRIES: usize = 3;
 pub(super) struct Failure {
     pub case: Case,
     pub divergence: Divergence,
+}
+
+/// What bounds the reduction of a failure, or the experiments on it.
+pub(super) struct Bounds<'a> {
+    pub reference: Reference,
+    pub deadline: Instant,
+    pub interrupt: &'a AtomicBool,
+    /// Whether a variant's divergence may be another bug's, and so says nothing of this one.
+    pub is_foreign: &'a dyn Fn(&Case, &Divergence) -> bool,
 }
 
 /// How long the variants of one failure take.

@@ -18,7 +18,9 @@ impl Header {
             return Header::default();
         }
         let fields = lines.map_while(|line| line.strip_prefix(";;")).filter_map(|line| line.split_once(':'));
-        let plain = super::finding::one_line;
+        // A pasted header may have no-break spaces.
+        let plain =
+            |text: &str| super::finding::one_line(&text.split_whitespace().collect::<Vec<_>>().join(" "));
         Header(fields.map(|(name, text)| (plain(name), plain(text))).collect())
     }
 
