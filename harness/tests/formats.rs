@@ -61,6 +61,16 @@ fn an_expectation_file_of_format_1_still_covers_its_failures() {
 }
 
 #[test]
+fn an_expectation_with_a_cause_still_covers_its_failures() {
+    let folder = Folder::new();
+    folder.write("expect.toml", include_str!("formats/expect-1-cause.toml"));
+    let engine = "faulty:host-call-continues";
+    let run =
+        folder.report(&["fuzz", "--seed", "1", "--cases", "200", "-e", engine, "--expect", "expect.toml"]);
+    assert!(run.status == Some(0) && run.counts()[1] > 0, "{run:#?}");
+}
+
+#[test]
 fn a_newer_format_is_refused_by_number() {
     let folder = samples();
     folder.write("new.json", r#"{"format": 2}"#).write("new.toml", "format = 2");

@@ -3,50 +3,13 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{HeapType, RefType, TableType, ValType};
 
 use crate::case::Case;
 use crate::case::sites::{Site, Sites, replace_modules};
+use crate::generate::CallKind;
 use crate::module::{Callee, Entity, Instruction, Space};
-
-/// One of the three tail-call instructions.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumCount,
-    strum::EnumIter,
-)]
-pub(crate) enum TailCall {
-    #[serde(rename = "return_call")]
-    #[strum(to_string = "return_call")]
-    Direct,
-    #[serde(rename = "return_call_indirect")]
-    #[strum(to_string = "return_call_indirect")]
-    Indirect,
-    #[serde(rename = "return_call_ref")]
-    #[strum(to_string = "return_call_ref")]
-    Reference,
-}
-
-impl TailCall {
-    pub(super) fn of(callee: Callee) -> TailCall {
-        match callee {
-            Callee::Direct(_) => TailCall::Direct,
-            Callee::Indirect { .. } => TailCall::Indirect,
-            Callee::Reference(_) => TailCall::Reference,
-        }
-    }
-}
 
 /// What takes the place of a tail call.
 enum Replacement {
@@ -151,7 +114,7 @@ pub(super) fn make_direct(case: &Case, guess: usize) -> Option<Case> {
             |function: &u32| site.module.signature(Callee::Direct(*function)) == Some(&site.signature);
         let fitting: Vec<u32> = (0..site.module.len(Space::Function)).filter(has_type).collect();
         let function = *fitting.get(guess.checked_rem(fitting.len())?)?;
-        (TailCall::of(site.callee) != TailCall::Direct)
+        (CallKind::of(site.callee) != CallKind::Direct)
             .then(|| Replacement::InPlace(vec![Drop, ReturnCall(function)]))
     })
 }

@@ -7,13 +7,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use strum::IntoEnumIterator;
 use wasm_encoder::ValType;
 
-use super::calls::{self, TailCall};
 use super::condition::{Class, Condition, Surroundings};
 use super::passing::{Convention, Marker, Shape, Slot, shape};
-use super::{Cause, Stage, keywords};
+use super::{Cause, Stage, calls, keywords};
 use crate::case::Case;
 use crate::case::sites::Site;
 use crate::formats::standalone::{define_hosts, hosts_as_module};
+use crate::generate::CallKind;
 use crate::reduce::merged;
 
 /// How many functions are tried as the callee of a call that is made direct.
@@ -134,7 +134,7 @@ impl Diagnosis<'_> {
         (needs_modules || !needs_host, needs_host)
     }
 
-    fn without_tail_calls(&mut self, original: &Case) -> BTreeSet<TailCall> {
+    fn without_tail_calls(&mut self, original: &Case) -> BTreeSet<CallKind> {
         let (needs_modules, needs_host) = self.join_modules();
         self.conditions.extend(needs_modules.then_some(Condition::SeveralModules));
         self.conditions.extend(needs_host.then_some(Condition::HostFunction));
@@ -142,7 +142,7 @@ impl Diagnosis<'_> {
         BTreeSet::new()
     }
 
-    fn with_tail_calls(&mut self, stage: Stage) -> BTreeSet<TailCall> {
+    fn with_tail_calls(&mut self, stage: Stage) -> BTreeSet<CallKind> {
         let (needs_modules, needs_host) = self.join_modules();
         let mut needed = self.needs_of_the_caller();
         needed.extend(needs_modules.then_some(Condition::CalleeInOtherModule));
@@ -159,7 +159,7 @@ impl Diagnosis<'_> {
             let mut conditions = signatures.conditions_at(site);
             conditions.extend(needed.iter().filter(|need| need.holds_at(site, &surroundings)).cloned());
             (
-                tail_calls.contains(&TailCall::of(site.callee)),
+                tail_calls.contains(&CallKind::of(site.callee)),
                 conditions.contains(&Condition::Grows),
                 conditions,
             )
@@ -201,21 +201,21 @@ impl Diagnosis<'_> {
     }
 
     /// The instructions with which the failure shows.
-    fn instructions(&mut self) -> BTreeSet<TailCall> {
-        let present = BTreeSet::from_iter(calls::map(&self.case, |site| TailCall::of(site.callee)));
+    fn instructions(&mut self) -> BTreeSet<CallKind> {
+        let present = BTreeSet::from_iter(calls::map(&self.case, |site| CallKind::of(site.callee)));
         let mut showing = BTreeSet::new();
-        for instruction in TailCall::iter() {
+        for instruction in CallKind::iter() {
             let effect = match instruction {
                 _ if present.iter().eq([&instruction]) => Effect::Stays,
-                TailCall::Direct => {
+                CallKind::Direct => {
                     let mut guessed: Vec<_> =
                         (0..GUESSES).map(|n| calls::make_direct(&self.case, n)).collect();
                     guessed.dedup();
                     let mut effects = guessed.iter().map(|changed| self.effect(changed.as_ref()));
                     effects.find(|effect| *effect != Effect::Unknown).unwrap_or(Effect::Unknown)
                 }
-                TailCall::Indirect => self.effect(calls::make_indirect(&self.case).as_ref()),
-                TailCall::Reference => self.effect(calls::make_by_reference(&self.case).as_ref()),
+                CallKind::Indirect => self.effect(calls::make_indirect(&self.case).as_ref()),
+                CallKind::Reference => self.effect(calls::make_by_reference(&self.case).as_ref()),
             };
             if effect == Effect::Stays {
                 showing.insert(instruction);

@@ -15,21 +15,22 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use strum::EnumCount;
+use strum::IntoEnumIterator;
 
-pub(crate) use calls::TailCall;
 pub(crate) use condition::Condition;
 use condition::Surroundings;
 pub(crate) use diagnose::{Effect, diagnose};
 
 use crate::case::Case;
+use crate::case::sites::Site;
+use crate::generate::CallKind;
 
 /// What a failure needs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Cause {
     pub stage: Stage,
     /// The failure shows with each of these instructions. There is none if it needs no tail call.
-    pub tail_calls: BTreeSet<TailCall>,
+    pub tail_calls: BTreeSet<CallKind>,
     /// Those that are about a call hold for one and the same.
     pub conditions: BTreeSet<Condition>,
     /// The changes that made the failure go away, in words.
@@ -59,7 +60,7 @@ impl Cause {
 
     /// Whether no case with a tail call can keep clear of it.
     pub fn is_unavoidable(&self) -> bool {
-        self.tail_calls.contains(&TailCall::Direct)
+        self.tail_calls.contains(&CallKind::Direct)
             && self.tail_calls.len() > 1
             && self.conditions.iter().all(|condition| *condition == Condition::LongChain)
     }
@@ -93,8 +94,8 @@ impl Cause {
             && (!self.needs_tail_call() || calls::any(case, |site| self.applies_at(site, &surroundings)))
     }
 
-    fn applies_at(&self, site: &crate::case::sites::Site, surroundings: &Surroundings) -> bool {
-        self.tail_calls.contains(&TailCall::of(site.callee))
+    fn applies_at(&self, site: &Site, surroundings: &Surroundings) -> bool {
+        self.tail_calls.contains(&CallKind::of(site.callee))
             && self.conditions.iter().all(|condition| condition.holds_at(site, surroundings))
     }
 
@@ -128,8 +129,8 @@ impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let conditions = self.conditions.iter().map(Condition::to_string);
         let instructions = match self.tail_calls.len() {
-            TailCall::COUNT => "any tail call".into(),
-            _ => list(self.tail_calls.iter().map(TailCall::to_string), "or"),
+            count if count == CallKind::iter().len() => "any tail call".into(),
+            _ => list(self.tail_calls.iter().map(CallKind::to_string), "or"),
         };
         match (self.needs_tail_call(), self.conditions.is_empty()) {
             (true, _) => write!(f, "needs {}", list([instructions].into_iter().chain(conditions), "and"))?,

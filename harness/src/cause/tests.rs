@@ -54,7 +54,7 @@ fn each_change_keeps_the_answers_of_generated_chains() {
 }
 
 /// The cause of a failure that shows wherever a tail call is as `is_hit` says.
-fn cause_of(script: &str, is_hit: fn(&crate::case::sites::Site) -> bool) -> String {
+fn cause_of(script: &str, is_hit: fn(&Site) -> bool) -> String {
     let case = test_case(script);
     let mut test = |changed: &Case| match answers(changed) == answers(&case) {
         false => Effect::Unknown,
@@ -105,7 +105,7 @@ fn a_cause_names_what_the_failure_needs_and_nothing_else() {
     assert_eq!(
         cause_of(WIDE, |site| {
             let integers = site.signature.params().iter().filter(|ty| matches!(ty, I32 | I64));
-            TailCall::of(site.callee) == TailCall::Indirect && integers.count() >= 3
+            CallKind::of(site.callee) == CallKind::Indirect && integers.count() >= 3
         }),
         "needs return_call_indirect and 3 or more integer arguments; goes away with a plain call"
     );
@@ -145,7 +145,7 @@ fn avoiding_a_cause_changes_only_the_calls_that_fit_it() {
     let conditions = [Condition::Arguments(condition::Class::Float, 1)].into();
     let cause = Cause {
         stage: Stage::Execution,
-        tail_calls: [TailCall::Direct].into(),
+        tail_calls: [CallKind::Direct].into(),
         conditions,
         goes_away_with: Vec::new(),
         crash_site: None,

@@ -1,21 +1,46 @@
 //! The rows and columns of the table that shows what a campaign reached.
 
+use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
 
 use crate::case::{Feature, Features};
+use crate::module::Callee;
 
 /// One of the three tail-call instructions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumIter)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumIter,
+)]
 pub(crate) enum CallKind {
+    #[serde(rename = "return_call")]
     #[strum(to_string = "return_call")]
     Direct,
+    #[serde(rename = "return_call_indirect")]
     #[strum(to_string = "return_call_indirect")]
     Indirect,
+    #[serde(rename = "return_call_ref")]
     #[strum(to_string = "return_call_ref")]
     Reference,
 }
 
 impl CallKind {
+    pub fn of(callee: Callee) -> CallKind {
+        match callee {
+            Callee::Direct(_) => CallKind::Direct,
+            Callee::Indirect { .. } => CallKind::Indirect,
+            Callee::Reference(_) => CallKind::Reference,
+        }
+    }
+
     /// The instructions that an engine with these features has.
     pub(super) fn all(features: Features) -> impl Iterator<Item = CallKind> {
         CallKind::iter()
