@@ -149,6 +149,14 @@ fn a_large_grow_that_the_engine_granted_excuses_nothing() {
 }
 
 #[test]
+fn legacy_exceptions_are_translated_for_an_engine_that_lacks_them() {
+    let script = std::fs::read_to_string(binary::own_script("legacy-handlers.wast")).unwrap();
+    let folder = Folder::new();
+    let run = folder.write("t.wast", &script).run(&["repro", "t.wast"]);
+    assert_says(&run, 0, "they were translated to `try_table`");
+}
+
+#[test]
 fn the_verdict_says_when_no_tail_call_ran() {
     let fields = format!(r#"{SUB} (func $hidden {CALLS_SUB}) (func (export "f"))"#);
     assert_says(&on("repro", &fields, &["-e", SWAPPED]), 0, "; no tail call ran");

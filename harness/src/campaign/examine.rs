@@ -361,7 +361,8 @@ impl Input {
                 generated(input, &self.name, effort, subject, self.reference)?
             }
             Contents::Program(program) => {
-                let check = Check::of_trial(&self.name, judge::trial(subject, program.answered.clone())?);
+                let answered = program.for_engine(subject.profile.features, self.reference);
+                let check = Check::of_trial(&self.name, judge::trial(subject, answered)?);
                 Examined {
                     tail_calls: program.answered.tail_calls(),
                     ..Examined::new("", CheckSource::Input, vec![check])

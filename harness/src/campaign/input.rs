@@ -76,8 +76,14 @@ impl Input {
 
     /// Adds what a reader of the verdict should know of this input.
     pub fn annotate(&self, report: &mut Report) {
-        if let Contents::Program(Program { notes, left_out, .. }) = &self.contents {
+        if let Contents::Program(program @ Program { notes, left_out, .. }) = &self.contents {
             report.notes.extend_from_slice(notes);
+            if program.needs_translation(report.job.engine_features.iter().copied().collect()) {
+                report.notes.push(format!(
+                    "{}: the engine lacks legacy exceptions, so they were translated to `try_table`",
+                    self.name
+                ));
+            }
             left_out.iter().for_each(|(reason, calls)| {
                 *report.unjudged_commands.entry(reason.clone()).or_default() += calls
             });

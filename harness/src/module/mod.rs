@@ -13,6 +13,7 @@ mod encode;
 mod graft;
 mod indices;
 mod instruction;
+mod legacy;
 mod merge;
 mod placeholder;
 mod spelling;

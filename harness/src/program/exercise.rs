@@ -113,13 +113,14 @@ fn made_up(module: &Module, instance: Id, targets: &[Target], full: u64) -> Vec<
     for Target { export, params, role } in targets {
         let (origin, samples) = match role {
             Role::Entry => (Origin::Entry, 1),
+            Role::Main if params.is_empty() => (Origin::Main, 1),
             Role::TableProbe => (Origin::Probe, 1),
             Role::Main | Role::Function => (Origin::MadeUp, usize::MAX),
         };
         // The share of the others is set below.
-        let fuel = match role {
-            Role::Entry => full,
-            Role::Main if params.is_empty() => full.min(STEPS_FOR_MAIN),
+        let fuel = match origin {
+            Origin::Entry => full,
+            Origin::Main => full.min(STEPS_FOR_MAIN),
             _ => 0,
         };
         for args in samples::arguments(module, params).into_iter().take(samples) {
@@ -153,8 +154,9 @@ fn retry_unfinished(schedule: &mut Schedule, has_tail_calls: bool) {
     let mut seen: HashSet<String> = schedule.calls.iter().map(|call| export(&call.step).into()).collect();
     let mut room = MOST_RETRIES;
     let is_worth_it = |Dropped { call, facts, .. }: &mut Dropped| {
-        let is_candidate =
-            call.origin == Origin::MadeUp && facts.out_of_fuel && call.fuel < schedule.reference.fuel;
+        let is_candidate = matches!(call.origin, Origin::Main | Origin::MadeUp)
+            && facts.out_of_fuel
+            && call.fuel < schedule.reference.fuel;
         let is_chosen = is_candidate
             && room > 0
             && (facts.tail_calls > 0 || !has_tail_calls)

@@ -25,11 +25,11 @@ pub(crate) use single_call::{Ending, SingleCall};
 use stand_ins::{Purpose, StandIns};
 pub(crate) use state::digest_of_memory;
 
-use crate::case::{Case, Expect, Outcome, Step, Value};
+use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};
 use crate::engine::linked::reference::{FUEL_SETTING, Reference};
 use crate::formats::read::{Script, Source};
 use crate::judge::{self, Answered, describe};
-use crate::module::{ImportName, is_valid};
+use crate::module::{ImportName, Module, is_valid};
 
 /// The steps that the reference may take for one command of a user's program, unless the user says otherwise.
 pub(crate) const FUEL: u64 = 1 << 34;
@@ -55,6 +55,38 @@ pub(crate) struct Program {
     pub notes: Vec<String>,
     /// How many of the calls that were made up are left out, by reason.
     pub left_out: BTreeMap<String, u64>,
+}
+
+impl Program {
+    /// Whether an engine with these features can run the program only with its legacy exceptions translated.
+    pub fn needs_translation(&self, features: Features) -> bool {
+        features.has(Feature::Exceptions)
+            && !features.has(Feature::LegacyExceptions)
+            && self.answered.case.modules().any(uses_legacy_exceptions)
+    }
+
+    /// The case for an engine with these features. A translation is answered afresh, so it can raise no false finding.
+    pub fn for_engine(&self, features: Features, reference: Reference) -> Answered {
+        if !self.needs_translation(features) {
+            return self.answered.clone();
+        }
+        let mut case = self.answered.case.clone();
+        for wasm in case.commands.iter_mut().filter_map(|command| command.step.wasm_mut()) {
+            if let Some(mut module) = Module::decode(wasm).filter(|_| uses_legacy_exceptions(wasm)) {
+                module.translate_legacy_exceptions();
+                // These point at offsets in the code.
+                module.custom.retain(|(name, _)| !name.starts_with("metadata.code."));
+                *wasm =
+                    Some(module.encode()).filter(|translated| is_valid(translated)).unwrap_or(wasm.clone());
+            }
+        }
+        let answered = judge::answer(case, reference);
+        Answered { open: self.answered.open.clone().or(answered.open), ..answered }
+    }
+}
+
+fn uses_legacy_exceptions(wasm: &[u8]) -> bool {
+    Features::all().without(Feature::LegacyExceptions).complaint(wasm).is_some() && is_valid(wasm)
 }
 
 /// `script` is what `source` holds. An error starts with the file's name.

@@ -30,6 +30,8 @@ pub(super) enum Origin {
     Asked,
     /// A program's entry point.
     Entry,
+    /// A `main` without parameters: it may go as deep as it likes, but need not end.
+    Main,
     MadeUp,
     /// It is of interest only if it reaches a function.
     Probe,
@@ -136,7 +138,7 @@ impl Schedule<'_> {
             let next = self.calls.get(index + 1).map(|next| next.origin);
             let fuel = match (call.origin, next) {
                 (_, None) | (Origin::Probe, Some(Origin::Probe)) => continue,
-                (Origin::Entry, Some(Origin::MadeUp)) => full,
+                (Origin::Entry | Origin::Main, Some(Origin::MadeUp)) => full,
                 _ => share.min(full),
             };
             self.looks.iter().enumerate().for_each(|(look, step)| push(step, Place::Look(look), fuel));
