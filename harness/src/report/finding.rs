@@ -236,7 +236,8 @@ impl Finding {
     pub(crate) fn restate(&mut self, divergence: Divergence, summary: &str) {
         let reduced = Finding::new(divergence, String::new(), summary.into());
         (self.summary, self.expected, self.actual) = (reduced.summary, reduced.expected, reduced.actual);
-        self.note = reduced.note;
+        // The replay of a large program may fail in another way than the whole did.
+        (self.symptom, self.note) = (reduced.symptom, reduced.note);
     }
 
     /// Writes `case` as this finding's script, and gives a file name that only the same case has.
