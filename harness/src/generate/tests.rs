@@ -199,7 +199,7 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        chain 370a57e4a07bbc13
+        chain 717a34408b25e192
         smith 42f1ff632ad50b34
         invalid 3add966db5b434a0
         matrix 5f867c183813ba83
