@@ -5,7 +5,7 @@ mod binary;
 use binary::{Folder, Run};
 
 /// The gate's first checks are its probes, one for each feature.
-const PROBES: usize = 17;
+const PROBES: usize = 18;
 
 /// The gate's scripts on tail calls, which come next.
 fn scripts() -> Vec<String> {
@@ -290,7 +290,6 @@ fn the_gate_reduces_only_the_first_failures_of_a_kind() {
     let report = run.json();
     let generated =
         report["findings"].as_array().unwrap().iter().filter(|finding| finding["origin"] != "written");
-    let drawn =
-        generated.filter(|finding| finding["kind"] == "wrong-result" && finding["section"] != "depth");
+    let drawn = generated.filter(|finding| finding["kind"] == "wrong-result");
     assert!(drawn.count() == 2 && report["only_counted"].as_u64() > Some(0), "{}", run.stderr);
 }

@@ -184,11 +184,6 @@ impl<'a> Filing<'a> {
         observer: &mut dyn Observer,
     ) -> Result<Option<Listing>, Error> {
         let Options { reduce_for, reference, interrupt, lists_all, .. } = *self.options;
-        let time = match reduce_for {
-            Some(time) if self.plan.command == Command::Reduce => Time::Until(self.started + time),
-            Some(time) => Time::ToReduce(time),
-            None => return self.list_without_cause(finding, Some(failure.case), observer).map(|()| None),
-        };
         if self.folder.has_seen(&finding) {
             return Ok(None);
         }
@@ -196,6 +191,14 @@ impl<'a> Filing<'a> {
             self.report.only_counted += 1;
             return Ok(None);
         }
+        let time = match reduce_for {
+            Some(time) if self.plan.command == Command::Reduce => Time::Until(self.started + time),
+            Some(time) => Time::ToReduce(time),
+            None => {
+                *self.reduced.entry(finding.kind()).or_default() += 1;
+                return self.list_without_cause(finding, Some(failure.case), observer).map(|()| None);
+            }
+        };
         let (bugs, kind) = (Arc::clone(&self.bugs), finding.kind());
         let investigator = Investigator { bugs: &bugs, among, reference, interrupt };
         let mut progress = |done, best: &Case| observer.reducing(done, best.modules().map(<[u8]>::len).sum());

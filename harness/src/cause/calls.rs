@@ -9,7 +9,7 @@ use wasm_encoder::{HeapType, RefType, TableType, ValType};
 use crate::case::Case;
 use crate::case::sites::{Site, Sites, replace_modules};
 use crate::generate::CallKind;
-use crate::module::{Callee, Entity, Instruction, Space};
+use crate::module::{Body, Callee, Entity, Instruction, Space};
 
 /// What takes the place of a tail call.
 enum Replacement {
@@ -110,12 +110,19 @@ pub(super) fn split_self_calls(case: &Case) -> Option<Case> {
 /// Makes each tail call direct. Where several functions have the type that a call asks for, `guess` picks one.
 pub(super) fn make_direct(case: &Case, guess: usize) -> Option<Case> {
     rewrite(case, |site| {
+        let ty =
+            site.module.callee_type(site.callee).filter(|_| CallKind::of(site.callee) != CallKind::Direct)?;
         let has_type =
             |function: &u32| site.module.signature(Callee::Direct(*function)) == Some(&site.signature);
-        let fitting: Vec<u32> = (0..site.module.len(Space::Function)).filter(has_type).collect();
-        let function = *fitting.get(guess.checked_rem(fitting.len())?)?;
-        (CallKind::of(site.callee) != CallKind::Direct)
-            .then(|| Replacement::InPlace(vec![Drop, ReturnCall(function)]))
+        let mut fitting: Vec<u32> = (0..site.module.len(Space::Function)).filter(has_type).collect();
+        // A call that is only compiled may have no callee at all.
+        if fitting.is_empty() {
+            fitting.push(site.module.len(Space::Function));
+            site.module
+                .functions
+                .push(Entity::defined(ty, Body { locals: Vec::new(), code: vec![Unreachable, End] }));
+        }
+        Some(Replacement::InPlace(vec![Drop, ReturnCall(fitting[guess % fitting.len()])]))
     })
 }
 

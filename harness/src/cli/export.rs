@@ -13,18 +13,24 @@ use crate::report::{Header, markdown};
 pub(super) fn export(Export { file, to, output, limits }: Export) -> Result<Status> {
     files::prepare([output.as_path()])?;
     let source = Source::load(&file, limits.max_file_size)?;
-    let request = Request {
-        reference: limits.for_program(),
-        invocation: None,
-        progress: Progress::new(console::progress),
+    let (name, header) = (&source.name, Header::of(&source.text().unwrap_or_default()));
+    // A finding has its answers already, and a module that stands alone in one is not to be called.
+    let (case, warnings) = if header.is_empty() {
+        let request = Request {
+            reference: limits.for_program(),
+            invocation: None,
+            progress: Progress::new(console::progress),
+        };
+        let (inputs, warnings) = Input::read(&source, None, &request)?;
+        let [input] = &inputs[..] else {
+            bail!("{name} is an artifact of an unknown generator; `tailcheck reduce` makes a finding of it");
+        };
+        (input.answered()?, warnings)
+    } else {
+        let script = source.script()?;
+        (script.case, script.warnings)
     };
-    let (inputs, warnings) = Input::read(&source, None, &request)?;
     warnings.iter().for_each(|warning| console::warning(warning));
-    let name = &source.name;
-    let [input] = &inputs[..] else {
-        bail!("{name} is an artifact of an unknown generator; `tailcheck reduce` makes a finding of it");
-    };
-    let (case, header) = (input.answered()?, Header::of(&source.text().unwrap_or_default()));
     let in_form = |form| {
         header.export(&case, form).map_err(|cause| anyhow!("{name} cannot be exported as {form}: {cause}"))
     };

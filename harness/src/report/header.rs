@@ -24,6 +24,10 @@ impl Header {
         Header(fields.map(|(name, text)| (plain(name), plain(text))).collect())
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// The text of a line, or nothing.
     pub(super) fn get(&self, name: &str) -> &str {
         self.0.iter().find(|field| field.0 == name).map_or("", |field| &field.1)

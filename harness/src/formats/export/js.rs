@@ -8,7 +8,7 @@ use super::Unfit;
 use crate::case::{Case, Command, Expect, Hierarchy, Id, Pattern, Ref, Step, Value};
 use crate::formats::standalone::{add_checked_access, host_module};
 use crate::formats::write::{self, ModuleForm};
-use crate::module::{Callee, Module, Space, imports};
+use crate::module::{Callee, Module, Space, imports, is_valid};
 
 const PRELUDE: &str = include_str!("prelude.js");
 const BYTES_PER_LINE: usize = 48;
@@ -60,7 +60,8 @@ fn move_check_into_module(case: &mut Case, index: usize) -> Result<(), Unfit> {
     };
     let unreadable = || Unfit::at(&command, "its module cannot be read, or lacks that export");
     let position = case.module_of(instance).ok_or_else(unreadable)?;
-    let wasm = case.commands[position].step.wasm_mut().ok_or_else(unreadable)?;
+    let wasm =
+        case.commands[position].step.wasm_mut().filter(|wasm| is_valid(wasm)).ok_or_else(unreadable)?;
     let outline = Module::outline(wasm);
     let member = outline.export(export).ok_or_else(unreadable)?;
     let types: Vec<ValType> = match outline.signature(Callee::Direct(member.index)) {
