@@ -1,9 +1,9 @@
 //! Gates an engine of your own from Rust. `tailcheck-interp` stands in for that engine here.
 //!
-//! This adapter is the least that is useful: it passes numbers and vectors, and has no host functions.
-//! The checks that need more are skipped and counted.
+//! This adapter is the least that earns a PASS: it passes every type that the engine has, and names its traps.
+//! It has no host functions, so the checks that need them are skipped and counted.
 
-use tailcheck::case::{Case, Outcome, Trap, TrapKind, Value};
+use tailcheck::case::{Case, Hierarchy, Outcome, Ref, Trap, TrapKind, Value};
 use tailcheck::engine::{Engine, EngineError, Import, Store, drive};
 use tailcheck::{Gate, Report};
 use tailcheck_interp as mine;
@@ -50,16 +50,59 @@ impl Store for MyStore {
     }
 
     fn invoke(&mut self, instance: &mine::Instance, export: &str, args: &[Value]) -> Outcome {
-        let Some(args) = args.iter().map(into_mine).collect::<Option<Vec<_>>>() else {
-            return Outcome::Unsupported("references as arguments".into());
+        let Some(function) = self.0.export(*instance, export).and_then(mine::Extern::func) else {
+            return Outcome::BadCall(format!("no function {export:?}"));
         };
-        self.0.call_export(*instance, export, &args).map_or_else(failure, |results| success(&results))
+        let Some(args) = args.iter().map(into_mine).collect::<Option<Vec<_>>>() else {
+            return Outcome::Unsupported("this kind of argument".into());
+        };
+        match self.0.call(function, &args) {
+            Ok(results) => {
+                let types = self.0.func_type(function).results.clone();
+                Outcome::Return(
+                    types.into_iter().zip(results).map(|(ty, value)| self.result(ty, value)).collect(),
+                )
+            }
+            Err(error) => failure(error),
+        }
     }
 
     fn get(&mut self, instance: &mine::Instance, export: &str) -> Outcome {
         match self.0.export(*instance, export).and_then(|item| self.0.global(item)) {
-            Some((_, value)) => success(&[value]),
+            Some((ty, value)) => Outcome::Return(vec![self.result(ty, value)]),
             None => Outcome::BadCall(format!("no global {export:?}")),
+        }
+    }
+}
+
+impl MyStore {
+    fn result(&self, ty: mine::ValType, value: mine::Value) -> Value {
+        let hierarchy = match ty {
+            mine::ValType::Ref(ty) => match self.0.top_type(ty.heap) {
+                mine::HeapType::Func => Hierarchy::Func,
+                mine::HeapType::Extern => Hierarchy::Extern,
+                mine::HeapType::Exn => Hierarchy::Exn,
+                _ => Hierarchy::Any,
+            },
+            _ => Hierarchy::Any,
+        };
+        match value {
+            mine::Value::I32(n) => Value::I32(n),
+            mine::Value::I64(n) => Value::I64(n),
+            mine::Value::F32(bits) => Value::F32(bits),
+            mine::Value::F64(bits) => Value::F64(bits),
+            mine::Value::V128(bits) => Value::V128(bits),
+            mine::Value::Ref(reference) => Value::Ref(match reference {
+                mine::Ref::Null => Ref::Null(hierarchy),
+                mine::Ref::Host(n) if hierarchy == Hierarchy::Extern => Ref::Extern(n),
+                _ if hierarchy == Hierarchy::Extern => Ref::Externalized,
+                mine::Ref::Host(n) => Ref::Host(n),
+                mine::Ref::Func(_) => Ref::Func,
+                mine::Ref::I31(_) => Ref::I31,
+                mine::Ref::Struct(_) => Ref::Struct,
+                mine::Ref::Array(_) => Ref::Array,
+                _ => Ref::Exn,
+            }),
         }
     }
 }
@@ -71,33 +114,34 @@ fn into_mine(value: &Value) -> Option<mine::Value> {
         Value::F32(bits) => Some(mine::Value::F32(bits)),
         Value::F64(bits) => Some(mine::Value::F64(bits)),
         Value::V128(bits) => Some(mine::Value::V128(bits)),
+        Value::Ref(Ref::Null(_)) => Some(mine::Value::Ref(mine::Ref::Null)),
+        Value::Ref(Ref::Extern(n) | Ref::Host(n)) => Some(mine::Value::Ref(mine::Ref::Host(n))),
         _ => None,
     }
-}
-
-fn success(results: &[mine::Value]) -> Outcome {
-    let from_mine = |value: &mine::Value| match *value {
-        mine::Value::I32(n) => Some(Value::I32(n)),
-        mine::Value::I64(n) => Some(Value::I64(n)),
-        mine::Value::F32(bits) => Some(Value::F32(bits)),
-        mine::Value::F64(bits) => Some(Value::F64(bits)),
-        mine::Value::V128(bits) => Some(Value::V128(bits)),
-        mine::Value::Ref(_) => None,
-    };
-    let results: Option<_> = results.iter().map(from_mine).collect();
-    results.map_or_else(|| Outcome::Unsupported("references as results".into()), Outcome::Return)
 }
 
 fn failure(error: mine::Error) -> Outcome {
     match error {
         mine::Error::Trap(trap) => {
-            // A trap of no known kind makes its check inconclusive, so start with those of calls.
+            // A trap of no known kind makes its check inconclusive, and too many of those cost the verdict.
             let kinds: &[TrapKind] = match trap {
                 mine::Trap::Unreachable => &[TrapKind::Unreachable],
                 mine::Trap::UndefinedElement => &[TrapKind::UndefinedElement],
                 mine::Trap::UninitializedElement => &[TrapKind::UninitializedElement],
                 mine::Trap::IndirectCallTypeMismatch => &[TrapKind::SignatureMismatch],
                 mine::Trap::NullFunction => &[TrapKind::NullFunction],
+                mine::Trap::DivideByZero => &[TrapKind::DivideByZero],
+                mine::Trap::IntegerOverflow => &[TrapKind::IntegerOverflow],
+                mine::Trap::InvalidConversion => &[TrapKind::InvalidConversion],
+                mine::Trap::MemoryOutOfBounds => &[TrapKind::MemoryOutOfBounds],
+                mine::Trap::TableOutOfBounds => &[TrapKind::TableOutOfBounds],
+                mine::Trap::ArrayOutOfBounds => &[TrapKind::ArrayOutOfBounds],
+                mine::Trap::NullReference
+                | mine::Trap::NullStruct
+                | mine::Trap::NullArray
+                | mine::Trap::NullI31
+                | mine::Trap::NullException
+                | mine::Trap::CastFailure => TrapKind::ANY_NULL,
                 _ => &[],
             };
             Outcome::Trap(Trap::new(kinds, trap.to_string()), None)
