@@ -3,7 +3,9 @@
 use super::draft::Draft;
 use super::search::Search;
 use super::splice::Splice;
-use crate::module::{Indices, Instruction, Space, closes_block, opened_block, opened_block_mut};
+use crate::module::{
+    Indices, Instruction, Module, Space, closes_block, is_valid, opened_block, opened_block_mut,
+};
 
 /// Deeper blocks wait until those around them are gone, which keeps the list of edits linear in size.
 const DEEPEST: usize = 16;
@@ -96,4 +98,19 @@ fn relabel(code: &mut [Instruction], change: impl Fn(u32) -> u32) {
         });
         depth += u32::from(opened_block(instruction).is_some());
     }
+}
+
+/// Turns legacy exceptions into those of Wasm 3.0, which more engines run and which print in fewer lines.
+pub(super) fn translate_legacy(search: &mut Search) {
+    let list = |draft: &Draft| {
+        let can_translate = |(position, module): &(usize, &Module)| {
+            module.instructions().any(|instruction| matches!(instruction, Instruction::Try(_)))
+                && draft.case.commands[*position].step.wasm().is_some_and(is_valid)
+        };
+        draft.modules().filter(can_translate).map(|(position, _)| position).collect()
+    };
+    search.in_chunks(list, |draft, positions: &[usize]| {
+        positions.iter().for_each(|position| draft.edit(*position).translate_legacy_exceptions());
+        Some(())
+    });
 }

@@ -66,6 +66,7 @@ const PASSES: &[fn(&mut Search)] = &[
     expressions::simplify_constants,
     members::simplify_globals,
     commands::simplify_arguments,
+    blocks::translate_legacy,
     hosts::use_prints,
     hosts::define_in_wasm,
 ];
