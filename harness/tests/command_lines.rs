@@ -98,3 +98,17 @@ fn a_command_line_with_wasi_shows_the_value_that_is_wrong() {
     assert_eq!(run.counts(), [3, 1, 0, 0], "{run:#?}");
     assert_eq!(run.json()["findings"][0]["actual"], "(i32.const 2)");
 }
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn wasm2c_is_judged_through_its_main() {
+    let (wabt, main) = (installed("wabt"), concat!(env!("CARGO_MANIFEST_DIR"), "/../adapters/wasm2c_main.c"));
+    let wasm2c = format!(
+        "cli:'{wabt}/bin/wasm2c' --enable-tail-call {{}} -n m -o {{}}.c && cc -w -include {{}}.c -I '{wabt}/include' \
+         -I '{wabt}/share/wabt/wasm2c' '{main}' '{wabt}/lib/libwasm-rt-impl.a' -lm -o {{}}.out && {{}}.out"
+    );
+    let folder = Folder::new();
+    folder.write("wrong.wast", SCRIPT.replace("(i32.const 2))", "(i32.const 9))"));
+    let run = folder.report(&["spec", "wrong.wast", "-j1", "-e", &wasm2c]);
+    assert_eq!((run.counts(), run.kinds()), ([3, 1, 0, 0], vec!["wrong-result".into()]), "{run:#?}");
+}

@@ -9,7 +9,11 @@ use crate::case::Case;
 use crate::cause::{self, Cause};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
-use crate::judge::{Divergence, Subject, Symptom};
+use crate::judge::{Divergence, Kind, Subject, Symptom};
+
+/// A campaign lists this many bugs with one symptom that need no tail call. Their causes are only keywords, so more
+/// would mostly be the same bugs again, and take the time that tail calls should get.
+const MOST_WITHOUT_TAIL_CALL: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Bug {
@@ -65,6 +69,23 @@ impl Bugs {
         self.iter(among).filter(move |(_, bug)| bug.symptoms.contains(symptom) && bug.cause.applies_to(case))
     }
 
+    /// Whether the failure needs no tail call, and enough such bugs with its symptom are listed.
+    pub fn has_enough_like(
+        &self,
+        failure: &Failure,
+        subject: &mut Subject,
+        reference: Reference,
+    ) -> Result<bool, EngineError> {
+        let symptom = &failure.divergence.symptom;
+        // The words of a refusal say more about its cause than keywords do.
+        let enough = if symptom.kind == Kind::RejectsValid { 1 } else { MOST_WITHOUT_TAIL_CALL };
+        let is_alike = |(_, bug): &(_, &Bug)| !bug.cause.needs_tail_call() && bug.symptoms[0] == *symptom;
+        if self.iter(Among::Unexpected).filter(is_alike).count() < enough {
+            return Ok(false);
+        }
+        stays_without_tail_calls(failure, subject, reference)
+    }
+
     fn at_crash_site(&self, among: Among, divergence: &Divergence) -> Option<usize> {
         let site = crash_site(divergence)?;
         self.iter(among).find(|(_, bug)| bug.cause.crash_site.as_ref() == Some(&site)).map(|(index, _)| index)
@@ -95,11 +116,7 @@ impl Bugs {
             let cause = &self.0[index].cause;
             if !cause.needs_tail_call() {
                 // Such a bug cannot be avoided, but a failure that needs a tail call is another.
-                let is_hit = match cause::without_tail_calls(&failure.case) {
-                    Some(plain) => Failure::of(subject, plain, reference)?.is_some(),
-                    None => true,
-                };
-                if is_hit {
+                if stays_without_tail_calls(&failure, subject, reference)? {
                     hits.push(index);
                     return Ok(Attribution { hits, rest: None });
                 }
@@ -112,5 +129,16 @@ impl Bugs {
                 failure = rest;
             }
         }
+    }
+}
+
+fn stays_without_tail_calls(
+    failure: &Failure,
+    subject: &mut Subject,
+    reference: Reference,
+) -> Result<bool, EngineError> {
+    match cause::without_tail_calls(&failure.case) {
+        Some(plain) => Ok(Failure::of(subject, plain, reference)?.is_some()),
+        None => Ok(true),
     }
 }

@@ -187,7 +187,13 @@ impl<'a> Filing<'a> {
         if self.folder.has_seen(&finding) {
             return Ok(None);
         }
-        if self.is_brief() && self.reduced.get(&finding.kind()) >= Some(&REDUCED_PER_KIND) {
+        let is_surplus = match self.plan.command {
+            _ if lists_all => false,
+            Command::Gate => self.reduced.get(&finding.kind()) >= Some(&REDUCED_PER_KIND),
+            Command::Fuzz => self.bugs.has_enough_like(&failure, &mut self.subject, reference)?,
+            _ => false,
+        };
+        if is_surplus {
             self.report.only_counted += 1;
             return Ok(None);
         }

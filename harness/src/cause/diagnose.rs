@@ -11,9 +11,10 @@ use super::condition::{Class, Condition, Surroundings};
 use super::passing::{Convention, Marker, Shape, Slot, shape};
 use super::{Cause, Stage, calls, keywords};
 use crate::case::Case;
-use crate::case::sites::Site;
+use crate::case::sites::{Site, replace_modules};
 use crate::formats::standalone::{define_hosts, hosts_as_module};
 use crate::generate::CallKind;
+use crate::lower::{World, lower};
 use crate::reduce::merged;
 
 /// How many functions are tried as the callee of a call that is made direct.
@@ -54,6 +55,10 @@ pub(crate) fn diagnose(
     }
     let Diagnosis { conditions, goes_away_with, .. } = diagnosis;
     Cause { stage, tail_calls, conditions, goes_away_with, crash_site: None }
+}
+
+fn lowered(case: &Case) -> Option<Case> {
+    replace_modules(case, |wasm| Some(lower(wasm, World::Open).ok()?.wasm))
 }
 
 struct Diagnosis<'a> {
@@ -114,6 +119,13 @@ impl Diagnosis<'_> {
                     Effect::Vanishes if chunk.len() == all => {
                         self.goes_away_with.push("a plain call".into());
                         start += size;
+                    }
+                    // A long chain overflows with plain calls, but not with trampolines.
+                    Effect::Unknown
+                        if chunk.len() == all
+                            && self.effect(lowered(&self.case).as_ref()) == Effect::Stays =>
+                    {
+                        return 0;
                     }
                     _ => start += size,
                 }

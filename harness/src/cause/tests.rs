@@ -166,3 +166,21 @@ fn a_crash_site_is_a_source_file_with_its_line() {
     ];
     assert_eq!(sites.map(crash_site), [Some("abi.rs:412".into()), Some("interp.cc:1024".into()), None, None]);
 }
+
+#[test]
+fn a_long_chain_needs_its_tail_calls_only_if_its_lowered_form_passes() {
+    let case = test_case(
+        r#"(module (func $f (export "f") (param i32)
+             (if (local.get 0) (then (return_call $f (i32.sub (local.get 0) (i32.const 1)))))))
+           (invoke "f" (i32.const 10000))"#,
+    );
+    let needs_tail_call = |lowered: Effect| {
+        let mut test = |changed: &Case| match (answers(changed), without_tail_calls(changed)) {
+            (None, _) => Effect::Unknown,
+            (_, None) => lowered,
+            _ => Effect::Stays,
+        };
+        diagnose(&case, Stage::Execution, &[], &mut test).needs_tail_call()
+    };
+    assert_eq!([Effect::Stays, Effect::Vanishes].map(needs_tail_call), [false, true]);
+}

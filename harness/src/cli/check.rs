@@ -18,7 +18,7 @@ use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
 use crate::judge::Oracle;
 use crate::program::{Invocation, Progress, Request};
-use crate::report::{Command, Report, terminal};
+use crate::report::{Command, Conclusion, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
 const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
@@ -183,9 +183,9 @@ pub(super) fn conclude(report: &Report, reports: &Reports, stream: Stream) -> Re
     let written = reports.write(report);
     stream.print(&terminal::summary(report))?;
     written?;
-    match report {
-        _ if report.is_failure() => Ok(Status::Finding),
-        _ if report.is_conclusive() => Ok(Status::Pass),
-        _ => bail!("{}", report.why_no_verdict()),
+    match report.conclusion() {
+        Conclusion::Fail => Ok(Status::Finding),
+        Conclusion::Pass => Ok(Status::Pass),
+        Conclusion::NoVerdict => bail!("{}", report.why_no_verdict()),
     }
 }

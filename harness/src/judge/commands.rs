@@ -8,7 +8,7 @@ use super::compare::{Context, Observations};
 use super::cost::is_shallow;
 use super::subject::{Patience, Profile, Subject};
 use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
-use super::{grants, growth, support};
+use super::{grants, growth, stall, support};
 use crate::case::{Case, Command, Expect, Feature, Interruption, Links, Outcome};
 use crate::engine::linked::reference::Reference;
 use crate::engine::{EngineError, probe};
@@ -18,6 +18,9 @@ const MAX_DEATHS: usize = 8;
 
 /// Once patience is spent, a case gets this part of the timeout, but no less than a second.
 const IMPATIENT_PART: u32 = 10;
+
+/// No engine need be asked whether it has room for frames with this many slots between them.
+const SMALL_FRAMES: u64 = 512;
 
 /// What to do when the engine dies.
 #[derive(Clone, Copy, PartialEq)]
@@ -199,6 +202,12 @@ impl Run<'_> {
                 {
                     return Ok(ending);
                 }
+                if verdict == Verdict::Inconclusive(Freedom::TooSlow)
+                    && !is_cut_short
+                    && let Some(ending) = self.judge_stall(subject, index)?
+                {
+                    return Ok(ending);
+                }
                 if let (Verdict::Inconclusive(Freedom::UnknownTrap), Outcome::Trap(trap, _)) =
                     (&verdict, &outcome)
                 {
@@ -266,16 +275,33 @@ impl Run<'_> {
         else {
             return Ok(None);
         };
-        let ending = if verdict == Verdict::Agree { Ending::Recovered } else { Ending::Died };
+        Ok(Some(self.settle_death(commands, chain, (verdict, outcome.clone()))))
+    }
+
+    /// Settles a timeout at a command that makes tail calls, by its lowered form.
+    fn judge_stall(&mut self, subject: &mut Subject, index: usize) -> Result<Option<Ending>, EngineError> {
+        let Context { case, observations, .. } = self.context;
+        if observations()[index].1.tail_calls == 0 {
+            return Ok(None);
+        }
+        let commands = self.leading_to(index);
+        let steps = commands.iter().map(|command| observations()[*command].1.steps).sum();
+        let verdict = stall::judge(subject, &case.select(commands.iter().copied()), index, steps)?;
+        Ok(verdict.map(|verdict| self.settle_death(commands, index, (verdict, Outcome::Hang))))
+    }
+
+    /// Records what further runs have shown: that the `commands` leading to `last` are right, and its own verdict.
+    fn settle_death(&mut self, commands: Vec<usize>, last: usize, judged: (Verdict, Outcome)) -> Ending {
+        let ending = if judged.0 == Verdict::Agree { Ending::Recovered } else { Ending::Died };
         for index in commands {
             self.judged[index].get_or_insert((Verdict::Agree, Outcome::AsExpected));
         }
-        self.judged[chain] = Some((verdict, outcome.clone()));
-        self.withdraw(chain, Skip::EarlierFailure);
-        Ok(Some(ending))
+        self.judged[last] = Some(judged);
+        self.withdraw(last, Skip::EarlierFailure);
+        ending
     }
 
-    /// Asks the engine whether it is the size of a module that it refuses.
+    /// Asks the engine whether it is the size of a module that it refuses, or of a frame that it has no room for.
     fn unless_beyond_limit(
         &self,
         subject: &mut Subject,
@@ -284,6 +310,11 @@ impl Run<'_> {
     ) -> Result<Verdict, EngineError> {
         match &verdict {
             Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::RejectsValid => {}
+            Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::StackGrowth => {
+                let slots = (self.context.observations)()[index].1.peak_slots;
+                let fits = slots <= SMALL_FRAMES || probe::holds_frames_of(&mut *subject.engine, slots)?;
+                return Ok(if fits { verdict } else { Verdict::Inconclusive(Freedom::MeasuredLimit) });
+            }
             Verdict::Inconclusive(Freedom::EngineLimit) => {}
             _ => return Ok(verdict),
         }
@@ -291,8 +322,9 @@ impl Run<'_> {
         // An engine that compiles lazily refuses a module when it is called.
         let refused =
             if case.commands[index].step.wasm().is_some() { vec![index] } else { self.leading_to(index) };
+        let Subject { engine, profile, accepted_sizes, .. } = subject;
         let is_limit =
-            probe::is_beyond_limit(&mut *subject.engine, subject.profile.features, &case.select(refused))?;
+            accepted_sizes.is_beyond_limit(&mut **engine, profile.features, &case.select(refused))?;
         Ok(if is_limit { Verdict::Inconclusive(Freedom::MeasuredLimit) } else { verdict })
     }
 

@@ -11,6 +11,7 @@ mod growth;
 mod metamorphic;
 mod optimizer;
 pub(crate) mod stack;
+mod stall;
 mod subject;
 mod support;
 #[cfg(test)]

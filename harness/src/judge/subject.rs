@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use crate::case::{Case, Feature, Features, Interruption, Outcome};
-use crate::engine::probe::{self, Limits, Stack, Support};
+use crate::engine::probe::{self, AcceptedSizes, Limits, Stack, Support};
 use crate::engine::{Engine, EngineError, Knob, lowered, outcomes};
 
 /// What an engine's outcomes for a whole case are compared with.
@@ -69,6 +69,7 @@ pub(crate) struct Subject {
     pub patience: Patience,
     /// The engine's speed. Most engines never miss a timeout, so it is measured only when one does.
     pub seconds_per_step: Option<f64>,
+    pub accepted_sizes: AcceptedSizes,
     /// The messages of traps whose kind is unknown, until a caller takes them.
     pub unknown_traps: BTreeSet<String>,
 }
@@ -81,6 +82,7 @@ impl Subject {
             profile,
             patience: Patience::Full,
             seconds_per_step: None,
+            accepted_sizes: AcceptedSizes::default(),
             unknown_traps: BTreeSet::new(),
         }
     }
@@ -132,10 +134,15 @@ impl Subject {
 
     /// The same, with another timeout than the usual one.
     pub fn run_within(&mut self, case: &Case, timeout: Duration) -> Result<Vec<Outcome>, EngineError> {
+        self.within(timeout, |subject| subject.run(case))
+    }
+
+    /// Does `work` with another timeout than the usual one.
+    pub fn within<T>(&mut self, timeout: Duration, work: impl FnOnce(&mut Subject) -> T) -> T {
         self.engine.set_timeout(timeout);
-        let outcomes = self.run(case);
+        let result = work(self);
         self.engine.set_timeout(self.profile.timeout);
-        outcomes
+        result
     }
 
     /// One outcome for each command, with every module lowered.

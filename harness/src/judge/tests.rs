@@ -66,7 +66,7 @@ fn a_hang_counts_only_if_it_repeats_on_little_work() {
     assert_eq!(judged(&countdown("return_call", 10), &twice), Ok(Kind::Hang));
     assert_eq!(judged(&countdown("return_call", 10), &twice[..1]), Err(None));
     assert_eq!(
-        judged(&countdown("return_call", 400_000), &vec![Outcome::Hang; 3]),
+        judged(&countdown("return_call", 400_000), &vec![Outcome::Hang; 4]),
         Err(Some(Freedom::TooSlow))
     );
 }
@@ -118,6 +118,19 @@ fn a_slow_engine_passes_a_long_chain_once_it_has_been_given_the_time() {
 }
 
 #[test]
+fn a_long_program_without_arguments_hangs_only_if_its_lowered_form_is_quick() {
+    let script = "(module (global $left (mut i32) (i32.const 400000))
+                    (func $f (export \"f\")
+                      (global.set $left (i32.sub (global.get $left) (i32.const 1)))
+                      (if (global.get $left) (then (return_call $f)))))
+                  (invoke \"f\")";
+    let judged =
+        |picks: fn(&Facts) -> bool| judged_on(script, subject(Breaks(Outcome::Hang, Box::new(picks))));
+    assert_eq!(judged(|facts| facts.tail_calls > 0), Ok(Kind::Hang));
+    assert_eq!(judged(|_| true), Err(Some(Freedom::TooSlow)));
+}
+
+#[test]
 fn a_compiler_may_take_the_timeout_over_a_large_module_only() {
     let module = |bytes| format!("(module (func {}))", "nop ".repeat(bytes));
     let twice = [Outcome::Hang, Outcome::Hang];
@@ -155,6 +168,19 @@ fn exhaustion_is_a_leak_only_in_a_shallow_chain() {
     assert_eq!(judged(&countdown("return_call", 1000), &exhaustion), Ok(Kind::StackGrowth));
     assert_eq!(judged(&countdown("call", 1000), &exhaustion), Err(Some(Freedom::DeepRecursion)));
     assert_eq!(judged(&countdown("call", 3), &exhaustion), Err(Some(Freedom::EngineLimit)));
+}
+
+#[test]
+fn exhaustion_by_a_large_frame_is_a_leak_only_if_plain_frames_of_that_size_fit() {
+    let script = format!(
+        "(module (func $large (local {})) (func (export \"f\") (return_call $large))) (invoke \"f\")",
+        "i64 ".repeat(2000)
+    );
+    assert_eq!(judged(&script, &[Outcome::Exhaustion]), Ok(Kind::StackGrowth));
+    assert_eq!(
+        judged(&script, &[Outcome::Exhaustion, Outcome::Exhaustion]),
+        Err(Some(Freedom::MeasuredLimit))
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use super::finding::{Classification, Finding};
-use super::model::Report;
+use super::model::{Conclusion, Report};
 
 pub(crate) fn render(report: &Report) -> String {
     let mut xml = quick_junit::Report::new(format!("tailcheck {} on {}", report.job.command, report.engine));
@@ -42,7 +42,7 @@ pub(crate) fn render(report: &Report) -> String {
         xml.add_test_suite(suite);
     }
     // A CI page must not be green where the exit status is not.
-    if !report.is_failure() && !report.is_conclusive() {
+    if report.conclusion() == Conclusion::NoVerdict {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
         status.set_type("no-verdict").set_message(report.why_no_verdict());
         let mut suite = TestSuite::new("evidence");

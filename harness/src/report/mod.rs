@@ -18,4 +18,4 @@ pub(crate) use finding::{Classification, Confirmation, Origin};
 pub(crate) use fold::{Folder, Place};
 pub(crate) use header::Header;
 pub use model::Report;
-pub(crate) use model::{Command, DepthRow, Job, ShapeRow, Shard};
+pub(crate) use model::{Command, Conclusion, DepthRow, Job, ShapeRow, Shard};

@@ -18,6 +18,17 @@ use crate::judge::stack::Measurement;
 /// The version of the JSON format.
 pub(super) const FORMAT: u32 = 1;
 
+/// The verdict of a whole job.
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
+pub(crate) enum Conclusion {
+    #[strum(to_string = "PASS")]
+    Pass,
+    #[strum(to_string = "FAIL")]
+    Fail,
+    #[strum(to_string = "NO VERDICT")]
+    NoVerdict,
+}
+
 /// What a job checked and found. It displays as the summary that the command line prints.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Report {
@@ -59,7 +70,7 @@ pub struct Report {
     /// Passed checks that no engine took part in: assertions that a quoted text is malformed.
     #[serde(default)]
     pub(crate) settled_by_reader: u64,
-    /// Failures that the gate only counted, because it had already shown their kind.
+    /// Failures that a gate or a campaign only counted, because it had already shown their kind.
     #[serde(default)]
     pub(crate) only_counted: u64,
     /// Cases of a campaign that took the place of one in reach of a known bug.
@@ -149,7 +160,7 @@ pub(crate) struct DepthRow {
 impl Report {
     /// Whether enough was judged and nothing fails the job.
     pub fn is_pass(&self) -> bool {
-        self.is_conclusive() && !self.is_failure()
+        self.conclusion() == Conclusion::Pass
     }
 
     /// The number of checks that passed.
@@ -241,6 +252,14 @@ impl Report {
 
     pub(crate) fn is_failure(&self) -> bool {
         !self.findings.is_empty() || !self.unexpected_passes.is_empty()
+    }
+
+    pub(crate) fn conclusion(&self) -> Conclusion {
+        match (self.is_failure(), self.is_conclusive()) {
+            (true, _) => Conclusion::Fail,
+            (false, true) => Conclusion::Pass,
+            (false, false) => Conclusion::NoVerdict,
+        }
     }
 
     /// Counts one check.

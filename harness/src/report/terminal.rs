@@ -7,7 +7,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::evidence::Gap;
 use super::finding::{Classification, Finding, one_line};
-use super::model::{Command, Counts, DepthRow, Report};
+use super::model::{Command, Conclusion, Counts, DepthRow, Report};
 use crate::judge::Freedom;
 
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -182,9 +182,15 @@ fn notes(report: &Report) -> String {
     }
     if report.only_counted > 0 {
         let failures = report.only_counted;
-        notes.push(format!(
-            "{failures} more failures of the kinds below were only counted; `fuzz` reduces them all."
-        ));
+        notes.push(match report.job.command {
+            Command::Fuzz => format!(
+                "{failures} more failures of the kinds below need no tail call, and were only counted; \
+                 `--expect FILE --bless` lists them all."
+            ),
+            _ => {
+                format!("{failures} more failures of the kinds below were only counted; `fuzz` reduces them.")
+            }
+        });
     }
     if report.redrawn > 0 {
         notes.push(format!(
@@ -230,12 +236,16 @@ pub(crate) fn summary(report: &Report) -> String {
         let (without, all) = (report.findings_without_tail_call, report.findings.len());
         closing += &format!("findings that need no tail call: {without} of {all}\n");
     }
+    let conclusion = report.conclusion();
+    let style = match conclusion {
+        Conclusion::Pass => GOOD,
+        Conclusion::Fail => BAD,
+        Conclusion::NoVerdict => WEAK,
+    };
     let verdict = match report.findings.len() {
-        0 if report.is_failure() => format!("{BAD}FAIL{BAD:#}"),
-        0 if report.is_conclusive() => format!("{GOOD}PASS{GOOD:#}"),
-        0 => format!("{WEAK}NO VERDICT{WEAK:#}"),
-        1 => format!("{BAD}FAIL{BAD:#} 1 finding in"),
-        findings => format!("{BAD}FAIL{BAD:#} {findings} findings in"),
+        0 => format!("{style}{conclusion}{style:#}"),
+        1 => format!("{style}{conclusion}{style:#} 1 finding in"),
+        findings => format!("{style}{conclusion}{style:#} {findings} findings in"),
     };
     let shard = report.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
     let interrupted = if report.interrupted { ", interrupted" } else { "" };
@@ -270,15 +280,10 @@ pub(crate) fn comparison(reports: &[Report]) -> String {
         &"inconclusive",
     ])];
     for report @ Report { engine, counts, findings_without_tail_call: without, .. } in reports {
-        let verdict = match (report.is_failure(), report.is_conclusive()) {
-            (true, _) => "FAIL",
-            (false, true) => "PASS",
-            (false, false) => "NO VERDICT",
-        };
         let with = (report.findings.len() as u64).saturating_sub(*without);
         rows.push(row([
             engine,
-            &verdict,
+            &report.conclusion(),
             &with,
             without,
             &counts.passed,

@@ -48,6 +48,11 @@ impl Exit {
         self.status?.code()
     }
 
+    pub fn is_abort(&self) -> bool {
+        self.status
+            .is_some_and(|status| status.signal() == Some(SIGABRT) || status.code() == Some(128 + SIGABRT))
+    }
+
     /// The output without its middle, where a long one has a backtrace or a dump.
     pub fn text(&self) -> String {
         match self.printed.split_at_checked(MESSAGE_BYTES) {

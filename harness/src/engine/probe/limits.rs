@@ -3,7 +3,7 @@
 //! The engine's words do not matter. It has a limit if it refuses a module that is large in that one way
 //! and holds nothing else.
 
-use strum::IntoEnumIterator;
+use strum::{EnumCount, IntoEnumIterator};
 
 use super::{call, module, returns, run};
 use crate::case::{Case, Feature, Features, Outcome};
@@ -14,7 +14,7 @@ use crate::module::Module;
 const MOST_ITEMS: u64 = 1 << 20;
 
 /// A way in which a module can be large.
-#[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumIter)]
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumCount, strum::EnumIter)]
 #[strum(serialize_all = "lowercase")]
 enum Dimension {
     Parameters,
@@ -95,20 +95,33 @@ impl Dimension {
     }
 }
 
-/// Whether the engine refuses, for its size alone, a module as large as one of the case's.
-pub(crate) fn is_beyond_limit(
-    engine: &mut dyn Engine,
-    features: Features,
-    case: &Case,
-) -> Result<bool, EngineError> {
-    let modules: Vec<Module> = case.modules().filter_map(Module::decode).collect();
-    for dimension in Dimension::iter() {
-        let size = modules.iter().map(|module| dimension.size_of(module)).max().unwrap_or(0);
-        if dimension.is_refused(engine, features, size)? {
-            return Ok(true);
+/// The largest size of each dimension that an engine has been seen not to refuse.
+#[derive(Default)]
+pub(crate) struct AcceptedSizes([u64; Dimension::COUNT]);
+
+impl AcceptedSizes {
+    /// Whether the engine refuses, for its size alone, a module as large as one of the case's.
+    ///
+    /// The reducer asks this of each candidate, so a size below one that was accepted is not tried.
+    pub fn is_beyond_limit(
+        &mut self,
+        engine: &mut dyn Engine,
+        features: Features,
+        case: &Case,
+    ) -> Result<bool, EngineError> {
+        let modules: Vec<Module> = case.modules().filter_map(Module::decode).collect();
+        for (dimension, accepted) in Dimension::iter().zip(&mut self.0) {
+            let size = modules.iter().map(|module| dimension.size_of(module)).max().unwrap_or(0);
+            if size > *accepted && dimension.is_refused(engine, features, size)? {
+                return Ok(true);
+            }
+            // A size that no probe can have was not tried.
+            if size <= MOST_ITEMS {
+                *accepted = size.max(*accepted);
+            }
         }
+        Ok(false)
     }
-    Ok(false)
 }
 
 /// The limits of an engine that generated cases could run into: the largest size that it takes of each.
@@ -168,8 +181,10 @@ mod tests {
         for dimension in Dimension::iter() {
             let mut engine = limited(dimension, Outcome::Rejected("no".into()));
             let case = |size| call(dimension.probe(size).unwrap(), 0, returns(7));
-            let mut is_beyond = |size| is_beyond_limit(&mut engine, Features::all(), &case(size)).unwrap();
-            assert_eq!([is_beyond(17), is_beyond(18)], [false, true], "{dimension}");
+            let mut accepted = AcceptedSizes::default();
+            let is_beyond =
+                |size| accepted.is_beyond_limit(&mut engine, Features::all(), &case(size)).unwrap();
+            assert_eq!([17, 18, 16, 18].map(is_beyond), [false, true, false, true], "{dimension}");
             if dimension.most_generated() > 17 {
                 let limits = Limits::measure(&mut engine, Features::all()).unwrap();
                 assert!(limits.0.contains(&(dimension, 17)), "{limits:?}");

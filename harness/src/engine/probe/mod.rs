@@ -9,9 +9,9 @@ mod stack;
 mod traps;
 
 pub(crate) use features::{Support, shows_values, support};
-pub(crate) use limits::{Limits, is_beyond_limit};
+pub(crate) use limits::{AcceptedSizes, Limits};
 pub(crate) use speed::{seconds_per_step, survives_a_loop};
-pub(crate) use stack::{Stack, has_slow_headroom};
+pub(crate) use stack::{Stack, has_slow_headroom, holds_frames_of};
 pub(crate) use traps::tells_traps_apart;
 
 use super::{Engine, EngineError, outcomes};

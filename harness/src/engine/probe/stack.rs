@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{call, module, run};
+use super::{call, module, returns, run};
 use crate::case::{Case, Expect, Id, Outcome, Step};
 use crate::engine::{Engine, EngineError};
 
@@ -68,6 +68,16 @@ pub(crate) fn has_slow_headroom(engine: &mut dyn Engine) -> Result<bool, EngineE
         }
     }
     Ok(true)
+}
+
+/// Whether the stack holds two plain frames of so many 64-bit locals.
+pub(crate) fn holds_frames_of(engine: &mut dyn Engine, slots: u64) -> Result<bool, EngineError> {
+    let locals = format!("(local {})", "i64 ".repeat(slots as usize));
+    let wasm = module(
+        &format!("(func $inner (result i32) {locals} (i32.const 7))"),
+        &format!("{locals} (call $inner)"),
+    );
+    Ok(run(engine, call(wasm, 0, returns(7)))?.is_none_or(|failure| failure.outcome != Outcome::Exhaustion))
 }
 
 #[cfg(test)]

@@ -1,14 +1,14 @@
 //! Writes a case as a JavaScript program that uses nothing but the language and the `WebAssembly` object.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use wasm_encoder::ValType;
 
 use super::Unfit;
 use crate::case::{Case, Command, Expect, Hierarchy, Id, Pattern, Ref, Step, Value};
-use crate::formats::standalone::{add_checked_access, host_module};
+use crate::formats::standalone::{add_checked_access, host_module, imported_names};
 use crate::formats::write::{self, ModuleForm};
-use crate::module::{Callee, Module, Space, imports, is_valid};
+use crate::module::{Callee, Module, Space, is_valid};
 
 const PRELUDE: &str = include_str!("prelude.js");
 const BYTES_PER_LINE: usize = 48;
@@ -34,12 +34,7 @@ pub(super) fn program(original: &Case) -> Result<String, Unfit> {
 
 /// The host modules that the case imports from. Wasm does their work, behind functions of JavaScript.
 fn hosts(case: &Case) -> String {
-    let mut wanted: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
-    for import in case.modules().flat_map(imports) {
-        if host_module(import.module, [import.name]).is_some() {
-            wanted.entry(import.module).or_default().insert(import.name);
-        }
-    }
+    let wanted = imported_names(case, |module, name| host_module(module, [name]).is_some());
     let define = |(module, names): (&str, BTreeSet<&str>)| {
         Some(format!(
             "imports[{}] = asHost(instantiate({}));\n",

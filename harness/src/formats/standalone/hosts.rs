@@ -34,14 +34,7 @@ pub(crate) fn define_hosts(case: &Case, picks: fn(&str) -> bool) -> Option<Case>
 /// The case with its host functions imported from modules of Wasm, which come first. `None` if there are none.
 pub(crate) fn hosts_as_module(original: &Case) -> Option<Case> {
     let alias = |module: &str| format!("{module} in Wasm");
-    let mut wanted: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
-    for import in original
-        .modules()
-        .flat_map(imports)
-        .filter(|import| Function::named(import.module, import.name).is_some())
-    {
-        wanted.entry(import.module).or_default().insert(import.name);
-    }
+    let wanted = imported_names(original, |module, name| Function::named(module, name).is_some());
     let mut case = original.select([]);
     // Scripts number their instances from 0 on.
     for ((module, names), instance) in wanted.into_iter().zip((1 << 31..).map(Id)) {
@@ -57,6 +50,15 @@ pub(crate) fn hosts_as_module(original: &Case) -> Option<Case> {
     })?;
     case.commands.extend(renamed.commands);
     Some(case)
+}
+
+/// The names that the case imports and `picks` picks, by the module that they come from.
+pub(crate) fn imported_names(case: &Case, picks: fn(&str, &str) -> bool) -> BTreeMap<&str, BTreeSet<&str>> {
+    let mut names: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
+    for import in case.modules().flat_map(imports).filter(|import| picks(import.module, import.name)) {
+        names.entry(import.module).or_default().insert(import.name);
+    }
+    names
 }
 
 /// A module that exports what `module` has under these names. `None` if it lacks one of them.

@@ -5,21 +5,14 @@
 //! writes down, and when the count reaches zero, every function returns at once.
 
 use wasm_encoder::Instruction::*;
-use wasm_encoder::{
-    AbstractHeapType, BlockType, CompositeInnerType, GlobalType, HeapType, StorageType, ValType,
-};
+use wasm_encoder::{BlockType, GlobalType, ValType};
 
 use super::add_function;
 use super::records::Tag;
-use crate::module::{
-    Body, Callee, Entity, Instruction, Module, Space, closes_block, default_value, opened_block,
-};
+use crate::module::{Callee, Entity, Instruction, Module, Placeholders, Space, closes_block, opened_block};
 
 /// The count while no stop is due. It only falls, and so never reaches zero.
 pub(super) const NO_STOP: i64 = -1;
-
-/// How deep the objects may nest that a stopping function makes up as its results.
-const MOST_NESTING: u32 = 4;
 
 /// Which values of a counter are reported while it rises towards an exhausted stack.
 ///
@@ -72,6 +65,7 @@ pub(super) fn count_writes(module: &mut Module, functions: u32, on_write: Vec<In
     let count = add_global(module, ValType::I64, I64Const(NO_STOP));
     let decrement = vec![GlobalGet(count), I64Const(1), I64Sub, GlobalSet(count)];
     let wrote = add_function(module, &[], Vec::new(), [decrement, on_write].concat());
+    let mut placeholders = Placeholders::default();
     for function in 0..functions {
         let may_stop =
             |instruction: &Instruction| is_write(instruction) || Callee::of_plain_call(instruction).is_some();
@@ -92,7 +86,9 @@ pub(super) fn count_writes(module: &mut Module, functions: u32, on_write: Vec<In
             code.extend([GlobalGet(count), I64Eqz, BrIf(depth)].into_iter().filter(|_| stops));
         }
         code.extend([Return, End]);
-        results.into_iter().for_each(|ty| any_value(module, ty, MOST_NESTING, &mut code));
+        for ty in results {
+            code.extend(placeholders.value(module, ty).unwrap_or_else(|| vec![Unreachable]));
+        }
         code.push(End);
         module.body_mut(function).expect("it had a body above").code = code;
     }
@@ -103,39 +99,6 @@ fn add_global(module: &mut Module, val_type: ValType, value: Instruction) -> u32
     let ty = GlobalType { val_type, mutable: true, shared: false };
     module.globals.push(Entity::defined(ty, vec![value]));
     module.len(Space::Global) - 1
-}
-
-/// Writes the code for some value of the type. If there is none to be had, the code traps.
-fn any_value(module: &mut Module, ty: ValType, nesting: u32, code: &mut Vec<Instruction>) {
-    use AbstractHeapType::{Any, Eq, Extern, Func, I31};
-    let (ValType::Ref(reference), None) = (ty, default_value(ty)) else {
-        return code.extend(default_value(ty));
-    };
-    let mut function_of = |module: &mut Module, ty: u32| {
-        let body = Body { locals: Vec::new(), code: vec![Unreachable, End] };
-        module.functions.push(Entity::defined(ty, body));
-        let function = module.len(Space::Function) - 1;
-        module.declare(vec![function]);
-        code.push(RefFunc(function));
-    };
-    match reference.heap_type {
-        HeapType::Abstract { ty: Func, .. } => function_of(module, module.functions[0].ty),
-        HeapType::Abstract { ty: Any | Eq | I31, .. } => code.extend([I32Const(0), RefI31]),
-        HeapType::Abstract { ty: Extern, .. } => code.extend([I32Const(0), RefI31, ExternConvertAny]),
-        HeapType::Concrete(ty) => match module.types[ty as usize].definition.composite_type.inner.clone() {
-            CompositeInnerType::Func(_) => function_of(module, ty),
-            CompositeInnerType::Array(_) => code.push(ArrayNewFixed { array_type_index: ty, array_size: 0 }),
-            CompositeInnerType::Struct(layout) if nesting > 0 => {
-                for field in layout.fields {
-                    let ty = if let StorageType::Val(ty) = field.element_type { ty } else { ValType::I32 };
-                    any_value(module, ty, nesting - 1, code);
-                }
-                code.push(StructNew(ty));
-            }
-            _ => code.push(Unreachable),
-        },
-        _ => code.push(Unreachable),
-    }
 }
 
 /// Whether the instruction changes what a later command could see.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 
-use super::{finding, grouped, page, verdict};
+use super::{badge, finding, grouped, page};
 use crate::report::finding::Finding;
 use crate::report::model::{Counts, Report};
 
@@ -56,11 +56,10 @@ fn finding_id(column: usize, number: usize) -> String {
 fn summary(reports: &[Report]) -> Markup {
     let rows = html! {
         @for report in reports {
-            @let (class, word) = verdict(report);
             @let without = report.findings_without_tail_call;
             tr {
                 th scope="row" { code { (report.engine) } br; span.note { (report.job.engine_version) } }
-                td { span.badge.(class) { (word) } }
+                td { (badge(report.conclusion())) }
                 td { (grouped((report.findings.len() as u64).saturating_sub(without))) }
                 td { (grouped(without)) }
                 td { (grouped(report.counts.passed)) }

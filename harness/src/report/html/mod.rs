@@ -11,16 +11,16 @@ use std::fmt::Display;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::finding::{Classification, Finding};
-use super::model::{Counts, DepthRow, Report};
+use super::model::{Conclusion, Counts, DepthRow, Report};
 
 /// A second guard behind escaping: the browser runs and fetches nothing, whatever the page holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// The whole page.
 pub(crate) fn render(report: &Report) -> String {
-    let (class, verdict) = verdict(report);
+    let verdict = report.conclusion();
     let body = html! {
-        h1 { span.badge.(class) { (verdict) } " " code { (report.engine) } }
+        h1 { (badge(verdict)) " " code { (report.engine) } }
         (overview(report))
         (gaps(report))
         (findings("Findings", &report.findings, &report.engine))
@@ -43,13 +43,13 @@ pub(crate) fn render(report: &Report) -> String {
     page(&format!("{verdict} {}", report.engine), body)
 }
 
-/// The class of its badge, and its word.
-fn verdict(report: &Report) -> (&'static str, &'static str) {
-    match (report.is_failure(), report.is_conclusive()) {
-        (true, _) => ("bad", "FAIL"),
-        (false, true) => ("good", "PASS"),
-        (false, false) => ("weak", "NO VERDICT"),
-    }
+fn badge(conclusion: Conclusion) -> Markup {
+    let class = match conclusion {
+        Conclusion::Pass => "good",
+        Conclusion::Fail => "bad",
+        Conclusion::NoVerdict => "weak",
+    };
+    html! { span.badge.(class) { (conclusion) } }
 }
 
 fn page(title: &str, body: Markup) -> String {

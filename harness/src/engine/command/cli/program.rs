@@ -50,7 +50,8 @@ impl Program {
             Err(death) => return death,
         };
         let means = |meaning| meanings.contains(&meaning);
-        let (kinds, words) = (self.behavior.vocabulary.kinds(&meanings), exit.first_words());
+        let words = exit.first_words();
+        let kinds = self.behavior.vocabulary.kinds(&meanings, &words);
         let may_be_trap = !kinds.is_empty() || means(Meaning::UnknownTrap);
         let may_be_refusal = means(Meaning::Refusal) || means(Meaning::NoImport) || meanings.is_empty();
         let is_call = matches!(step, Step::Invoke { .. } | Step::Get { .. });

@@ -282,17 +282,22 @@ impl<'a> Session<'a> {
     /// Settles both commands of a watched recursion.
     fn watch(&mut self, mut watch: Watch) -> Result<(), EngineError> {
         let (recursion, reading) = (self.tasks[self.done], self.tasks[self.done + 1]);
-        let (mut depth, mut tries) = (None, 0);
+        let (mut depth, mut tries) = (Err("a depth of recursion that varies from run to run"), 0);
         let (records, exit) = loop {
             watch = watch.around(*self.last_depth);
             let (records, exit) = self.execute(vec![(recursion, Task::Watch(watch))])?;
             let outcome = self.program.outcome(&self.case.commands[recursion], &exit, Phase::Running);
-            let Some(seen) = records.watched.filter(|_| outcome == Outcome::Exhaustion) else {
-                break (records, exit);
-            };
+            // Any other ending may be the doing of the code that watches, which no finding would hold.
+            if outcome != Outcome::Exhaustion {
+                depth = Err("a recursion that fails only while its depth is read");
+                break self.execute(vec![(recursion, self.task(recursion))])?;
+            }
+            let Some(seen) = records.watched else { break (records, exit) };
             (*self.last_depth, tries) = (seen, tries + 1);
-            depth = watch.is_exact_at(seen).then_some(seen);
-            if depth.is_some() || tries == MOST_WATCHES {
+            if watch.is_exact_at(seen) {
+                depth = Ok(seen);
+            }
+            if depth.is_ok() || tries == MOST_WATCHES {
                 break (records, exit);
             }
         };
@@ -302,8 +307,8 @@ impl<'a> Session<'a> {
         }
         if self.outcomes[recursion] == Outcome::Exhaustion {
             self.outcomes[reading] = match depth {
-                Some(depth) => Outcome::Return(vec![Value::I32(depth.cast_signed())]),
-                None => Outcome::Unsupported("a depth of recursion that varies from run to run".into()),
+                Ok(depth) => Outcome::Return(vec![Value::I32(depth.cast_signed())]),
+                Err(reason) => Outcome::Unsupported(reason.into()),
             };
             self.done += usize::from(self.tasks.get(self.done) == Some(&reading));
         }

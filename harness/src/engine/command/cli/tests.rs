@@ -16,7 +16,7 @@ use crate::engine::command::shell::Launch;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::test_case;
 use crate::formats::standalone::has_fault_in_body;
-use crate::module::{Body, Module, Origin, Space};
+use crate::module::{Body, Instruction, Module, Origin, Space};
 
 /// The exit status and the words with which a command line shows an outcome.
 type Manner = fn(&Outcome) -> (i32, String);
@@ -231,24 +231,67 @@ fn a_trap_costs_one_run_where_results_are_reported() {
     assert_eq!((summary(&mut cli, &format!("{COUNTER} {script}")), runs.get()), (".".repeat(41), 20));
 }
 
-#[test]
-fn the_depth_of_a_recursion_is_read_exactly() {
-    let case = test_case(
-        r#"(module (global $depth (mut i32) (i32.const 0))
+const RECURSIONS: &str = r#"(module (global $depth (mut i32) (i32.const 0))
              (func $down (global.set $depth (i32.add (global.get $depth) (i32.const 1))) (call $down))
              (func $after (export "after") (param i32)
                (global.set $depth (i32.const 0))
                (if (local.get 0) (then (call $after (i32.sub (local.get 0) (i32.const 1)))) (else (call $down))))
              (func (export "depth") (result i32) (global.get $depth)))
            (assert_exhaustion (invoke "after" (i32.const 0)) "") (invoke "depth")
-           (assert_exhaustion (invoke "after" (i32.const 1001)) "") (invoke "depth")"#,
-    );
+           (assert_exhaustion (invoke "after" (i32.const 1001)) "") (invoke "depth")"#;
+
+#[test]
+fn the_depth_of_a_recursion_is_read_exactly() {
+    let case = test_case(RECURSIONS);
     let depth = |outcome: &Outcome| match outcome {
         Outcome::Return(values) if let [Value::I32(depth)] = values[..] => depth,
         other => panic!("{other:?}"),
     };
     let seen = outcomes(&mut Mock::new(System::Wasi).start(), &case);
     assert_eq!(depth(&seen[2]) - depth(&seen[4]), 1001);
+}
+
+/// The module, with `edit` applied to the code of each function.
+fn with_code(mut module: Module, edit: fn(&mut Vec<Instruction>)) -> Module {
+    for function in &mut module.functions {
+        if let Origin::Defined(body) = &mut function.origin {
+            edit(&mut body.code);
+        }
+    }
+    module
+}
+
+#[test]
+fn a_failure_of_the_code_that_reads_a_depth_is_not_the_cases() {
+    let edit = |module| {
+        with_code(module, |code| {
+            if code.windows(2).any(|pair| matches!(pair, [Instruction::I64Eqz, Instruction::BrIf(_)])) {
+                code.insert(0, Instruction::Unreachable);
+            }
+        })
+    };
+    let marks = summary(&mut Mock { edit, ..Mock::new(System::Wasi) }.start(), RECURSIONS);
+    assert!(marks.starts_with("..s") && !marks.contains('F'), "{marks}");
+}
+
+#[test]
+fn a_trap_in_the_specifications_words_is_right_even_if_a_bug_spoilt_its_probe() {
+    let edit = |module| {
+        with_code(module, |code| {
+            let dropped =
+                |pair: &[Instruction]| matches!(pair, [Instruction::RefAsNonNull, Instruction::Drop]);
+            code.windows(2).position(dropped).inspect(|at| code[*at] = Instruction::Unreachable);
+        })
+    };
+    let manner: Manner = |outcome| match outcome {
+        Outcome::Trap(trap, _) if trap.message.starts_with("null") => {
+            (1, "trap at 0x2a: null reference".into())
+        }
+        other => plain(other),
+    };
+    let script = r#"(module (func (export "f") (ref.as_non_null (ref.null func)) (unreachable)))
+                    (assert_trap (invoke "f") "null reference") (assert_trap (invoke "f") "integer overflow")"#;
+    assert_eq!(summary(&mut Mock { edit, manner, ..Mock::new(System::Wasi) }.start(), script), "..F");
 }
 
 #[test]

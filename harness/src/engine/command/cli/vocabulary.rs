@@ -134,11 +134,13 @@ impl Vocabulary {
         self.signs.iter().any(|(known, _)| *known == meaning)
     }
 
-    /// The kinds of trap among these meanings. A kind whose words no probe has shown may be any of them.
-    pub fn kinds(&self, meanings: &[Meaning]) -> Vec<TrapKind> {
-        let is_known = |kind| self.knows(Meaning::Trap(kind));
+    /// The kinds of trap that an ending with these meanings and words may be. That includes a kind whose words no
+    /// probe has shown, and one that it names as the specification does: a bug may have spoilt that kind's probe.
+    pub fn kinds(&self, meanings: &[Meaning], words: &str) -> Vec<TrapKind> {
         let is_meant = |kind| meanings.contains(&Meaning::Trap(kind));
+        let may_be_meant =
+            |kind: TrapKind| !self.knows(Meaning::Trap(kind)) || words.contains(<&str>::from(kind));
         let is_trap = TrapKind::iter().any(is_meant);
-        TrapKind::iter().filter(|kind| is_meant(*kind) || (is_trap && !is_known(*kind))).collect()
+        TrapKind::iter().filter(|kind| is_meant(*kind) || (is_trap && may_be_meant(*kind))).collect()
     }
 }

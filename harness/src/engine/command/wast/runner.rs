@@ -14,6 +14,8 @@ use crate::formats::write::{self, ModuleForm};
 pub(crate) struct Runner {
     shell: Shell,
     form: ModuleForm,
+    /// Whether it aborts on a false assertion, so that an abort is no sign of a crash.
+    fails_by_abort: bool,
 }
 
 impl Runner {
@@ -30,11 +32,18 @@ impl Runner {
             ));
         }
         let shell = Shell::new(command, "case.wast");
-        let mut runner = Runner { shell, form: form.unwrap_or(ModuleForm::Binary) };
+        let mut runner = Runner { shell, form: form.unwrap_or(ModuleForm::Binary), fails_by_abort: false };
         // Binary keeps the runner's text parser out of the test, but wasm-shell cannot register such a module.
         if form.is_none() && !runner.links(ModuleForm::Binary) && runner.links(ModuleForm::Text) {
             runner.form = ModuleForm::Text;
         }
+        let mut asserting = |answer: u8| {
+            let module = r#"(module (func (export "one") (result i32) (i32.const 1)))"#;
+            runner
+                .shell
+                .run(format!(r#"{module} (assert_return (invoke "one") (i32.const {answer}))"#).as_bytes())
+        };
+        runner.fails_by_abort = asserting(2)?.is_abort() && asserting(1)?.code() == Some(0);
         Ok(runner)
     }
 
@@ -55,7 +64,7 @@ impl Engine for Runner {
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let exit = self.shell.run(write::script(case, self.form).as_bytes())?;
         // A runner's own words for a failed check may well be "assertion" or "runtime error".
-        report(match exit.crash(&["panicked at"]) {
+        report(match exit.crash(&["panicked at"]).filter(|_| !(self.fails_by_abort && exit.is_abort())) {
             Some(crash) => crash,
             None if exit.code() == Some(0) => Outcome::AsExpected,
             None if is_limit(&exit.last_words()) => Outcome::Limit(exit.last_words()),
@@ -112,6 +121,16 @@ mod tests {
     fn a_signal_is_seen_through_the_shell() {
         assert_eq!(outcome(": {}; exit 139").unwrap(), Outcome::Crash("SIGSEGV".into()));
         assert_eq!(outcome(": {}; kill -KILL $$").unwrap(), Outcome::Killed);
+    }
+
+    #[test]
+    fn an_abort_is_a_crash_unless_a_false_assertion_ends_so_too() {
+        let aborts = outcome("grep -q 'one.*const 2' {} && exit 1; grep -q one {} || exit 134").unwrap();
+        assert_eq!(aborts, Outcome::Crash("SIGABRT".into()));
+        let always = outcome("grep -q 'one\") (i32.const 1' {} || exit 134").unwrap();
+        assert!(matches!(always, Outcome::NotAsExpected(_)), "{always:?}");
+        let segfaults = outcome("grep -q 'one.*const 2' {} && exit 134; grep -q one {} || exit 139").unwrap();
+        assert_eq!(segfaults, Outcome::Crash("SIGSEGV".into()));
     }
 
     #[test]
