@@ -1,7 +1,7 @@
 /* The `main` that wasm2c leaves to its user: it runs the `_start` of a module that was translated with `-n m`.
  *
  *   wasm2c --enable-tail-call module.wasm -n m -o m.c
- *   cc -include m.c -I WABT/include -I WABT/share/wabt/wasm2c wasm2c_main.c WABT/lib/libwasm-rt-impl.a -lm
+ *   cc m.c -include m.h -I WABT/include -I WABT/share/wabt/wasm2c wasm2c_main.c WABT/lib/libwasm-rt-impl.a -lm
  */
 
 #include <stdio.h>

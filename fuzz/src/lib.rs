@@ -6,6 +6,7 @@ mod schedule;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use cpu_time::ThreadTime;
 use tailcheck::fuzz::{self, Target};
 
 use self::schedule::Schedule;
@@ -28,8 +29,10 @@ macro_rules! structured_target {
 
 /// Runs one input, and leaves libFuzzer the edges that it covered in the code under test.
 pub fn run(target: Target, input: &[u8]) {
+    let started = ThreadTime::now();
     fuzz::run_guided(target, input, counters::switch);
-    SCHEDULE.with_borrow_mut(|schedule| schedule.record(input, |cover| counters::flatten(cover)));
+    let time = started.elapsed();
+    SCHEDULE.with_borrow_mut(|schedule| schedule.record(input, time, |cover| counters::flatten(cover)));
 }
 
 /// Mutates the first `size` bytes of `data`, and gives their new number.

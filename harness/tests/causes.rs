@@ -167,3 +167,17 @@ fn git_bisect_finds_the_commit_that_brought_the_bug() {
     let run = Run::from(shell.env("PATH", path).current_dir(folder.path()).output().unwrap());
     assert!(run.stdout.ends_with("first:with faulty:half-v128.\n"), "{run:#?}");
 }
+
+#[test]
+fn a_campaign_lists_one_refusal_without_a_tail_call_for_each_message_and_counts_the_rest() {
+    let folder = Folder::new();
+    // This runner refuses three instructions, in the same words.
+    let runner = format!(
+        "wast:text:grep -qE 'f32.convert_i32_s|f64.convert_i32_s|i64.extend_i32_u' {{}} && echo no && exit 1; \
+         '{}' spec {{}} -j1 -e reference",
+        env!("CARGO_BIN_EXE_tailcheck")
+    );
+    let run = folder.report(&["fuzz", "--seed", "1", "--cases", "12", "--generator", "chain", "-e", &runner]);
+    assert_eq!(run.kinds(), ["rejects-valid"], "{run:#?}");
+    assert!(run.json()["only_counted"].as_u64() > Some(0) && run.stderr.contains("only counted"), "{run:#?}");
+}

@@ -104,7 +104,7 @@ fn a_command_line_with_wasi_shows_the_value_that_is_wrong() {
 fn wasm2c_is_judged_through_its_main() {
     let (wabt, main) = (installed("wabt"), concat!(env!("CARGO_MANIFEST_DIR"), "/../adapters/wasm2c_main.c"));
     let wasm2c = format!(
-        "cli:'{wabt}/bin/wasm2c' --enable-tail-call {{}} -n m -o {{}}.c && cc -w -include {{}}.c -I '{wabt}/include' \
+        "cli:'{wabt}/bin/wasm2c' --enable-tail-call {{}} -n m -o {{}}.c && cc -w {{}}.c -include {{}}.h -I '{wabt}/include' \
          -I '{wabt}/share/wabt/wasm2c' '{main}' '{wabt}/lib/libwasm-rt-impl.a' -lm -o {{}}.out && {{}}.out"
     );
     let folder = Folder::new();

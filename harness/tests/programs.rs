@@ -316,3 +316,13 @@ fn clangs_output_gets_a_verdict_with_a_count_of_tail_calls() {
     assert_says(&repro(&[]), 0, "tail calls ran");
     assert_says(&repro(&["-e", "faulty:leak"]), 1, "stack-growth");
 }
+
+#[test]
+fn the_lone_module_of_a_finding_is_not_called() {
+    let module = r#"(module (func $f) (func (export "f") (return_call $f)))"#;
+    let folder = Folder::new();
+    folder.write("bare.wast", module);
+    folder.write("finding.wast", format!(";; tailcheck finding, format 1\n;; kind: rejects-valid\n{module}"));
+    let tail_calls = |file| folder.report(&["repro", file, "-e", "reference"]).json()["tail_calls"].clone();
+    assert_eq!(["bare.wast", "finding.wast"].map(tail_calls), [1, 0]);
+}

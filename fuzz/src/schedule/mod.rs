@@ -4,6 +4,7 @@ mod rare;
 mod yields;
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use self::rare::RareEdges;
 use self::yields::{Origin, Yields};
@@ -18,9 +19,9 @@ pub struct Schedule {
 
 impl Schedule {
     /// Notes the run of an input. `visit` calls its argument with each counter that the input has covered.
-    pub fn record(&mut self, input: &[u8], visit: impl FnOnce(&mut dyn FnMut(usize))) {
+    pub fn record(&mut self, input: &[u8], time: Duration, visit: impl FnOnce(&mut dyn FnMut(usize))) {
         let known = self.rare.len();
-        visit(&mut self.rare.record(input));
+        visit(&mut self.rare.record(input, time));
         if let Some(origin) = self.origin.take() {
             self.yields.record(origin, self.rare.len() - known);
         }

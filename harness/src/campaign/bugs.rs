@@ -69,21 +69,12 @@ impl Bugs {
         self.iter(among).filter(move |(_, bug)| bug.symptoms.contains(symptom) && bug.cause.applies_to(case))
     }
 
-    /// Whether the failure needs no tail call, and enough such bugs with its symptom are listed.
-    pub fn has_enough_like(
-        &self,
-        failure: &Failure,
-        subject: &mut Subject,
-        reference: Reference,
-    ) -> Result<bool, EngineError> {
-        let symptom = &failure.divergence.symptom;
+    /// Whether enough bugs with this symptom are listed that need no tail call.
+    pub fn has_enough_without_tail_call(&self, symptom: &Symptom) -> bool {
         // The words of a refusal say more about its cause than keywords do.
         let enough = if symptom.kind == Kind::RejectsValid { 1 } else { MOST_WITHOUT_TAIL_CALL };
         let is_alike = |(_, bug): &(_, &Bug)| !bug.cause.needs_tail_call() && bug.symptoms[0] == *symptom;
-        if self.iter(Among::Unexpected).filter(is_alike).count() < enough {
-            return Ok(false);
-        }
-        stays_without_tail_calls(failure, subject, reference)
+        self.iter(Among::Unexpected).filter(is_alike).count() >= enough
     }
 
     fn at_crash_site(&self, among: Among, divergence: &Divergence) -> Option<usize> {
@@ -132,7 +123,8 @@ impl Bugs {
     }
 }
 
-fn stays_without_tail_calls(
+/// Whether the case fails with plain calls too. A long chain does not: it overflows, and is not judged.
+pub(super) fn stays_without_tail_calls(
     failure: &Failure,
     subject: &mut Subject,
     reference: Reference,

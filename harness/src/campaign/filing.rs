@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::bugs::{Among, Bug, Bugs};
+use super::bugs::{Among, Bug, Bugs, stays_without_tail_calls};
 use super::confirm::confirm;
 use super::core_checks::is_about_tail_calls;
 use super::error::Error;
@@ -15,6 +15,7 @@ use super::options::{Observer, Options};
 use super::plan::JobPlan;
 use super::retry::Failure;
 use crate::case::{Case, Ingredients};
+use crate::cause::Cause;
 use crate::judge::{Divergence, Kind, Subject, Symptom};
 use crate::report::{Classification, Command, Finding, Folder, Origin, Place, Report, atomic};
 
@@ -187,12 +188,11 @@ impl<'a> Filing<'a> {
         if self.folder.has_seen(&finding) {
             return Ok(None);
         }
-        let is_surplus = match self.plan.command {
-            _ if lists_all => false,
-            Command::Gate => self.reduced.get(&finding.kind()) >= Some(&REDUCED_PER_KIND),
-            Command::Fuzz => self.bugs.has_enough_like(&failure, &mut self.subject, reference)?,
-            _ => false,
-        };
+        let has_enough = self.plan.command == Command::Fuzz
+            && !lists_all
+            && self.bugs.has_enough_without_tail_call(&finding.symptom);
+        let is_surplus = (self.is_brief() && self.reduced.get(&finding.kind()) >= Some(&REDUCED_PER_KIND))
+            || (has_enough && stays_without_tail_calls(&failure, &mut self.subject, reference)?);
         if is_surplus {
             self.report.only_counted += 1;
             return Ok(None);
@@ -217,28 +217,44 @@ impl<'a> Filing<'a> {
         finding.reduction = ending;
 
         let is_same = |(_, bug): &(usize, &Bug)| {
-            let is_strict = lists_all || bug.reason.is_some();
-            let shows_so = |known: &Symptom| {
-                if is_strict { known.is_near(&finding.symptom) } else { known.may_go_with(&finding.symptom) }
-            };
-            cause.as_ref().is_some_and(|cause| bug.cause.includes(cause)) && bug.symptoms.iter().any(shows_so)
-        };
-        if let Some((index, bug)) = bugs.iter(among).find(is_same) {
-            if !bug.symptoms.contains(&finding.symptom) {
-                Arc::make_mut(&mut self.bugs).0[index].symptoms.push(finding.symptom.clone());
+            let (Some(cause), mut symptoms) = (&cause, bug.symptoms.iter()) else { return false };
+            match lists_all || bug.reason.is_some() {
+                true => bug.cause.includes(cause) && symptoms.any(|known| known.is_near(&finding.symptom)),
+                false => {
+                    bug.cause.resembles(cause) && symptoms.any(|known| known.may_go_with(&finding.symptom))
+                }
             }
-            return Ok(Some(self.hit(index, &finding)));
+        };
+        let same = bugs.iter(among).filter(is_same);
+        let includes = |bug: &Bug| cause.as_ref().is_some_and(|cause| bug.cause.includes(cause));
+        if let Some((index, bug)) = same.min_by_key(|(_, bug)| !includes(bug)) {
+            let listing = self.hit(index, &finding);
+            match cause.clone().filter(|_| !includes(bug)) {
+                // Later failures with this cause are to be matched too, and counted under the same finding.
+                Some(cause) => self.add_bug(cause, finding.symptom, Some(listing)),
+                None if bug.symptoms.contains(&finding.symptom) => {}
+                None => Arc::make_mut(&mut self.bugs).0[index].symptoms.push(finding.symptom),
+            }
+            return Ok(Some(listing));
+        }
+        if has_enough && cause.as_ref().is_some_and(|cause| !cause.needs_tail_call()) {
+            self.report.only_counted += 1;
+            return Ok(None);
         }
         *self.reduced.entry(kind).or_default() += 1;
         let Some(cause) = cause else {
             return self.list_without_cause(finding, Some(case), observer).map(|()| None);
         };
-        let symptoms = vec![finding.symptom.clone()];
+        let symptom = finding.symptom.clone();
         (finding.cause, finding.hits) = (Some(cause.clone()), Some(1));
         let listing = self.list(finding, Some(case), observer)?;
-        self.of_bug.extend(listing.map(|listing| (bugs.0.len(), listing)));
-        Arc::make_mut(&mut self.bugs).0.push(Bug { cause, symptoms, reason: None });
+        self.add_bug(cause, symptom, listing);
         Ok(listing)
+    }
+
+    fn add_bug(&mut self, cause: Cause, symptom: Symptom, listing: Option<Listing>) {
+        self.of_bug.extend(listing.map(|listing| (self.bugs.0.len(), listing)));
+        Arc::make_mut(&mut self.bugs).0.push(Bug { cause, symptoms: vec![symptom], reason: None });
     }
 
     /// Counts one more failure of a known bug. An expected one is listed when it is first hit.

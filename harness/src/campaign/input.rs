@@ -10,8 +10,8 @@ use crate::engine::linked::reference::Reference;
 use crate::formats::read::Source;
 use crate::generate::{FuzzInput, Generated, Generator};
 use crate::judge::GRANTED_MEMORY;
-use crate::program::{self, Program, Request};
-use crate::report::Report;
+use crate::program::{self, LoneModule, Program, Request};
+use crate::report::{Header, Report};
 
 /// How libFuzzer starts the names of the files that it saves.
 const ARTIFACT_PREFIXES: [&str; 6] = ["crash-", "timeout-", "oom-", "leak-", "slow-unit-", "minimized-from-"];
@@ -63,7 +63,9 @@ impl Input {
         }
         let mut script = source.script()?;
         let warnings = std::mem::take(&mut script.warnings);
-        let program = program::prepare(source, script, request).map_err(Error)?;
+        let is_finding = !Header::of(&source.text().unwrap_or_default()).is_empty();
+        let lone = if is_finding { LoneModule::OnlyInstantiate } else { LoneModule::Exercise };
+        let program = program::prepare(source, script, lone, request).map_err(Error)?;
         Ok((
             vec![Input {
                 name: name.clone(),

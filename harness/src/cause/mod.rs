@@ -74,17 +74,33 @@ impl Cause {
         self.stage == other.stage
             && match (self.needs_tail_call(), other.needs_tail_call()) {
                 (true, true) => {
-                    // What a bug does can depend on sizes. They say more only where it needs nothing else.
-                    let is_telling = ours.iter().any(|need| !need.is_size() && *need != Condition::LongChain);
                     let only_sizes_differ =
                         ours.is_subset(theirs) && theirs.difference(ours).all(Condition::is_size);
-                    (ours == theirs || (is_telling && only_sizes_differ))
+                    (ours == theirs || (self.needs_more_than_sizes() && only_sizes_differ))
                         && other.tail_calls.is_subset(&self.tail_calls)
                 }
                 // Keywords are not tried one by one, so a reduced case may hold some that it could do without.
                 (false, false) => ours == theirs || (!ours.is_empty() && ours.is_subset(theirs)),
                 _ => false,
             }
+    }
+
+    /// Whether the two are one bug, although neither need include the other: they differ in sizes alone.
+    pub fn resembles(&self, other: &Cause) -> bool {
+        let essence = |cause: &Cause| Cause {
+            conditions: cause.conditions.iter().filter(|need| !need.is_size()).cloned().collect(),
+            ..cause.clone()
+        };
+        let (ours, theirs) = (essence(self), essence(other));
+        self.includes(other)
+            || (self.needs_tail_call()
+                && self.needs_more_than_sizes()
+                && (ours.includes(&theirs) || theirs.includes(&ours)))
+    }
+
+    /// What a bug does can depend on sizes. They tell bugs apart only where it needs nothing else.
+    fn needs_more_than_sizes(&self) -> bool {
+        self.conditions.iter().any(|need| !need.is_size() && *need != Condition::LongChain)
     }
 
     /// Whether the case holds all that the failure needs.

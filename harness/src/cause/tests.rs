@@ -184,3 +184,21 @@ fn a_long_chain_needs_its_tail_calls_only_if_its_lowered_form_passes() {
     };
     assert_eq!([Effect::Stays, Effect::Vanishes].map(needs_tail_call), [false, true]);
 }
+
+#[test]
+fn causes_that_differ_in_sizes_alone_are_one_bug_in_either_order() {
+    use super::condition::Class::{Any, Reference, V128};
+    use Condition::{Arguments, Grows};
+    let cause = |conditions: &[Condition]| Cause {
+        stage: Stage::Execution,
+        tail_calls: CallKind::iter().collect(),
+        conditions: conditions.iter().cloned().collect(),
+        goes_away_with: Vec::new(),
+        crash_site: None,
+    };
+    let narrow = cause(&[Arguments(Reference, 1), Grows]);
+    assert!(narrow.resembles(&cause(&[Arguments(Reference, 1)])));
+    assert!(narrow.resembles(&cause(&[Arguments(Reference, 1), Arguments(Any, 2)])));
+    assert!(!narrow.resembles(&cause(&[Arguments(V128, 1), Grows])));
+    assert!(!cause(&[Arguments(Any, 9)]).resembles(&cause(&[Grows])));
+}

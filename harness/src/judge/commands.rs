@@ -163,7 +163,7 @@ impl Run<'_> {
             (Patience::Spent, _) => (timeout / IMPATIENT_PART).max(Duration::from_secs(1)).min(timeout),
             (Patience::Brief(time), _) => time,
             (Patience::Full, Some(speed)) => {
-                self.context.cost(indices.iter().copied()).allowance(timeout, speed)
+                self.context.cost(indices.iter().copied()).allowance(timeout, speed, subject.least_time)
             }
             (Patience::Full, None) => timeout,
         }
@@ -186,6 +186,7 @@ impl Run<'_> {
             if suspect && !is_cut_short && self.doubted.insert(self.context.links.group(index)) {
                 if outcome == Outcome::Hang && subject.seconds_per_step.is_none() {
                     subject.seconds_per_step = Some(probe::seconds_per_step(&mut *subject.engine)?);
+                    subject.least_time = probe::least_time(&mut *subject.engine)?;
                 }
                 return Ok(Ending::Doubted);
             }

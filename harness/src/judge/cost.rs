@@ -22,6 +22,8 @@ const USUAL_FRAMES: u64 = 10_000;
 
 /// A case may take this many times what the engine's measured speed predicts.
 const MARGIN: f64 = 8.0;
+/// And this many times what the simplest case takes.
+const STARTS: u32 = 32;
 /// No case gets more than this many timeouts, and its compilation no more than this many.
 pub(super) const MOST_TIMEOUTS: u32 = 30;
 const MOST_COMPILE_TIMEOUTS: u32 = 6;
@@ -70,12 +72,13 @@ impl Cost {
     }
 
     /// The time to give an engine of this speed. A loop tells nothing of its compiler, which counts as the slowest.
-    pub fn allowance(self, timeout: Duration, seconds_per_step: f64) -> Duration {
+    /// `least_time` is what the simplest case takes, which a slow start on a busy machine makes long.
+    pub fn allowance(self, timeout: Duration, seconds_per_step: f64, least_time: Duration) -> Duration {
         let seconds = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
         let running = seconds(MARGIN * self.running as f64 * seconds_per_step);
         let compiling = seconds(self.compiling as f64 / SLOWEST_STEPS_PER_SECOND);
         let needed = running.saturating_add(compiling.min(timeout * MOST_COMPILE_TIMEOUTS));
-        needed.clamp(timeout, timeout * MOST_TIMEOUTS)
+        needed.saturating_add(least_time * STARTS).clamp(timeout, timeout * MOST_TIMEOUTS)
     }
 }
 
@@ -94,9 +97,18 @@ mod tests {
     #[test]
     fn a_slow_engine_gets_more_time_for_more_work_up_to_a_bound() {
         let seconds = |running, seconds_per_step| {
-            Cost { running, compiling: 0 }.allowance(Duration::from_secs(10), seconds_per_step).as_secs()
+            Cost { running, compiling: 0 }
+                .allowance(Duration::from_secs(10), seconds_per_step, Duration::ZERO)
+                .as_secs()
         };
         assert_eq!([seconds(50_000_000, 1e-9), seconds(1000, 1e-6)], [10, 10]);
         assert_eq!([seconds(8 << 20, 1.0 / f64::from(1 << 20)), seconds(1 << 40, 1e-6)], [64, 300]);
+    }
+
+    #[test]
+    fn an_engine_that_starts_slowly_gets_more_time_for_any_case() {
+        let allowed =
+            |start| Cost::default().allowance(Duration::from_secs(10), 0.0, Duration::from_millis(start));
+        assert_eq!([allowed(10).as_secs(), allowed(5000).as_secs()], [10, 160]);
     }
 }

@@ -69,6 +69,8 @@ pub(crate) struct Subject {
     pub patience: Patience,
     /// The engine's speed. Most engines never miss a timeout, so it is measured only when one does.
     pub seconds_per_step: Option<f64>,
+    /// What the simplest case takes, measured along with the speed.
+    pub least_time: Duration,
     pub accepted_sizes: AcceptedSizes,
     /// The messages of traps whose kind is unknown, until a caller takes them.
     pub unknown_traps: BTreeSet<String>,
@@ -82,6 +84,7 @@ impl Subject {
             profile,
             patience: Patience::Full,
             seconds_per_step: None,
+            least_time: Duration::ZERO,
             accepted_sizes: AcceptedSizes::default(),
             unknown_traps: BTreeSet::new(),
         }

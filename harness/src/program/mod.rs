@@ -89,10 +89,24 @@ fn uses_legacy_exceptions(wasm: &[u8]) -> bool {
     Features::all().without(Feature::LegacyExceptions).complaint(wasm).is_some() && is_valid(wasm)
 }
 
+/// What to do with a script that is nothing but one module.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LoneModule {
+    Exercise,
+    /// It is a finding's, which shows without any call.
+    OnlyInstantiate,
+}
+
 /// `script` is what `source` holds. An error starts with the file's name.
-pub(crate) fn prepare(source: &Source, script: Script, request: &Request) -> Result<Program, String> {
+pub(crate) fn prepare(
+    source: &Source,
+    script: Script,
+    lone: LoneModule,
+    request: &Request,
+) -> Result<Program, String> {
     let named = |error| format!("{}: {error}", source.name);
-    let is_bare = script.lone_module().is_some_and(|(_, wasm)| is_valid(wasm));
+    let is_bare =
+        lone == LoneModule::Exercise && script.lone_module().is_some_and(|(_, wasm)| is_valid(wasm));
     let mut case = script.case;
     if let Some(invocation) = request.invocation.as_ref().filter(|_| !is_bare) {
         invocation.append_to(&mut case).map_err(named)?;

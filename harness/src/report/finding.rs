@@ -191,7 +191,7 @@ impl Finding {
                 .cause
                 .as_ref()
                 .zip(later.cause.as_ref())
-                .is_some_and(|(ours, theirs)| ours.includes(theirs))
+                .is_some_and(|(ours, theirs)| ours.resembles(theirs))
     }
 
     /// The command lines that show the finding again, if it was saved: tailcheck's, and the engine's own.

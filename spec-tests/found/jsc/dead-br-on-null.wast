@@ -1,6 +1,6 @@
 ;; tailcheck finding, format 1
 ;; engine: js:jsc
-;; version: JavaScriptCore shell
+;; version: jsc 2.50.6
 ;; settings: default
 ;; kind: rejects-valid
 ;; expected: success

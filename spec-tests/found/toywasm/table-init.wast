@@ -1,6 +1,6 @@
 ;; tailcheck finding, format 1
 ;; engine: cli:toywasm --wasi --max-frames=2000 {}
-;; version: command line with WASI, linked modules merged
+;; version: toywasm 6fc2186
 ;; settings: default
 ;; kind: crash
 ;; expected: success

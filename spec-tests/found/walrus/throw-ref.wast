@@ -1,11 +1,12 @@
 ;; tailcheck finding, format 1
-;; engine: cli:walrus --enable-web-assembly3 {}
-;; version: command line with WASI, linked modules merged
+;; engine: wast:walrus --enable-web-assembly3 {}
+;; version: walrus af80e66
 ;; settings: default
-;; kind: wrong-trap
+;; kind: crash
 ;; expected: (i32.const 7)
-;; actual: trap: Uncaught Exception: null structure reference
+;; actual: crash: SIGSEGV: Segmentation fault
 ;; note: an engine without exceptions must refuse this module
+;; run: tailcheck export FILE --to wast -o repro.wast && walrus --enable-web-assembly3 repro.wast
 (module
   (tag $tag0 (param i32))
   (func (export "probe") (param i32) (result i32)

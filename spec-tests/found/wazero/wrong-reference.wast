@@ -1,10 +1,11 @@
 ;; tailcheck finding, format 1
-;; engine: cli:wazero run -interpreter {}
-;; version: command line with WASI, linked modules merged
+;; engine: cli:wazero run {}
+;; version: wazero 236c245
 ;; settings: default
 ;; kind: accepts-invalid
 ;; expected: rejected: type mismatch
 ;; actual: success, with no results
+;; cause: needs no tail call, only a module to be refused for "type mismatch", call_ref and ref.func
 (assert_invalid
   (module
     (type $t1 (func (param i32)))

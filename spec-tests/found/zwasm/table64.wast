@@ -1,13 +1,13 @@
 ;; tailcheck finding, format 1
-;; engine: cli:zwasm run {}
-;; version: command line with WASI, linked modules merged
+;; engine: cli:zwasm run --engine interp {}
+;; version: zwasm 9d74fba
 ;; settings: default
 ;; kind: rejects-valid
 ;; expected: success
-;; actual: rejected: zwasm: validation error in case.wasm (func #2 @ 0x2): type mismatch: expected i32, found i64 at op 0x13
+;; actual: rejected: zwasm: validation error in case.wasm (func #1 @ 0x2): type mismatch: expected i32, found i64 at op 0x13
+;; cause: needs return_call_indirect; goes away with a plain call
+;; run: tailcheck export FILE --to wasm -o repro.wasm && zwasm run --engine interp repro.wasm
 (module
-  (type $t0 (func (result i32)))
+  (type $t0 (func))
   (table i64 1 funcref)
-  (elem (i64.const 0) func $f0)
-  (func $f0 (type $t0) (i32.const 42))
-  (func (export "entry") (param i64) (result i32) (return_call_indirect (type $t0) (local.get 0))))
+  (func (type $t0) (return_call_indirect (type $t0) (i64.const 0))))

@@ -108,6 +108,7 @@ impl Exit {
 }
 
 fn holds_any(text: &str, phrases: &[&str]) -> bool {
-    let text = text.to_lowercase();
+    // A C compiler that refuses a translated module in these words has not failed itself.
+    let text = text.to_lowercase().replace("static assertion", "");
     phrases.iter().any(|phrase| text.contains(phrase))
 }

@@ -10,7 +10,7 @@ mod traps;
 
 pub(crate) use features::{Support, shows_values, support};
 pub(crate) use limits::{AcceptedSizes, Limits};
-pub(crate) use speed::{seconds_per_step, survives_a_loop};
+pub(crate) use speed::{least_time, seconds_per_step, survives_a_loop};
 pub(crate) use stack::{Stack, has_slow_headroom, holds_frames_of};
 pub(crate) use traps::tells_traps_apart;
 

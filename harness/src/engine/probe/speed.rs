@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{call, module, run};
+use super::{call, module, returns, run};
 use crate::case::Expect;
 use crate::engine::{Engine, EngineError};
 
@@ -55,4 +55,11 @@ pub(crate) fn survives_a_loop(
     }
     // The engine is too fast for any loop to last that long, so time is not what it lacks.
     Ok(true)
+}
+
+/// How long the simplest case takes.
+pub(crate) fn least_time(engine: &mut dyn Engine) -> Result<Duration, EngineError> {
+    let started = Instant::now();
+    run(engine, call(module("", "(i32.const 7)"), 0, returns(7)))?;
+    Ok(started.elapsed())
 }

@@ -84,7 +84,9 @@ pub(super) fn pattern(result: WastRetCore) -> Pattern {
         WastRetCore::RefEq => Pattern::Ref(RefPattern::Eq),
         WastRetCore::RefArray => reference(Ref::Array),
         WastRetCore::RefStruct => reference(Ref::Struct),
-        WastRetCore::RefI31 | WastRetCore::RefI31Shared => reference(Ref::I31),
+        WastRetCore::RefI31 => reference(Ref::I31),
+        // `mend::names` writes this for `ref.exn`.
+        WastRetCore::RefI31Shared => reference(Ref::Exn),
         WastRetCore::Either(options) => Pattern::Either(options.into_iter().map(pattern).collect()),
     }
 }

@@ -6,6 +6,7 @@ use crate::case::{Command, Expect, Outcome, Step, Trap};
 use crate::engine::EngineError;
 use crate::engine::command::exit::{EXHAUSTION, Exit};
 use crate::engine::command::shell::Launch;
+use crate::engine::death::is_out_of_memory;
 use crate::formats::standalone::{Records, Validation, has_fault_in_body, with_entry};
 use crate::module::is_valid;
 
@@ -63,6 +64,8 @@ impl Program {
             }
             _ if should_run && phase == Phase::Loading && may_be_refusal => refusal(exit),
             Expect::Exhaustion if means(Meaning::Exhaustion) => Outcome::Exhaustion,
+            // Where only the memory limits the stack, a program that allocates too much ends as a recursion does.
+            _ if kinds.is_empty() && is_out_of_memory(&exit.text()) => Outcome::Limit(exit.last_words()),
             Expect::Exception if means(Meaning::Exception) => Outcome::Exception,
             Expect::Trap(_) if !kinds.is_empty() => Outcome::Trap(Trap::new(&kinds, words), None),
             // The judge knows whether the stack may rightly have run out.

@@ -313,6 +313,18 @@ fn the_words_of_an_engine_that_exits_with_0_or_aborts_on_a_trap_are_learned() {
 }
 
 #[test]
+fn a_stack_that_ends_with_the_memory_is_exhausted_only_where_that_is_expected() {
+    let manner: Manner = |outcome| match outcome {
+        Outcome::Exhaustion => (1, "std::bad_alloc".into()),
+        other => plain(other),
+    };
+    let script = r#"(module (func $f (export "f") (call $f))) (assert_exhaustion (invoke "f") "")
+                    (module (func $f (export "f") (call $f))) (assert_return (invoke "f"))"#;
+    let seen = outcomes(&mut Mock { manner, ..Mock::new(System::Wasi) }.start(), &test_case(script));
+    assert!(matches!(seen[..], [_, Outcome::Exhaustion, _, Outcome::Limit(_)]), "{seen:?}");
+}
+
+#[test]
 fn an_engine_without_words_passes_any_trap_but_no_return_in_its_place() {
     let mut cli =
         Mock { manner: |outcome| (plain(outcome).0, String::new()), ..Mock::new(System::Bare) }.start();

@@ -12,6 +12,9 @@ use strum::IntoEnumIterator;
 use crate::case::{Outcome, TrapKind};
 use crate::engine::command::exit::{Exit, OWN_FAULTS};
 
+/// What the shell adds when a program aborts.
+const SHELL_WORDS: [&str; 3] = ["aborted", "core", "dumped"];
+
 /// What an ending can mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Meaning {
@@ -38,7 +41,8 @@ pub(super) struct Sign {
 
 impl Sign {
     pub fn of(exit: &Exit) -> Sign {
-        let text = exit.text().to_lowercase();
+        // An engine may name the instruction that trapped, and the probes have plain calls.
+        let text = exit.text().to_lowercase().replace("return_call", "call");
         let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
         let is_number = |word: &str| {
             word.contains(|c: char| c.is_ascii_digit()) || word.chars().all(|c| c.is_ascii_hexdigit())
@@ -120,9 +124,12 @@ impl Vocabulary {
             |sign: &Sign| fitting.iter().any(|(_, other)| sign != other && sign.is_part_of(other));
         let meanings: Vec<Meaning> =
             fitting.iter().filter(|(_, sign)| !says_less(sign)).map(|(meaning, _)| *meaning).collect();
-        // An engine that aborts on a trap has crashed unless it also names the trap.
-        let is_named =
-            meanings.iter().any(|meaning| !matches!(meaning, Meaning::UnknownTrap | Meaning::Refusal));
+        // An engine that aborts on a trap has crashed unless it also names the trap, or says that it is one.
+        let is_named = fitting.iter().any(|(meaning, sign)| match meaning {
+            Meaning::Refusal => false,
+            Meaning::UnknownTrap => sign.words.iter().any(|word| !SHELL_WORDS.contains(&word.as_str())),
+            _ => true,
+        });
         match exit.crash(&self.own_faults) {
             Some(crash) if !is_named || self.lesson(exit).is_none() => Err(crash),
             _ => Ok(meanings),
@@ -138,9 +145,43 @@ impl Vocabulary {
     /// probe has shown, and one that it names as the specification does: a bug may have spoilt that kind's probe.
     pub fn kinds(&self, meanings: &[Meaning], words: &str) -> Vec<TrapKind> {
         let is_meant = |kind| meanings.contains(&Meaning::Trap(kind));
-        let may_be_meant =
-            |kind: TrapKind| !self.knows(Meaning::Trap(kind)) || words.contains(<&str>::from(kind));
-        let is_trap = TrapKind::iter().any(is_meant);
+        let is_named = |kind: TrapKind| words.contains(<&str>::from(kind));
+        let is_trap = TrapKind::iter().any(is_meant)
+            || (meanings.contains(&Meaning::UnknownTrap) && TrapKind::iter().any(is_named));
+        let may_be_meant = |kind| is_named(kind) || !self.knows(Meaning::Trap(kind));
         TrapKind::iter().filter(|kind| is_meant(*kind) || (is_trap && may_be_meant(*kind))).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::process::ExitStatusExt;
+
+    use super::*;
+
+    fn exit(code: i32, words: &str) -> Exit {
+        Exit { status: Some(ExitStatus::from_raw(code << 8)), printed: words.into(), written: None }
+    }
+
+    /// What an abort with these words is, on an engine whose traps are aborts that share the words `shared`.
+    fn kinds(shared: &str, words: &str) -> Option<Vec<TrapKind>> {
+        let mut vocabulary = Vocabulary::new(&exit(0, ""), &exit(134, shared)).unwrap();
+        vocabulary.learn(Meaning::UnknownTrap, Sign::of(&exit(134, shared)));
+        for kind in TrapKind::iter() {
+            let sign = Sign::of(&exit(134, &format!("{shared} {kind} in call_indirect")));
+            vocabulary.learn(Meaning::Trap(kind), sign);
+        }
+        Some(vocabulary.kinds(&vocabulary.read(&exit(134, words)).ok()?, words))
+    }
+
+    #[test]
+    fn an_abort_that_says_it_is_a_trap_is_no_crash_whatever_instruction_it_names() {
+        for instruction in ["return_call_indirect", "table.get"] {
+            let words = format!("stopped: undefined element in {instruction}");
+            assert_eq!(kinds("stopped:", &words), Some(vec![TrapKind::UndefinedElement]));
+        }
+        assert_eq!(kinds("stopped:", "stopped: for another reason"), Some(Vec::new()));
+        assert_eq!(kinds("stopped:", "Aborted"), None);
+        assert_eq!(kinds("Aborted", "Aborted"), None);
     }
 }

@@ -99,10 +99,17 @@ pub(super) fn of_step(Command { step, expect, .. }: &Command, is_named: bool) ->
 pub(super) fn of_expectation(step: &Step, expect: &Expect) -> Vec<Construct> {
     const ANY: &str = r#""""#;
     vec![match expect {
+        // With no result to compare, a runner may overlook that the call has trapped.
+        Expect::Return(patterns) if patterns.is_empty() => Construct::assertion(
+            "assert_return without results",
+            r#"(module (func (export "f") @)) (assert_return (invoke "f"))"#,
+            ["", "(unreachable)"],
+        ),
         Expect::Return(patterns) => return patterns.iter().flat_map(of_pattern).collect(),
-        Expect::Success if matches!(step, Step::Invoke { .. }) => Construct::new(
+        Expect::Success if matches!(step, Step::Invoke { .. }) => Construct::assertion(
             "a bare invoke",
-            r#"(module (func (export "f") (result i32) (i32.const 1))) (invoke "f")"#,
+            r#"(module (func (export "f") (result i32) @)) (invoke "f")"#,
+            ["(i32.const 1)", "(unreachable)"],
         ),
         Expect::Success => return Vec::new(),
         Expect::Trap(_) if step.wasm().is_some() => Construct::assertion(

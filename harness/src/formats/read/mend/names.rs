@@ -1,4 +1,4 @@
-//! Replaces the names that instructions had before Wasm 1.0 was final.
+//! Replaces the names that the parser lacks: mostly those that instructions had before Wasm 1.0 was final.
 
 use wast::lexer::TokenKind;
 
@@ -11,6 +11,9 @@ pub(super) fn modernize(text: &str, edits: &mut Edits) {
         if let Some(new) = successor(old) {
             edits.remark(token.offset, format!("`{old}` is obsolete; it was read as `{new}`"));
             edits.replace(token.offset..token.offset + old.len(), new);
+        } else if old == "ref.exn" {
+            // The parser lacks this result pattern, and has one to spare: Wasm 3.0 has no shared references.
+            edits.replace(token.offset..token.offset + old.len(), "ref.i31_shared");
         }
     }
 }

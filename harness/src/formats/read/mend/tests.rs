@@ -18,6 +18,13 @@ fn obsolete_names_are_replaced_outside_strings() {
 }
 
 #[test]
+fn a_finding_whose_result_is_an_exception_reads_back() {
+    let case = crate::formats::read::test_case(r#"(module) (assert_return (invoke "f") (ref.exn))"#);
+    let written = crate::formats::write::script(&case, crate::formats::write::ModuleForm::Text);
+    assert!(written.contains("(ref.exn)"), "{written}");
+}
+
+#[test]
 fn fields_among_commands_become_a_module() {
     assert_eq!(mend("(func) (memory 1)\n(invoke \"f\")").text, "(module (func) (memory 1))\n(invoke \"f\")");
 }

@@ -127,6 +127,17 @@ fn a_directive_that_the_runner_ignores_is_unsupported_and_not_passed() {
 }
 
 #[test]
+fn a_runner_that_overlooks_a_trap_where_it_compares_no_result_passes_no_such_call() {
+    let overlooks = |text: &str, outcome: &Outcome| {
+        (matches!(outcome, Outcome::Trap(..)) && !text.contains("const")).then_some(Outcome::AsExpected)
+    };
+    let seen =
+        outcomes(overlooks, r#"(module (func (export "f") unreachable)) (assert_return (invoke "f"))"#);
+    assert!(is_unsupported(&seen[1], "without results"), "{seen:?}");
+    assert!(is_unsupported(&outcomes(overlooks, r#"(invoke "next")"#)[0], "bare invoke"));
+}
+
+#[test]
 fn a_missing_part_of_spectest_takes_out_only_what_depends_on_it() {
     let script = r#"(module (import "spectest" "print" (func)) (export "f" (func 0)))
                     (assert_return (invoke "f"))
