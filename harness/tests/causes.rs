@@ -174,10 +174,12 @@ fn a_campaign_lists_one_refusal_without_a_tail_call_for_each_message_and_counts_
     // This runner refuses three instructions, in the same words.
     let runner = format!(
         "wast:text:grep -qE 'f32.convert_i32_s|f64.convert_i32_s|i64.extend_i32_u' {{}} && echo no && exit 1; \
-         '{}' spec {{}} -j1 -e reference",
+         '{}' spec {{}} -j1 -e reference; test $? != 1",
         env!("CARGO_BIN_EXE_tailcheck")
     );
-    let run = folder.report(&["fuzz", "--seed", "1", "--cases", "12", "--generator", "chain", "-e", &runner]);
+    // Unreduced, the first failure has so many keywords that it explains no other.
+    let campaign = ["fuzz", "--seed", "1", "--cases", "12", "--generator", "chain", "--reduce-time", "0.001"];
+    let run = folder.report(&[&campaign[..], &["-e", &runner]].concat());
     assert_eq!(run.kinds(), ["rejects-valid"], "{run:#?}");
     assert!(run.json()["only_counted"].as_u64() > Some(0) && run.stderr.contains("only counted"), "{run:#?}");
 }

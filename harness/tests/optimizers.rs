@@ -112,6 +112,14 @@ fn a_crash_is_a_finding_and_a_refusal_only_if_tail_calls_cause_it() {
 }
 
 #[test]
+fn a_refusal_of_a_spelling_is_not_blamed_on_tail_calls() {
+    let fields = r#"(rec) (func) (func (export "f") (return_call 0))"#;
+    // The bytes of an empty recursion group.
+    let tool = "! od -An -v -tx1 {} | tr -d '\\n' | grep -q '4e 00' && cp {} {out}";
+    assert_eq!(with_tool(fields, r#"@ (assert_return (invoke "f"))"#, tool, "").counts(), [0, 0, 1, 0]);
+}
+
+#[test]
 fn an_invalid_module_may_be_refused_passed_on_or_mended() {
     let counts = |shell| with_tool("(func (i32.add))", r#"(assert_invalid @ "")"#, shell, "").counts();
     assert_eq!([counts("exit 1"), counts("cp {} {out}")], [[1, 0, 0, 0]; 2]);

@@ -23,15 +23,15 @@ fn binaryen() -> String {
 }
 
 /// Runs [`THREE_CALLS`] on a runner that runs `shell` if it is to call "doomed". Otherwise it fails only
-/// the false assertion with which every engine is probed.
+/// the false assertions with which every runner is probed.
 fn with_doomed_call(shell: &str) -> Run {
     let folder = Folder::new();
     let runner = format!(
         r#"if grep -q 'invoke "doomed"' "$1"; then {shell}; fi
-           ! grep -q '(i32.const 8))$' "$1""#
+           ! grep -qE 'i32.const 8..$|unreachable' "$1""#
     );
     folder.write("runner.sh", runner).write("calls.wast", THREE_CALLS);
-    folder.report(&["spec", "calls.wast", "--timeout", "2", "-e", "wast:sh runner.sh {}"])
+    folder.report(&["spec", "calls.wast", "--timeout", "2", "-e", "wast:text:sh runner.sh {}"])
 }
 
 #[track_caller]

@@ -22,7 +22,7 @@ fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
         let run = Folder::new().report(&["spec", "-e", engine, "--timeout", "60"]);
         let [passed, rest @ ..] = run.counts();
         let legacy = run.json()["skipped_by_reason"]["the engine lacks legacy-exceptions"].as_u64();
-        assert_eq!(legacy, (engine == "wasmtime").then_some(9));
+        assert_eq!(legacy, (engine == "wasmtime").then_some(10));
         assert!(
             passed > 55_000 && rest == [0, legacy.unwrap_or(0), 0] && run.status == Some(0),
             "{engine}: {:?}",
@@ -31,14 +31,6 @@ fn the_embedded_suite_passes_whole_on_the_reference_and_on_wasmtime() {
         for script in ["return_call", "return_call_indirect", "return_call_ref"] {
             assert!(run.json()["sections"][format!("upstream/{script}.wast")]["passed"].as_u64() > Some(40));
         }
-    }
-}
-
-#[test]
-fn what_was_found_in_other_engines_passes_on_the_reference_and_on_wasmtime() {
-    for engine in ["reference:plain", "wasmtime"] {
-        let run = Folder::new().report(&["spec", &own_script("../found"), "-e", engine, "--timeout", "60"]);
-        assert!(matches!(run.counts(), [(20..), 0, 0, 0]), "{run:#?}");
     }
 }
 

@@ -96,6 +96,11 @@ impl Rewriter {
 
     fn refuses_without_tail_calls(&mut self, wasm: &[u8]) -> Result<bool, EngineError> {
         let Some(mut module) = Module::decode(wasm) else { return Ok(true) };
+        // Encoding it again may take out what the tool minds, such as an empty recursion group.
+        let same = module.clone().encode();
+        if same != wasm && self.shell.run(&same)?.code() == Some(0) {
+            return Ok(true);
+        }
         let mut has_tail_calls = false;
         for body in module.functions.iter_mut().filter_map(|function| function.definition_mut()) {
             let plain = |instruction: Instruction| match Callee::of_tail_call(&instruction) {
