@@ -118,7 +118,13 @@ fn shape_table(report: &Report) -> String {
 fn section_table(report: &Report) -> String {
     let mut parts: BTreeMap<String, Counts> = BTreeMap::new();
     for (section, counts) in &report.sections {
-        let folder = section.rsplit_once('/').map(|(folder, _)| format!("{folder}/*"));
+        // The embedded reproducers have a folder for each engine.
+        let split = if section.starts_with("tailcheck/") {
+            section.split_once('/')
+        } else {
+            section.rsplit_once('/')
+        };
+        let folder = split.map(|(folder, _)| format!("{folder}/*"));
         *parts.entry(folder.unwrap_or_else(|| section.clone())).or_default() += *counts;
     }
     let mut rows = vec![row([&"checks", &"passed", &"failed", &"skipped", &"inconclusive"])];
