@@ -6,7 +6,8 @@
 use super::explain::crash_site;
 use super::retry::Failure;
 use crate::case::Case;
-use crate::cause::{self, Cause};
+use crate::case::tail_calls::without_tail_calls;
+use crate::cause::Cause;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::judge::{Divergence, Kind, Subject, Symptom};
@@ -129,7 +130,7 @@ pub(super) fn stays_without_tail_calls(
     subject: &mut Subject,
     reference: Reference,
 ) -> Result<bool, EngineError> {
-    match cause::without_tail_calls(&failure.case) {
+    match without_tail_calls(&failure.case) {
         Some(plain) => Ok(Failure::of(subject, plain, reference)?.is_some()),
         None => Ok(true),
     }

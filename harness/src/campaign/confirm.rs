@@ -123,7 +123,7 @@ mod tests {
     use std::sync::atomic::AtomicBool;
 
     use super::*;
-    use crate::campaign::input::reference_for;
+    use crate::campaign::draw::reference_for;
     use crate::campaign::{self, EngineUnderTest, Input, Options, Task};
     use crate::case::Features;
     use crate::engine::EngineName;

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::draw::Maker;
+use super::effort::Effort;
 use super::error::Error;
-use super::input::{Contents, Input, reference_for};
+use super::input::{Contents, Input};
 use super::plan::{JobPlan, Work};
 use super::retry::Failure;
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
@@ -12,15 +14,11 @@ use crate::engine::linked::reference::Reference;
 use crate::formats::read::{LackingDirective, Script, Source};
 use crate::formats::write;
 use crate::generate::{CallKind, Generated, Shape};
-use crate::judge::stack::{self, Chain, Measurement};
-use crate::judge::{self, Divergence, Need, Oracle, Skip, Subject, Trial, Verdict};
+use crate::judge::stack::Measurement;
+use crate::judge::{self, Divergence, Need, Skip, Subject, Trial, Verdict};
 
 /// Later failures of one script are listed by their lines only.
 const MAX_REPRODUCERS_PER_SCRIPT: usize = 20;
-
-/// One chain in this many is also interrupted, if the engine offers that. So is each that is one function
-/// with a direct call: engines turn those into loops, which no longer pass the check on entry.
-const INTERRUPTION_PERIOD: u64 = 16;
 
 /// The result of one piece of work.
 pub(super) struct Examined {
@@ -140,17 +138,6 @@ impl Examined {
     }
 }
 
-/// What to try on a chain.
-#[derive(Clone, Copy)]
-enum Effort {
-    Screen,
-    /// Screen it, and then see that the chain can be stopped.
-    ScreenAndInterrupt(Interruption),
-    Measure,
-    /// Only see that the chain can be stopped.
-    Interrupt(Interruption),
-}
-
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
 pub(super) fn examine(
     work: &Work,
@@ -210,35 +197,15 @@ fn dispatch(
                 ..examined
             })
         }
-        Work::DrawnDepth { seed, index } => {
-            let mut chain = plan.depth_chain(*seed, *index);
-            chain.case.settings = plan.settings(*seed, *index);
-            let name = format!("case {index} of seed {seed}");
-            let examined = generated(chain, &name, Effort::Measure, subject, reference)?;
-            Ok(Examined {
-                section: "chain".into(),
-                source: CheckSource::DrawnShape,
-                measurement: None,
-                ..examined
-            })
-        }
-        Work::Generated { generator, seed, index } => {
-            let mut case = plan.case(*generator, *seed, *index);
-            case.case.settings = plan.settings(*seed, *index);
-            let long = stack::depth_check_period(&subject.profile).is_some_and(|period| index % period == 0);
-            let kinds = subject.profile.interruptions();
-            let is_loop = case.probe.as_ref().is_some_and(|probe| probe.hops_per_lap == 1)
-                && case.reached.iter().any(|(kind, _)| *kind == CallKind::Direct);
-            let due =
-                (is_loop || index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
-            let effort = match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {
-                _ if long => Effort::Measure,
-                Some(kind) => Effort::ScreenAndInterrupt(*kind),
-                None => Effort::Screen,
+        Work::Drawn(draw) => {
+            let case = plan.drawer.case(*draw);
+            let effort = Effort::of(*draw, &case, &subject.profile);
+            let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
+            let source = match draw.maker {
+                Maker::Generator(_) => CheckSource::Generated,
+                Maker::DepthCheck => CheckSource::DrawnShape,
             };
-            let name = format!("{generator} case {index} of seed {seed}");
-            let examined = generated(case, &name, effort, subject, reference_for(*generator))?;
-            Ok(Examined { section: generator.to_string(), measurement: None, ..examined })
+            Ok(Examined { section: draw.section(), source, measurement: None, ..examined })
         }
     }
 }
@@ -252,20 +219,7 @@ fn generated(
 ) -> Result<Examined, EngineError> {
     let answered = judge::answer(case, reference);
     let (tail_calls, open) = (answered.tail_calls(), answered.open.clone());
-    // Headroom is not the same in a lowered case.
-    let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
-    let (trial, measurement) = match (probe.as_ref().and_then(|probe| Chain::new(&answered, probe)), effort) {
-        (Some(chain), Effort::Screen) => (chain.screen(subject)?, None),
-        (Some(chain), Effort::ScreenAndInterrupt(kind)) => match chain.screen(subject)? {
-            Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
-            other => (other, None),
-        },
-        (Some(chain), Effort::Interrupt(kind)) => (chain.interrupt(subject, kind)?, None),
-        (Some(chain), Effort::Measure) => {
-            chain.measure(subject).map(|(trial, measured)| (trial, Some(measured)))?
-        }
-        (None, _) => (judge::trial(subject, answered)?, None),
-    };
+    let (trial, measurement) = effort.spend(subject, answered, probe.as_ref())?;
     let is_open_for_all = open.as_ref() == Some(&trial.verdict);
     let mut check = Check::of_trial(name, trial);
     if !description.is_empty() {

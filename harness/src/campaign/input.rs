@@ -4,12 +4,12 @@ use std::path::Path;
 
 use clap::ValueEnum;
 
+use super::draw::reference_for;
 use super::error::Error;
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::Source;
 use crate::generate::{FuzzInput, Generated, Generator};
-use crate::judge::GRANTED_MEMORY;
 use crate::program::{self, LoneModule, Program, Request};
 use crate::report::{Header, Report};
 
@@ -107,16 +107,4 @@ fn is_artifact(source: &Source) -> bool {
         || source.bytes.trim_ascii_start().starts_with(b";;")
         || source.text().is_ok_and(|text| !text.contains(|c: char| c.is_control() && !c.is_whitespace()));
     is_hash || ARTIFACT_PREFIXES.iter().any(|prefix| name.starts_with(prefix)) || !(is_wasm || is_text)
-}
-
-/// The reference for a generator's cases.
-///
-/// wasm-smith's loops may never end, and are cut early; chains end by construction. Only a recursion that
-/// is meant to exhaust the stack gets deep, and a small stack does that sooner.
-pub(super) fn reference_for(generator: Generator) -> Reference {
-    let fuel = match generator {
-        Generator::Smith | Generator::StockSmith => 200_000,
-        Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
-    };
-    Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000, ..Reference::default() }
 }

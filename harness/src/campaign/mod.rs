@@ -5,6 +5,8 @@ mod bugs;
 mod confirm;
 mod core_checks;
 mod cut_down;
+mod draw;
+mod effort;
 mod error;
 mod examine;
 pub(crate) mod expectations;
@@ -23,11 +25,12 @@ mod triage;
 
 pub use alone::engine_time;
 pub(crate) use confirm::confirm;
+pub(crate) use draw::Campaign;
 pub use error::Error;
 pub(crate) use input::Input;
 pub(crate) use options::{
     DEFAULT_TIMEOUT, EngineUnderTest, FUZZ_REDUCE_TIME, GATE_REDUCE_TIME, Observer, Options,
 };
-pub(crate) use plan::{Campaign, GATE_CASES, GATE_SEED, Readable, Task};
+pub(crate) use plan::{GATE_CASES, GATE_SEED, Readable, Task};
 pub(crate) use run::run;
 pub(crate) use single::{Compared, KnownBugs};

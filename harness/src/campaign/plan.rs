@@ -1,15 +1,13 @@
 //! What a job checks, as one numbered sequence that no choice of threads or shards changes.
 
-use std::time::Duration;
-
-use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
+use xxhash_rust::xxh3::Xxh3;
 
 use super::core_checks::is_about_tail_calls;
+use super::draw::{Campaign, Draw, Drawer, Maker};
 use super::expectations::Expectations;
 use super::input::Input;
-use crate::case::{Case, Feature, Features, Interruption, Settings};
+use crate::case::{Case, Feature, Features, Interruption};
 use crate::engine::Knob;
-use crate::engine::probe::Limits;
 use crate::formats::read::{LackingDirective, Script};
 use crate::generate::{self, Generated, Generator};
 use crate::judge::{Need, Oracle, Profile};
@@ -17,16 +15,6 @@ use crate::report::Command;
 
 pub(crate) const GATE_SEED: u64 = 0;
 pub(crate) const GATE_CASES: u64 = 2000;
-
-/// One case in this many is a full depth check, which alone can show a leak to the heap.
-const DEPTH_CHECK_PERIOD: u64 = 500;
-/// The first comes early, but after the cheap cases that find most faults.
-const FIRST_DEPTH_CHECK: u64 = 50;
-
-/// A case beyond the engine's limits is drawn again, at most this often.
-const MOST_DRAWS: u64 = 64;
-/// The same for a case that is to keep clear of the known bugs.
-const MOST_AVOIDING_DRAWS: u64 = 16;
 
 /// A script, or what keeps tailcheck from running it.
 pub(crate) type Readable = Result<Script, LackingDirective>;
@@ -44,24 +32,6 @@ pub(crate) enum Task {
     Triage(Vec<Input>, Oracle),
 }
 
-/// A run of generated cases.
-#[derive(Clone, Debug)]
-pub(crate) struct Campaign {
-    pub seed: u64,
-    pub cases: Option<u64>,
-    pub time: Option<Duration>,
-    /// None means the usual mix.
-    pub generators: Vec<Generator>,
-    pub oracle: Oracle,
-}
-
-impl Campaign {
-    /// So many cases of the usual mix.
-    pub fn usual(seed: u64, cases: u64) -> Campaign {
-        Campaign { seed, cases: Some(cases), time: None, generators: Vec::new(), oracle: Oracle::Reference }
-    }
-}
-
 /// What one thread takes on at a time.
 pub(super) enum Work {
     /// What became of a feature's probe, and why the engine must have the feature, if it must.
@@ -76,16 +46,7 @@ pub(super) enum Work {
     Recursion(Generated),
     /// A shape of chain that the engine must be able to stop.
     Interrupted(Generated, Interruption),
-    Generated {
-        generator: Generator,
-        seed: u64,
-        index: u64,
-    },
-    /// A depth check that a campaign drew.
-    DrawnDepth {
-        seed: u64,
-        index: u64,
-    },
+    Drawn(Draw),
 }
 
 /// The work of a job: a fixed list, the cases of a campaign, and last what is not about tail calls.
@@ -93,12 +54,10 @@ pub(crate) struct JobPlan {
     pub(super) command: Command,
     pub(super) campaign: Option<Campaign>,
     pub(super) has_baseline: bool,
-    features: Features,
-    limits: Limits,
+    pub(super) drawer: Drawer,
     knobs: Vec<Knob>,
     fixed: Vec<Work>,
     last: Vec<Work>,
-    depth_chains: Vec<Generated>,
 }
 
 impl JobPlan {
@@ -122,11 +81,9 @@ impl JobPlan {
         let (command, mut fixed, mut campaign): (_, Vec<Work>, _) = match task {
             Task::Gate(_) if !features.has(Feature::TailCall) => (Command::Gate, Vec::new(), None),
             Task::Gate(campaign) => {
-                let matrix = (0..Generator::Matrix.len(features).unwrap_or(0)).map(|index| Work::Generated {
-                    generator: Generator::Matrix,
-                    seed: GATE_SEED,
-                    index,
-                });
+                let maker = Maker::Generator(Generator::Matrix);
+                let matrix = (0..Generator::Matrix.len(features).unwrap_or(0))
+                    .map(|index| Work::Drawn(Draw { maker, seed: GATE_SEED, index }));
                 let interrupted = profile.interruptions().into_iter().flat_map(|kind| {
                     generate::depth_chains(features)
                         .into_iter()
@@ -169,16 +126,13 @@ impl JobPlan {
             }
         };
         fixed.splice(..0, Features::all().iter().filter_map(probe));
-        let mut depth_chains = Vec::new();
-        if let Some(campaign) = &mut campaign {
-            if let [only] = campaign.generators[..] {
-                campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
-            }
-            depth_chains = generate::depth_chains(features);
-            depth_chains.retain(|chain| profile.limits.admit(&chain.case));
+        if let Some(campaign) = &mut campaign
+            && let [only] = campaign.generators[..]
+        {
+            campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
         }
-        let (limits, knobs) = (profile.limits.clone(), profile.knobs.clone());
-        JobPlan { command, campaign, has_baseline: false, features, limits, knobs, fixed, last, depth_chains }
+        let (drawer, knobs) = (Drawer::new(profile), profile.knobs.clone());
+        JobPlan { command, campaign, has_baseline: false, drawer, knobs, fixed, last }
     }
 
     /// The users' files that the job compares.
@@ -198,80 +152,15 @@ impl JobPlan {
             (Some(index), Some(Campaign { cases: Some(cases), .. })) if index >= *cases => {
                 examine(&self.last[(index - cases) as usize])
             }
-            (Some(index), Some(campaign)) => examine(&self.draw(campaign, index)),
+            (Some(index), Some(campaign)) => examine(&Work::Drawn(self.drawer.draw(campaign, index))),
             _ => examine(&self.fixed[position as usize]),
         }
     }
 
-    fn draw(&self, Campaign { seed, generators, .. }: &Campaign, index: u64) -> Work {
-        use Generator::{Chain, Invalid, Smith};
-        let usual = [Chain, Chain, Chain, Chain, Chain, Chain, Chain, Smith, Smith, Invalid];
-        let mix = if generators.is_empty() { &usual[..] } else { generators };
-        let due = index % DEPTH_CHECK_PERIOD == FIRST_DEPTH_CHECK;
-        if due && mix.contains(&Chain) && !self.depth_chains.is_empty() {
-            return Work::DrawnDepth { seed: *seed, index };
-        }
-        let generator = mix[rng("generator", *seed, index).u64(..mix.len() as u64) as usize];
-        Work::Generated { generator, seed: *seed, index }
-    }
-
-    /// The case of a piece of work that was drawn at random.
-    pub(super) fn drawn_case(&self, work: &Work) -> Option<Case> {
-        let (generated, seed, index) = match *work {
-            Work::Generated { generator: Generator::Matrix, .. } => return None,
-            Work::Generated { generator, seed, index } => (self.case(generator, seed, index), seed, index),
-            Work::DrawnDepth { seed, index } => (self.depth_chain(seed, index), seed, index),
-            _ => return None,
-        };
-        Some(Case { settings: self.settings(seed, index), ..generated.case })
-    }
-
     /// Work of the same sort from another seed, whose case is as `wanted`.
     pub(super) fn redraw(&self, work: &Work, wanted: &dyn Fn(&Case) -> bool) -> Option<Work> {
-        let draw = |attempt| {
-            let other = |seed| rng("avoid", seed, attempt).u32(..).into();
-            match *work {
-                Work::Generated { generator, seed, index } => {
-                    Some(Work::Generated { generator, seed: other(seed), index })
-                }
-                Work::DrawnDepth { seed, index } => Some(Work::DrawnDepth { seed: other(seed), index }),
-                _ => None,
-            }
-        };
-        (0..MOST_AVOIDING_DRAWS)
-            .map_while(draw)
-            .find(|other| self.drawn_case(other).is_some_and(|case| wanted(&case)))
-    }
-
-    /// A generator's case with this number, drawn again while it is beyond the engine's limits.
-    pub(super) fn case(&self, generator: Generator, seed: u64, index: u64) -> Generated {
-        let draw = |seed| generator.case(seed, index, self.features);
-        let first = draw(seed);
-        if generator == Generator::Matrix || self.limits.admit(&first.case) {
-            return first;
-        }
-        let mut others = (1..MOST_DRAWS).map(|attempt| draw(rng("redraw", seed, attempt).u64(..)));
-        others.find(|other| self.limits.admit(&other.case)).unwrap_or(first)
-    }
-
-    pub(super) fn depth_chain(&self, seed: u64, index: u64) -> Generated {
-        let pick = rng("depth", seed, index).u64(..self.depth_chains.len() as u64);
-        self.depth_chains[pick as usize].clone()
-    }
-
-    /// Most users run an engine as it comes, so a third of the cases do too.
-    pub(super) fn settings(&self, seed: u64, index: u64) -> Settings {
-        let mut rng = rng("settings", seed, index);
-        let mut settings = Settings::new();
-        let is_varied = |knob: &&Knob| knob.values.len() > 1 && knob.name != Interruption::SETTING;
-        if rng.u32(..3) > 0 {
-            for Knob { name, values } in self.knobs.iter().filter(is_varied) {
-                if rng.u32(..5) < 2 {
-                    settings.insert(name.clone(), values[rng.u64(1..values.len() as u64) as usize].clone());
-                }
-            }
-        }
-        settings
+        let Work::Drawn(draw) = work else { return None };
+        self.drawer.redraw(*draw, wanted).map(Work::Drawn)
     }
 
     /// Equal for the shards of one job.
@@ -288,9 +177,4 @@ impl JobPlan {
         }
         format!("{:016x}", hash.digest())
     }
-}
-
-/// A stream of choices that depends on nothing but its arguments.
-fn rng(purpose: &str, seed: u64, index: u64) -> fastrand::Rng {
-    fastrand::Rng::with_seed(xxh3_64_with_seed(&[purpose.as_bytes(), &index.to_le_bytes()].concat(), seed))
 }

@@ -7,12 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::bugs::{Among, Bugs};
+use super::draw::Campaign;
 use super::error::Error;
 use super::examine::{CheckSource, examine};
 use super::filing::{Filing, may_draw_further};
 use super::follow_up::FollowUp;
 use super::options::{EngineUnderTest, Observer, Options};
-use super::plan::{Campaign, JobPlan, Task, Work};
+use super::plan::{JobPlan, Task, Work};
 use super::triage::{Done, Triage};
 use crate::case::{Case, Feature};
 use crate::engine::EngineError;
@@ -205,11 +206,7 @@ impl Queue<'_> {
         // A number of cases stands for the same cases whatever is found, so that shards add up.
         let may_steer = plan.len().is_none() && !bugs.0.is_empty() && !turn.is_multiple_of(UNSTEERED_PERIOD);
         let is_clear = |case: &Case| !bugs.is_in_reach_of(case);
-        let redrawn = may_steer
-            .then(|| plan.drawn_case(work))
-            .flatten()
-            .filter(|case| !is_clear(case))
-            .and_then(|_| plan.redraw(work, &is_clear));
+        let redrawn = may_steer.then(|| plan.redraw(work, &is_clear)).flatten();
         let work = redrawn.as_ref().unwrap_or(work);
         let examined = examine(work, plan, subject, reference)?;
         let baseline = baseline.map(|baseline| examine(work, plan, baseline, reference)).transpose()?;

@@ -11,6 +11,7 @@ mod lookup;
 mod outcome;
 mod pattern;
 pub(crate) mod sites;
+pub(crate) mod tail_calls;
 mod trap;
 mod value;
 

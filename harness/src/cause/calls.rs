@@ -1,55 +1,13 @@
 //! Changes to the tail calls of a case that keep its answers. Each gives `None` if it finds nothing to change.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{HeapType, RefType, TableType, ValType};
 
 use crate::case::Case;
-use crate::case::sites::{Site, Sites, replace_modules};
+use crate::case::sites::{Site, Sites};
+use crate::case::tail_calls::{Replacement, rewrite};
 use crate::generate::CallKind;
-use crate::module::{Body, Callee, Entity, Instruction, Space};
-
-/// What takes the place of a tail call.
-enum Replacement {
-    InPlace(Vec<Instruction>),
-    /// The call's inputs are carried out of all blocks of the function, where this code takes them.
-    Outside(Vec<Instruction>),
-}
-
-/// The types that a branch carries out of all blocks, and the code that takes them.
-type Exit = (Vec<ValType>, Vec<Instruction>);
-
-fn rewrite(case: &Case, change: impl FnMut(&mut Site) -> Option<Replacement>) -> Option<Case> {
-    let change = RefCell::new(change);
-    replace_modules(case, |wasm| {
-        let mut sites = Sites::of(wasm)?;
-        let mut exits: BTreeMap<u32, Vec<Exit>> = BTreeMap::new();
-        sites.rewrite_tail_calls(|site| match change.borrow_mut()(site)? {
-            Replacement::InPlace(code) => Some(code),
-            Replacement::Outside(code) => {
-                let exits = exits.entry(site.function).or_default();
-                exits.push((site.inputs(), code));
-                Some(vec![Br((site.blocks().count() + exits.len()) as u32)])
-            }
-        });
-        let module = &mut sites.module;
-        for (function, exits) in exits {
-            // The innermost of the new blocks stands in for the function's own label.
-            let results = module.signature(Callee::Direct(function))?.results().to_vec();
-            let types = exits.iter().rev().map(|(inputs, _)| inputs).chain([&results]);
-            let blocks: Vec<_> = types.map(|results| Block(module.block_type(&[], results))).collect();
-            let code = &mut module.body_mut(function)?.code;
-            code.splice(..0, blocks);
-            code.push(Return);
-            code.extend(exits.into_iter().flat_map(|(_, exit)| [End].into_iter().chain(exit)));
-            code.push(End);
-        }
-        module.declare_references();
-        sites.finish()
-    })
-}
+use crate::module::{Body, Callee, Entity, Space};
 
 /// What `describe` says of each tail call, in order.
 pub(super) fn map<T>(case: &Case, mut describe: impl FnMut(&Site) -> T) -> Vec<T> {
@@ -65,14 +23,6 @@ pub(super) fn map<T>(case: &Case, mut describe: impl FnMut(&Site) -> T) -> Vec<T
 
 pub(super) fn any(case: &Case, holds: impl FnMut(&Site) -> bool) -> bool {
     map(case, holds).contains(&true)
-}
-
-/// Replaces the tail calls that `picks` picks with a call and a return, outside the caller's handlers.
-pub(super) fn make_plain(case: &Case, mut picks: impl FnMut(&Site) -> bool) -> Option<Case> {
-    rewrite(case, |site| {
-        let code = picks(site).then(|| vec![site.callee.plain_call(), Return])?;
-        Some(if site.in_try_table() { Replacement::Outside(code) } else { Replacement::InPlace(code) })
-    })
 }
 
 pub(super) fn leave_handlers(case: &Case) -> Option<Case> {

@@ -12,6 +12,7 @@ use super::passing::{Convention, Marker, Shape, Slot, shape};
 use super::{Cause, Stage, calls, keywords};
 use crate::case::Case;
 use crate::case::sites::{Site, replace_modules};
+use crate::case::tail_calls::make_plain;
 use crate::formats::standalone::{define_hosts, hosts_as_module};
 use crate::generate::CallKind;
 use crate::lower::{World, lower};
@@ -114,7 +115,7 @@ impl Diagnosis<'_> {
             while start < left {
                 let (chunk, mut positions) = (start..left.min(start + size), 0..);
                 let picks = |_: &Site| positions.next().is_some_and(|position| chunk.contains(&position));
-                match self.attempt(|case| calls::make_plain(case, picks)) {
+                match self.attempt(|case| make_plain(case, picks)) {
                     Effect::Stays => left -= chunk.len(),
                     Effect::Vanishes if chunk.len() == all => {
                         self.goes_away_with.push("a plain call".into());

@@ -23,6 +23,7 @@ pub(crate) use diagnose::{Effect, diagnose};
 
 use crate::case::Case;
 use crate::case::sites::Site;
+use crate::case::tail_calls::make_plain;
 use crate::generate::CallKind;
 
 /// What a failure needs.
@@ -118,13 +119,8 @@ impl Cause {
     /// The case with a plain call in the place of each tail call that the failure could come from.
     pub fn avoid(&self, case: &Case) -> Option<Case> {
         let surroundings = Surroundings::of(case);
-        calls::make_plain(case, |site| self.applies_at(site, &surroundings))
+        make_plain(case, |site| self.applies_at(site, &surroundings))
     }
-}
-
-/// The case with a plain call in the place of each tail call, or `None` if it has none.
-pub(crate) fn without_tail_calls(case: &Case) -> Option<Case> {
-    calls::make_plain(case, |_| true)
 }
 
 /// The first `file.extension:line` in the message of a crash, without its folders.

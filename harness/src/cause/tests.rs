@@ -1,5 +1,6 @@
 use super::passing::{Convention, Marker, Slot, shape};
 use super::*;
+use crate::case::tail_calls::without_tail_calls;
 use crate::case::{Expect, Features, Outcome, Step};
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::test_case;

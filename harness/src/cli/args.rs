@@ -8,6 +8,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
+use super::campaign_args::{CampaignArgs, seconds};
 use crate::campaign::{GATE_CASES, GATE_SEED};
 use crate::case::{Feature, Features};
 use crate::engine::EngineName;
@@ -243,21 +244,8 @@ pub(super) struct Spec {
 
 #[derive(Args)]
 pub(super) struct Fuzz {
-    /// One seed gives the same cases at any --jobs [default: random, or 0 with --shard]
-    #[arg(long, value_name = "N")]
-    pub seed: Option<u64>,
-    /// End after this many cases, counted over all shards
-    #[arg(long, value_name = "N")]
-    pub cases: Option<u64>,
-    /// End after this time [default: 60, unless --cases is given]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    pub time: Option<Duration>,
-    /// Use only these generators [default: 70% chain, 20% smith, 10% invalid]
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
-    pub generator: Vec<Generator>,
-    /// Compare each case with its lowered form on the same engine, not with the reference
-    #[arg(long)]
-    pub metamorphic: bool,
+    #[command(flatten)]
+    pub campaign: CampaignArgs,
     #[command(flatten)]
     pub selection: Selection,
     #[command(flatten)]
@@ -475,12 +463,6 @@ fn feature() -> impl TypedValueParser<Value = Feature> {
         Features::all().iter().find(|feature| feature.to_string() == name).ok_or("no such feature")
     };
     PossibleValuesParser::new(NAMES.iter().map(String::as_str)).try_map(named)
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    const YEAR: f64 = 365.0 * 86_400.0;
-    let seconds = text.parse().ok().filter(|seconds| *seconds > 0.0 && *seconds <= YEAR);
-    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds, above 0 and at most a year")
 }
 
 fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {

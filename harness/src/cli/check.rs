@@ -21,7 +21,6 @@ use crate::program::{Invocation, Progress, Request};
 use crate::report::{Command, Conclusion, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
-const DEFAULT_FUZZ_TIME: Duration = Duration::from_secs(60);
 
 pub(super) fn gate(Gate { seed, cases, selection, reduction, shared }: Gate) -> Result<Status> {
     check(
@@ -36,19 +35,9 @@ pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
     check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, None)
 }
 
-pub(super) fn fuzz(
-    Fuzz { seed, cases, time, generator, metamorphic, selection, reduction, shared }: Fuzz,
-) -> Result<Status> {
-    // Shards that each drew a seed could not be merged.
-    let seed = seed.unwrap_or_else(|| if selection.shard.is_some() { 0 } else { fastrand::u32(..).into() });
-    let time = time.or(cases.is_none().then_some(DEFAULT_FUZZ_TIME));
-    let oracle = if metamorphic { Oracle::Lowered } else { Oracle::Reference };
-    check(
-        Task::Fuzz(Campaign { seed, cases, time, generators: generator, oracle }),
-        &shared,
-        &selection,
-        reduction.budget(campaign::FUZZ_REDUCE_TIME),
-    )
+pub(super) fn fuzz(Fuzz { campaign, selection, reduction, shared }: Fuzz) -> Result<Status> {
+    let task = Task::Fuzz(campaign.campaign(selection.shard, shared.limits.max_file_size)?);
+    check(task, &shared, &selection, reduction.budget(campaign::FUZZ_REDUCE_TIME))
 }
 
 pub(super) fn depth(shared: Shared) -> Result<Status> {

@@ -1,6 +1,7 @@
 //! The command line: arguments in, exit status out.
 
 mod args;
+mod campaign_args;
 mod check;
 mod console;
 mod corpus;

@@ -44,6 +44,12 @@ impl Profile {
         knobs.flat_map(|knob| &knob.values).filter_map(|value| value.parse().ok()).collect()
     }
 
+    /// The features that cases may use, but for those whose probe failed. Tail calls stay, as what is under test.
+    pub fn sound_features(&self) -> Features {
+        let failed = self.support.failures.keys().filter(|feature| **feature != Feature::TailCall);
+        failed.fold(self.features, |features, failed| features.without(*failed))
+    }
+
     /// What no check of this engine covers.
     pub fn not_tested(&self) -> Vec<String> {
         let absent = Features::all().iter().filter(|feature| !self.features.has(*feature));
@@ -113,8 +119,7 @@ impl Subject {
     pub fn measure(&mut self) -> Result<(), EngineError> {
         let (engine, profile) = (&mut *self.engine, &mut self.profile);
         // A failed probe is one finding. Cases with its feature would repeat it, and bury all others.
-        let failed = profile.support.failures.keys().filter(|feature| **feature != Feature::TailCall);
-        profile.features = failed.fold(profile.features, |features, failed| features.without(*failed));
+        profile.features = profile.sound_features();
         profile.stack = Stack::measure(engine)?;
         profile.has_slow_headroom =
             profile.shows_values && profile.stack != Stack::Unknown && probe::has_slow_headroom(engine)?;

@@ -1,0 +1,65 @@
+//! Which of the stack oracles a generated case meets.
+
+use super::draw::{Draw, Maker};
+use crate::case::Interruption;
+use crate::engine::EngineError;
+use crate::generate::{CallKind, Generated, Probe};
+use crate::judge::stack::{self, Chain, Measurement};
+use crate::judge::{self, Answered, Oracle, Profile, Subject, Trial, Verdict};
+
+/// One chain in this many is also interrupted, if the engine offers that. So is each that is one function
+/// with a direct call: engines turn those into loops, which no longer pass the check on entry.
+const INTERRUPTION_PERIOD: u64 = 16;
+
+/// What to try on a chain.
+#[derive(Clone, Copy)]
+pub(super) enum Effort {
+    Screen,
+    /// Screen it, and then see that the chain can be stopped.
+    ScreenAndInterrupt(Interruption),
+    Measure,
+    /// Only see that the chain can be stopped.
+    Interrupt(Interruption),
+}
+
+impl Effort {
+    /// What a campaign tries on one of its cases.
+    pub fn of(Draw { maker, index, .. }: Draw, case: &Generated, profile: &Profile) -> Effort {
+        let is_due = stack::depth_check_period(profile).is_some_and(|period| index % period == 0);
+        if is_due || maker == Maker::DepthCheck {
+            return Effort::Measure;
+        }
+        let kinds = profile.interruptions();
+        let is_loop = case.probe.as_ref().is_some_and(|probe| probe.hops_per_lap == 1)
+            && case.reached.iter().any(|(kind, _)| *kind == CallKind::Direct);
+        let due =
+            (is_loop || index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
+        match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {
+            Some(kind) => Effort::ScreenAndInterrupt(*kind),
+            None => Effort::Screen,
+        }
+    }
+
+    /// Judges a case, and its chain if it has one.
+    pub fn spend(
+        self,
+        subject: &mut Subject,
+        answered: Answered,
+        probe: Option<&Probe>,
+    ) -> Result<(Trial, Option<Measurement>), EngineError> {
+        // Headroom is not the same in a lowered case.
+        let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
+        let Some(chain) = probe.and_then(|probe| Chain::new(&answered, probe)) else {
+            return Ok((judge::trial(subject, answered)?, None));
+        };
+        Ok(match self {
+            Effort::Screen => (chain.screen(subject)?, None),
+            Effort::ScreenAndInterrupt(kind) => match chain.screen(subject)? {
+                Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
+                other => (other, None),
+            },
+            Effort::Interrupt(kind) => (chain.interrupt(subject, kind)?, None),
+            Effort::Measure => chain.measure(subject).map(|(trial, measured)| (trial, Some(measured)))?,
+        })
+    }
+}
