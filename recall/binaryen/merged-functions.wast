@@ -1,0 +1,17 @@
+;; Two functions of a long chain differ only in constants.
+(module
+  (global $sum (mut i32) (i32.const 0))
+  (table (export "table") funcref (elem $even $odd))
+  (func $even (export "even") (param $left i32) (result i32)
+    (global.set $sum (i32.rotl (i32.xor (global.get $sum) (local.get $left)) (i32.const 3)))
+    (global.set $sum (i32.mul (i32.add (global.get $sum) (local.get $left)) (i32.const 11)))
+    (global.set $sum (i32.rotr (i32.sub (global.get $sum) (local.get $left)) (i32.const 5)))
+    (if (i32.eqz (local.get $left)) (then (return (i32.const 6))))
+    (return_call_indirect (param i32) (result i32) (i32.sub (local.get $left) (i32.const 1)) (i32.const 1)))
+  (func $odd (export "odd") (param $left i32) (result i32)
+    (global.set $sum (i32.rotl (i32.xor (global.get $sum) (local.get $left)) (i32.const 3)))
+    (global.set $sum (i32.mul (i32.add (global.get $sum) (local.get $left)) (i32.const 13)))
+    (global.set $sum (i32.rotr (i32.sub (global.get $sum) (local.get $left)) (i32.const 5)))
+    (if (i32.eqz (local.get $left)) (then (return (i32.const 6))))
+    (return_call_indirect (param i32) (result i32) (i32.sub (local.get $left) (i32.const 1)) (i32.const 0))))
+(assert_return (invoke "even" (i32.const 200000)) (i32.const 6))

@@ -1,0 +1,73 @@
+"""Runs a program until it and all its descendants have used a given CPU time. Linux only."""
+
+import ctypes
+import os
+import resource
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+PR_SET_CHILD_SUBREAPER = 36
+SECONDS_BETWEEN_READINGS = 0.25
+SECONDS_TO_WIND_UP = 120
+
+
+def adopt_orphans() -> None:
+    """Keeps a process among our descendants when its parent dies, so that its time still counts."""
+    if ctypes.CDLL(None, use_errno=True).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0):
+        raise OSError(ctypes.get_errno(), "cannot become the reaper of orphaned processes")
+
+
+def descendants() -> dict[int, float]:
+    """The CPU-seconds of each process below this one, with those of the children that it has waited for."""
+    children: dict[int, list[int]] = defaultdict(list)
+    ticks: dict[int, int] = {}
+    for process in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with suppress(FileNotFoundError, ProcessLookupError):
+            # After the name: the state, the parent, nine other fields, then utime, stime, cutime and cstime.
+            fields = Path(f"/proc/{process}/stat").read_bytes().rpartition(b")")[2].split()
+            children[int(fields[1])].append(process)
+            ticks[process] = sum(map(int, fields[11:15]))
+    below = children.pop(os.getpid(), [])
+    for process in below:
+        below.extend(children.pop(process, []))
+    return {process: ticks[process] / os.sysconf("SC_CLK_TCK") for process in below}
+
+
+def seconds_so_far() -> float:
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return ended.ru_utime + ended.ru_stime + sum(descendants().values())
+
+
+def end_descendants() -> None:
+    while left := descendants():
+        for process in left:
+            with suppress(ProcessLookupError):
+                os.kill(process, signal.SIGKILL)
+        with suppress(ChildProcessError):
+            os.wait()
+
+
+def run(command: Sequence[str | Path], budget: float, log: Path) -> float:
+    """Interrupts the command, as Ctrl-C does, once the budget is spent. Gives the CPU-seconds that it took.
+
+    All children of the calling process count and are ended, so it must have no others.
+    """
+    adopt_orphans()
+    start = seconds_so_far()
+    with log.open("w") as output:
+        program = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+    try:
+        # A reading counts a child twice if its parent waits for it meanwhile, so two must agree.
+        while program.poll() is None and any(seconds_so_far() - start < budget for _ in range(2)):
+            time.sleep(SECONDS_BETWEEN_READINGS)
+        program.send_signal(signal.SIGINT)
+        with suppress(subprocess.TimeoutExpired):
+            program.wait(SECONDS_TO_WIND_UP)
+    finally:
+        end_descendants()
+    return seconds_so_far() - start
