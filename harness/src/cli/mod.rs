@@ -19,7 +19,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Subcommand};
-use crate::engine::process::{self, worker};
+use crate::engine::{self, process};
 
 /// The exit status.
 #[derive(Clone, Copy, PartialEq)]
@@ -86,11 +86,11 @@ fn dispatch(command: Subcommand) -> Result<Status> {
             Ok(if is_right { Status::Pass } else { Status::Finding })
         }
         Subcommand::Serve { engine } => {
-            process::serve::serve(&engine)?;
+            engine::serve(&engine)?;
             Ok(Status::Pass)
         }
         Subcommand::Worker { engine } => {
-            worker::serve(&engine)?;
+            engine::serve_as_worker(&engine)?;
             Ok(Status::Pass)
         }
     }

@@ -38,6 +38,25 @@ pub trait Engine {
     /// Gives each later case this much time. An engine that cannot be stopped ignores it.
     #[doc(hidden)]
     fn set_timeout(&mut self, _timeout: Duration) {}
+
+    /// What the engine's processes were doing when they last missed a deadline.
+    #[doc(hidden)]
+    fn last_stall(&self) -> Stall {
+        Stall::Unknown
+    }
+}
+
+/// What processes were doing when they missed a deadline.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Stall {
+    /// They used no processor time and were not runnable, as in a deadlock.
+    Idle,
+    /// They were running, or waiting for a processor or a disk.
+    Working,
+    /// No deadline was missed, the processes were stopped from outside, or the system does not tell.
+    #[default]
+    Unknown,
 }
 
 /// An option of an engine that must not change what a program computes.

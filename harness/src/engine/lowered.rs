@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::linked::wasmparser_limits::refusal;
-use super::{Engine, EngineError, Knob};
+use super::{Engine, EngineError, Knob, Stall};
 use crate::case::{Case, Id, Links, Outcome, Step};
 use crate::lower::{self, LowerError, World};
 
@@ -29,6 +29,10 @@ impl Engine for Lowering {
 
     fn blind_spots(&self) -> Vec<&'static str> {
         self.0.blind_spots()
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.0.last_stall()
     }
 
     fn set_timeout(&mut self, timeout: std::time::Duration) {

@@ -11,12 +11,14 @@ mod own_tool;
 pub(crate) mod probe;
 pub(crate) mod process;
 mod select;
+mod stall;
 mod start;
 mod store;
 mod trap_words;
+mod tree;
 
-pub use interface::{Engine, EngineError, Knob};
+pub use interface::{Engine, EngineError, Knob, Stall};
 pub(crate) use outcomes::outcomes;
 pub(crate) use select::EngineName;
-pub(crate) use start::start;
+pub(crate) use start::{serve, serve_as_worker, start};
 pub use store::{Import, Store, drive};

@@ -1,18 +1,38 @@
-//! Starts an engine for a job, out of the job's own process.
+//! Starts an engine by its name: out of a job's own process, or as the server at the other end.
 
 use std::time::Duration;
 
-use super::process::worker;
+use super::process::serve::{self, Open};
+use super::process::worker::{self, Placement};
 use super::{Engine, EngineError, EngineName};
 
 /// Starts the engine, in a worker unless it is a command. A case that takes longer than `timeout` is a hang.
 pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<Box<dyn Engine>, EngineError> {
     if !name.is_command() {
-        return Ok(Box::new(worker::start(name, timeout)?));
+        return Ok(Box::new(worker::start(name.to_string(), placement(name), timeout)?));
     }
     // Each run of a command is a process of its own, and gets the whole timeout.
     let mut engine =
         name.open().map_err(|cause| EngineError::new(format!("engine {name} does not start: {cause}")))?;
     engine.set_timeout(timeout);
     Ok(engine)
+}
+
+/// Serves the engine on the standard streams, as an adapter would.
+pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
+    serve::serve(opener(name))
+}
+
+/// Serves the engine to the job that started this process.
+pub(crate) fn serve_as_worker(name: &EngineName) -> Result<(), EngineError> {
+    worker::serve(opener(name), placement(name))
+}
+
+fn opener(name: &EngineName) -> Open {
+    let name = name.clone();
+    Box::new(move || name.open())
+}
+
+fn placement(name: &EngineName) -> Placement {
+    if name.has_adapter() { Placement::BehindAdapter } else { Placement::InWorker }
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use strum::IntoEnumIterator;
 
-use super::{Engine, EngineError, Knob};
+use super::{Engine, EngineError, Knob, Stall};
 use crate::case::{Case, Expect, ExpectedTrap, Outcome, Trap, TrapKind};
 use crate::formats::read::{MAX_FILE_MIB, Source};
 
@@ -118,6 +118,10 @@ impl Engine for Translated {
 
     fn blind_spots(&self) -> Vec<&'static str> {
         self.engine.blind_spots()
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.engine.last_stall()
     }
 
     fn set_timeout(&mut self, timeout: Duration) {

@@ -10,7 +10,7 @@ use super::exit::{Exit, OWN_FAULTS};
 use super::shell::{INPUT, Launch, OUTPUT, Shell};
 use crate::case::{Case, Command, Expect, Outcome, Trap, TrapKind};
 use crate::engine::linked::reference::Reference;
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Engine, EngineError, Stall};
 use crate::module::{Callee, Instruction, Module, is_valid};
 
 /// The frames that the rewritten case gets: a usual engine's, so that a leak soon shows.
@@ -53,6 +53,8 @@ impl From<Liberty> for Outcome {
 pub(crate) struct Rewriter {
     shell: Shell,
     rewritten: HashMap<Vec<u8>, Vec<u8>>,
+    /// Whether the last case's hang, if it had one, was the tool's and not a loop in its output.
+    has_tool_hung: bool,
 }
 
 impl Rewriter {
@@ -69,7 +71,7 @@ impl Rewriter {
                 Err(EngineError::new(format!("it cannot rewrite an empty module: {}", exit.first_words())))
             }
             Exit { written: None, .. } => Err(EngineError::new("it writes no file to {out}")),
-            _ => Ok(Rewriter { shell, rewritten: HashMap::new() }),
+            _ => Ok(Rewriter { shell, rewritten: HashMap::new(), has_tool_hung: false }),
         }
     }
 
@@ -133,6 +135,7 @@ impl Engine for Rewriter {
                 break;
             }
         }
+        self.has_tool_hung = failures.values().any(|failure| *failure == Outcome::Hang);
         let reference = Reference { depth: DEPTH, ..Reference::default() };
         let before = reference.observe(case);
         let most_steps = before.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
@@ -144,6 +147,10 @@ impl Engine for Rewriter {
             report(failures.remove(&index).unwrap_or_else(|| outcome(command, before, after)));
         }
         Ok(())
+    }
+
+    fn last_stall(&self) -> Stall {
+        if self.has_tool_hung { self.shell.last_stall() } else { Stall::Working }
     }
 
     fn set_timeout(&mut self, timeout: Duration) {

@@ -13,8 +13,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
 use super::exit::Exit;
-use crate::engine::EngineError;
-use crate::engine::process::tree;
+use crate::engine::{EngineError, Stall, stall, tree};
 
 /// Stand in a command for the path of the file that it reads, and of the one that it writes.
 pub(super) const INPUT: &str = "{}";
@@ -41,6 +40,11 @@ pub(super) trait Launch {
 
     /// Gives each later run this much time.
     fn set_timeout(&mut self, timeout: Duration);
+
+    /// What the last run that missed its deadline was doing.
+    fn last_stall(&self) -> Stall {
+        Stall::Unknown
+    }
 }
 
 /// A command of the POSIX shell.
@@ -50,13 +54,14 @@ pub(super) struct Shell {
     input_name: &'static str,
     timeout: Duration,
     group: Option<Group>,
+    last_stall: Stall,
 }
 
 impl Shell {
     /// `input_name` is what the file behind `{}` is called, since programs go by its extension.
     pub fn new(command: &str, input_name: &'static str) -> Shell {
         let script = format!("ulimit -c 0; {}", with_parameters(command));
-        Shell { command: command.into(), script, input_name, timeout: START_TIMEOUT, group: None }
+        Shell { command: command.into(), script, input_name, timeout: START_TIMEOUT, group: None, last_stall: Stall::Unknown }
     }
 
     fn execute(&mut self, input: &[u8]) -> io::Result<Exit> {
@@ -81,6 +86,8 @@ impl Shell {
         if let Ok(Some(_)) = status {
             self.group = Some(group);
         } else {
+            let stall = stall::watch(Pid::from_child(&child));
+            self.last_stall = if tree::has_exited(Pid::from_child(&child)) { Stall::Working } else { stall };
             tree::kill(Pid::from_child(&child));
             child.wait()?;
         }
@@ -103,6 +110,10 @@ impl Launch for Shell {
 
     fn set_timeout(&mut self, timeout: Duration) {
         self.timeout = timeout;
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.last_stall
     }
 }
 
@@ -275,5 +286,16 @@ mod tests {
         assert_eq!(shell.run(b"exec sleep 60 >&- 2>&-").unwrap().status, None);
         shell.timeout = Duration::from_secs(60);
         assert_eq!(shell.run(b"exit 3").unwrap().code(), Some(3));
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn a_command_that_sleeps_past_its_deadline_is_idle_and_one_that_loops_is_working() {
+        let mut shell = Shell::new("sh {}", "script");
+        shell.timeout = Duration::from_secs(1);
+        for (script, stall) in [("sleep 60", Stall::Idle), ("nice sh -c 'while :; do :; done'", Stall::Working)] {
+            assert_eq!(shell.run(script.as_bytes()).unwrap().status, None);
+            assert_eq!(shell.last_stall(), stall, "{script}");
+        }
     }
 }

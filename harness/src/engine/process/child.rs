@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, ioctl_fionbio};
-use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
+use rustix::process::Pid;
 use tempfile::TempDir;
 
 use super::protocol::{MARK, Reply};
-use super::tree;
 use crate::case::Outcome;
 use crate::engine::death::{Output, death, is_out_of_memory};
+use crate::engine::{Stall, stall, tree};
 
 /// The most that a process may print on standard output up to the end of one reply.
 const MAX_OUTPUT: u64 = 16 << 20;
@@ -97,6 +97,14 @@ impl Child {
         read_reply(&mut self.connection, |chatter| self.output.append(chatter))
     }
 
+    /// What a process that has missed its deadline is doing.
+    pub fn stall(&self) -> Stall {
+        let stall = stall::watch(self.pid());
+        let mut replies = [PollFd::new(&self.connection.get_ref().replies, PollFlags::IN)];
+        let has_gone_on = poll(&mut replies, Some(&Timespec::default())) != Ok(0);
+        if has_gone_on { Stall::Working } else { stall }
+    }
+
     /// Ends a process that gave no reply because of `error`, and says what became of it.
     pub fn end(&mut self, error: &io::Error) -> Outcome {
         let exited = error.kind() == ErrorKind::UnexpectedEof && self.exits();
@@ -118,7 +126,7 @@ impl Child {
 
     fn exits(&self) -> bool {
         let start = Instant::now();
-        while !has_exited(self.pid()) {
+        while !tree::has_exited(self.pid()) {
             if start.elapsed() > EXIT_TIME {
                 return false;
             }
@@ -140,12 +148,6 @@ impl Drop for Child {
     fn drop(&mut self) {
         self.kill();
     }
-}
-
-/// Leaves the process unreaped, so that its number is still its own when it is killed.
-fn has_exited(pid: Pid) -> bool {
-    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-    !matches!(waitid(WaitId::Pid(pid), options), Ok(None))
 }
 
 /// Hands `chatter` what the engine prints itself, as it does under a tracing flag.
@@ -223,7 +225,7 @@ impl Read for Connection {
             match (events[0].revents().is_empty(), self.awaits_signal) {
                 (true, _) if is_gone => return Ok(0),
                 (true, _) if left.is_zero() => return Err(ErrorKind::TimedOut.into()),
-                (true, _) => is_gone = ready == 0 && has_exited(self.pid),
+                (true, _) => is_gone = ready == 0 && tree::has_exited(self.pid),
                 (false, true) => {
                     let _signal_or_end = self.requests.read(&mut [0; 8]);
                     self.awaits_signal = false;

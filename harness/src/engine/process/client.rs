@@ -1,12 +1,12 @@
 //! The one client of the protocol: an engine whose cases run in another process.
 
+use std::io::ErrorKind;
 use std::time::Duration;
 
 use super::child::Child;
 use super::protocol::{self, Carried, Reply, request};
-use super::tree;
 use crate::case::{Case, Outcome};
-use crate::engine::{Engine, EngineError, Knob};
+use crate::engine::{Engine, EngineError, Knob, Stall, tree};
 
 const START_ATTEMPTS: u32 = 3;
 
@@ -40,13 +40,14 @@ pub(super) struct Client {
     child: Option<(Child, u32)>,
     /// A measurement of memory is under way, which a new process would spoil.
     is_watched: bool,
+    last_stall: Stall,
 }
 
 impl Client {
     /// A case that takes longer than `timeout` is a hang.
     pub fn start(program: Program, timeout: Duration) -> Result<Client, EngineError> {
         let (child, greeting) = program.launch()?;
-        Ok(Client { program, timeout, greeting, child: Some((child, 0)), is_watched: false })
+        Ok(Client { program, timeout, greeting, child: Some((child, 0)), is_watched: false, last_stall: Stall::Unknown })
     }
 
     fn take_child(&mut self) -> Result<(Child, u32), EngineError> {
@@ -125,6 +126,9 @@ impl Engine for Client {
             match child.receive() {
                 Ok(Reply::Outcome(outcome)) if left > 0 => {
                     has_died |= is_death(&outcome);
+                    if outcome == Outcome::Hang {
+                        self.last_stall = Stall::Unknown;
+                    }
                     left -= 1;
                     if left == 0 { held = Some(outcome) } else { report(outcome) }
                 }
@@ -134,7 +138,12 @@ impl Engine for Client {
                 }
                 Ok(Reply::Error(cause)) => return Err(EngineError::new(cause)),
                 Ok(other) => break Some(Outcome::Crash(out_of_turn(&other))),
-                Err(error) => break Some(child.end(&error)),
+                Err(error) => {
+                    if error.kind() == ErrorKind::TimedOut {
+                        self.last_stall = child.stall();
+                    }
+                    break Some(child.end(&error));
+                }
             }
         };
         last.into_iter().take(case.commands.len()).for_each(report);
@@ -143,6 +152,10 @@ impl Engine for Client {
 
     fn set_timeout(&mut self, timeout: Duration) {
         self.timeout = timeout;
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.last_stall
     }
 
     fn knobs(&self) -> Vec<Knob> {

@@ -12,8 +12,7 @@ pub(super) mod exec;
 pub(super) mod js;
 mod protocol;
 mod self_test;
-pub(crate) mod serve;
-pub(super) mod tree;
-pub(crate) mod worker;
+pub(super) mod serve;
+pub(super) mod worker;
 
 pub(crate) use self_test::self_test;

@@ -9,18 +9,21 @@ use std::thread::JoinHandle;
 use strum::IntoEnumIterator;
 
 use super::protocol::{Carried, MARK, Reply, VERSION, request};
-use crate::engine::{EngineError, EngineName};
+use crate::engine::{Engine, EngineError};
 
 /// Far above any engine's own limit on Wasm frames, so that it is always the engine that reports
 /// exhaustion, also when Wasm and the host call each other. Only the pages that are touched cost memory.
 const ENGINE_STACK: usize = 256 << 20;
 
+/// Starts an engine, on the thread that will run it.
+pub(in crate::engine) type Open = Box<dyn FnOnce() -> Result<Box<dyn Engine>, EngineError> + Send>;
+
 /// Serves an engine on the standard streams, as an adapter would, until the input ends.
-pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
+pub(in crate::engine) fn serve(open: Open) -> Result<(), EngineError> {
     let serving = take_standard_streams()
         // A failed write means that the client is gone, and so the input ends.
         .and_then(|(requests, mut replies)| {
-            spawn(name, requests, move |_, line| drop(replies.write_all(line)))
+            spawn(open, requests, move |_, line| drop(replies.write_all(line)))
         })
         .map_err(|error| EngineError::new(format!("cannot serve: {error}")))?;
     serving.join().expect("the engine's thread aborts on a panic")
@@ -37,21 +40,20 @@ pub(super) fn take_standard_streams() -> io::Result<(File, File)> {
 
 /// Serves on a new thread until `requests` ends. `send` gets each reply, and its line.
 pub(super) fn spawn(
-    name: &EngineName,
+    open: Open,
     requests: File,
     mut send: impl FnMut(&Reply, &[u8]) + Send + 'static,
 ) -> io::Result<JoinHandle<Result<(), EngineError>>> {
-    let name = name.clone();
     std::thread::Builder::new().name("engine".into()).stack_size(ENGINE_STACK).spawn(move || {
         let mut reply = |reply: Reply| send(&reply, format!("{MARK}{reply}\n").as_bytes());
-        catch_unwind(AssertUnwindSafe(|| answer(&name, BufReader::new(requests), &mut reply)))
+        catch_unwind(AssertUnwindSafe(|| answer(open, BufReader::new(requests), &mut reply)))
             .unwrap_or_else(|_| std::process::abort())
             .inspect_err(|error| reply(Reply::Error(error.to_string())))
     })
 }
 
 fn answer(
-    name: &EngineName,
+    open: Open,
     mut requests: impl BufRead,
     reply: &mut impl FnMut(Reply),
 ) -> Result<(), EngineError> {
@@ -61,7 +63,7 @@ fn answer(
     if greeting != request::greeting() {
         return Err(EngineError::new(format!("the first line must be {:?}", request::greeting().trim_end())));
     }
-    let mut engine = name.open()?;
+    let mut engine = open()?;
     reply(Reply::Carries(Carried::iter().collect()));
     engine.knobs().into_iter().for_each(|knob| reply(Reply::Knob(knob)));
     reply(Reply::Ready { protocol: VERSION, version: engine.version() });

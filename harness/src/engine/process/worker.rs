@@ -13,8 +13,8 @@ use rustix::process::{Resource, Rlimit, getpid, getppid, setrlimit};
 use super::child::{Child, Streams};
 use super::client::{Client, Program};
 use super::protocol::Reply;
-use super::{serve, tree};
-use crate::engine::{Engine, EngineError, EngineName};
+use super::serve::{self, Open};
+use crate::engine::{Engine, EngineError, tree};
 
 /// The least time that a worker gets to start. An adapter gets less, so that its worker can say why it failed.
 const START_TIMEOUT: Duration = Duration::from_secs(90);
@@ -28,9 +28,17 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 /// Every pipe holds this many bytes, so a worker can write them while its parent sleeps.
 const PIPE_CAPACITY: usize = 4096;
 
+/// Where the engine of a worker runs.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::engine) enum Placement {
+    InWorker,
+    /// In another program, of which the worker is the client.
+    BehindAdapter,
+}
+
 /// Starts `tailcheck worker ENGINE`. A case that takes longer than `timeout` is a hang.
-pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<impl Engine + Send + use<>, EngineError> {
-    let (engine, failure) = (name.to_string(), format!("engine {name} does not start"));
+pub(in crate::engine) fn start(engine: String, placement: Placement, timeout: Duration) -> Result<impl Engine + Send, EngineError> {
+    let failure = format!("engine {engine} does not start");
     let program = Program {
         failure: failure.clone(),
         spawn: Box::new(move || {
@@ -38,7 +46,7 @@ pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<impl Engine 
         }),
         start_timeout: timeout.max(START_TIMEOUT),
         // A worker could restart its adapter itself, but only in the time that is meant for a case.
-        needs_renewal: name.has_adapter(),
+        needs_renewal: placement == Placement::BehindAdapter,
     };
     Client::start(program, timeout)
 }
@@ -63,7 +71,7 @@ fn spawn(engine: &str) -> io::Result<Child> {
 }
 
 /// Serves the parent, and dies with it.
-pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
+pub(in crate::engine) fn serve(open: Open, placement: Placement) -> Result<(), EngineError> {
     let scratch = std::env::var_os(SCRATCH)
         .ok_or_else(|| EngineError::new("cannot serve as a worker, which only tailcheck itself starts"))?;
     let parent = getppid();
@@ -71,13 +79,13 @@ pub(crate) fn serve(name: &EngineName) -> Result<(), EngineError> {
         setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
         // A browser's helpers leave their group and their parent. This keeps them in the tree.
         #[cfg(target_os = "linux")]
-        if name.has_adapter() {
+        if placement == Placement::BehindAdapter {
             rustix::process::set_child_subreaper(Some(getpid()))?;
         }
         let (requests, replies) = serve::take_standard_streams()?;
         let mut outbox = Outbox { signal: requests.try_clone()?, replies, room: Some(PIPE_CAPACITY) };
         // A failed write means that the parent is gone, which is seen below.
-        serve::spawn(name, requests, move |reply, line| drop(outbox.send(reply, line)))
+        serve::spawn(open, requests, move |reply, line| drop(outbox.send(reply, line)))
     })();
     let engine = engine.map_err(|error| EngineError::new(format!("cannot serve as a worker: {error}")))?;
     // This thread runs no Wasm, so it sees the parent's end even while the engine hangs.

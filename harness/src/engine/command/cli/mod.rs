@@ -15,7 +15,7 @@ use self::program::Program;
 use self::session::Session;
 use super::shell::{INPUT, Launch, Shell};
 use crate::case::{Case, Links, Outcome};
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Engine, EngineError, Stall};
 use crate::formats::standalone::System;
 
 /// An engine behind its own command line.
@@ -75,6 +75,10 @@ impl Engine for Cli {
 
     fn blind_spots(&self) -> Vec<&'static str> {
         vec!["calls between instances", "calls to the host"]
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.program.shell.last_stall()
     }
 
     fn set_timeout(&mut self, timeout: Duration) {

@@ -7,7 +7,7 @@ use crate::case::{Case, Outcome};
 use crate::engine::command::shell::{INPUT, Launch, Shell};
 use crate::engine::death::is_out_of_memory;
 use crate::engine::linked::wasmparser_limits;
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Engine, EngineError, Stall};
 use crate::formats::write::{self, ModuleForm};
 
 /// A script runner. It reports one outcome for a case: that of the whole script.
@@ -71,6 +71,10 @@ impl Engine for Runner {
             None => Outcome::NotAsExpected(exit.last_words()),
         });
         Ok(())
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.shell.last_stall()
     }
 
     fn set_timeout(&mut self, timeout: Duration) {

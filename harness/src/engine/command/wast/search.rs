@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::constructs::{self, Construct};
 use super::hosts;
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Engine, EngineError, Stall};
 use crate::module::{Callee, Module};
 
 /// Each failure costs several runs of the script, so a case ends after this many.
@@ -240,6 +240,10 @@ impl<R: Engine> Search<R> {
 impl<R: Engine> Engine for Search<R> {
     fn version(&self) -> String {
         self.runner.version()
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.runner.last_stall()
     }
 
     fn set_timeout(&mut self, timeout: Duration) {

@@ -18,7 +18,7 @@ use self::reader::Reader;
 use self::vocabulary::Vocabulary;
 use super::client::{Client, Program};
 use crate::case::{Case, Outcome};
-use crate::engine::{Engine, EngineError, Knob};
+use crate::engine::{Engine, EngineError, Knob, Stall};
 
 /// The time that an adapter gets to answer the greeting, and for each module that teaches its words.
 pub(super) const START_TIMEOUT: Duration = Duration::from_secs(30);
@@ -56,6 +56,10 @@ impl Engine for Adapter {
         self.client.run(&simple, &mut |reply| reader.read(reply).into_iter().for_each(&mut *report))?;
         reader.finish().into_iter().for_each(report);
         Ok(())
+    }
+
+    fn last_stall(&self) -> Stall {
+        self.client.last_stall()
     }
 
     fn knobs(&self) -> Vec<Knob> {

@@ -1,18 +1,25 @@
 //! A process together with its descendants.
 
 use std::fs;
+use std::path::Path;
 use std::process::Command;
 
-use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid};
 
 /// Kills `root`, its descendants, and the group that it may lead.
-pub(in crate::engine) fn kill(root: Pid) {
+pub(super) fn kill(root: Pid) {
     // The only failure is that a process is already gone.
     for descendant in descendants(root) {
         let _ = kill_process(descendant, Signal::KILL);
     }
     let _ = kill_process_group(root, Signal::KILL);
     let _ = kill_process(root, Signal::KILL);
+}
+
+/// Whether this child has exited. It stays unreaped, so that its number is still its own when it is killed.
+pub(super) fn has_exited(pid: Pid) -> bool {
+    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+    !matches!(waitid(WaitId::Pid(pid), options), Ok(None))
 }
 
 /// The sum of the peak resident sizes of `root` and its descendants, in bytes. It resets the peaks.
@@ -26,8 +33,56 @@ pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
         fs::write(format!("/proc/{pid}/clear_refs"), "5").ok()?;
         peak.trim().parse::<u64>().ok().map(|kib| kib << 10)
     };
+    Some(take(root)? + members(root).into_iter().skip(1).filter_map(take).sum::<u64>())
+}
+
+/// `root`, and then its descendants.
+pub(super) fn members(root: Pid) -> Vec<Pid> {
     let descendants = if is_childless(root) { Vec::new() } else { descendants(root) };
-    Some(take(root)? + descendants.into_iter().filter_map(take).sum::<u64>())
+    [vec![root], descendants].concat()
+}
+
+/// One look at some processes.
+pub(super) struct Activity {
+    /// The processor time that they and their finished children have used, in clock ticks.
+    pub ticks: u64,
+    /// Whether a thread is running, or waits for a processor or a disk.
+    pub is_runnable: bool,
+}
+
+/// `None` if one of the processes is stopped, or the system has no `/proc`.
+pub(super) fn activity(members: &[Pid]) -> Option<Activity> {
+    let threads = members.iter().flat_map(|pid| fs::read_dir(format!("/proc/{pid}/task"))).flatten().flatten();
+    let states: Vec<char> = threads.filter_map(|thread| Some(Stat::read(&thread.path())?.state)).collect();
+    let processes = members.iter().filter_map(|pid| Stat::read(format!("/proc/{pid}").as_ref()));
+    (!states.is_empty() && !states.contains(&'T')).then(|| Activity {
+        ticks: processes.map(|stat| stat.own_ticks + stat.childrens_ticks).sum(),
+        is_runnable: states.iter().any(|state| matches!(state, 'R' | 'D')),
+    })
+}
+
+/// Some fields of the file `stat` of a process or a thread. See proc_pid_stat(5).
+struct Stat {
+    state: char,
+    parent: Option<Pid>,
+    own_ticks: u64,
+    childrens_ticks: u64,
+}
+
+impl Stat {
+    fn read(folder: &Path) -> Option<Stat> {
+        let stat = fs::read(folder.join("stat")).ok()?;
+        // "pid (name) state parent …", where the name may hold anything.
+        let stat = String::from_utf8_lossy(&stat);
+        let fields: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().take(15).collect();
+        let number = |index: usize| fields.get(index)?.parse::<u64>().ok();
+        Some(Stat {
+            state: fields.first()?.chars().next()?,
+            parent: Pid::from_raw(number(1)?.try_into().ok()?),
+            own_ticks: number(11)? + number(12)?,
+            childrens_ticks: number(13)? + number(14)?,
+        })
+    }
 }
 
 /// Whether Linux says that no thread of the process has a child, which is far quicker than reading every process.
@@ -42,11 +97,7 @@ fn is_childless(pid: Pid) -> bool {
 fn parents_by_proc() -> Vec<(Pid, Pid)> {
     let with_parent = |entry: fs::DirEntry| {
         let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-        let stat = fs::read(entry.path().join("stat")).ok()?;
-        // "pid (name) state parent …", where the name may hold anything.
-        let stat = String::from_utf8_lossy(&stat);
-        let parent = stat.rsplit_once(')')?.1.split_whitespace().nth(1)?;
-        Some((pid, Pid::from_raw(parent.parse().ok()?)?))
+        Some((pid, Stat::read(&entry.path())?.parent?))
     };
     fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(with_parent).collect()
 }
