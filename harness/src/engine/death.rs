@@ -39,14 +39,14 @@ pub(super) fn is_out_of_memory(last_words: &str) -> bool {
 }
 
 /// The last bytes that came through a pipe.
-pub(super) struct Output {
+pub(super) struct OutputTail {
     tail: Arc<Mutex<Vec<u8>>>,
     closed: mpsc::Receiver<()>,
 }
 
-impl Output {
+impl OutputTail {
     /// Drains `pipe` on a thread, so that no amount of output blocks the process.
-    pub fn collect(mut pipe: PipeReader) -> io::Result<Output> {
+    pub fn collect(mut pipe: PipeReader) -> io::Result<OutputTail> {
         let tail = Arc::<Mutex<Vec<u8>>>::default();
         let (open, closed) = mpsc::channel();
         let shared = Arc::clone(&tail);
@@ -61,7 +61,7 @@ impl Output {
                 }
             }
         })?;
-        Ok(Output { tail, closed })
+        Ok(OutputTail { tail, closed })
     }
 
     /// Adds what the process printed on another stream.
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn a_flood_is_drained_and_only_its_end_is_kept() {
         let (reader, mut writer) = io::pipe().unwrap();
-        let output = Output::collect(reader).unwrap();
+        let output = OutputTail::collect(reader).unwrap();
         writer.write_all(&b"flood\n".repeat(1 << 20)).unwrap();
         writer.write_all(b"last\x1b words\n").unwrap();
         drop(writer);

@@ -112,13 +112,13 @@ impl EngineName {
             EngineName::Js(command) => Box::new(super::process::js::start(command)?),
             EngineName::Browser(command) => Box::new(super::process::browser::start(command)?),
             EngineName::Exec(command) => Box::new(super::process::exec::start(command)?),
-            EngineName::Wast(command) => Box::new(wast::Search::new(wast::Runner::new(command)?)),
-            EngineName::Cli(command) => Box::new(cli::Cli::start(command)?),
-            EngineName::Rewrite(command) => Box::new(rewrite::Rewriter::start(command)?),
+            EngineName::Wast(command) => Box::new(wast::ScriptSearch::new(wast::Runner::new(command)?)),
+            EngineName::Cli(command) => Box::new(cli::CommandLineEngine::start(command)?),
+            EngineName::Rewrite(command) => Box::new(rewrite::RewritingTool::start(command)?),
             // The search's own trials of a trap's wording are translated too.
             EngineName::Traps(file, inner) if let EngineName::Wast(command) = &**inner => {
                 let (words, engine) = (TrapWords::load(file)?, Box::new(wast::Runner::new(command)?));
-                Box::new(wast::Search::new(Translated { words, engine, comparer: Comparer::Runner }))
+                Box::new(wast::ScriptSearch::new(Translated { words, engine, comparer: Comparer::Runner }))
             }
             EngineName::Traps(file, inner) => {
                 let comparer = if inner.is_script_runner() { Comparer::Runner } else { Comparer::Judge };

@@ -44,7 +44,9 @@ mod tests {
     use super::*;
 
     fn classified(look: impl Fn(u64) -> (u64, bool)) -> Stall {
-        classify((0..LOOKS.into()).map(look).map(|(ticks, is_runnable)| Some(Activity { ticks, is_runnable })))
+        classify(
+            (0..LOOKS.into()).map(look).map(|(ticks, is_runnable)| Some(Activity { ticks, is_runnable })),
+        )
     }
 
     #[test]

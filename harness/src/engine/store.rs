@@ -64,7 +64,7 @@ impl Outcome {
 
 /// Runs every command of `case` on `store`, and reports each outcome.
 pub fn drive<S: Store>(store: &mut S, case: &Case, report: &mut dyn FnMut(Outcome)) {
-    let mut driver = Driver {
+    let mut driver = StoreDriver {
         store,
         definitions: HashMap::new(),
         instances: HashMap::new(),
@@ -76,7 +76,7 @@ pub fn drive<S: Store>(store: &mut S, case: &Case, report: &mut dyn FnMut(Outcom
     }
 }
 
-struct Driver<'a, S: Store> {
+struct StoreDriver<'a, S: Store> {
     store: &'a mut S,
     definitions: HashMap<Id, (S::Module, &'a [u8])>,
     instances: HashMap<Id, S::Instance>,
@@ -85,7 +85,7 @@ struct Driver<'a, S: Store> {
     spectest: HashMap<&'static str, S::Instance>,
 }
 
-impl<'a, S: Store> Driver<'a, S> {
+impl<'a, S: Store> StoreDriver<'a, S> {
     fn step(&mut self, step: &'a Step) -> Result<Outcome, Outcome> {
         match step {
             Step::Module { instance, wasm } => {

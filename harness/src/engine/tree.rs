@@ -52,7 +52,8 @@ pub(super) struct Activity {
 
 /// `None` if one of the processes is stopped, or the system has no `/proc`.
 pub(super) fn activity(members: &[Pid]) -> Option<Activity> {
-    let threads = members.iter().flat_map(|pid| fs::read_dir(format!("/proc/{pid}/task"))).flatten().flatten();
+    let threads =
+        members.iter().flat_map(|pid| fs::read_dir(format!("/proc/{pid}/task"))).flatten().flatten();
     let states: Vec<char> = threads.filter_map(|thread| Some(Stat::read(&thread.path())?.state)).collect();
     let processes = members.iter().filter_map(|pid| Stat::read(format!("/proc/{pid}").as_ref()));
     (!states.is_empty() && !states.contains(&'T')).then(|| Activity {

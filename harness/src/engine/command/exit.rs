@@ -34,7 +34,7 @@ const FIRST_WORDS_CHARS: usize = 300;
 
 /// The end of one run.
 #[derive(Clone, Debug)]
-pub(super) struct Exit {
+pub(super) struct CommandExit {
     /// `None` if the command ran out of time.
     pub status: Option<ExitStatus>,
     /// Standard output and standard error, in the order in which they were written.
@@ -43,7 +43,7 @@ pub(super) struct Exit {
     pub written: Option<Vec<u8>>,
 }
 
-impl Exit {
+impl CommandExit {
     pub fn code(&self) -> Option<i32> {
         self.status?.code()
     }

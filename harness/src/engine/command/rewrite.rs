@@ -6,7 +6,7 @@ use std::time::Duration;
 use strum::IntoEnumIterator;
 use tailcheck_interp::Error;
 
-use super::exit::{Exit, OWN_FAULTS};
+use super::exit::{CommandExit, OWN_FAULTS};
 use super::shell::{INPUT, Launch, OUTPUT, Shell};
 use crate::case::{Case, Command, Expect, Outcome, Trap, TrapKind};
 use crate::engine::linked::reference::Reference;
@@ -50,15 +50,15 @@ impl From<Liberty> for Outcome {
 }
 
 /// A Wasm-to-Wasm tool, with the reference behind it.
-pub(crate) struct Rewriter {
+pub(crate) struct RewritingTool {
     shell: Shell,
     rewritten: HashMap<Vec<u8>, Vec<u8>>,
     /// Whether the last case's hang, if it had one, was the tool's and not a loop in its output.
     has_tool_hung: bool,
 }
 
-impl Rewriter {
-    pub fn start(command: &str) -> Result<Rewriter, EngineError> {
+impl RewritingTool {
+    pub fn start(command: &str) -> Result<RewritingTool, EngineError> {
         if !command.contains(INPUT) || !command.contains(OUTPUT) {
             return Err(EngineError::new(
                 "its command needs {} for the module to read and {out} for the one to write, \
@@ -70,8 +70,8 @@ impl Rewriter {
             exit if exit.code() != Some(0) => {
                 Err(EngineError::new(format!("it cannot rewrite an empty module: {}", exit.first_words())))
             }
-            Exit { written: None, .. } => Err(EngineError::new("it writes no file to {out}")),
-            _ => Ok(Rewriter { shell, rewritten: HashMap::new(), has_tool_hung: false }),
+            CommandExit { written: None, .. } => Err(EngineError::new("it writes no file to {out}")),
+            _ => Ok(RewritingTool { shell, rewritten: HashMap::new(), has_tool_hung: false }),
         }
     }
 
@@ -118,7 +118,7 @@ impl Rewriter {
     }
 }
 
-impl Engine for Rewriter {
+impl Engine for RewritingTool {
     fn version(&self) -> String {
         format!("a tool in front of {}", Reference::default().version())
     }

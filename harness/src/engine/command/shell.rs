@@ -12,7 +12,7 @@ use rustix::io::{Errno, ioctl_fionbio};
 use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
-use super::exit::Exit;
+use super::exit::CommandExit;
 use crate::engine::{EngineError, Stall, stall, tree};
 
 /// Stand in a command for the path of the file that it reads, and of the one that it writes.
@@ -36,7 +36,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(60);
 /// Something that is run once for each file.
 pub(super) trait Launch {
     /// Runs on a file that holds `input`.
-    fn run(&mut self, input: &[u8]) -> Result<Exit, EngineError>;
+    fn run(&mut self, input: &[u8]) -> Result<CommandExit, EngineError>;
 
     /// Gives each later run this much time.
     fn set_timeout(&mut self, timeout: Duration);
@@ -61,10 +61,17 @@ impl Shell {
     /// `input_name` is what the file behind `{}` is called, since programs go by its extension.
     pub fn new(command: &str, input_name: &'static str) -> Shell {
         let script = format!("ulimit -c 0; {}", with_parameters(command));
-        Shell { command: command.into(), script, input_name, timeout: START_TIMEOUT, group: None, last_stall: Stall::Unknown }
+        Shell {
+            command: command.into(),
+            script,
+            input_name,
+            timeout: START_TIMEOUT,
+            group: None,
+            last_stall: Stall::Unknown,
+        }
     }
 
-    fn execute(&mut self, input: &[u8]) -> io::Result<Exit> {
+    fn execute(&mut self, input: &[u8]) -> io::Result<CommandExit> {
         let group = self.group.take().map_or_else(Group::start, Ok)?;
         // A folder for each run, since a command may leave files of its own beside its input.
         let folder = tempfile::tempdir_in(group.scratch.path())?;
@@ -92,12 +99,12 @@ impl Shell {
             child.wait()?;
         }
         let written = fs::read(output_path).ok();
-        Ok(Exit { status: status?, printed: without_folder(printed, folder.path()), written })
+        Ok(CommandExit { status: status?, printed: without_folder(printed, folder.path()), written })
     }
 }
 
 impl Launch for Shell {
-    fn run(&mut self, input: &[u8]) -> Result<Exit, EngineError> {
+    fn run(&mut self, input: &[u8]) -> Result<CommandExit, EngineError> {
         let result = self.execute(input);
         let cannot_run = |cause: String| EngineError::new(format!("cannot run `{}`: {cause}", self.command));
         match result.map_err(|error| cannot_run(error.to_string()))? {
@@ -243,7 +250,7 @@ impl Drop for Group {
 mod tests {
     use super::*;
 
-    fn run(command: &str, input: &str) -> Exit {
+    fn run(command: &str, input: &str) -> CommandExit {
         Shell::new(command, "it's a \"$(file)\" *").run(input.as_bytes()).unwrap()
     }
 
@@ -293,7 +300,9 @@ mod tests {
     fn a_command_that_sleeps_past_its_deadline_is_idle_and_one_that_loops_is_working() {
         let mut shell = Shell::new("sh {}", "script");
         shell.timeout = Duration::from_secs(1);
-        for (script, stall) in [("sleep 60", Stall::Idle), ("nice sh -c 'while :; do :; done'", Stall::Working)] {
+        for (script, stall) in
+            [("sleep 60", Stall::Idle), ("nice sh -c 'while :; do :; done'", Stall::Working)]
+        {
             assert_eq!(shell.run(script.as_bytes()).unwrap().status, None);
             assert_eq!(shell.last_stall(), stall, "{script}");
         }

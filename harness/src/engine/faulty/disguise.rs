@@ -2,8 +2,8 @@
 
 use wasmparser::Validator;
 
-use super::Observed;
 use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Trap};
+use crate::engine::linked::reference::Facts;
 use crate::module::Module;
 
 /// The frames of [`Disguise::LargeStack`].
@@ -46,7 +46,12 @@ pub(crate) enum Disguise {
 
 impl Disguise {
     /// What the engine reports, given the outcomes with and without its fault.
-    pub(super) fn apply(self, case: &Case, honest: Observed, mut faulty: Vec<Outcome>) -> Vec<Outcome> {
+    pub(super) fn apply(
+        self,
+        case: &Case,
+        honest: Vec<(Outcome, Facts)>,
+        mut faulty: Vec<Outcome>,
+    ) -> Vec<Outcome> {
         faulty.resize(honest.len(), Outcome::NotRun);
         let limit = || Outcome::Limit("implementation limit".into());
         let (mut shown, mut has_grown, mut has_met_limit) = (Vec::new(), false, false);

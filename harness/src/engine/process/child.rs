@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use super::protocol::{MARK, Reply};
 use crate::case::Outcome;
-use crate::engine::death::{Output, death, is_out_of_memory};
+use crate::engine::death::{OutputTail, death, is_out_of_memory};
 use crate::engine::{Stall, stall, tree};
 
 /// The most that a process may print on standard output up to the end of one reply.
@@ -48,7 +48,7 @@ pub(super) struct Child {
     process: process::Child,
     status: Option<ExitStatus>,
     connection: BufReader<Connection>,
-    output: Output,
+    output: OutputTail,
     on_close: &'static str,
     /// Holds the process's files, since a killed process cannot remove them.
     _scratch: TempDir,
@@ -59,7 +59,7 @@ impl Child {
     pub fn spawn(mut command: Command, streams: Streams, scratch: TempDir) -> io::Result<Child> {
         ioctl_fionbio(&streams.requests, true)?;
         let (printed, print) = io::pipe()?;
-        let output = Output::collect(printed)?;
+        let output = OutputTail::collect(printed)?;
         let process = command.stderr(print).spawn()?;
         let connection = BufReader::new(Connection {
             pid: Pid::from_child(&process),

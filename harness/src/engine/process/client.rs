@@ -14,7 +14,7 @@ const START_ATTEMPTS: u32 = 3;
 const CASES_PER_PROCESS: u32 = 2000;
 
 /// A program that speaks the protocol.
-pub(super) struct Program {
+pub(super) struct ProtocolProgram {
     pub spawn: Box<dyn Fn() -> Result<Child, EngineError> + Send>,
     /// How the error begins if the program does not answer the greeting.
     pub failure: String,
@@ -33,7 +33,7 @@ pub(super) struct Greeting {
 
 /// An engine in a long-lived process. When that dies, the next case starts another.
 pub(super) struct Client {
-    program: Program,
+    program: ProtocolProgram,
     timeout: Duration,
     pub greeting: Greeting,
     /// The live process, and how many cases it has run.
@@ -45,9 +45,16 @@ pub(super) struct Client {
 
 impl Client {
     /// A case that takes longer than `timeout` is a hang.
-    pub fn start(program: Program, timeout: Duration) -> Result<Client, EngineError> {
+    pub fn start(program: ProtocolProgram, timeout: Duration) -> Result<Client, EngineError> {
         let (child, greeting) = program.launch()?;
-        Ok(Client { program, timeout, greeting, child: Some((child, 0)), is_watched: false, last_stall: Stall::Unknown })
+        Ok(Client {
+            program,
+            timeout,
+            greeting,
+            child: Some((child, 0)),
+            is_watched: false,
+            last_stall: Stall::Unknown,
+        })
     }
 
     fn take_child(&mut self) -> Result<(Child, u32), EngineError> {
@@ -59,7 +66,7 @@ impl Client {
     }
 }
 
-impl Program {
+impl ProtocolProgram {
     /// Starts a process and greets it.
     pub fn launch(&self) -> Result<(Child, Greeting), EngineError> {
         let failure = |cause: &str| EngineError::new(format!("{}: {cause}", self.failure));

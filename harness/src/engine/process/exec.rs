@@ -2,7 +2,7 @@
 
 use super::adapter::{self, Adapter};
 use super::child::Child;
-use super::client::Program;
+use super::client::ProtocolProgram;
 use super::command_line::CommandLine;
 use crate::engine::{Engine, EngineError};
 
@@ -11,10 +11,10 @@ pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     Adapter::start(program(command)?).map_err(with_advice)?.learn_words()
 }
 
-pub(super) fn program(command: &str) -> Result<Program, EngineError> {
+pub(super) fn program(command: &str) -> Result<ProtocolProgram, EngineError> {
     let line = CommandLine::parse(command, "exec:./adapter")?;
     let spawn = |line: &CommandLine| Child::on_pipes(line.command(&[]), tempfile::tempdir()?);
-    Ok(Program {
+    Ok(ProtocolProgram {
         failure: format!("{} did not answer the greeting", line.program),
         spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
         start_timeout: adapter::START_TIMEOUT,

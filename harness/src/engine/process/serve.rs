@@ -52,11 +52,7 @@ pub(super) fn spawn(
     })
 }
 
-fn answer(
-    open: Open,
-    mut requests: impl BufRead,
-    reply: &mut impl FnMut(Reply),
-) -> Result<(), EngineError> {
+fn answer(open: Open, mut requests: impl BufRead, reply: &mut impl FnMut(Reply)) -> Result<(), EngineError> {
     let unreadable = |error: io::Error| EngineError::new(error.to_string());
     let mut greeting = String::new();
     requests.read_line(&mut greeting).map_err(unreadable)?;

@@ -11,7 +11,7 @@ use std::time::Duration;
 use rustix::process::{Resource, Rlimit, getpid, getppid, setrlimit};
 
 use super::child::{Child, Streams};
-use super::client::{Client, Program};
+use super::client::{Client, ProtocolProgram};
 use super::protocol::Reply;
 use super::serve::{self, Open};
 use crate::engine::{Engine, EngineError, tree};
@@ -37,9 +37,13 @@ pub(in crate::engine) enum Placement {
 }
 
 /// Starts `tailcheck worker ENGINE`. A case that takes longer than `timeout` is a hang.
-pub(in crate::engine) fn start(engine: String, placement: Placement, timeout: Duration) -> Result<impl Engine + Send, EngineError> {
+pub(in crate::engine) fn start(
+    engine: String,
+    placement: Placement,
+    timeout: Duration,
+) -> Result<impl Engine + Send, EngineError> {
     let failure = format!("engine {engine} does not start");
-    let program = Program {
+    let program = ProtocolProgram {
         failure: failure.clone(),
         spawn: Box::new(move || {
             spawn(&engine).map_err(|error| EngineError::new(format!("{failure}: {error}")))

@@ -9,12 +9,12 @@ use crate::formats::standalone::Obstacle;
 /// A case without host objects.
 pub(super) struct WithNulls {
     pub case: Case,
-    changes: Vec<Change>,
+    changes: Vec<NullEffect>,
 }
 
 /// What null does to a command's answer.
 #[derive(Clone, Copy, PartialEq)]
-enum Change {
+enum NullEffect {
     None,
     /// It has another, which the case now expects.
     Restated,
@@ -40,15 +40,15 @@ impl WithNulls {
             |(command, ((before, _), (after, facts))): (&mut Command, ((Outcome, _), (Outcome, Facts)))| {
                 let is_same = before.without_backtrace() == after.clone().without_backtrace();
                 if is_same && !matches!(after, Outcome::Limit(_)) && facts.nondeterminism.is_none() {
-                    return Change::None;
+                    return NullEffect::None;
                 }
                 match (expectation(after, &facts), &command.expect) {
-                    (Some(Expect::Return(_)), Expect::Success) => Change::None,
+                    (Some(Expect::Return(_)), Expect::Success) => NullEffect::None,
                     (Some(expect), _) => {
                         command.expect = expect;
-                        Change::Restated
+                        NullEffect::Restated
                     }
-                    (None, _) => Change::Open,
+                    (None, _) => NullEffect::Open,
                 }
             };
         let changes = case.commands.iter_mut().zip(before.into_iter().zip(after)).map(change).collect();
@@ -62,9 +62,9 @@ impl WithNulls {
         let command = &self.case.commands[index];
         let unsupported = Outcome::Unsupported(Obstacle::HostObject.to_string());
         match (self.changes[index], outcome) {
-            (Change::None, outcome)
+            (NullEffect::None, outcome)
             | (_, outcome @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => outcome,
-            (Change::Open, _) => unsupported,
+            (NullEffect::Open, _) => unsupported,
             (_, outcome) if command.expect.holds(&outcome) => {
                 command.line.map_or(Outcome::AsExpected, |_| unsupported)
             }

@@ -2,10 +2,10 @@
 
 use strum::IntoEnumIterator;
 
-use super::vocabulary::{Meaning, Sign, Vocabulary};
+use super::vocabulary::{ExitVocabulary, Meaning, Sign};
 use crate::case::{Case, Feature, Features, Id, Step, TrapKind};
 use crate::engine::EngineError;
-use crate::engine::command::exit::Exit;
+use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::Launch;
 use crate::formats::standalone::{MergedCase, Records, System, Task, Validation, with_entry};
 
@@ -81,9 +81,9 @@ const FOR_MERGING: [(Feature, &str, &str); 3] = [
 
 /// All that is known about a command line.
 #[derive(Debug)]
-pub(super) struct Behavior {
+pub(super) struct LearntBehavior {
     pub system: System,
-    pub vocabulary: Vocabulary,
+    pub vocabulary: ExitVocabulary,
     pub validation: Validation,
     /// Whether it refuses an invalid module that has no `_start`, and does not just miss that.
     pub validates_without_entry: bool,
@@ -91,8 +91,8 @@ pub(super) struct Behavior {
     pub features: Features,
 }
 
-impl Behavior {
-    pub fn learn(shell: &mut dyn Launch) -> Result<Behavior, EngineError> {
+impl LearntBehavior {
+    pub fn learn(shell: &mut dyn Launch) -> Result<LearntBehavior, EngineError> {
         let system = if reports(shell)? { System::Wasi } else { System::Bare };
         let mut prober = Prober { shell, system };
         let returned = prober.call("", "", 0)?;
@@ -102,7 +102,7 @@ impl Behavior {
             return Err(EngineError::new(format!("it cannot run an empty `_start`: {cause}")));
         }
         let mut vocabulary =
-            Vocabulary::new(&returned, &prober.call("", "unreachable", 0)?).ok_or_else(|| {
+            ExitVocabulary::new(&returned, &prober.call("", "unreachable", 0)?).ok_or_else(|| {
                 EngineError::new(
                     "it ends in the same way whether `_start` returns or traps; have it call `_start`",
                 )
@@ -117,7 +117,7 @@ impl Behavior {
                 features = features.with(feature);
             }
         }
-        Ok(Behavior { system, vocabulary, validation, validates_without_entry, features })
+        Ok(LearntBehavior { system, vocabulary, validation, validates_without_entry, features })
     }
 }
 
@@ -153,7 +153,7 @@ struct Prober<'a> {
 
 impl Prober<'_> {
     /// Runs `code` beneath `depth` further frames. With a negative depth it is compiled, and not run.
-    fn call(&mut self, fields: &str, code: &str, depth: i32) -> Result<Exit, EngineError> {
+    fn call(&mut self, fields: &str, code: &str, depth: i32) -> Result<CommandExit, EngineError> {
         // The function has no parameters or locals, since a backtrace would have words for them.
         // The last write keeps the call out of tail position.
         let fields = format!(
@@ -168,7 +168,7 @@ impl Prober<'_> {
     }
 
     /// The words of each trap, and those that all share.
-    fn failures(&mut self, vocabulary: &mut Vocabulary) -> Result<(), EngineError> {
+    fn failures(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(), EngineError> {
         for (meaning, fields, code) in FAILURES {
             // An engine that lacks the instruction fails in other words, also where it is not run.
             if vocabulary.is_return(&self.call(fields, code, -1)?)
@@ -191,7 +191,7 @@ impl Prober<'_> {
     }
 
     /// The words for an exhausted stack.
-    fn exhaustion(&mut self, vocabulary: &mut Vocabulary) -> Result<(), EngineError> {
+    fn exhaustion(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(), EngineError> {
         let endless = self.call("", "", ENDLESS_DEPTH)?;
         if vocabulary.is_return(&endless) || endless.status.is_none() {
             return Err(EngineError::new(
@@ -204,7 +204,7 @@ impl Prober<'_> {
     }
 
     /// A failure during instantiation comes in other words than the same one in `_start`.
-    fn instantiation(&mut self, vocabulary: &mut Vocabulary) -> Result<(), EngineError> {
+    fn instantiation(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(), EngineError> {
         let mut in_start = |code: &str| {
             let exit = self.call(&format!("(func $start {code}) (start $start)"), "", 0)?;
             Ok::<_, EngineError>(vocabulary.lesson(&exit))
@@ -235,7 +235,7 @@ impl Prober<'_> {
     }
 
     /// Gives when the engine validates, and whether it does so for a module without `_start`.
-    fn refusals(&mut self, vocabulary: &mut Vocabulary) -> Result<(Validation, bool), EngineError> {
+    fn refusals(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(Validation, bool), EngineError> {
         let mut compile = |fields: &str, validation| {
             self.shell.run(&with_entry(&parse(fields), validation).expect("an entry mends no probe"))
         };
@@ -251,7 +251,7 @@ impl Prober<'_> {
 
         let import = r#"(import "m" "g" (global i32))"#;
         let mut lesson =
-            |meaning, exit: Exit| vocabulary.lesson(&exit).map(|sign| vocabulary.learn(meaning, sign));
+            |meaning, exit: CommandExit| vocabulary.lesson(&exit).map(|sign| vocabulary.learn(meaning, sign));
         lesson(Meaning::NoImport, compile(import, validation)?);
         lesson(Meaning::NoEntry, self.shell.run(&parse(""))?);
         let without_entry = self.shell.run(&parse("(global i32 (i64.const 0))"))?;

@@ -11,30 +11,30 @@ mod vocabulary;
 use std::time::Duration;
 
 use self::host_objects::WithNulls;
-use self::program::Program;
-use self::session::Session;
+use self::program::LearntCommand;
+use self::session::GroupRun;
 use super::shell::{INPUT, Launch, Shell};
 use crate::case::{Case, Links, Outcome};
 use crate::engine::{Engine, EngineError, Stall};
 use crate::formats::standalone::System;
 
 /// An engine behind its own command line.
-pub(crate) struct Cli {
-    program: Program,
+pub(crate) struct CommandLineEngine {
+    program: LearntCommand,
     last_depth: u32,
 }
 
-impl Cli {
+impl CommandLineEngine {
     /// Learns how the command behaves.
-    pub fn start(command: &str) -> Result<Cli, EngineError> {
+    pub fn start(command: &str) -> Result<CommandLineEngine, EngineError> {
         if !command.contains(INPUT) {
             return Err(EngineError::new("its command needs {} for the module's path, as in `cli:iwasm {}`"));
         }
-        Cli::over(Box::new(Shell::new(command, "case.wasm")))
+        CommandLineEngine::over(Box::new(Shell::new(command, "case.wasm")))
     }
 
-    fn over(shell: Box<dyn Launch>) -> Result<Cli, EngineError> {
-        Ok(Cli { program: Program::learn(shell)?, last_depth: 0 })
+    fn over(shell: Box<dyn Launch>) -> Result<CommandLineEngine, EngineError> {
+        Ok(CommandLineEngine { program: LearntCommand::learn(shell)?, last_depth: 0 })
     }
 
     /// Each group of commands that share state becomes one module.
@@ -46,7 +46,7 @@ impl Cli {
                 break;
             } else if links.group(first) == first {
                 let group = case.select(links.members(first));
-                let seen = Session::run(&mut self.program, &mut self.last_depth, &group)?;
+                let seen = GroupRun::run(&mut self.program, &mut self.last_depth, &group)?;
                 links.members(first).zip(seen).for_each(|(index, outcome)| outcomes[index] = outcome);
             }
         }
@@ -54,7 +54,7 @@ impl Cli {
     }
 }
 
-impl Engine for Cli {
+impl Engine for CommandLineEngine {
     fn version(&self) -> String {
         match self.program.behavior.system {
             System::Wasi => "command line with WASI, linked modules merged".into(),

@@ -1,10 +1,10 @@
 //! One command line: runs a module on it, and reads the ending as the outcome of a command.
 
-use super::learn::{Behavior, is_acceptance};
+use super::learn::{LearntBehavior, is_acceptance};
 use super::vocabulary::Meaning;
 use crate::case::{Command, Expect, Outcome, Step, Trap};
 use crate::engine::EngineError;
-use crate::engine::command::exit::{EXHAUSTION, Exit};
+use crate::engine::command::exit::{CommandExit, EXHAUSTION};
 use crate::engine::command::shell::Launch;
 use crate::engine::death::is_out_of_memory;
 use crate::formats::standalone::{Records, Validation, has_fault_in_body, with_entry};
@@ -15,37 +15,42 @@ const LIMITS: [&str; 7] = ["alloc", "exceed", "limit", "out of memory", "too big
 
 /// How far a run had come when it failed.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Phase {
+pub(super) enum RunPhase {
     /// The module may have been refused.
     Loading,
     Running,
 }
 
 /// A command line whose behavior has been learned.
-pub(super) struct Program {
+pub(super) struct LearntCommand {
     pub shell: Box<dyn Launch>,
-    pub behavior: Behavior,
+    pub behavior: LearntBehavior,
 }
 
-impl Program {
-    pub fn learn(mut shell: Box<dyn Launch>) -> Result<Program, EngineError> {
-        let behavior = Behavior::learn(&mut *shell)?;
-        Ok(Program { shell, behavior })
+impl LearntCommand {
+    pub fn learn(mut shell: Box<dyn Launch>) -> Result<LearntCommand, EngineError> {
+        let behavior = LearntBehavior::learn(&mut *shell)?;
+        Ok(LearntCommand { shell, behavior })
     }
 
-    pub fn run(&mut self, wasm: &[u8]) -> Result<(Records, Exit), EngineError> {
+    pub fn run(&mut self, wasm: &[u8]) -> Result<(Records, CommandExit), EngineError> {
         let mut exit = self.shell.run(wasm)?;
         Ok((Records::take(&mut exit.printed), exit))
     }
 
-    pub fn has_returned(&self, exit: &Exit) -> bool {
+    pub fn has_returned(&self, exit: &CommandExit) -> bool {
         self.behavior.vocabulary.is_return(exit)
     }
 
     /// The outcome of the command during which the run ended.
     ///
     /// Where the engine has the same words for several things, the expected one is taken to be meant.
-    pub fn outcome(&self, Command { step, expect, .. }: &Command, exit: &Exit, phase: Phase) -> Outcome {
+    pub fn outcome(
+        &self,
+        Command { step, expect, .. }: &Command,
+        exit: &CommandExit,
+        phase: RunPhase,
+    ) -> Outcome {
         let meanings = match self.behavior.vocabulary.read(exit) {
             Ok(meanings) => meanings,
             Err(death) => return death,
@@ -62,7 +67,7 @@ impl Program {
             _ if means(Meaning::Return) => {
                 Outcome::NotAsExpected("`_start` returned without a result".into())
             }
-            _ if should_run && phase == Phase::Loading && may_be_refusal => refusal(exit),
+            _ if should_run && phase == RunPhase::Loading && may_be_refusal => refusal(exit),
             Expect::Exhaustion if means(Meaning::Exhaustion) => Outcome::Exhaustion,
             // Where only the memory limits the stack, a program that allocates too much ends as a recursion does.
             _ if kinds.is_empty() && is_out_of_memory(&exit.text()) => Outcome::Limit(exit.last_words()),
@@ -74,7 +79,7 @@ impl Program {
             _ if means(Meaning::Exhaustion) || exit.mentions(&EXHAUSTION) => Outcome::Exhaustion,
             _ if means(Meaning::Exception) && !may_be_trap => Outcome::Exception,
             _ if exit.mentions(&LIMITS) => Outcome::Limit(words),
-            _ if phase == Phase::Running && is_lazy && may_be_refusal && !may_be_trap => refusal(exit),
+            _ if phase == RunPhase::Running && is_lazy && may_be_refusal && !may_be_trap => refusal(exit),
             Expect::Exception if !self.behavior.vocabulary.knows(Meaning::Exception) => {
                 Outcome::Unsupported("an uncaught exception, for which no probe has shown the words".into())
             }
@@ -84,7 +89,7 @@ impl Program {
 
     /// The outcome of compiling a module, which may be invalid or malformed.
     pub fn compile(&mut self, wasm: &[u8]) -> Result<Outcome, EngineError> {
-        let Behavior { validation, validates_without_entry, .. } = self.behavior;
+        let LearntBehavior { validation, validates_without_entry, .. } = self.behavior;
         let runnable = with_entry(wasm, validation);
         let exit = self.shell.run(runnable.as_deref().unwrap_or(wasm))?;
         let is_called = validation == Validation::Lazy && has_fault_in_body(wasm);
@@ -113,7 +118,7 @@ impl Program {
 }
 
 /// The outcome of a valid module that was not loaded.
-fn refusal(exit: &Exit) -> Outcome {
+fn refusal(exit: &CommandExit) -> Outcome {
     if exit.mentions(&LIMITS) {
         Outcome::Limit(exit.first_words())
     } else {

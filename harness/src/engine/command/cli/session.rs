@@ -5,10 +5,10 @@
 
 use std::collections::HashMap;
 
-use super::program::{Phase, Program};
+use super::program::{LearntCommand, RunPhase};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::EngineError;
-use crate::engine::command::exit::Exit;
+use crate::engine::command::exit::CommandExit;
 use crate::engine::linked::reference::Reference;
 use crate::formats::standalone::{MergedCase, Obstacle, Records, System, Task, Watch};
 
@@ -23,8 +23,8 @@ const MOST_WATCHES: usize = 3;
 const LOST_STATE: &str = "the state that a trap leaves, which could not be rebuilt";
 
 /// The commands of one group on their way through an engine.
-pub(super) struct Session<'a> {
-    program: &'a mut Program,
+pub(super) struct GroupRun<'a> {
+    program: &'a mut LearntCommand,
     /// How deep the last watched recursion came. The next one will come about as far.
     last_depth: &'a mut u32,
     case: &'a Case,
@@ -41,10 +41,10 @@ pub(super) struct Session<'a> {
     writes: Option<HashMap<usize, u64>>,
 }
 
-impl<'a> Session<'a> {
+impl<'a> GroupRun<'a> {
     /// The outcome of each command of `case`.
     pub fn run(
-        program: &'a mut Program,
+        program: &'a mut LearntCommand,
         last_depth: &'a mut u32,
         case: &'a Case,
     ) -> Result<Vec<Outcome>, EngineError> {
@@ -62,7 +62,7 @@ impl<'a> Session<'a> {
         let reports = program.behavior.system == System::Wasi && merged.can_report();
         let (replay, writes) = Default::default();
         let mut session =
-            Session { program, last_depth, case, merged, reports, outcomes, tasks, done: 0, replay, writes };
+            GroupRun { program, last_depth, case, merged, reports, outcomes, tasks, done: 0, replay, writes };
         session.run_tasks()?;
         Ok(session.outcomes)
     }
@@ -71,7 +71,7 @@ impl<'a> Session<'a> {
     fn run_tasks(&mut self) -> Result<(), EngineError> {
         let mut width = MOST_COMMANDS_IN_A_BATCH;
         // The end of the last such batch, and how it failed.
-        let mut suspect: Option<(usize, Exit)> = None;
+        let mut suspect: Option<(usize, CommandExit)> = None;
         while self.done < self.tasks.len() {
             if let Some(watch) = self.watch_at(self.done) {
                 self.watch(watch)?;
@@ -139,13 +139,13 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn execute(&mut self, tasks: Vec<(usize, Task)>) -> Result<(Records, Exit), EngineError> {
+    fn execute(&mut self, tasks: Vec<(usize, Task)>) -> Result<(Records, CommandExit), EngineError> {
         let tasks = [&self.replay[..], &tasks].concat();
         self.program.run(&self.merged.standalone(&tasks, self.program.behavior.system))
     }
 
     /// The outcomes of those commands of a batch that are known to have returned.
-    fn returns(&self, batch: &[usize], records: &Records, exit: &Exit) -> Vec<Outcome> {
+    fn returns(&self, batch: &[usize], records: &Records, exit: &CommandExit) -> Vec<Outcome> {
         if self.reports {
             let values = |(index, words): (&usize, &Vec<u64>)| {
                 let mut words = words.iter().copied();
@@ -169,12 +169,12 @@ impl<'a> Session<'a> {
     }
 
     /// Settles the next command, during which a run has ended.
-    fn fail(&mut self, records: &Records, exit: &Exit) -> Result<(), EngineError> {
+    fn fail(&mut self, records: &Records, exit: &CommandExit) -> Result<(), EngineError> {
         let index = self.tasks[self.done];
         let command = &self.case.commands[index];
         let is_loaded = records.is_ready
             || !(self.reports || matches!(command.step, Step::Module { .. } | Step::Instance { .. }));
-        let phase = if is_loaded { Phase::Running } else { Phase::Loading };
+        let phase = if is_loaded { RunPhase::Running } else { RunPhase::Loading };
         let outcome = self.program.outcome(command, exit, phase);
         if self.is_replay_to_blame(records) && !matches!(outcome, Outcome::Crash(_)) {
             self.give_up(&Outcome::Unsupported(LOST_STATE.into()));
@@ -286,7 +286,7 @@ impl<'a> Session<'a> {
         let (records, exit) = loop {
             watch = watch.around(*self.last_depth);
             let (records, exit) = self.execute(vec![(recursion, Task::Watch(watch))])?;
-            let outcome = self.program.outcome(&self.case.commands[recursion], &exit, Phase::Running);
+            let outcome = self.program.outcome(&self.case.commands[recursion], &exit, RunPhase::Running);
             // Any other ending may be the doing of the code that watches, which no finding would hold.
             if outcome != Outcome::Exhaustion {
                 depth = Err("a recursion that fails only while its depth is read");

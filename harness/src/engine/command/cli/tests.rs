@@ -11,7 +11,7 @@ use wasm_encoder::{MemArg, MemArgTarget};
 use super::*;
 use crate::case::{Expect, Id, Step, TrapKind, Value};
 use crate::engine::EngineName;
-use crate::engine::command::exit::Exit;
+use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::Launch;
 use crate::engine::linked::reference::Reference;
 use crate::formats::read::test_case;
@@ -33,7 +33,7 @@ fn plain(outcome: &Outcome) -> (i32, String) {
     }
 }
 
-struct Mock {
+struct MockCommand {
     engine: Box<dyn Engine>,
     system: System,
     manner: Manner,
@@ -42,14 +42,14 @@ struct Mock {
     runs: Rc<Cell<usize>>,
 }
 
-impl Mock {
-    fn new(system: System) -> Mock {
+impl MockCommand {
+    fn new(system: System) -> MockCommand {
         let engine = Box::new(Reference { depth: 3000, ..Reference::default() });
-        Mock { engine, system, manner: plain, edit: |module| module, runs: Rc::default() }
+        MockCommand { engine, system, manner: plain, edit: |module| module, runs: Rc::default() }
     }
 
-    fn start(self) -> Cli {
-        Cli::over(Box::new(self)).unwrap()
+    fn start(self) -> CommandLineEngine {
+        CommandLineEngine::over(Box::new(self)).unwrap()
     }
 
     /// Runs `_start`, then the calls.
@@ -93,8 +93,8 @@ fn with_wasi(mut module: Module) -> Module {
     module
 }
 
-impl Launch for Mock {
-    fn run(&mut self, wasm: &[u8]) -> Result<Exit, EngineError> {
+impl Launch for MockCommand {
+    fn run(&mut self, wasm: &[u8]) -> Result<CommandExit, EngineError> {
         self.runs.set(self.runs.get() + 1);
         let wants_wasi =
             |module: &Module| module.import(Space::Function, 0).is_some_and(|name| name.name == "fd_write");
@@ -121,7 +121,7 @@ impl Launch for Mock {
         let failure = outcomes[..2].iter().find(|outcome| !matches!(outcome, Outcome::Return(_)));
         let (code, words) = (self.manner)(failure.unwrap_or(&outcomes[1]));
         printed.extend(words.bytes());
-        Ok(Exit { status: Some(ExitStatus::from_raw(code << 8)), printed, written: None })
+        Ok(CommandExit { status: Some(ExitStatus::from_raw(code << 8)), printed, written: None })
     }
 
     fn set_timeout(&mut self, _: Duration) {}
@@ -129,14 +129,14 @@ impl Launch for Mock {
 
 const SYSTEMS: [System; 2] = [System::Wasi, System::Bare];
 
-fn outcomes(cli: &mut Cli, case: &Case) -> Vec<Outcome> {
+fn outcomes(cli: &mut CommandLineEngine, case: &Case) -> Vec<Outcome> {
     let mut outcomes = Vec::new();
     cli.run(case, &mut |outcome| outcomes.push(outcome)).unwrap();
     outcomes
 }
 
 /// For each command of the script: `.` if it holds, `s` if it is skipped, and else `F`.
-fn summary(cli: &mut Cli, script: &str) -> String {
+fn summary(cli: &mut CommandLineEngine, script: &str) -> String {
     let case = test_case(script);
     let mark = |(command, outcome): (&crate::case::Command, Outcome)| match outcome {
         _ if command.expect.holds(&outcome) => '.',
@@ -167,7 +167,7 @@ fn a_sound_engine_passes_what_can_be_merged_and_little_is_skipped() {
         ["host", "host-traps", "handlers", "start"].iter().any(|own| name == format!("tailcheck/{own}.wast"))
     };
     for system in SYSTEMS {
-        let (mut cli, mut all) = (Mock::new(system).start(), String::new());
+        let (mut cli, mut all) = (MockCommand::new(system).start(), String::new());
         for script in tailcheck_spec_tests::scripts().iter().filter(|s| is_chosen(&s.name) || is_own(&s.name))
         {
             let marks = summary(&mut cli, script.text);
@@ -196,7 +196,7 @@ fn a_later_command_sees_what_a_trapping_one_has_written() {
     );
     SYSTEMS
         .into_iter()
-        .for_each(|system| assert_eq!(summary(&mut Mock::new(system).start(), &script), ".....F."));
+        .for_each(|system| assert_eq!(summary(&mut MockCommand::new(system).start(), &script), ".....F."));
 }
 
 #[test]
@@ -214,9 +214,9 @@ fn each_false_assertion_fails_and_no_other() {
            (assert_invalid (module (func (call 1))) "")
            (assert_invalid (module (import "a" "b" (func)) (func (i32.add))) "")"#
     );
-    SYSTEMS
-        .into_iter()
-        .for_each(|system| assert_eq!(summary(&mut Mock::new(system).start(), &script), ".F.FFFF.FF.."));
+    SYSTEMS.into_iter().for_each(|system| {
+        assert_eq!(summary(&mut MockCommand::new(system).start(), &script), ".F.FFFF.FF..")
+    });
 }
 
 #[test]
@@ -224,7 +224,7 @@ fn a_trap_costs_one_run_where_results_are_reported() {
     let pair =
         r#"(assert_return (invoke "next") (i32.const @)) (assert_trap (invoke "divide" (i32.const 0)) "")"#;
     let script: String = (1..=20).map(|n| pair.replace('@', &n.to_string())).collect();
-    let mock = Mock::new(System::Wasi);
+    let mock = MockCommand::new(System::Wasi);
     let runs = Rc::clone(&mock.runs);
     let mut cli = mock.start();
     runs.set(0);
@@ -247,7 +247,7 @@ fn the_depth_of_a_recursion_is_read_exactly() {
         Outcome::Return(values) if let [Value::I32(depth)] = values[..] => depth,
         other => panic!("{other:?}"),
     };
-    let seen = outcomes(&mut Mock::new(System::Wasi).start(), &case);
+    let seen = outcomes(&mut MockCommand::new(System::Wasi).start(), &case);
     assert_eq!(depth(&seen[2]) - depth(&seen[4]), 1001);
 }
 
@@ -270,7 +270,7 @@ fn a_failure_of_the_code_that_reads_a_depth_is_not_the_cases() {
             }
         })
     };
-    let marks = summary(&mut Mock { edit, ..Mock::new(System::Wasi) }.start(), RECURSIONS);
+    let marks = summary(&mut MockCommand { edit, ..MockCommand::new(System::Wasi) }.start(), RECURSIONS);
     assert!(marks.starts_with("..s") && !marks.contains('F'), "{marks}");
 }
 
@@ -291,7 +291,10 @@ fn a_trap_in_the_specifications_words_is_right_even_if_a_bug_spoilt_its_probe() 
     };
     let script = r#"(module (func (export "f") (ref.as_non_null (ref.null func)) (unreachable)))
                     (assert_trap (invoke "f") "null reference") (assert_trap (invoke "f") "integer overflow")"#;
-    assert_eq!(summary(&mut Mock { edit, manner, ..Mock::new(System::Wasi) }.start(), script), "..F");
+    assert_eq!(
+        summary(&mut MockCommand { edit, manner, ..MockCommand::new(System::Wasi) }.start(), script),
+        "..F"
+    );
 }
 
 #[test]
@@ -305,7 +308,7 @@ fn the_words_of_an_engine_that_exits_with_0_or_aborts_on_a_trap_are_learned() {
         |outcome| if matches!(outcome, Outcome::Trap(..)) { (134, plain(outcome).1) } else { plain(outcome) },
     ];
     for manner in manners {
-        let mut cli = Mock { manner, ..Mock::new(System::Bare) }.start();
+        let mut cli = MockCommand { manner, ..MockCommand::new(System::Bare) }.start();
         assert_eq!(summary(&mut cli, &script), "..FF");
         let seen = outcomes(&mut cli, &test_case(&script));
         assert!(matches!(&seen[2], Outcome::Trap(trap, _) if trap.kinds.contains(&TrapKind::Unreachable)));
@@ -320,14 +323,16 @@ fn a_stack_that_ends_with_the_memory_is_exhausted_only_where_that_is_expected() 
     };
     let script = r#"(module (func $f (export "f") (call $f))) (assert_exhaustion (invoke "f") "")
                     (module (func $f (export "f") (call $f))) (assert_return (invoke "f"))"#;
-    let seen = outcomes(&mut Mock { manner, ..Mock::new(System::Wasi) }.start(), &test_case(script));
+    let seen =
+        outcomes(&mut MockCommand { manner, ..MockCommand::new(System::Wasi) }.start(), &test_case(script));
     assert!(matches!(seen[..], [_, Outcome::Exhaustion, _, Outcome::Limit(_)]), "{seen:?}");
 }
 
 #[test]
 fn an_engine_without_words_passes_any_trap_but_no_return_in_its_place() {
     let mut cli =
-        Mock { manner: |outcome| (plain(outcome).0, String::new()), ..Mock::new(System::Bare) }.start();
+        MockCommand { manner: |outcome| (plain(outcome).0, String::new()), ..MockCommand::new(System::Bare) }
+            .start();
     let script = format!(
         r#"{COUNTER} (assert_trap (invoke "spoil") "integer overflow") (assert_trap (invoke "next") "unreachable")
            (assert_invalid (module (func (i32.add))) "") (assert_invalid (module) "")"#
@@ -340,14 +345,18 @@ fn a_crash_on_the_probe_for_exhaustion_is_not_learned_as_exhaustion() {
     let manner: Manner =
         |outcome| if *outcome == Outcome::Exhaustion { (139, String::new()) } else { plain(outcome) };
     let case = test_case(r#"(module (func (export "f") (call 0))) (assert_exhaustion (invoke "f") "")"#);
-    let seen = outcomes(&mut Mock { manner, ..Mock::new(System::Wasi) }.start(), &case);
+    let seen = outcomes(&mut MockCommand { manner, ..MockCommand::new(System::Wasi) }.start(), &case);
     assert_eq!(seen[1], Outcome::Crash("SIGSEGV".into()));
 }
 
 #[test]
 fn a_command_line_that_hides_traps_or_has_an_endless_stack_is_refused() {
-    let error =
-        |manner| Cli::over(Box::new(Mock { manner, ..Mock::new(System::Bare) })).err().unwrap().to_string();
+    let error = |manner| {
+        CommandLineEngine::over(Box::new(MockCommand { manner, ..MockCommand::new(System::Bare) }))
+            .err()
+            .unwrap()
+            .to_string()
+    };
     assert!(error(|_| (0, "done".into())).contains("whether `_start` returns or traps"));
     assert!(error(|_| (2, "no such flag".into())).ends_with("no such flag"));
     let endless: Manner =
@@ -373,7 +382,7 @@ fn lazily(mut module: Module) -> Module {
 
 #[test]
 fn an_engine_that_validates_lazily_is_made_to_call_the_invalid_function() {
-    let mut cli = Mock { edit: lazily, ..Mock::new(System::Bare) }.start();
+    let mut cli = MockCommand { edit: lazily, ..MockCommand::new(System::Bare) }.start();
     let script = r#"(assert_invalid (module (func) (func (param i32) (result i32) (return_call 0))) "")
                     (assert_invalid (module (func (param (ref func)) (i32.add))) "")"#;
     assert_eq!(summary(&mut cli, script), ".s");
@@ -387,8 +396,11 @@ fn modules_that_need_several_memories_once_merged_are_skipped_where_there_can_be
     };
     let script = r#"(module (memory 1) (func (export "f"))) (register "m") (assert_return (invoke "f"))
                     (module (import "m" "f" (func)) (memory 1) (export "g" (func 0))) (assert_return (invoke "g"))"#;
-    assert_eq!(summary(&mut Mock::new(System::Bare).start(), script), ".....");
-    assert_eq!(summary(&mut Mock { edit: one_memory, ..Mock::new(System::Bare) }.start(), script), "...ss");
+    assert_eq!(summary(&mut MockCommand::new(System::Bare).start(), script), ".....");
+    assert_eq!(
+        summary(&mut MockCommand { edit: one_memory, ..MockCommand::new(System::Bare) }.start(), script),
+        "...ss"
+    );
 }
 
 #[test]
@@ -397,9 +409,9 @@ fn an_answer_that_null_changes_is_checked_but_passes_only_in_a_generated_case() 
                       (func (export "f") (param externref) (result i32) (i32.add (ref.is_null (local.get 0)) (global.get 0))))
                     (assert_return (invoke "f" (ref.extern 1)) (i32.const 0))"#;
     let mut case = test_case(script);
-    assert_eq!(summary(&mut Mock::new(System::Wasi).start(), script), ".s");
+    assert_eq!(summary(&mut MockCommand::new(System::Wasi).start(), script), ".s");
     case.commands[1].line = None;
-    assert_eq!(outcomes(&mut Mock::new(System::Wasi).start(), &case)[1], Outcome::AsExpected);
+    assert_eq!(outcomes(&mut MockCommand::new(System::Wasi).start(), &case)[1], Outcome::AsExpected);
     // This engine is wrong in just the way that gives the original answer.
     let off_by_one = |mut module: Module| {
         let reads_null =
@@ -411,7 +423,10 @@ fn an_answer_that_null_changes_is_checked_but_passes_only_in_a_generated_case() 
         }
         module
     };
-    assert_eq!(summary(&mut Mock { edit: off_by_one, ..Mock::new(System::Wasi) }.start(), script), ".F");
+    assert_eq!(
+        summary(&mut MockCommand { edit: off_by_one, ..MockCommand::new(System::Wasi) }.start(), script),
+        ".F"
+    );
 }
 
 #[test]
@@ -422,7 +437,7 @@ fn a_leaking_chain_exhausts_the_stack() {
     );
     for system in SYSTEMS {
         let engine = "faulty:leak".parse::<EngineName>().unwrap().open().unwrap();
-        let seen = outcomes(&mut Mock { engine, ..Mock::new(system) }.start(), &case);
+        let seen = outcomes(&mut MockCommand { engine, ..MockCommand::new(system) }.start(), &case);
         assert!(Expect::Success.holds(&seen[1]) && seen[2] == Outcome::Exhaustion, "{seen:?}");
     }
 }

@@ -10,7 +10,7 @@ use std::process::ExitStatus;
 use strum::IntoEnumIterator;
 
 use crate::case::{Outcome, TrapKind};
-use crate::engine::command::exit::{Exit, OWN_FAULTS};
+use crate::engine::command::exit::{CommandExit, OWN_FAULTS};
 
 /// What the shell adds when a program aborts.
 const SHELL_WORDS: [&str; 3] = ["aborted", "core", "dumped"];
@@ -40,7 +40,7 @@ pub(super) struct Sign {
 }
 
 impl Sign {
-    pub fn of(exit: &Exit) -> Sign {
+    pub fn of(exit: &CommandExit) -> Sign {
         // An engine may name the instruction that trapped, and the probes have plain calls.
         let text = exit.text().to_lowercase().replace("return_call", "call");
         let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
@@ -68,7 +68,7 @@ impl Sign {
 
 /// The signs of one engine.
 #[derive(Debug)]
-pub(super) struct Vocabulary {
+pub(super) struct ExitVocabulary {
     returned: Sign,
     /// How `unreachable` ends. That may be a signal, or the same status as a return.
     trapped: Sign,
@@ -77,23 +77,23 @@ pub(super) struct Vocabulary {
     own_faults: Vec<&'static str>,
 }
 
-impl Vocabulary {
+impl ExitVocabulary {
     /// `None` if a trap cannot be told from a return.
-    pub fn new(returned: &Exit, trapped: &Exit) -> Option<Vocabulary> {
+    pub fn new(returned: &CommandExit, trapped: &CommandExit) -> Option<ExitVocabulary> {
         let own_faults = OWN_FAULTS.into_iter().filter(|words| !trapped.mentions(&[words])).collect();
         let (returned, trapped) = (Sign::of(returned), Sign::of(trapped));
         let is_told = trapped.status.is_some() && !trapped.is_part_of(&returned);
-        is_told.then_some(Vocabulary { returned, trapped, signs: Vec::new(), own_faults })
+        is_told.then_some(ExitVocabulary { returned, trapped, signs: Vec::new(), own_faults })
     }
 
-    pub fn is_return(&self, exit: &Exit) -> bool {
+    pub fn is_return(&self, exit: &CommandExit) -> bool {
         // Where a trap exits as a return does, any new word may be a trap's.
         exit.status == self.returned.status
             && (self.trapped.status != self.returned.status || Sign::of(exit).is_part_of(&self.returned))
     }
 
     /// The sign of a probe that failed in good order. A crash teaches nothing, or it would excuse all others.
-    pub fn lesson(&self, exit: &Exit) -> Option<Sign> {
+    pub fn lesson(&self, exit: &CommandExit) -> Option<Sign> {
         let is_orderly = exit.crash(&self.own_faults).is_none()
             || (exit.status == self.trapped.status && !exit.mentions(&self.own_faults));
         (is_orderly && !self.is_return(exit)).then(|| Sign::of(exit))
@@ -114,7 +114,7 @@ impl Vocabulary {
     }
 
     /// All that the ending may mean, or else the outcome of a death.
-    pub fn read(&self, exit: &Exit) -> Result<Vec<Meaning>, Outcome> {
+    pub fn read(&self, exit: &CommandExit) -> Result<Vec<Meaning>, Outcome> {
         if self.is_return(exit) {
             return Ok(vec![Meaning::Return]);
         }
@@ -159,13 +159,13 @@ mod tests {
 
     use super::*;
 
-    fn exit(code: i32, words: &str) -> Exit {
-        Exit { status: Some(ExitStatus::from_raw(code << 8)), printed: words.into(), written: None }
+    fn exit(code: i32, words: &str) -> CommandExit {
+        CommandExit { status: Some(ExitStatus::from_raw(code << 8)), printed: words.into(), written: None }
     }
 
     /// What an abort with these words is, on an engine whose traps are aborts that share the words `shared`.
     fn kinds(shared: &str, words: &str) -> Option<Vec<TrapKind>> {
-        let mut vocabulary = Vocabulary::new(&exit(0, ""), &exit(134, shared)).unwrap();
+        let mut vocabulary = ExitVocabulary::new(&exit(0, ""), &exit(134, shared)).unwrap();
         vocabulary.learn(Meaning::UnknownTrap, Sign::of(&exit(134, shared)));
         for kind in TrapKind::iter() {
             let sign = Sign::of(&exit(134, &format!("{shared} {kind} in call_indirect")));

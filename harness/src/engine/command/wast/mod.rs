@@ -1,6 +1,6 @@
 //! The `wast:COMMAND` engine: any program that runs a script and tells by its exit status whether it passed.
 //!
-//! [`Runner`] gives one answer for a whole case. [`Search`] turns such answers into an outcome per command.
+//! [`Runner`] gives one answer for a whole case. [`ScriptSearch`] turns such answers into an outcome per command.
 
 mod constructs;
 mod hosts;
@@ -8,4 +8,4 @@ mod runner;
 mod search;
 
 pub(crate) use runner::Runner;
-pub(crate) use search::Search;
+pub(crate) use search::ScriptSearch;

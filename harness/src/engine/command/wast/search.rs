@@ -16,7 +16,7 @@ const MAX_FAILURES: usize = 8;
 const EXHAUSTION: [&str; 3] = ["stack exhausted", "stack limit", "stack overflow"];
 
 /// An engine over a runner that reports one outcome for a whole case.
-pub(crate) struct Search<R> {
+pub(crate) struct ScriptSearch<R> {
     runner: R,
     /// Whether the runner has each construct that a case has needed so far, by name.
     known: HashMap<String, bool>,
@@ -80,9 +80,9 @@ impl Attempt {
     }
 }
 
-impl<R: Engine> Search<R> {
-    pub fn new(runner: R) -> Search<R> {
-        Search { runner, known: HashMap::new() }
+impl<R: Engine> ScriptSearch<R> {
+    pub fn new(runner: R) -> ScriptSearch<R> {
+        ScriptSearch { runner, known: HashMap::new() }
     }
 
     /// How the script failed, if it did.
@@ -237,7 +237,7 @@ impl<R: Engine> Search<R> {
     }
 }
 
-impl<R: Engine> Engine for Search<R> {
+impl<R: Engine> Engine for ScriptSearch<R> {
     fn version(&self) -> String {
         self.runner.version()
     }
@@ -265,7 +265,7 @@ impl<R: Engine> Engine for Search<R> {
     }
 }
 
-impl<R: Engine> Search<R> {
+impl<R: Engine> ScriptSearch<R> {
     fn search(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let mut attempt = self.prepare(case)?;
         let (mut start, mut failures) = (0, 0);

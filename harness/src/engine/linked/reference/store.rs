@@ -37,7 +37,7 @@ pub(super) fn run(
     let (facts, command) = (RefCell::default(), Cell::new(0));
     let mut expectations = case.commands.iter().map(|command| &command.expect);
     let (interrupts, mut was_interrupted) = (Interruption::of(case).is_some(), false);
-    drive(&mut Observed { store, facts: &facts, embedder, command: &command }, case, &mut |outcome| {
+    drive(&mut ObservedStore { store, facts: &facts, embedder, command: &command }, case, &mut |outcome| {
         command.update(|index| index + 1);
         // What only another proposal gives a meaning is, as such a command says, not Wasm 3.0.
         let outcome = match (expectations.next(), outcome) {
@@ -59,14 +59,14 @@ pub(super) fn run(
 }
 
 /// A store that notes the facts of the command in progress.
-struct Observed<'a> {
+struct ObservedStore<'a> {
     store: interp::Store,
     facts: &'a RefCell<Facts>,
     embedder: &'a mut dyn Embedder,
     command: &'a Cell<usize>,
 }
 
-impl Store for Observed<'_> {
+impl Store for ObservedStore<'_> {
     type Module = interp::Module;
     type Instance = interp::Instance;
 
@@ -132,7 +132,7 @@ impl Store for Observed<'_> {
     }
 }
 
-impl Observed<'_> {
+impl ObservedStore<'_> {
     fn note(&self, stats: interp::Stats, results: &[interp::Value]) {
         self.facts.replace(Facts {
             peak_depth: stats.peak_depth,

@@ -1,15 +1,17 @@
 //! The wasmi that is linked into tailcheck.
 
 mod resume;
+mod state;
 
 use wasmi::errors::{ErrorKind, InstantiationError, MemoryError, TableError};
 use wasmi::{
     AsContextMut, Caller, CompilationMode, Config, Extern, ExternRef, Func, FuncType, Instance, Module,
-    Nullable, StoreContextMut, StoreLimits, StoreLimitsBuilder, TrapCode, Val, ValType,
+    Nullable, StoreContextMut, StoreLimitsBuilder, TrapCode, Val, ValType,
 };
 use wasmparser::TypeRef;
 
 use self::resume::Suspension;
+use self::state::{Metering, WasmiHost};
 use super::wasmparser_limits;
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Case, Hierarchy, Interruption, Outcome, Ref, Trap, TrapKind, Value};
@@ -66,7 +68,7 @@ impl Engine for Wasmi {
         }
         let limits = StoreLimitsBuilder::new().memory_size(MOST_BYTES).table_elements(MOST_BYTES / 8).build();
         let suspends = host.value_in(case)? == "suspending";
-        let host = Host { callbacks: 0, limits, metering, suspends, can_resume: false };
+        let host = WasmiHost { callbacks: 0, limits, metering, suspends, can_resume: false };
         // An engine never frees the code that it has translated, so each case gets its own.
         let mut store = wasmi::Store::new(&wasmi::Engine::new(&config), host);
         store.limiter(|host| &mut host.limits);
@@ -82,34 +84,13 @@ impl Engine for Wasmi {
     }
 }
 
-/// What the host keeps in a store.
-struct Host {
-    /// How many calls from the host back into Wasm are under way.
-    callbacks: u32,
-    limits: StoreLimits,
-    metering: Metering,
-    /// Whether a host function suspends the call that reaches it, if that can be resumed.
-    suspends: bool,
-    /// Whether the outermost call under way can be resumed. A start function cannot.
-    can_resume: bool,
-}
-
-/// How much fuel a call gets.
-#[derive(Clone, Copy, PartialEq)]
-enum Metering {
-    Off,
-    Unlimited,
-    Limited,
-    Resuming,
-}
-
 struct Compiled {
     module: Module,
     /// The positions of the imports in the order in which wasmi takes them, which is by kind.
     import_order: Vec<usize>,
 }
 
-impl Store for wasmi::Store<Host> {
+impl Store for wasmi::Store<WasmiHost> {
     type Module = Compiled;
     type Instance = Instance;
 
@@ -162,14 +143,14 @@ impl Store for wasmi::Store<Host> {
 }
 
 fn call(
-    mut store: StoreContextMut<Host>,
+    mut store: StoreContextMut<WasmiHost>,
     function: Func,
     args: &[Value],
 ) -> Result<Vec<Value>, wasmi::Error> {
     let args = args.iter().map(|arg| val(&mut store, *arg)).collect::<Result<Vec<_>, _>>()?;
     let mut results: Vec<_> =
         function.ty(&store).results().iter().map(|ty| Val::default_for_ty(*ty)).collect();
-    let &Host { callbacks, metering, suspends, .. } = store.data();
+    let &WasmiHost { callbacks, metering, suspends, .. } = store.data();
     if callbacks == 0 {
         if metering == Metering::Limited {
             store.set_fuel(Interruption::BUDGET.into())?;
@@ -228,7 +209,7 @@ fn outcome(error: &wasmi::Error) -> Outcome {
     Outcome::Trap(Trap::new(kinds, message), None)
 }
 
-fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Func {
+fn host_function(store: &mut wasmi::Store<WasmiHost>, function: host::Function) -> Func {
     let ty = |number: &Number| match number {
         Number::I32 => ValType::I32,
         Number::I64 => ValType::I64,
@@ -238,7 +219,7 @@ fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Fu
     let callee = (function.behavior == Behavior::Call).then_some(ValType::FuncRef);
     let params: Vec<_> = callee.into_iter().chain(function.params.iter().map(ty)).collect();
     let ty = FuncType::new(params, function.results.iter().map(ty));
-    Func::new(store, ty, move |mut caller: Caller<Host>, args, results| {
+    Func::new(store, ty, move |mut caller: Caller<WasmiHost>, args, results| {
         let mut store = caller.as_context_mut();
         let values: Vec<_> = args.iter().map(|arg| host::scrub(value(&store, arg))).collect();
         let answer = match (function.behavior, args) {
@@ -263,7 +244,7 @@ fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Fu
         };
         let answer = answer.into_iter().map(|value| val(&mut store, host::scrub(value)));
         let answer = answer.collect::<Result<Vec<_>, _>>()?;
-        if let Host { suspends: true, can_resume: true, callbacks: 0, .. } = store.data() {
+        if let WasmiHost { suspends: true, can_resume: true, callbacks: 0, .. } = store.data() {
             return Err(wasmi::Error::host(Suspension(answer)));
         }
         results.iter_mut().zip(answer).for_each(|(slot, answer)| *slot = answer);
@@ -271,7 +252,7 @@ fn host_function(store: &mut wasmi::Store<Host>, function: host::Function) -> Fu
     })
 }
 
-fn val(store: &mut StoreContextMut<Host>, value: Value) -> Result<Val, wasmi::Error> {
+fn val(store: &mut StoreContextMut<WasmiHost>, value: Value) -> Result<Val, wasmi::Error> {
     Ok(match value {
         Value::I32(n) => n.into(),
         Value::I64(n) => n.into(),
@@ -286,7 +267,7 @@ fn val(store: &mut StoreContextMut<Host>, value: Value) -> Result<Val, wasmi::Er
     })
 }
 
-fn value(store: &StoreContextMut<Host>, val: &Val) -> Value {
+fn value(store: &StoreContextMut<WasmiHost>, val: &Val) -> Value {
     match val {
         Val::I32(n) => Value::I32(*n),
         Val::I64(n) => Value::I64(*n),

@@ -3,7 +3,7 @@
 use wasmi::errors::HostError;
 use wasmi::{Error, Func, ResumableCall, StoreContextMut, TrapCode, Val};
 
-use super::{Host, Metering};
+use super::state::{Metering, WasmiHost};
 
 /// How often one call is resumed with only the fuel that it asks for. Without an end to it, a long chain would
 /// only be slow.
@@ -18,7 +18,7 @@ impl HostError for Suspension {}
 
 /// Calls `function`, and resumes it until it ends.
 pub(super) fn call(
-    store: &mut StoreContextMut<Host>,
+    store: &mut StoreContextMut<WasmiHost>,
     function: Func,
     args: &[Val],
     results: &mut Vec<Val>,
@@ -37,7 +37,7 @@ pub(super) fn call(
 }
 
 fn run(
-    store: &mut StoreContextMut<Host>,
+    store: &mut StoreContextMut<WasmiHost>,
     function: Func,
     args: &[Val],
     results: &mut [Val],
@@ -73,7 +73,7 @@ fn run(
 
 /// Translating lazily costs fuel too. A call that lacks it for its first function has spent none, and has not begun.
 fn begin_with_little_fuel(
-    store: &mut StoreContextMut<Host>,
+    store: &mut StoreContextMut<WasmiHost>,
     function: Func,
     args: &[Val],
     results: &mut [Val],

@@ -9,8 +9,8 @@ use wasmtime::{
 };
 
 use super::tuning::{
-    Collector, Engines, Interruptions, Memories, OptLevel, Phase, Regalloc, Setting, Switch, Tables, Traps,
-    Tuning,
+    Collector, EngineCache, Interruptions, Memories, OptLevel, Regalloc, Setting, StorePhase, Switch, Tables,
+    Traps, Tuning,
 };
 use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
 use crate::case::host::{self, Behavior, Number};
@@ -21,13 +21,13 @@ use crate::engine::{Engine, EngineError, Import, Knob, Store, drive};
 pub(crate) struct Linked {
     backend: Backend,
     settings: Vec<Setting>,
-    engines: Engines<wasmtime::Engine>,
+    engines: EngineCache<wasmtime::Engine>,
 }
 
 impl Linked {
     pub fn new(backend: Backend) -> Linked {
         let settings = Setting::iter().filter(|setting| setting.applies_to(backend)).collect();
-        Linked { backend, settings, engines: Engines::new() }
+        Linked { backend, settings, engines: EngineCache::new() }
     }
 }
 
@@ -108,13 +108,14 @@ fn engine(backend: Backend, tuning: Tuning) -> wasmtime::Result<wasmtime::Engine
 }
 
 /// What the host keeps in a store.
-struct Host {
+struct LinkedHost {
     tuning: Tuning,
     interruptions: Interruptions,
 }
 
-fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<Host>> {
-    let mut store = wasmtime::Store::new(engine, Host { tuning, interruptions: Interruptions::new(tuning) });
+fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<LinkedHost>> {
+    let mut store =
+        wasmtime::Store::new(engine, LinkedHost { tuning, interruptions: Interruptions::new(tuning) });
     if tuning.consumes_fuel() {
         store.set_fuel(u64::MAX)?;
     }
@@ -127,15 +128,15 @@ fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime
     Ok(store)
 }
 
-fn set_budget(store: &mut StoreContextMut<Host>, phase: Phase) -> wasmtime::Result<()> {
+fn set_budget(store: &mut StoreContextMut<LinkedHost>, phase: StorePhase) -> wasmtime::Result<()> {
     store.data().interruptions.set_budget(phase).map_or(Ok(()), |fuel| store.set_fuel(fuel))
 }
 
-fn collect(store: &mut StoreContextMut<Host>) -> wasmtime::Result<()> {
+fn collect(store: &mut StoreContextMut<LinkedHost>) -> wasmtime::Result<()> {
     if store.data().interruptions.collects_now() { store.gc(None) } else { Ok(()) }
 }
 
-impl Store for wasmtime::Store<Host> {
+impl Store for wasmtime::Store<LinkedHost> {
     type Module = Module;
     type Instance = Instance;
 
@@ -176,17 +177,21 @@ impl Store for wasmtime::Store<Host> {
     }
 }
 
-fn call(store: &mut StoreContextMut<Host>, function: Func, args: &[Value]) -> wasmtime::Result<Outcome> {
+fn call(
+    store: &mut StoreContextMut<LinkedHost>,
+    function: Func,
+    args: &[Value],
+) -> wasmtime::Result<Outcome> {
     let args = args.iter().map(|arg| val(store, *arg)).collect::<wasmtime::Result<Vec<_>>>()?;
     let mut results = vec![Val::I32(0); function.ty(&*store).results().len()];
-    set_budget(store, Phase::Calling)?;
+    set_budget(store, StorePhase::Calling)?;
     let called = function.call(&mut *store, &args, &mut results);
-    set_budget(store, Phase::Idle)?;
+    set_budget(store, StorePhase::Idle)?;
     called?;
     results.iter().map(|result| value(store, result)).collect::<Result<_, _>>().map(Outcome::Return)
 }
 
-fn outcome(mut store: StoreContextMut<Host>, error: &wasmtime::Error) -> Outcome {
+fn outcome(mut store: StoreContextMut<LinkedHost>, error: &wasmtime::Error) -> Outcome {
     store.take_pending_exception();
     // wasmtime attaches no backtrace when it found no frame.
     let frames = error.downcast_ref::<WasmBacktrace>().map_or(&[][..], WasmBacktrace::frames);
@@ -198,7 +203,7 @@ fn outcome(mut store: StoreContextMut<Host>, error: &wasmtime::Error) -> Outcome
     failure::running(&causes.join(": "), exact.then(|| Backtrace::new(functions, Some(BACKTRACE_LIMIT))))
 }
 
-fn host_function(store: &mut wasmtime::Store<Host>, function: host::Function) -> Func {
+fn host_function(store: &mut wasmtime::Store<LinkedHost>, function: host::Function) -> Func {
     let number = |number: &Number| match number {
         Number::I32 => ValType::I32,
         Number::I64 => ValType::I64,
@@ -208,12 +213,13 @@ fn host_function(store: &mut wasmtime::Store<Host>, function: host::Function) ->
     let callee = (function.behavior == Behavior::Call).then_some(ValType::FUNCREF);
     let params = callee.into_iter().chain(function.params.iter().map(number));
     let ty = FuncType::new(store.engine(), params, function.results.iter().map(number));
-    Func::new(store, ty, move |mut caller: Caller<Host>, args, results| {
+    Func::new(store, ty, move |mut caller: Caller<LinkedHost>, args, results| {
         let store = &mut caller.as_context_mut();
         collect(store)?;
-        let scrubbed = |store: &mut StoreContextMut<Host>, vals: &[Val]| -> wasmtime::Result<Vec<Value>> {
-            vals.iter().map(|val| value(store, val).map(host::scrub)).collect()
-        };
+        let scrubbed =
+            |store: &mut StoreContextMut<LinkedHost>, vals: &[Val]| -> wasmtime::Result<Vec<Value>> {
+                vals.iter().map(|val| value(store, val).map(host::scrub)).collect()
+            };
         let answer = match (function.behavior, args) {
             (Behavior::Print, _) => Vec::new(),
             (Behavior::Mix, _) => function.mix(&scrubbed(store, args)?),
@@ -232,7 +238,7 @@ fn host_function(store: &mut wasmtime::Store<Host>, function: host::Function) ->
     })
 }
 
-fn val(store: &mut StoreContextMut<Host>, value: Value) -> wasmtime::Result<Val> {
+fn val(store: &mut StoreContextMut<LinkedHost>, value: Value) -> wasmtime::Result<Val> {
     Ok(match value {
         Value::I32(n) => Val::I32(n),
         Value::I64(n) => Val::I64(n),
@@ -252,8 +258,8 @@ fn val(store: &mut StoreContextMut<Host>, value: Value) -> wasmtime::Result<Val>
     })
 }
 
-fn value(store: &mut StoreContextMut<Host>, val: &Val) -> wasmtime::Result<Value> {
-    let number = |store: &StoreContextMut<Host>, object: &ExternRef| -> wasmtime::Result<Option<u32>> {
+fn value(store: &mut StoreContextMut<LinkedHost>, val: &Val) -> wasmtime::Result<Value> {
+    let number = |store: &StoreContextMut<LinkedHost>, object: &ExternRef| -> wasmtime::Result<Option<u32>> {
         Ok(object.data(store)?.and_then(|data| data.downcast_ref().copied()))
     };
     Ok(Value::Ref(match val {

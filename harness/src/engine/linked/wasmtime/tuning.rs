@@ -153,7 +153,7 @@ impl Tuning {
 
 /// Only the call of an export has a budget. A start function may take what it needs.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Phase {
+pub(super) enum StorePhase {
     Calling,
     Idle,
 }
@@ -181,8 +181,8 @@ impl Interruptions {
     }
 
     /// Starts or ends a call of an export. It gives the store's new fuel, if the case limits that.
-    pub fn set_budget(&self, phase: Phase) -> Option<u64> {
-        let budget = (phase == Phase::Calling).then_some(Interruption::BUDGET);
+    pub fn set_budget(&self, phase: StorePhase) -> Option<u64> {
+        let budget = (phase == StorePhase::Calling).then_some(Interruption::BUDGET);
         self.until_stopped.set(budget.filter(|_| self.interruption == Some(Interruption::Deadline)));
         (self.interruption == Some(Interruption::Fuel)).then(|| budget.map_or(u64::MAX, u64::from))
     }
@@ -208,13 +208,13 @@ fn spend(allowance: &Cell<u32>) -> bool {
 }
 
 /// wasmtime engines by their tuning. Each holds on to its compiler's buffers, so only a few are kept.
-pub(super) struct Engines<E>(HashMap<Tuning, E>);
+pub(super) struct EngineCache<E>(HashMap<Tuning, E>);
 
-impl<E> Engines<E> {
+impl<E> EngineCache<E> {
     const KEPT: usize = 8;
 
-    pub fn new() -> Engines<E> {
-        Engines(HashMap::new())
+    pub fn new() -> EngineCache<E> {
+        EngineCache(HashMap::new())
     }
 
     pub fn get(

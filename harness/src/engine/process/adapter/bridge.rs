@@ -1,11 +1,11 @@
 //! Builds a bridge: a small module that lets an adapter use an export whose values it cannot carry.
 //!
-//! It imports the export and offers one function, which takes and gives each value in its [`Form`].
+//! It imports the export and offers one function, which takes and gives each value in its [`ValueForm`].
 
 use wasm_encoder::{AbstractHeapType, EntityType, FuncType, HeapType, InstructionSink, ValType};
 
 use super::stand_in::StandIn;
-use super::values::{Form, Signature};
+use super::values::{Signature, ValueForm};
 use crate::case::Hierarchy;
 use crate::module::{Body, ImportName, Module, Origin, Space, assemble};
 
@@ -41,37 +41,37 @@ pub(super) fn build(
     Some(bridge.encode())
 }
 
-/// The types that carry `forms`, with `kind` for each [`Form::Kind`].
-fn carriers(forms: &[Form], kind: &[ValType]) -> Vec<ValType> {
-    let parts = |form: &Form| match *form {
-        Form::Plain(ty) => vec![ty],
-        Form::Reference(ty, _) => vec![ty.into()],
-        Form::Bits(ValType::F32) => vec![ValType::I32],
-        Form::Bits(ValType::F64) => vec![ValType::I64],
-        Form::Bits(_) => vec![ValType::I64; 2],
-        Form::Kind(..) => kind.to_vec(),
-        Form::StandIn(..) => [kind, &[ValType::I64]].concat(),
+/// The types that carry `forms`, with `kind` for each [`ValueForm::Kind`].
+fn carriers(forms: &[ValueForm], kind: &[ValType]) -> Vec<ValType> {
+    let parts = |form: &ValueForm| match *form {
+        ValueForm::Plain(ty) => vec![ty],
+        ValueForm::Reference(ty, _) => vec![ty.into()],
+        ValueForm::Bits(ValType::F32) => vec![ValType::I32],
+        ValueForm::Bits(ValType::F64) => vec![ValType::I64],
+        ValueForm::Bits(_) => vec![ValType::I64; 2],
+        ValueForm::Kind(..) => kind.to_vec(),
+        ValueForm::StandIn(..) => [kind, &[ValType::I64]].concat(),
     };
     forms.iter().flat_map(parts).collect()
 }
 
-fn push_arguments(code: &mut InstructionSink, params: &[Form], stand_in: Option<StandIn>) -> Option<()> {
+fn push_arguments(code: &mut InstructionSink, params: &[ValueForm], stand_in: Option<StandIn>) -> Option<()> {
     let mut locals = 0..;
     for form in params {
         match form {
-            Form::Plain(_) | Form::Reference(..) => code.local_get(locals.next()?),
-            Form::Bits(ValType::F32) => code.local_get(locals.next()?).f32_reinterpret_i32(),
-            Form::Bits(ValType::F64) => code.local_get(locals.next()?).f64_reinterpret_i64(),
-            Form::Bits(_) => {
+            ValueForm::Plain(_) | ValueForm::Reference(..) => code.local_get(locals.next()?),
+            ValueForm::Bits(ValType::F32) => code.local_get(locals.next()?).f32_reinterpret_i32(),
+            ValueForm::Bits(ValType::F64) => code.local_get(locals.next()?).f64_reinterpret_i64(),
+            ValueForm::Bits(_) => {
                 code.local_get(locals.next()?).i64x2_splat().local_get(locals.next()?).i64x2_replace_lane(1)
             }
-            Form::Kind(ty, _) => code.ref_null(ty.heap_type),
-            Form::StandIn(_, hierarchy) => {
+            ValueForm::Kind(ty, _) => code.ref_null(ty.heap_type),
+            ValueForm::StandIn(_, hierarchy) => {
                 stand_in?.make(code, locals.next()?, *hierarchy);
                 &mut *code
             }
         };
-        if matches!(form, Form::Kind(ty, _) | Form::StandIn(ty, _) if !ty.nullable) {
+        if matches!(form, ValueForm::Kind(ty, _) | ValueForm::StandIn(ty, _) if !ty.nullable) {
             code.ref_as_non_null();
         }
     }
@@ -79,7 +79,7 @@ fn push_arguments(code: &mut InstructionSink, params: &[Form], stand_in: Option<
 }
 
 /// Passes the results on the stack through the locals from `first` on.
-fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32, stand_in: Option<StandIn>) {
+fn convert_results(code: &mut InstructionSink, results: &[ValueForm], first: u32, stand_in: Option<StandIn>) {
     let locals = first..first + results.len() as u32;
     for local in locals.clone().rev() {
         code.local_set(local);
@@ -87,19 +87,19 @@ fn convert_results(code: &mut InstructionSink, results: &[Form], first: u32, sta
     for (form, local) in results.iter().zip(locals) {
         code.local_get(local);
         match form {
-            Form::Plain(_) | Form::Reference(..) => continue,
-            Form::Bits(ValType::F32) => code.i32_reinterpret_f32(),
-            Form::Bits(ValType::F64) => code.i64_reinterpret_f64(),
-            Form::Bits(_) => code.i64x2_extract_lane(0).local_get(local).i64x2_extract_lane(1),
-            Form::Kind(..) | Form::StandIn(..) => code.ref_is_null().i32_eqz(),
+            ValueForm::Plain(_) | ValueForm::Reference(..) => continue,
+            ValueForm::Bits(ValType::F32) => code.i32_reinterpret_f32(),
+            ValueForm::Bits(ValType::F64) => code.i64_reinterpret_f64(),
+            ValueForm::Bits(_) => code.i64x2_extract_lane(0).local_get(local).i64x2_extract_lane(1),
+            ValueForm::Kind(..) | ValueForm::StandIn(..) => code.ref_is_null().i32_eqz(),
         };
-        if let Form::Kind(_, Hierarchy::Any) | Form::StandIn(_, Hierarchy::Any) = form {
+        if let ValueForm::Kind(_, Hierarchy::Any) | ValueForm::StandIn(_, Hierarchy::Any) = form {
             for (ty, offset) in [(AbstractHeapType::Struct, 1), (AbstractHeapType::Array, 2)] {
                 code.local_get(local).ref_test_non_null(HeapType::Abstract { shared: false, ty });
                 code.i32_const(offset).i32_mul().i32_add();
             }
         }
-        if let (Form::StandIn(_, hierarchy), Some(stand_in)) = (form, stand_in) {
+        if let (ValueForm::StandIn(_, hierarchy), Some(stand_in)) = (form, stand_in) {
             stand_in.read(code, local, *hierarchy);
         }
     }

@@ -15,8 +15,8 @@ mod words;
 use std::time::Duration;
 
 use self::reader::Reader;
-use self::vocabulary::Vocabulary;
-use super::client::{Client, Program};
+use self::vocabulary::TrapVocabulary;
+use super::client::{Client, ProtocolProgram};
 use crate::case::{Case, Outcome};
 use crate::engine::{Engine, EngineError, Knob, Stall};
 
@@ -28,18 +28,18 @@ const NO_TIMEOUT: Duration = Duration::MAX;
 
 pub(super) struct Adapter {
     client: Client,
-    vocabulary: Vocabulary,
+    vocabulary: TrapVocabulary,
 }
 
 impl Adapter {
-    pub fn start(program: Program) -> Result<Adapter, EngineError> {
-        Ok(Adapter { client: Client::start(program, NO_TIMEOUT)?, vocabulary: Vocabulary::default() })
+    pub fn start(program: ProtocolProgram) -> Result<Adapter, EngineError> {
+        Ok(Adapter { client: Client::start(program, NO_TIMEOUT)?, vocabulary: TrapVocabulary::default() })
     }
 
     /// Has the engine fail in each way once, to learn its words for each.
     pub fn learn_words(mut self) -> Result<Adapter, EngineError> {
         self.client.set_timeout(START_TIMEOUT);
-        self.vocabulary = Vocabulary::learn(&mut self.client)?;
+        self.vocabulary = TrapVocabulary::learn(&mut self.client)?;
         self.client.set_timeout(NO_TIMEOUT);
         Ok(self)
     }

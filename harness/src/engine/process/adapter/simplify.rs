@@ -9,7 +9,7 @@ use std::rc::Rc;
 use wasm_encoder::{EntityType, FuncType};
 use wasmparser::TypeRef;
 
-use super::reader::{Request, Role};
+use super::reader::{PendingRequest, ReplyRole};
 use super::values::{self, Signature, Transport};
 use super::{bridge, stand_in};
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, host};
@@ -23,10 +23,10 @@ const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
     (func (export "print_i32_f32") (param i32 f32)) (func (export "print_f64_f64") (param f64 f64))"#;
 
 /// The case to send, and what each of its commands is for.
-pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<Request<'a>>) {
+pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<PendingRequest<'a>>) {
     let carried = greeting.carried.clone();
     let has_stand_ins = !carried.contains(&Carried::Ref) && stand_in::suit(case);
-    let mut writer = Writer { transport: Transport { carried, has_stand_ins }, ..Writer::default() };
+    let mut writer = Simplifier { transport: Transport { carried, has_stand_ins }, ..Simplifier::default() };
     writer.case.settings = case.settings.clone();
     writer.case.settings.retain(|name, _| greeting.knobs.iter().any(|knob| knob.name == *name));
     writer.add_spectest(case);
@@ -39,42 +39,42 @@ pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<Re
 
 /// An instance or a definition in the simple case.
 #[derive(Clone)]
-struct Item<'a> {
+struct SimpleItem<'a> {
     id: Id,
     wasm: &'a [u8],
     module: Rc<Module>,
 }
 
 #[derive(Default)]
-struct Writer<'a> {
+struct Simplifier<'a> {
     transport: Transport,
     case: Case,
-    requests: Vec<Request<'a>>,
+    requests: Vec<PendingRequest<'a>>,
     /// By their ids in the original.
-    items: HashMap<Id, Item<'a>>,
+    items: HashMap<Id, SimpleItem<'a>>,
     registered: HashMap<&'a str, Id>,
     bridges: HashMap<(Id, &'a str), Id>,
     ids: u32,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> Simplifier<'a> {
     fn fresh_id(&mut self) -> Id {
         self.ids += 1;
         Id(self.ids)
     }
 
-    fn new_item(&mut self, original: Id, wasm: &'a [u8]) -> Item<'a> {
-        let item = Item { id: self.fresh_id(), wasm, module: Rc::new(Module::outline(wasm)) };
+    fn new_item(&mut self, original: Id, wasm: &'a [u8]) -> SimpleItem<'a> {
+        let item = SimpleItem { id: self.fresh_id(), wasm, module: Rc::new(Module::outline(wasm)) };
         self.items.insert(original, item.clone());
         item
     }
 
     /// A case that was cut down may name what none of its commands makes.
-    fn item(&mut self, original: Id) -> Item<'a> {
+    fn item(&mut self, original: Id) -> SimpleItem<'a> {
         self.items.get(&original).cloned().unwrap_or_else(|| self.new_item(original, &[]))
     }
 
-    fn push(&mut self, step: Step, role: Role<'a>, mut needs: Vec<Id>) {
+    fn push(&mut self, step: Step, role: ReplyRole<'a>, mut needs: Vec<Id>) {
         let (makes, subject) = match step {
             Step::Module { instance: new, .. } | Step::Define { definition: new, .. } => (Some(new), None),
             Step::Instance { instance, definition } => (Some(instance), Some(definition)),
@@ -83,7 +83,7 @@ impl<'a> Writer<'a> {
             }
         };
         needs.extend(subject);
-        self.requests.push(Request { role, expect: &Expect::Success, makes, needs });
+        self.requests.push(PendingRequest { role, expect: &Expect::Success, makes, needs });
         self.case.push(step);
     }
 
@@ -98,7 +98,7 @@ impl<'a> Writer<'a> {
         let table64 = if wants_table64 { fields(host::SPECTEST_STATE_64) } else { "" };
         let text = format!("(module {} {table64} {PRINT_FUNCTIONS})", fields(host::SPECTEST_STATE));
         let wasm = wat::parse_str(text).expect("the spectest module is well-formed");
-        let (instance, role) = (self.fresh_id(), || Role::Setup("this import of spectest"));
+        let (instance, role) = (self.fresh_id(), || ReplyRole::Setup("this import of spectest"));
         self.push(Step::Module { instance, wasm }, role(), Vec::new());
         self.push(Step::Register { name: "spectest".into(), instance }, role(), Vec::new());
         self.registered.insert("spectest", instance);
@@ -112,24 +112,28 @@ impl<'a> Writer<'a> {
             }
             Step::Define { definition, wasm } => {
                 let definition = self.new_item(*definition, wasm).id;
-                self.push(Step::Define { definition, wasm: wasm.clone() }, Role::Module(wasm), Vec::new());
+                self.push(
+                    Step::Define { definition, wasm: wasm.clone() },
+                    ReplyRole::Module(wasm),
+                    Vec::new(),
+                );
             }
             Step::Instance { instance, definition } => {
-                let Item { id: definition, wasm, .. } = self.item(*definition);
+                let SimpleItem { id: definition, wasm, .. } = self.item(*definition);
                 let item = self.new_item(*instance, wasm);
                 self.instantiate(Step::Instance { instance: item.id, definition }, &item);
             }
             Step::Register { name, instance } => {
                 let instance = self.item(*instance).id;
                 self.registered.insert(name, instance);
-                self.push(Step::Register { name: name.clone(), instance }, Role::Register, Vec::new());
+                self.push(Step::Register { name: name.clone(), instance }, ReplyRole::Register, Vec::new());
             }
             Step::Invoke { instance, export, args } => self.access(*instance, export, Some(args), expect),
             Step::Get { instance, export } => self.access(*instance, export, None, expect),
         }
     }
 
-    fn instantiate(&mut self, step: Step, item: &Item<'a>) {
+    fn instantiate(&mut self, step: Step, item: &SimpleItem<'a>) {
         let imports = imports(item.wasm);
         let is_foreign = |import: &&wasmparser::Import| !self.registered.contains_key(import.module);
         if let Some(import) =
@@ -139,10 +143,10 @@ impl<'a> Writer<'a> {
                 format!("unknown import, or one of another type: {:?} {:?}", import.module, import.name);
             // The engine still gets to say first that the module is invalid.
             let step = Step::Define { definition: self.fresh_id(), wasm: item.wasm.to_vec() };
-            return self.push(step, Role::Replaced(Outcome::Unlinkable(cause)), Vec::new());
+            return self.push(step, ReplyRole::Replaced(Outcome::Unlinkable(cause)), Vec::new());
         }
         let needs = imports.iter().filter_map(|import| self.registered.get(import.module).copied()).collect();
-        self.push(step, Role::Module(item.wasm), needs);
+        self.push(step, ReplyRole::Module(item.wasm), needs);
     }
 
     /// Calls a function with `args`, or else reads a global.
@@ -150,18 +154,18 @@ impl<'a> Writer<'a> {
         let item = self.item(instance);
         let (step, role) = self.fitting_call(&item, name, args, expect).unwrap_or_else(|outcome| {
             // This request is harmless, and fails only if the instance did.
-            (Step::Register { name: bridge::MODULE.into(), instance: item.id }, Role::Replaced(outcome))
+            (Step::Register { name: bridge::MODULE.into(), instance: item.id }, ReplyRole::Replaced(outcome))
         });
         self.push(step, role, vec![item.id]);
     }
 
     fn fitting_call(
         &mut self,
-        &Item { id: instance, ref module, .. }: &Item,
+        &SimpleItem { id: instance, ref module, .. }: &SimpleItem,
         name: &'a str,
         args: Option<&[Value]>,
         expect: &Expect,
-    ) -> Result<(Step, Role<'a>), Outcome> {
+    ) -> Result<(Step, ReplyRole<'a>), Outcome> {
         let export = module.export(name).and_then(|export| module.entity_type(export.space, export.index));
         let (export, ty) = match (export, args) {
             (Some(export @ EntityType::Function(index)), Some(_))
@@ -188,7 +192,7 @@ impl<'a> Writer<'a> {
         } else {
             Step::Get { instance, export: name.into() }
         };
-        Ok((step, Role::Call(signature)))
+        Ok((step, ReplyRole::Call(signature)))
     }
 
     fn bridge(
@@ -201,8 +205,12 @@ impl<'a> Writer<'a> {
         if !self.bridges.contains_key(&(target, name)) {
             let wasm = build().ok_or_else(|| Outcome::Unsupported(PURPOSE.into()))?;
             let (instance, module) = (self.fresh_id(), bridge::MODULE.into());
-            self.push(Step::Register { name: module, instance: target }, Role::Setup(PURPOSE), Vec::new());
-            self.push(Step::Module { instance, wasm }, Role::Setup(PURPOSE), vec![target]);
+            self.push(
+                Step::Register { name: module, instance: target },
+                ReplyRole::Setup(PURPOSE),
+                Vec::new(),
+            );
+            self.push(Step::Module { instance, wasm }, ReplyRole::Setup(PURPOSE), vec![target]);
             self.bridges.insert((target, name), instance);
         }
         Ok(self.bridges[&(target, name)])

@@ -9,7 +9,7 @@ use crate::module::{Module, type_names};
 
 /// How one value travels.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Form {
+pub(super) enum ValueForm {
     /// A number or a vector, as it is.
     Plain(ValType),
     /// A reference, as it is.
@@ -43,8 +43,8 @@ pub(super) fn kinds(hierarchy: Hierarchy) -> Vec<Ref> {
 
 /// How the values of one call travel.
 pub(super) struct Signature {
-    pub params: Vec<Form>,
-    pub results: Vec<Form>,
+    pub params: Vec<ValueForm>,
+    pub results: Vec<ValueForm>,
 }
 
 impl Signature {
@@ -63,16 +63,16 @@ impl Signature {
         let is_direct = ty.params().iter().chain(ty.results()).all(is_carried);
         let form = |ty: &ValType| match *ty {
             ValType::Ref(reference) if is_carried(ty) => {
-                Form::Reference(reference, Hierarchy::of(reference, module))
+                ValueForm::Reference(reference, Hierarchy::of(reference, module))
             }
             ValType::Ref(reference @ RefType { heap_type: HeapType::EXTERN | HeapType::ANY, .. })
                 if *has_stand_ins =>
             {
-                Form::StandIn(reference, Hierarchy::of(reference, module))
+                ValueForm::StandIn(reference, Hierarchy::of(reference, module))
             }
-            ValType::Ref(reference) => Form::Kind(reference, Hierarchy::of(reference, module)),
-            ValType::F32 | ValType::F64 | ValType::V128 if !is_direct => Form::Bits(*ty),
-            _ => Form::Plain(*ty),
+            ValType::Ref(reference) => ValueForm::Kind(reference, Hierarchy::of(reference, module)),
+            ValType::F32 | ValType::F64 | ValType::V128 if !is_direct => ValueForm::Bits(*ty),
+            _ => ValueForm::Plain(*ty),
         };
         Signature {
             params: ty.params().iter().map(form).collect(),
@@ -84,11 +84,11 @@ impl Signature {
         self.params
             .iter()
             .chain(&self.results)
-            .any(|form| !matches!(form, Form::Plain(_) | Form::Reference(..)))
+            .any(|form| !matches!(form, ValueForm::Plain(_) | ValueForm::Reference(..)))
     }
 
     pub fn has_stand_ins(&self) -> bool {
-        self.params.iter().chain(&self.results).any(|form| matches!(form, Form::StandIn(..)))
+        self.params.iter().chain(&self.results).any(|form| matches!(form, ValueForm::StandIn(..)))
     }
 
     /// The values to send for a call of the export `name`, which has the type `ty`.
@@ -102,32 +102,36 @@ impl Signature {
         let mut sent = Vec::new();
         for pair in args.iter().copied().zip(self.params.iter().copied()) {
             match pair {
-                (Value::F32(bits), Form::Bits(ValType::F32)) => sent.push(Value::I32(bits.cast_signed())),
-                (Value::F64(bits), Form::Bits(ValType::F64)) => sent.push(Value::I64(bits.cast_signed())),
-                (Value::V128(bits), Form::Bits(ValType::V128)) => {
+                (Value::F32(bits), ValueForm::Bits(ValType::F32)) => {
+                    sent.push(Value::I32(bits.cast_signed()))
+                }
+                (Value::F64(bits), ValueForm::Bits(ValType::F64)) => {
+                    sent.push(Value::I64(bits.cast_signed()))
+                }
+                (Value::V128(bits), ValueForm::Bits(ValType::V128)) => {
                     sent.extend([bits as i64, (bits >> 64) as i64].map(Value::I64));
                 }
-                (Value::Ref(Ref::Null(_)), Form::Kind(ty, _)) if ty.nullable => {}
-                (Value::Ref(Ref::Null(_)), Form::Reference(ty, hierarchy)) if ty.nullable => {
+                (Value::Ref(Ref::Null(_)), ValueForm::Kind(ty, _)) if ty.nullable => {}
+                (Value::Ref(Ref::Null(_)), ValueForm::Reference(ty, hierarchy)) if ty.nullable => {
                     sent.push(Value::Ref(Ref::Null(hierarchy)));
                 }
-                (Value::Ref(Ref::Null(_)), Form::StandIn(ty, _)) if ty.nullable => {
+                (Value::Ref(Ref::Null(_)), ValueForm::StandIn(ty, _)) if ty.nullable => {
                     sent.push(Value::I64(stand_in::NONE));
                 }
-                (Value::Ref(Ref::Extern(number)), Form::StandIn(_, Hierarchy::Extern))
-                | (Value::Ref(Ref::Host(number)), Form::StandIn(_, Hierarchy::Any)) => {
+                (Value::Ref(Ref::Extern(number)), ValueForm::StandIn(_, Hierarchy::Extern))
+                | (Value::Ref(Ref::Host(number)), ValueForm::StandIn(_, Hierarchy::Any)) => {
                     sent.push(Value::I64(number.into()));
                 }
-                (Value::Ref(Ref::Extern(_) | Ref::Host(_)), Form::Kind(..)) => {
+                (Value::Ref(Ref::Extern(_) | Ref::Host(_)), ValueForm::Kind(..)) => {
                     return Err(Outcome::Unsupported("a host object as an argument".into()));
                 }
-                (Value::I32(_), Form::Plain(ValType::I32))
-                | (Value::I64(_), Form::Plain(ValType::I64))
-                | (Value::F32(_), Form::Plain(ValType::F32))
-                | (Value::F64(_), Form::Plain(ValType::F64))
-                | (Value::V128(_), Form::Plain(ValType::V128))
-                | (Value::Ref(Ref::Extern(_)), Form::Reference(_, Hierarchy::Extern))
-                | (Value::Ref(Ref::Host(_)), Form::Reference(_, Hierarchy::Any)) => sent.push(pair.0),
+                (Value::I32(_), ValueForm::Plain(ValType::I32))
+                | (Value::I64(_), ValueForm::Plain(ValType::I64))
+                | (Value::F32(_), ValueForm::Plain(ValType::F32))
+                | (Value::F64(_), ValueForm::Plain(ValType::F64))
+                | (Value::V128(_), ValueForm::Plain(ValType::V128))
+                | (Value::Ref(Ref::Extern(_)), ValueForm::Reference(_, Hierarchy::Extern))
+                | (Value::Ref(Ref::Host(_)), ValueForm::Reference(_, Hierarchy::Any)) => sent.push(pair.0),
                 _ => return Err(misfit()),
             }
         }
@@ -137,28 +141,28 @@ impl Signature {
     /// The results that an adapter saw as `seen`, or `None` if they are not of the right types.
     pub fn results(&self, seen: &[Value]) -> Option<Vec<Value>> {
         let mut seen = seen.iter().copied();
-        let mut next = |form: &Form| {
+        let mut next = |form: &ValueForm| {
             let first = seen.next()?;
             Some(match (*form, first) {
-                (Form::Plain(ValType::I32), _) => Value::I32(int32(first)?),
-                (Form::Plain(ValType::F32), Value::F64(bits)) => {
+                (ValueForm::Plain(ValType::I32), _) => Value::I32(int32(first)?),
+                (ValueForm::Plain(ValType::F32), Value::F64(bits)) => {
                     let wide = f64::from_bits(bits);
                     (wide.is_nan() || f64::from(wide as f32) == wide)
                         .then(|| Value::F32((wide as f32).to_bits()))?
                 }
-                (Form::Plain(ValType::I64), Value::I64(_))
-                | (Form::Plain(ValType::F32), Value::F32(_))
-                | (Form::Plain(ValType::F64), Value::F64(_))
-                | (Form::Plain(ValType::V128), Value::V128(_)) => first,
-                (Form::Bits(ValType::F32), _) => Value::F32(int32(first)?.cast_unsigned()),
-                (Form::Bits(ValType::F64), Value::I64(bits)) => Value::F64(bits.cast_unsigned()),
-                (Form::Bits(ValType::V128), Value::I64(low)) => {
+                (ValueForm::Plain(ValType::I64), Value::I64(_))
+                | (ValueForm::Plain(ValType::F32), Value::F32(_))
+                | (ValueForm::Plain(ValType::F64), Value::F64(_))
+                | (ValueForm::Plain(ValType::V128), Value::V128(_)) => first,
+                (ValueForm::Bits(ValType::F32), _) => Value::F32(int32(first)?.cast_unsigned()),
+                (ValueForm::Bits(ValType::F64), Value::I64(bits)) => Value::F64(bits.cast_unsigned()),
+                (ValueForm::Bits(ValType::V128), Value::I64(low)) => {
                     let Value::I64(high) = seen.next()? else { return None };
                     Value::V128(u128::from(low.cast_unsigned()) | u128::from(high.cast_unsigned()) << 64)
                 }
-                (Form::Reference(_, hierarchy), _) => Value::Ref(reference(first, hierarchy)?),
-                (Form::Kind(_, hierarchy), _) => Value::Ref(kind(first, hierarchy)?),
-                (Form::StandIn(_, hierarchy), _) => Value::Ref(match seen.next()? {
+                (ValueForm::Reference(_, hierarchy), _) => Value::Ref(reference(first, hierarchy)?),
+                (ValueForm::Kind(_, hierarchy), _) => Value::Ref(kind(first, hierarchy)?),
+                (ValueForm::StandIn(_, hierarchy), _) => Value::Ref(match seen.next()? {
                     Value::I64(stand_in::NONE) => kind(first, hierarchy)?,
                     Value::I64(number) => {
                         reference(Value::Ref(Ref::Host(number.try_into().ok()?)), hierarchy)?

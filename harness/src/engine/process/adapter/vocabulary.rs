@@ -8,7 +8,7 @@ use crate::engine::{Engine, EngineError};
 
 /// How a lesson's module must fail.
 #[derive(Clone, Copy, PartialEq)]
-enum Failure {
+enum FailureMode {
     Trap(TrapKind),
     Exception,
     Exhaustion,
@@ -49,18 +49,18 @@ const TRAPS: &[(TrapKind, &str, &str)] = &[
 
 /// The failures that each of an engine's messages stands for.
 #[derive(Default)]
-pub(super) struct Vocabulary(HashMap<String, Vec<Failure>>);
+pub(super) struct TrapVocabulary(HashMap<String, Vec<FailureMode>>);
 
-impl Vocabulary {
+impl TrapVocabulary {
     /// A lesson that the engine refuses, or gets wrong in another way, teaches nothing.
-    pub fn learn(engine: &mut dyn Engine) -> Result<Vocabulary, EngineError> {
-        let traps = TRAPS.iter().map(|&(kind, fields, body)| (Failure::Trap(kind), fields, body));
+    pub fn learn(engine: &mut dyn Engine) -> Result<TrapVocabulary, EngineError> {
+        let traps = TRAPS.iter().map(|&(kind, fields, body)| (FailureMode::Trap(kind), fields, body));
         let others = [
-            (Failure::Exception, "(tag)", "throw 0"),
+            (FailureMode::Exception, "(tag)", "throw 0"),
             // The increment keeps the call out of tail position.
-            (Failure::Exhaustion, "(func $r (result i32) call $r i32.const 1 i32.add)", "call $r drop"),
+            (FailureMode::Exhaustion, "(func $r (result i32) call $r i32.const 1 i32.add)", "call $r drop"),
         ];
-        let mut vocabulary = Vocabulary::default();
+        let mut vocabulary = TrapVocabulary::default();
         for (failure, fields, body) in traps.chain(others) {
             let text = format!(r#"(module {fields} (func $f (export "f") {body}))"#);
             let (mut case, instance) = (Case::default(), Id(1));
@@ -83,12 +83,13 @@ impl Vocabulary {
         let failures = self.0.get(&without_numbers(&trap.message))?;
         let means =
             |failure, is_expected| failures.contains(&failure) && (is_expected || failures.len() == 1);
-        if means(Failure::Exhaustion, *expect == Expect::Exhaustion) {
+        if means(FailureMode::Exhaustion, *expect == Expect::Exhaustion) {
             return Some(Outcome::Exhaustion);
-        } else if means(Failure::Exception, *expect == Expect::Exception) {
+        } else if means(FailureMode::Exception, *expect == Expect::Exception) {
             return Some(Outcome::Exception);
         }
-        let kind = |failure: &Failure| if let Failure::Trap(kind) = failure { Some(*kind) } else { None };
+        let kind =
+            |failure: &FailureMode| if let FailureMode::Trap(kind) = failure { Some(*kind) } else { None };
         let kinds: Vec<_> = failures.iter().filter_map(kind).collect();
         // Words that fit every trap would let every wrong one pass, so their kind stays unknown.
         let tells_nothing =
@@ -130,7 +131,7 @@ mod tests {
             Outcome::Trap(trap, _) => format!("{:?} at 0x12", trap.kinds[0]).replace("31", ""),
             other => format!("{other:?} at 0x12"),
         };
-        let vocabulary = Vocabulary::learn(&mut Wordy(words)).unwrap();
+        let vocabulary = TrapVocabulary::learn(&mut Wordy(words)).unwrap();
         let meaning =
             |word: &str| vocabulary.meaning(&Trap::new(&[], format!("{word} at 7")), &Expect::Success);
         for (kind, ..) in TRAPS {
@@ -152,7 +153,7 @@ mod tests {
 
     #[test]
     fn one_word_for_every_failure_names_no_kind_of_trap() {
-        let vocabulary = Vocabulary::learn(&mut Wordy(|_| "failed".into())).unwrap();
+        let vocabulary = TrapVocabulary::learn(&mut Wordy(|_| "failed".into())).unwrap();
         let trap = Trap::new(&[], "failed");
         assert_eq!(vocabulary.meaning(&trap, &Expect::Success), Some(Outcome::Trap(trap.clone(), None)));
         assert_eq!(vocabulary.meaning(&trap, &Expect::Exhaustion), Some(Outcome::Exhaustion));

@@ -1,7 +1,7 @@
 //! Interprets the errors that adapters pass on in their engines' own words.
 
 use super::limits;
-use super::vocabulary::Vocabulary;
+use super::vocabulary::TrapVocabulary;
 use crate::case::TrapKind::{self, *};
 use crate::case::{Expect, Outcome, Trap};
 
@@ -88,7 +88,7 @@ pub(super) fn interpret(
     reply: Outcome,
     expect: &Expect,
     module: Option<&[u8]>,
-    learnt: &Vocabulary,
+    learnt: &TrapVocabulary,
 ) -> Outcome {
     let is_limit = |message: &str| mentions(message, LIMITS) || module.is_some_and(limits::are_exceeded_by);
     match (reply, expect) {
@@ -127,7 +127,7 @@ mod tests {
     }
 
     fn read(reply: Outcome) -> Outcome {
-        interpret(reply, &Expect::Success, None, &Vocabulary::default())
+        interpret(reply, &Expect::Success, None, &TrapVocabulary::default())
     }
 
     #[test]
@@ -157,7 +157,7 @@ mod tests {
         let refused = Outcome::Rejected("no".into());
         let outcome = |entries: u32, expect| {
             let wasm = wat::parse_str(format!("(module (table {entries} funcref))")).unwrap();
-            interpret(refused.clone(), &expect, Some(&wasm), &Vocabulary::default())
+            interpret(refused.clone(), &expect, Some(&wasm), &TrapVocabulary::default())
         };
         assert_eq!(outcome(10_000_001, Expect::Success), Outcome::Limit("no".into()));
         assert_eq!(outcome(10_000_000, Expect::Success), refused);

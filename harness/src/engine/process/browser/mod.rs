@@ -10,7 +10,7 @@ use std::{fs, io};
 
 use super::adapter::Adapter;
 use super::child::{Child, Streams};
-use super::client::Program;
+use super::client::ProtocolProgram;
 use super::command_line::CommandLine;
 use crate::engine::{Engine, EngineError};
 
@@ -68,7 +68,7 @@ const HOME_VARIABLES: [&str; 5] =
 
 /// The two take different options.
 #[derive(Clone, Copy)]
-enum Family {
+enum BrowserFamily {
     Firefox,
     Chromium,
 }
@@ -76,8 +76,12 @@ enum Family {
 /// Starts `command`, with the options for a headless run and the page's address as more arguments.
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     let line = CommandLine::parse(command, "browser:chromium")?;
-    let family = if command.to_lowercase().contains("firefox") { Family::Firefox } else { Family::Chromium };
-    Adapter::start(Program {
+    let family = if command.to_lowercase().contains("firefox") {
+        BrowserFamily::Firefox
+    } else {
+        BrowserFamily::Chromium
+    };
+    Adapter::start(ProtocolProgram {
         failure: format!("{} did not open the driver's page, as `firefox` or `chromium` would", line.program),
         spawn: Box::new(move || spawn(&line, family).map_err(|error| line.cannot_run(error))),
         start_timeout: START_TIMEOUT,
@@ -85,7 +89,7 @@ pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     })
 }
 
-fn spawn(line: &CommandLine, family: Family) -> io::Result<Child> {
+fn spawn(line: &CommandLine, family: BrowserFamily) -> io::Result<Child> {
     let scratch = tempfile::tempdir()?;
     let profile = scratch.path().join("profile");
     fs::create_dir(&profile)?;
@@ -96,8 +100,10 @@ fn spawn(line: &CommandLine, family: Family) -> io::Result<Child> {
         .stdin(Stdio::null())
         .stdout(Stdio::null());
     match family {
-        Family::Firefox => configure_firefox(&mut command, &profile)?,
-        Family::Chromium => configure_chromium(&mut command, &profile, rustix::process::geteuid().is_root()),
+        BrowserFamily::Firefox => configure_firefox(&mut command, &profile)?,
+        BrowserFamily::Chromium => {
+            configure_chromium(&mut command, &profile, rustix::process::geteuid().is_root())
+        }
     }
     let ((input, requests), (replies, output)) = (io::pipe()?, io::pipe()?);
     command.arg(server::spawn(input, output, START_TIMEOUT)?);

@@ -4,7 +4,7 @@ use std::{fs, io};
 
 use super::adapter::{self, Adapter};
 use super::child::Child;
-use super::client::Program;
+use super::client::ProtocolProgram;
 use super::command_line::CommandLine;
 use crate::engine::{Engine, EngineError};
 
@@ -16,7 +16,7 @@ const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRAC
 /// Starts `command`, with the path of the driver as one more argument.
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     let line = CommandLine::parse(command, "js:node")?;
-    Adapter::start(Program {
+    Adapter::start(ProtocolProgram {
         failure: format!("{} did not run the driver, as `node`, `deno run -A` or `jsc` would", line.program),
         spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
         start_timeout: adapter::START_TIMEOUT,

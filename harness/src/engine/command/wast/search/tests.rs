@@ -9,9 +9,9 @@ use crate::formats::write::{self, ModuleForm};
 /// Sees a command, as a script spells it, and the reference's outcome. It may overrule the check.
 type Quirk = fn(&str, &Outcome) -> Option<Outcome>;
 
-struct Mock(Quirk);
+struct MockRunner(Quirk);
 
-impl Engine for Mock {
+impl Engine for MockRunner {
     fn version(&self) -> String {
         "mock".into()
     }
@@ -57,7 +57,7 @@ const MODULE: &str = r#"(module
 /// The outcomes of `commands`, which follow [`MODULE`].
 fn outcomes(quirk: Quirk, commands: &str) -> Vec<Outcome> {
     let mut outcomes = Vec::new();
-    Search::new(Mock(quirk))
+    ScriptSearch::new(MockRunner(quirk))
         .run(&test_case(&format!("{MODULE} {commands}")), &mut |o| outcomes.push(o))
         .unwrap();
     assert_eq!(outcomes.remove(0), Outcome::AsExpected);
@@ -94,7 +94,7 @@ fn the_search_ends_after_a_bounded_number_of_failures() {
 fn a_generated_case_ends_at_its_first_failure() {
     let (mut case, mut seen) = (test_case(&format!("{MODULE} {}", counts([0, 2]))), Vec::new());
     case.commands.iter_mut().for_each(|command| command.line = None);
-    Search::new(Mock(|_, _| None)).run(&case, &mut |outcome| seen.push(outcome)).unwrap();
+    ScriptSearch::new(MockRunner(|_, _| None)).run(&case, &mut |outcome| seen.push(outcome)).unwrap();
     assert_eq!(seen, [Outcome::AsExpected, wrong(), Outcome::NotRun]);
 }
 
@@ -202,5 +202,5 @@ fn a_faultless_runner_has_every_construct_of_the_suite() {
     ];
     needed.extend(failures.iter().filter_map(constructs::of_several_results));
     assert!(needed.len() > 40, "{}", needed.len());
-    assert_eq!(Search::new(Mock(|_, _| None)).lacks(needed).unwrap(), None);
+    assert_eq!(ScriptSearch::new(MockRunner(|_, _| None)).lacks(needed).unwrap(), None);
 }

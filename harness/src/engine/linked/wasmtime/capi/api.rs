@@ -13,7 +13,7 @@ macro_rules! opaque {
     )+};
 }
 
-opaque!(Caller, Config, Context, Engine, Error, Frame, FuncType, Module, Store, Trap, ValType);
+opaque!(Caller, Config, RawContext, Engine, Error, Frame, FuncType, Module, RawStore, Trap, ValType);
 
 /// A `wasmtime_func_t` or a `wasmtime_instance_t`: a store's number and a private word.
 pub(super) type Handle = [u64; 2];
@@ -74,7 +74,7 @@ impl<T> Drop for Owned<T> {
 pub(super) type Finalizer = Option<unsafe extern "C" fn(*mut c_void)>;
 type HostCallback =
     unsafe extern "C" fn(*mut c_void, *mut Caller, *const u64, usize, *mut u64, usize) -> *mut Trap;
-type EpochCallback = unsafe extern "C" fn(*mut Context, *mut c_void, *mut u64, *mut u8) -> *mut Error;
+type EpochCallback = unsafe extern "C" fn(*mut RawContext, *mut c_void, *mut u64, *mut u8) -> *mut Error;
 
 macro_rules! api {
     ($($name:ident($($param:ty),*) $(-> $result:ty)?;)+) => {
@@ -112,29 +112,29 @@ api! {
     wasm_trap_trace(*const Trap, *mut Vector<*mut Frame>);
     wasm_valtype_new(u8) -> *mut ValType;
     wasm_valtype_vec_new(*mut Vector<*mut ValType>, usize, *const *mut ValType);
-    wasmtime_caller_context(*mut Caller) -> *mut Context;
+    wasmtime_caller_context(*mut Caller) -> *mut RawContext;
     wasmtime_config_cranelift_opt_level_set(*mut Config, u8);
     wasmtime_config_strategy_set(*mut Config, u8);
     wasmtime_config_target_set(*mut Config, *const c_char) -> *mut Error;
-    wasmtime_context_set_epoch_deadline(*mut Context, u64);
+    wasmtime_context_set_epoch_deadline(*mut RawContext, u64);
     wasmtime_error_new(*const std::ffi::c_char) -> *mut Error;
-    wasmtime_context_set_fuel(*mut Context, u64) -> *mut Error;
+    wasmtime_context_set_fuel(*mut RawContext, u64) -> *mut Error;
     wasmtime_error_delete(*mut Error);
     wasmtime_error_message(*const Error, *mut Vector<u8>);
     wasmtime_error_wasm_trace(*const Error, *mut Vector<*mut Frame>);
-    wasmtime_func_call(*mut Context, *const Handle, *const u64, usize, *mut u64, usize, *mut *mut Trap) -> *mut Error;
-    wasmtime_func_new(*mut Context, *const FuncType, HostCallback, *mut c_void, Finalizer, *mut Handle);
-    wasmtime_func_type(*const Context, *const Handle) -> *mut FuncType;
-    wasmtime_global_get(*mut Context, *const [u64; 3], *mut Tagged);
-    wasmtime_instance_export_get(*mut Context, *const Handle, *const u8, usize, *mut Tagged) -> bool;
-    wasmtime_instance_new(*mut Context, *const Module, *const u64, usize, *mut Handle, *mut *mut Trap) -> *mut Error;
+    wasmtime_func_call(*mut RawContext, *const Handle, *const u64, usize, *mut u64, usize, *mut *mut Trap) -> *mut Error;
+    wasmtime_func_new(*mut RawContext, *const FuncType, HostCallback, *mut c_void, Finalizer, *mut Handle);
+    wasmtime_func_type(*const RawContext, *const Handle) -> *mut FuncType;
+    wasmtime_global_get(*mut RawContext, *const [u64; 3], *mut Tagged);
+    wasmtime_instance_export_get(*mut RawContext, *const Handle, *const u8, usize, *mut Tagged) -> bool;
+    wasmtime_instance_new(*mut RawContext, *const Module, *const u64, usize, *mut Handle, *mut *mut Trap) -> *mut Error;
     wasmtime_module_delete(*mut Module);
     wasmtime_module_new(*mut Engine, *const u8, usize, *mut *mut Module) -> *mut Error;
     wasmtime_module_serialize(*mut Module, *mut Vector<u8>) -> *mut Error;
-    wasmtime_store_context(*mut Store) -> *mut Context;
-    wasmtime_store_delete(*mut Store);
-    wasmtime_store_epoch_deadline_callback(*mut Store, EpochCallback, *mut c_void, Finalizer);
-    wasmtime_store_new(*mut Engine, *mut c_void, Finalizer) -> *mut Store;
+    wasmtime_store_context(*mut RawStore) -> *mut RawContext;
+    wasmtime_store_delete(*mut RawStore);
+    wasmtime_store_epoch_deadline_callback(*mut RawStore, EpochCallback, *mut c_void, Finalizer);
+    wasmtime_store_new(*mut Engine, *mut c_void, Finalizer) -> *mut RawStore;
     wasmtime_trap_new(*const u8, usize) -> *mut Trap;
 }
 

@@ -10,21 +10,21 @@ use crate::engine::linked::wasmtime::{BACKTRACE_LIMIT, failure};
 /// A `wasmtime_context_t`. Whoever makes one sees that its store outlives it, and that every handle
 /// and value passed to it is of that store.
 #[derive(Clone, Copy)]
-pub(super) struct Context {
+pub(super) struct ApiContext {
     pub api: &'static Api,
     pub release: Release,
-    pub raw: *mut api::Context,
+    pub raw: *mut api::RawContext,
 }
 
 /// The two ways in which running Wasm fails. Only wasmtime's own traps and exceptions come as a `Trap`.
-pub(super) enum Failure {
+pub(super) enum ApiFailure {
     Trap(Owned<api::Trap>),
     Error(Owned<api::Error>),
 }
 
-impl Context {
+impl ApiContext {
     /// Calls a function, after the library has checked the arguments. The caller owns the results.
-    pub fn call(self, function: &Handle, args: &[Tagged]) -> Result<Vec<Tagged>, Failure> {
+    pub fn call(self, function: &Handle, args: &[Tagged]) -> Result<Vec<Tagged>, ApiFailure> {
         let (api, words) = (self.api, self.release.val_words());
         // SAFETY: the type is ours to delete, and both arrays are laid out as this release has them.
         unsafe {
@@ -54,44 +54,44 @@ impl Context {
     pub unsafe fn attempt(
         self,
         run: impl FnOnce(*mut *mut api::Trap) -> *mut api::Error,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), ApiFailure> {
         let mut trap = ptr::null_mut();
         let error = run(&mut trap);
         // SAFETY: passed on to the caller.
         let (error, trap) = unsafe {
             (Owned::new(error, self.api.wasmtime_error_delete), Owned::new(trap, self.api.wasm_trap_delete))
         };
-        error.map(Failure::Error).or(trap.map(Failure::Trap)).map_or(Ok(()), Err)
+        error.map(ApiFailure::Error).or(trap.map(ApiFailure::Trap)).map_or(Ok(()), Err)
     }
 
-    pub fn message(self, failure: &Failure) -> String {
+    pub fn message(self, failure: &ApiFailure) -> String {
         // SAFETY: the trap or error is alive.
         api::causes(&self.api.bytes(|out| unsafe {
             match failure {
-                Failure::Trap(trap) => (self.api.wasm_trap_message)(trap.raw, out),
-                Failure::Error(error) => (self.api.wasmtime_error_message)(error.raw, out),
+                ApiFailure::Trap(trap) => (self.api.wasm_trap_message)(trap.raw, out),
+                ApiFailure::Error(error) => (self.api.wasmtime_error_message)(error.raw, out),
             }
         }))
     }
 
-    pub fn outcome(self, failure: &Failure) -> Outcome {
+    pub fn outcome(self, failure: &ApiFailure) -> Outcome {
         let message = self.message(failure);
         match (failure, failure::running(&message, Some(self.backtrace(failure)))) {
             // A library that unwinds hands back a panic's message as if it were a trap.
-            (Failure::Trap(_), Outcome::Trap(..)) if !message.contains("wasm trap: ") => {
+            (ApiFailure::Trap(_), Outcome::Trap(..)) if !message.contains("wasm trap: ") => {
                 Outcome::Crash(message)
             }
             (_, outcome) => outcome,
         }
     }
 
-    fn backtrace(self, failure: &Failure) -> Backtrace {
+    fn backtrace(self, failure: &ApiFailure) -> Backtrace {
         let mut frames = Vector::EMPTY;
         // SAFETY: the frames borrow from the failure, and are deleted before it is.
         unsafe {
             match failure {
-                Failure::Trap(trap) => (self.api.wasm_trap_trace)(trap.raw, &mut frames),
-                Failure::Error(error) => (self.api.wasmtime_error_wasm_trace)(error.raw, &mut frames),
+                ApiFailure::Trap(trap) => (self.api.wasm_trap_trace)(trap.raw, &mut frames),
+                ApiFailure::Error(error) => (self.api.wasmtime_error_wasm_trace)(error.raw, &mut frames),
             }
             let kept = frames.as_slice().iter().take(BACKTRACE_LIMIT);
             let functions = kept.map(|frame| (self.api.wasm_frame_func_index)(*frame)).collect();
@@ -104,7 +104,7 @@ impl Context {
         // SAFETY: from release 42 on it also returns an error, which is safe to leave in its register.
         unsafe {
             if let Some(collect) =
-                self.api.find::<unsafe extern "C" fn(*mut api::Context)>("wasmtime_context_gc")
+                self.api.find::<unsafe extern "C" fn(*mut api::RawContext)>("wasmtime_context_gc")
             {
                 collect(self.raw);
             }

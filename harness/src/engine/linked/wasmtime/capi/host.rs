@@ -5,23 +5,23 @@ use std::ptr;
 use std::rc::Rc;
 
 use super::api::{self, Api, Handle, Tagged, Vector};
-use super::context::{Context, Failure, pack, unpack};
+use super::context::{ApiContext, ApiFailure, pack, unpack};
 use super::release::Release;
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{TrapKind, Value};
 use crate::engine::linked::wasmtime::tuning::Interruptions;
 
 /// What the callbacks of one store share.
-pub(super) struct Host {
+pub(super) struct ApiHost {
     pub api: &'static Api,
     pub release: Release,
     pub interruptions: Interruptions,
 }
 
-impl Host {
+impl ApiHost {
     /// Enters a callback.
-    fn enter(&self, raw: *mut api::Context) -> Context {
-        let context = Context { api: self.api, release: self.release, raw };
+    fn enter(&self, raw: *mut api::RawContext) -> ApiContext {
+        let context = ApiContext { api: self.api, release: self.release, raw };
         if self.interruptions.collects_now() {
             context.collect_garbage();
         }
@@ -33,16 +33,16 @@ impl Host {
 ///
 /// # Safety
 /// `store` is alive.
-pub(super) unsafe fn watch_epochs(store: *mut api::Store, host: &Rc<Host>) {
+pub(super) unsafe fn watch_epochs(store: *mut api::RawStore, host: &Rc<ApiHost>) {
     unsafe extern "C" fn passed(
-        raw: *mut api::Context,
+        raw: *mut api::RawContext,
         host: *mut c_void,
         next: *mut u64,
         _: *mut u8,
     ) -> *mut api::Error {
         // SAFETY: `host` is the box made below, and `next` is the library's out-parameter.
         unsafe {
-            let host = &*host.cast::<Rc<Host>>();
+            let host = &*host.cast::<Rc<ApiHost>>();
             host.enter(raw);
             match host.interruptions.next_deadline() {
                 Some(deadline) => *next = deadline,
@@ -54,7 +54,7 @@ pub(super) unsafe fn watch_epochs(store: *mut api::Store, host: &Rc<Host>) {
     let data = Box::into_raw(Box::new(Rc::clone(host))).cast();
     // SAFETY: the store owns the box from here on.
     unsafe {
-        (host.api.wasmtime_store_epoch_deadline_callback)(store, passed, data, Some(drop_box::<Rc<Host>>))
+        (host.api.wasmtime_store_epoch_deadline_callback)(store, passed, data, Some(drop_box::<Rc<ApiHost>>))
     }
 }
 
@@ -64,12 +64,12 @@ unsafe extern "C" fn drop_box<T>(data: *mut c_void) {
 }
 
 struct Closure {
-    host: Rc<Host>,
+    host: Rc<ApiHost>,
     function: host::Function,
 }
 
 /// Creates a host function in the store.
-pub(super) fn function(context: Context, host: &Rc<Host>, function: &host::Function) -> Handle {
+pub(super) fn function(context: ApiContext, host: &Rc<ApiHost>, function: &host::Function) -> Handle {
     const FUNCREF: u8 = 129;
     let kind = |number: &Number| match number {
         Number::I32 => 0,
@@ -125,7 +125,7 @@ unsafe extern "C" fn called(
                 }
                 return ptr::null_mut();
             }
-            Err(Some(Failure::Trap(trap))) => return trap.into_raw(),
+            Err(Some(ApiFailure::Trap(trap))) => return trap.into_raw(),
             Err(Some(error)) => context.message(&error),
             Err(None) => TrapKind::Host.to_string(),
         };
@@ -135,10 +135,10 @@ unsafe extern "C" fn called(
 
 /// The error is the callee's failure, or `None` for a trap of the host's own.
 fn answer(
-    context: Context,
+    context: ApiContext,
     function: &host::Function,
     args: &[Tagged],
-) -> Result<Vec<Tagged>, Option<Failure>> {
+) -> Result<Vec<Tagged>, Option<ApiFailure>> {
     // The host's functions take and give only numbers, which always convert and need no release.
     let scrubbed =
         |vals: &[Tagged]| vals.iter().flat_map(|val| context.value(val)).map(host::scrub).collect::<Vec<_>>();

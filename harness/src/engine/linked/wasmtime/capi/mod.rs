@@ -16,7 +16,7 @@ use strum::IntoEnumIterator;
 use self::api::{Api, Owned};
 use self::release::Release;
 use super::Backend;
-use super::tuning::{Engines, Setting, Tuning};
+use super::tuning::{EngineCache, Setting, Tuning};
 use crate::case::{Case, Outcome};
 use crate::engine::{Engine, EngineError, Knob, drive};
 
@@ -27,7 +27,7 @@ pub(crate) struct Library {
     version: String,
     backend: Backend,
     settings: Vec<Setting>,
-    engines: Engines<Owned<api::Engine>>,
+    engines: EngineCache<Owned<api::Engine>>,
 }
 
 impl Library {
@@ -46,7 +46,7 @@ impl Library {
                 EngineError::new(format!("this build of wasmtime {version} cannot use {backend}: {message}"))
             })?;
         }
-        Ok(Library { api, release, version, backend, settings, engines: Engines::new() })
+        Ok(Library { api, release, version, backend, settings, engines: EngineCache::new() })
     }
 }
 
@@ -59,7 +59,7 @@ impl Engine for Library {
         let tuning = Tuning::of(case, &self.settings)?;
         let engine =
             self.engines.get(tuning, || setup::engine(self.api, self.release, self.backend, tuning))?;
-        drive(&mut store::Store::new(self.api, self.release, engine, tuning)?, case, report);
+        drive(&mut store::ApiStore::new(self.api, self.release, engine, tuning)?, case, report);
         Ok(())
     }
 

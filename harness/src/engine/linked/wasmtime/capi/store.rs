@@ -4,33 +4,33 @@ use std::ptr;
 use std::rc::Rc;
 
 use super::api::{self, Api, Handle, Owned, Tagged};
-use super::context::{Context, Failure, pack};
-use super::host::{self, Host};
+use super::context::{ApiContext, ApiFailure, pack};
+use super::host::{self, ApiHost};
 use super::release::Release;
 use crate::case::{Outcome, Value};
 use crate::engine::linked::wasmtime::failure;
-use crate::engine::linked::wasmtime::tuning::{Interruptions, Phase, Tuning};
+use crate::engine::linked::wasmtime::tuning::{Interruptions, StorePhase, Tuning};
 use crate::engine::{self, EngineError, Import};
 
 const EXTERN_FUNC: u8 = 0;
 const EXTERN_GLOBAL: u8 = 1;
 
-pub(super) struct Store<'a> {
+pub(super) struct ApiStore<'a> {
     engine: &'a Owned<api::Engine>,
-    context: Context,
-    host: Rc<Host>,
+    context: ApiContext,
+    host: Rc<ApiHost>,
     /// Keeps `context` valid.
-    _store: Owned<api::Store>,
+    _store: Owned<api::RawStore>,
 }
 
-impl<'a> Store<'a> {
+impl<'a> ApiStore<'a> {
     pub fn new(
         api: &'static Api,
         release: Release,
         engine: &'a Owned<api::Engine>,
         tuning: Tuning,
-    ) -> Result<Store<'a>, EngineError> {
-        let host = Rc::new(Host { api, release, interruptions: Interruptions::new(tuning) });
+    ) -> Result<ApiStore<'a>, EngineError> {
+        let host = Rc::new(ApiHost { api, release, interruptions: Interruptions::new(tuning) });
         // SAFETY: the library hands over the store, and its context lives as long as it does.
         unsafe {
             let store = Owned::new(
@@ -38,7 +38,7 @@ impl<'a> Store<'a> {
                 api.wasmtime_store_delete,
             )
             .ok_or_else(|| EngineError::new("the library cannot create a store"))?;
-            let context = Context { api, release, raw: (api.wasmtime_store_context)(store.raw) };
+            let context = ApiContext { api, release, raw: (api.wasmtime_store_context)(store.raw) };
             if tuning.consumes_fuel() {
                 api.check((api.wasmtime_context_set_fuel)(context.raw, u64::MAX))
                     .map_err(EngineError::new)?;
@@ -48,7 +48,7 @@ impl<'a> Store<'a> {
                 host.interruptions.next_deadline().unwrap_or(0),
             );
             host::watch_epochs(store.raw, &host);
-            Ok(Store { engine, context, host, _store: store })
+            Ok(ApiStore { engine, context, host, _store: store })
         }
     }
 
@@ -59,14 +59,14 @@ impl<'a> Store<'a> {
         unsafe { get(self.context.raw, instance, name.as_ptr(), name.len(), &mut item) }.then_some(item)
     }
 
-    fn set_budget(&self, phase: Phase) {
+    fn set_budget(&self, phase: StorePhase) {
         let Some(fuel) = self.host.interruptions.set_budget(phase) else { return };
-        let Context { api, raw, .. } = self.context;
+        let ApiContext { api, raw, .. } = self.context;
         // SAFETY: the context is this store's. The call fails only without fuel, and `new` has set that once.
         drop(unsafe { api.check((api.wasmtime_context_set_fuel)(raw, fuel)) });
     }
 
-    fn outcome(&self, failure: &Failure) -> Outcome {
+    fn outcome(&self, failure: &ApiFailure) -> Outcome {
         self.context.drop_exception();
         self.context.outcome(failure)
     }
@@ -79,7 +79,7 @@ impl<'a> Store<'a> {
     }
 }
 
-impl engine::Store for Store<'_> {
+impl engine::Store for ApiStore<'_> {
     type Module = Owned<api::Module>;
     type Instance = Handle;
 
@@ -119,7 +119,7 @@ impl engine::Store for Store<'_> {
             return Outcome::no_function(export);
         };
         let mut vals = Vec::new();
-        self.set_budget(Phase::Calling);
+        self.set_budget(StorePhase::Calling);
         let outcome = match args.iter().try_for_each(|arg| self.context.val(*arg).map(|val| vals.push(val))) {
             Ok(()) => match self.context.call(&[store, private], &vals) {
                 Ok(results) => self.results(results),
@@ -127,7 +127,7 @@ impl engine::Store for Store<'_> {
             },
             Err(outcome) => outcome,
         };
-        self.set_budget(Phase::Idle);
+        self.set_budget(StorePhase::Idle);
         vals.into_iter().for_each(|val| self.context.release(val));
         outcome
     }

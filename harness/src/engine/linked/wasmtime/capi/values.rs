@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::ptr;
 
 use super::api::{self, Finalizer, Tagged};
-use super::context::Context;
+use super::context::ApiContext;
 use super::release::References;
 use crate::case::{Hierarchy, Outcome, Ref, Value};
 
@@ -18,15 +18,15 @@ const EXTERNREF: u8 = 6;
 const ANYREF: u8 = 7;
 const EXNREF: u8 = 8;
 
-type Cx = *mut api::Context;
+type Cx = *mut api::RawContext;
 type Union = [u64; 3];
 
 fn uncarried(what: &str) -> Outcome {
     Outcome::Unsupported(format!("this C API cannot pass {what}"))
 }
 
-impl Context {
-    /// The caller owns the result, until it passes it to [`Context::release`].
+impl ApiContext {
+    /// The caller owns the result, until it passes it to [`ApiContext::release`].
     pub fn val(self, value: Value) -> Result<Tagged, Outcome> {
         let (kind, bits): (u8, u128) = match value {
             Value::I32(n) => (I32, n.cast_unsigned().into()),
