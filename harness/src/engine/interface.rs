@@ -44,6 +44,19 @@ pub trait Engine {
     fn last_stall(&self) -> Stall {
         Stall::Unknown
     }
+
+    /// Whether it takes many runs to read how deep a recursion came.
+    #[doc(hidden)]
+    fn has_slow_headroom(&self) -> bool {
+        false
+    }
+
+    /// Lets a long-lived process exit in good order, and gives the crash if that goes wrong.
+    /// LeakSanitizer reports only then. A later case starts another process.
+    #[doc(hidden)]
+    fn shut_down(&mut self) -> Option<Outcome> {
+        None
+    }
 }
 
 /// What processes were doing when they missed a deadline.

@@ -35,6 +35,14 @@ impl Engine for Lowering {
         self.0.last_stall()
     }
 
+    fn has_slow_headroom(&self) -> bool {
+        self.0.has_slow_headroom()
+    }
+
+    fn shut_down(&mut self) -> Option<Outcome> {
+        self.0.shut_down()
+    }
+
     fn set_timeout(&mut self, timeout: std::time::Duration) {
         self.0.set_timeout(timeout);
     }

@@ -124,6 +124,14 @@ impl Engine for Translated {
         self.engine.last_stall()
     }
 
+    fn has_slow_headroom(&self) -> bool {
+        self.engine.has_slow_headroom()
+    }
+
+    fn shut_down(&mut self) -> Option<Outcome> {
+        self.engine.shut_down()
+    }
+
     fn set_timeout(&mut self, timeout: Duration) {
         self.engine.set_timeout(timeout);
     }

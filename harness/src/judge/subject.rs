@@ -122,7 +122,7 @@ impl Subject {
         profile.features = profile.sound_features();
         profile.stack = Stack::measure(engine)?;
         profile.has_slow_headroom =
-            profile.shows_values && profile.stack != Stack::Unknown && probe::has_slow_headroom(engine)?;
+            profile.shows_values && profile.stack != Stack::Unknown && engine.has_slow_headroom();
         profile.limits = Limits::measure(engine, profile.features)?;
         if !probe::tells_traps_apart(engine)? {
             profile.blind_spots.push("kinds of trap");

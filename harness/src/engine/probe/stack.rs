@@ -1,18 +1,13 @@
 //! Measures an engine's stack, which decides how long a chain must be to show a leak.
 
-use std::time::{Duration, Instant};
-
 use super::{call, module, returns, run};
-use crate::case::{Case, Expect, Id, Outcome, Step};
+use crate::case::{Expect, Outcome};
 use crate::engine::{Engine, EngineError};
 
 /// The shortest chain that tailcheck runs overflows a smaller stack anyway.
 const SMALLEST: u32 = 1 << 15;
 /// Just above the depth at which plain recursion must have exhausted any stack.
 const LARGEST: u32 = 1 << 26;
-
-/// A reading of headroom takes usual engines a few milliseconds, and a gate makes thousands.
-const SLOW_HEADROOM: Duration = Duration::from_millis(60);
 
 /// How many small frames an engine's stack holds once it has grown as far as it can.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,30 +41,6 @@ impl Stack {
     }
 }
 
-/// Whether it is slow to fill the stack and then read how deep that was, beyond what any case takes.
-pub(crate) fn has_slow_headroom(engine: &mut dyn Engine) -> Result<bool, EngineError> {
-    let fields = r#"(global $frames (mut i32) (i32.const 0))
-        (func $sink
-          (global.set $frames (i32.add (global.get $frames) (i32.const 1)))
-          (call $sink)
-          (global.set $frames (i32.const 0)))
-        (func (export "headroom") (result i32) (global.get $frames))"#;
-    let wasm = module(fields, "(if (local.get 0) (then (call $sink))) (i32.const 7)");
-    let mut time = |mut case: Case| {
-        case.push(Step::Invoke { instance: Id(0), export: "headroom".into(), args: Vec::new() });
-        let started = Instant::now();
-        run(engine, case).map(|_| started.elapsed())
-    };
-    // A busy machine can slow any one reading down, but hardly three.
-    for _ in 0..3 {
-        let idle = time(call(wasm.clone(), 0, Expect::Success))?;
-        if time(call(wasm.clone(), 1, Expect::Exhaustion))? < idle + SLOW_HEADROOM {
-            return Ok(false);
-        }
-    }
-    Ok(true)
-}
-
 /// Whether the stack holds two plain frames of so many 64-bit locals.
 pub(crate) fn holds_frames_of(engine: &mut dyn Engine, slots: u64) -> Result<bool, EngineError> {
     let locals = format!("(local {})", "i64 ".repeat(slots as usize));
@@ -84,28 +55,13 @@ pub(crate) fn holds_frames_of(engine: &mut dyn Engine, slots: u64) -> Result<boo
 mod tests {
     use super::super::Scripted;
     use super::*;
+    use crate::case::Case;
     use crate::engine::linked::reference::Reference;
 
     #[test]
     fn a_stack_is_measured_to_the_next_power_of_two() {
         let measure = |depth| Stack::measure(&mut Reference { depth, ..Reference::default() }).unwrap();
         assert_eq!([measure(500), measure(300_000)], [Stack::USUAL, Stack::Below(1 << 19)]);
-    }
-
-    #[test]
-    fn headroom_is_slow_only_if_filling_the_stack_is_what_takes_the_time() {
-        let is_slow = |filling: Duration, idle: Duration| {
-            has_slow_headroom(&mut Scripted(|case: &Case| {
-                std::thread::sleep(if case.commands[1].expect == Expect::Exhaustion {
-                    filling
-                } else {
-                    idle
-                });
-                Outcome::AsExpected
-            }))
-        };
-        assert_eq!(is_slow(8 * SLOW_HEADROOM, Duration::ZERO), Ok(true));
-        assert_eq!(is_slow(2 * SLOW_HEADROOM, 2 * SLOW_HEADROOM), Ok(false));
     }
 
     #[test]

@@ -81,6 +81,11 @@ impl Engine for CommandLineEngine {
         self.program.shell.last_stall()
     }
 
+    /// An exhausted stack ends the process, so the depth is read from a copy of the module that reports it.
+    fn has_slow_headroom(&self) -> bool {
+        true
+    }
+
     fn set_timeout(&mut self, timeout: Duration) {
         self.program.shell.set_timeout(timeout);
     }
