@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::Target;
 use super::mutator::Mutator;
+use super::target::Target;
 use crate::case::Features;
 use crate::formats::write::{self, ModuleForm};
 use crate::generate::{Choices, FuzzInput, Generator};

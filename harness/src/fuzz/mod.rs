@@ -5,52 +5,18 @@ mod mutator;
 mod readers;
 mod reference;
 mod session;
+mod target;
 mod validator;
 
 pub(crate) use self::corpus::starter_corpus;
 use self::mutator::{Guidance, Mutator};
 pub use self::session::Coverage;
-use self::session::Session;
-use crate::generate::Generator;
+use self::session::FuzzSession;
+pub use self::target::Target;
 use crate::judge::Oracle;
 
 /// If it is set, inputs are drawn as in a blind campaign, which is the baseline for what guidance gains.
 const BLIND_VARIABLE: &str = "TAILCHECK_BLIND";
-
-/// What a fuzzer's input is used for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumIter)]
-#[strum(serialize_all = "lowercase")]
-#[non_exhaustive]
-pub enum Target {
-    /// A chain of tail calls, on reference and engine.
-    Chain,
-    /// A wasm-smith module, on reference and engine.
-    Smith,
-    /// A module that is one edit from valid, on reference and engine.
-    Invalid,
-    /// A chain and a wasm-smith module, each against its lowered form on the same engine.
-    Lowering,
-    /// The reference alone: it must be deterministic and run chains in constant space, and its executors must agree.
-    Reference,
-    /// The reference's validator against wasmparser's.
-    Validator,
-    /// The readers of scripts, reports and expectation files.
-    Readers,
-}
-
-impl Target {
-    /// The generators whose cases its inputs stand for. The other targets take any bytes.
-    fn generators(self) -> &'static [Generator] {
-        match self {
-            Target::Chain => &[Generator::Chain],
-            Target::Smith => &[Generator::Smith],
-            Target::Invalid => &[Generator::Invalid],
-            Target::Lowering => &[Generator::Chain, Generator::Smith],
-            Target::Reference => &[Generator::Chain, Generator::Smith, Generator::Invalid],
-            Target::Validator | Target::Readers => &[],
-        }
-    }
-}
 
 /// Runs one input. The engine is `$TAILCHECK_ENGINE`, by default wasmtime, and runs in this process.
 /// Failures that the expectation file `$TAILCHECK_EXPECT` lists are counted, and are not findings.
@@ -69,7 +35,7 @@ pub fn run(target: Target, input: &[u8]) {
 /// As [`run`] does.
 pub fn run_guided(target: Target, input: &[u8], coverage: fn(Coverage)) {
     let compare =
-        |oracle| Session::with(|session| session.compare(target.generators(), oracle, input, coverage));
+        |oracle| FuzzSession::with(|session| session.compare(target.generators(), oracle, input, coverage));
     let checked = match target {
         Target::Chain | Target::Smith | Target::Invalid => compare(Oracle::Reference),
         Target::Lowering => compare(Oracle::Lowered),
@@ -105,7 +71,7 @@ fn with_mutator(target: Target, work: impl FnOnce(Mutator) -> Vec<u8>) -> Vec<u8
         if std::env::var_os(BLIND_VARIABLE).is_some() { Guidance::Blind } else { Guidance::Guided };
     match target {
         Target::Reference => work(Mutator { guidance, ..Mutator::new(target, None) }),
-        _ => Session::with(|session| {
+        _ => FuzzSession::with(|session| {
             work(Mutator { guidance, ..Mutator::new(target, Some(session.profile())) })
         }),
     }

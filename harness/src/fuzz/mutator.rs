@@ -1,6 +1,6 @@
 //! Makes a fuzzer's next input of the ones that it has, within what the engine offers.
 
-use super::Target;
+use super::target::Target;
 use crate::case::{Features, Interruption};
 use crate::engine::Knob;
 use crate::generate::{Choices, FuzzInput, Generator};

@@ -28,12 +28,12 @@ pub enum Coverage {
 }
 
 thread_local! {
-    static SESSION: RefCell<Option<Session>> = const { RefCell::new(None) };
+    static SESSION: RefCell<Option<FuzzSession>> = const { RefCell::new(None) };
     /// Whom the engine tells that it runs.
     static LISTENER: Cell<fn(Coverage)> = const { Cell::new(|_| {}) };
 }
 
-pub(super) struct Session {
+pub(super) struct FuzzSession {
     name: EngineName,
     subject: Subject,
     expectations: Expectations,
@@ -43,9 +43,9 @@ pub(super) struct Session {
     known: u64,
 }
 
-impl Session {
+impl FuzzSession {
     /// Starts the engine on first use. One that cannot start ends the process, since no input is to blame.
-    pub fn with<T>(work: impl FnOnce(&mut Session) -> T) -> T {
+    pub fn with<T>(work: impl FnOnce(&mut FuzzSession) -> T) -> T {
         let start = || {
             let name = std::env::var(ENGINE_VARIABLE).unwrap_or_else(|_| "wasmtime".into());
             let expect = std::env::var_os(EXPECT_VARIABLE);
@@ -53,7 +53,7 @@ impl Session {
                 // A fuzzer's own hook aborts at once, even for a panic of the engine that is known.
                 drop(std::panic::take_hook());
             }
-            Session::start(&name, expect.as_ref().map(Path::new)).unwrap_or_else(|error| {
+            FuzzSession::start(&name, expect.as_ref().map(Path::new)).unwrap_or_else(|error| {
                 eprintln!("error: {error}");
                 std::process::exit(2)
             })
@@ -61,13 +61,13 @@ impl Session {
         SESSION.with_borrow_mut(|session| work(session.get_or_insert_with(start)))
     }
 
-    fn start(engine: &str, expect: Option<&Path>) -> Result<Session, String> {
+    fn start(engine: &str, expect: Option<&Path>) -> Result<FuzzSession, String> {
         let expectations = expect.map(|path| Expectations::load(path, MAX_FILE_MIB)).transpose();
         let expectations =
             expectations.map_err(|error| format!("{EXPECT_VARIABLE}: {error}"))?.unwrap_or_default();
         let probe = |name: EngineName| {
             let subject = Subject::probe(Box::new(Announced(name.open()?)), DEFAULT_TIMEOUT)?;
-            Ok(Session { name, subject, expectations, bugs: None, known: 0 })
+            Ok(FuzzSession { name, subject, expectations, bugs: None, known: 0 })
         };
         engine.parse().and_then(probe).map_err(|error| format!("{ENGINE_VARIABLE}={engine}: {error}"))
     }
@@ -160,13 +160,13 @@ mod tests {
         input.encode()
     }
 
-    fn compare(session: &mut Session, bytes: &[u8]) -> Result<(), String> {
+    fn compare(session: &mut FuzzSession, bytes: &[u8]) -> Result<(), String> {
         session.compare(&[Generator::Chain], Oracle::Reference, bytes, |_| {})
     }
 
     #[test]
     fn an_inputs_settings_reach_the_engine() {
-        let session = &mut Session::start("faulty:self-call-uses-no-fuel", None).unwrap();
+        let session = &mut FuzzSession::start("faulty:self-call-uses-no-fuel", None).unwrap();
         assert_eq!(compare(session, &self_call(&[])), Ok(()));
         assert_eq!(compare(session, &self_call(&[("interruption", "deadline")])), Ok(()));
         let script = compare(session, &self_call(&[("interruption", "fuel")])).unwrap_err();
@@ -175,22 +175,23 @@ mod tests {
 
     #[test]
     fn a_known_failure_is_counted_and_another_is_a_finding() {
-        let script = compare(&mut Session::start("faulty:leak", None).unwrap(), &self_call(&[])).unwrap_err();
+        let script =
+            compare(&mut FuzzSession::start("faulty:leak", None).unwrap(), &self_call(&[])).unwrap_err();
         let file = tempfile::NamedTempFile::new().unwrap();
         let entry = "reason = 'known'\nkind = 'stack-growth'\ncheck = 'a case'";
         std::fs::write(&file, format!("format = 1\n[[known]]\n{entry}\nreproducer = '''{script}'''"))
             .unwrap();
 
-        let session = &mut Session::start("faulty:leak", Some(file.path())).unwrap();
+        let session = &mut FuzzSession::start("faulty:leak", Some(file.path())).unwrap();
         assert_eq!((compare(session, &self_call(&[])), session.known), (Ok(()), 1));
-        let session = &mut Session::start("faulty:self-call-uses-no-fuel", Some(file.path())).unwrap();
+        let session = &mut FuzzSession::start("faulty:self-call-uses-no-fuel", Some(file.path())).unwrap();
         assert!(compare(session, &self_call(&[("interruption", "fuel")])).is_err());
     }
 
     #[test]
     fn coverage_counts_only_while_the_engine_runs() {
         thread_local!(static HEARD: RefCell<Vec<Coverage>> = const { RefCell::new(Vec::new()) });
-        let session = &mut Session::start("reference", None).unwrap();
+        let session = &mut FuzzSession::start("reference", None).unwrap();
         let mut heard = |oracle| {
             let listen = |coverage| HEARD.with_borrow_mut(|heard| heard.push(coverage));
             session.compare(&[Generator::Chain], oracle, &self_call(&[]), listen).unwrap();

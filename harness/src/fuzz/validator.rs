@@ -59,7 +59,7 @@ fn modules(input: &[u8]) -> Vec<Vec<u8>> {
         return vec![input.to_vec()];
     }
     let Ok(original) = generate(&mut Unstructured::new(input)) else { return Vec::new() };
-    let layout = Layout::of(&original);
+    let layout = BinaryLayout::of(&original);
     let mut rng = fastrand::Rng::with_seed(xxhash_rust::xxh3::xxh3_64(input));
     let mut modules = vec![original; 1 + MUTANTS];
     for mutant in &mut modules[1..] {
@@ -103,14 +103,14 @@ fn generate(input: &mut Unstructured<'_>) -> arbitrary::Result<Vec<u8>> {
 
 /// Where a module's sections and instructions are. No mutation moves them.
 #[derive(Default)]
-struct Layout {
+struct BinaryLayout {
     sections: Vec<Range<usize>>,
     instructions: Vec<Range<usize>>,
 }
 
-impl Layout {
-    fn of(wasm: &[u8]) -> Layout {
-        let mut layout = Layout::default();
+impl BinaryLayout {
+    fn of(wasm: &[u8]) -> BinaryLayout {
+        let mut layout = BinaryLayout::default();
         for payload in Parser::new(0).parse_all(wasm).map_while(Result::ok) {
             layout.sections.extend(payload.as_section().map(|(_, at)| at.start as usize..at.end as usize));
             let Payload::CodeSectionEntry(body) = payload else { continue };

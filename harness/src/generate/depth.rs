@@ -1,8 +1,8 @@
 //! Small chains with one shape each, for measuring the stack that a hop keeps.
 
-use super::CallKind;
-use super::chain::plan::{Arguments, ChainPlan, Detour, Nest, Work};
-use super::ty::{Heap, Ty};
+use super::chain::plan::{Arguments, ChainPlan, Detour, Nest, WorkBeforeHop};
+use super::shape::CallKind;
+use super::ty::{Referent, Ty};
 use crate::case::{Feature, Features};
 
 /// Each shape that the features allow, with its name.
@@ -42,7 +42,10 @@ fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, ChainPlan)> 
         ("2 ↔ 13 parameters", ring(&[&[Ty::I64; 2], &[Ty::I64; 13]], one, &[])),
         ("20 parameters", pair(&[Ty::I32; 20])),
         ("floats", pair(&[[Ty::F32, Ty::F64]; 5].concat())),
-        ("after a plain call", changed(pair(one), |plan| plan.functions[0].work = vec![Work::InnerChain])),
+        (
+            "after a plain call",
+            changed(pair(one), |plan| plan.functions[0].work = vec![WorkBeforeHop::InnerChain]),
+        ),
         ("in nested blocks", nested(&[Nest::Block, Nest::Loop, Nest::Then])),
         ("leftover operands", changed(pair(one), with_leftovers)),
         ("across modules", ring(&[one, one], one, &[1, 0])),
@@ -53,7 +56,7 @@ fn shapes(features: Features, kind: CallKind) -> Vec<(&'static str, ChainPlan)> 
         (Feature::MultiValue, "several results", ring(&[one, one], &[Ty::NUMBERS; 3].concat(), &[])),
         (Feature::Simd, "v128", pair(&[Ty::V128; 10])),
         (Feature::ReferenceTypes, "references", pair(&[[Ty::FUNCREF, Ty::EXTERNREF]; 4].concat())),
-        (Feature::Gc, "GC references", pair(&[Ty::Nullable(Heap::I31); 8])),
+        (Feature::Gc, "GC references", pair(&[Ty::Nullable(Referent::I31); 8])),
         (Feature::Gc, "to a subtype", changed(pair(one), |plan| plan.functions[1].subtyped = true)),
         (Feature::Exceptions, "in try_table", nested(&[Nest::Catch])),
         (

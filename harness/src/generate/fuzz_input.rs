@@ -3,11 +3,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::chain::Chain;
-use super::chain::edit::Edit;
+use super::chain::DrawnChain;
+use super::chain::edit::PlanEdit;
 use super::chain::plan::RunLength;
 use super::choices::Choices;
-use super::{Generated, Generator, coherent, depth, invalid, smith};
+use super::features::coherent;
+use super::generated::Generated;
+use super::generator::Generator;
+use super::{depth, invalid, smith};
 use crate::case::{Features, Settings};
 
 /// How an encoded input starts. The last byte counts the changes to the types in it.
@@ -16,13 +19,13 @@ const FORMAT: &[u8] = b"\0tci\x01";
 /// A case before it is written as code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FuzzInput {
-    source: Source,
+    source: InputSource,
     pub settings: Settings,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Source {
-    Chain(Box<Chain>),
+enum InputSource {
+    Chain(Box<DrawnChain>),
     Smith(Parts),
     Invalid(Parts),
 }
@@ -43,16 +46,16 @@ impl FuzzInput {
             bytes: lengths.into_iter().map(|length| choices.rest(length)).collect(),
         };
         FuzzInput::from(match generator {
-            Generator::Smith => Source::Smith(parts(smith::part_lengths(choices), choices)),
-            Generator::Invalid => Source::Invalid(parts(invalid::part_lengths(), choices)),
-            _ => Source::Chain(Box::new(Chain::draw(choices, features))),
+            Generator::Smith => InputSource::Smith(parts(smith::part_lengths(choices), choices)),
+            Generator::Invalid => InputSource::Invalid(parts(invalid::part_lengths(), choices)),
+            _ => InputSource::Chain(Box::new(DrawnChain::draw(choices, features))),
         })
     }
 
     /// The small chains that `depth` measures, each of which has one shape.
     pub fn depth_chains(features: Features) -> impl Iterator<Item = FuzzInput> {
         let plans = depth::plans(coherent(features)).into_iter();
-        plans.map(|(_, plan)| Source::Chain(Box::new(Chain { plan, recursion: None })).into())
+        plans.map(|(_, plan)| InputSource::Chain(Box::new(DrawnChain { plan, recursion: None })).into())
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -62,7 +65,7 @@ impl FuzzInput {
     /// `None` unless the bytes are an encoded input. They may be damaged, so the plan in them is repaired.
     pub fn decode(bytes: &[u8]) -> Option<FuzzInput> {
         let mut input: FuzzInput = postcard::from_bytes(bytes.strip_prefix(FORMAT)?).ok()?;
-        if let Source::Chain(chain) = &mut input.source {
+        if let InputSource::Chain(chain) = &mut input.source {
             chain.plan.repair();
         }
         Some(input)
@@ -70,16 +73,16 @@ impl FuzzInput {
 
     pub fn generator(&self) -> Generator {
         match self.source {
-            Source::Chain(_) => Generator::Chain,
-            Source::Smith(_) => Generator::Smith,
-            Source::Invalid(_) => Generator::Invalid,
+            InputSource::Chain(_) => Generator::Chain,
+            InputSource::Smith(_) => Generator::Smith,
+            InputSource::Invalid(_) => Generator::Invalid,
         }
     }
 
     pub fn case(&self) -> Generated {
         let mut generated = match &self.source {
-            Source::Chain(chain) => chain.case(),
-            Source::Smith(parts) | Source::Invalid(parts) => {
+            InputSource::Chain(chain) => chain.case(),
+            InputSource::Smith(parts) | InputSource::Invalid(parts) => {
                 self.generator().draw(&mut Choices::from_parts(&parts.bytes), coherent(parts.features))
             }
         };
@@ -90,15 +93,15 @@ impl FuzzInput {
     /// Makes one small change to the program, and keeps it within the features.
     pub fn mutate(&mut self, features: Features, choices: &mut Choices) {
         match &mut self.source {
-            Source::Chain(chain) => {
+            InputSource::Chain(chain) => {
                 // What takes long to run is seldom passed on, or a corpus would get slower with each generation.
                 if choices.chance(70) {
                     (chain.plan.run_length, chain.recursion) = (RunLength::Brief, None);
                     chain.plan.functions.iter_mut().for_each(|function| function.ballast = None);
                 }
-                chain.plan.edit(Edit::draw(choices), features, choices);
+                chain.plan.edit(PlanEdit::draw(choices), features, choices);
             }
-            Source::Smith(parts) | Source::Invalid(parts) => {
+            InputSource::Smith(parts) | InputSource::Invalid(parts) => {
                 parts.features = features;
                 parts.mutate(choices);
             }
@@ -109,17 +112,16 @@ impl FuzzInput {
     pub fn cross(&mut self, other: &FuzzInput, choices: &mut Choices) {
         match (&mut self.source, &other.source) {
             _ if choices.chance(15) => self.settings = other.settings.clone(),
-            (Source::Chain(own), Source::Chain(other)) => own.plan.cross(&other.plan, choices),
-            (Source::Smith(own), Source::Smith(other)) | (Source::Invalid(own), Source::Invalid(other)) => {
-                own.cross(other, choices)
-            }
+            (InputSource::Chain(own), InputSource::Chain(other)) => own.plan.cross(&other.plan, choices),
+            (InputSource::Smith(own), InputSource::Smith(other))
+            | (InputSource::Invalid(own), InputSource::Invalid(other)) => own.cross(other, choices),
             _ => self.settings = other.settings.clone(),
         }
     }
 }
 
-impl From<Source> for FuzzInput {
-    fn from(source: Source) -> FuzzInput {
+impl From<InputSource> for FuzzInput {
+    fn from(source: InputSource) -> FuzzInput {
         FuzzInput { source, settings: Settings::new() }
     }
 }

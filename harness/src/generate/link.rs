@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::program::{Home, Item, Program};
+use super::program::{Home, ProgramItem, WholeProgram};
 use crate::case::{Case, Id, Step};
 use crate::module::{Entity, ImportName, Indices, Module, Space, Spelling, Type, referenced_function};
 
@@ -29,7 +29,7 @@ impl Instances {
 
 /// Appends the steps that instantiate `program`, after any programs that `case` holds already.
 /// That takes the code out of `program`.
-pub(super) fn link(program: &mut Program, case: &mut Case) -> Instances {
+pub(super) fn link(program: &mut WholeProgram, case: &mut Case) -> Instances {
     let taken = case.commands.iter().filter_map(|command| match command.step {
         Step::Module { instance, .. } => Some(instance.0 + 1),
         _ => None,
@@ -66,7 +66,12 @@ fn export_name(item: u32) -> String {
 }
 
 /// The binary of one module of a program, and the items that it imports.
-fn encode(program: &mut Program, home: Home, instances: Instances, exported: &[u32]) -> (Vec<u8>, Vec<u32>) {
+fn encode(
+    program: &mut WholeProgram,
+    home: Home,
+    instances: Instances,
+    exported: &[u32],
+) -> (Vec<u8>, Vec<u32>) {
     let is_own = |item: &u32| {
         program.home(*item) == home
             && program.host_name(*item).is_none()
@@ -102,10 +107,10 @@ fn encode(program: &mut Program, home: Home, instances: Instances, exported: &[u
 }
 
 /// Takes out the part of the program that belongs to one home. It keeps the program's numbers.
-fn cut_out(program: &mut Program, home: Home, own: &[u32]) -> Module {
+fn cut_out(program: &mut WholeProgram, home: Home, own: &[u32]) -> Module {
     let (whole, mut module) = (&mut program.whole, Module::default());
     for item in own {
-        let Item { space, index, .. } = program.items[*item as usize];
+        let ProgramItem { space, index, .. } = program.items[*item as usize];
         let at = index as usize;
         match space {
             Space::Function => {
@@ -132,7 +137,7 @@ fn cut_out(program: &mut Program, home: Home, own: &[u32]) -> Module {
 
 /// Turns the program's numbers into one module's indices. Types and imports are numbered as they are met.
 struct Numbering<'a> {
-    program: &'a Program,
+    program: &'a WholeProgram,
     home: Home,
     /// The items that the module defines, then those that it imports.
     items: Vec<u32>,

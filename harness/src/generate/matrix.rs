@@ -2,8 +2,9 @@
 
 use super::chain::plan::{Arguments, ChainPlan, Checksum};
 use super::choices::Choices;
-use super::ty::{Heap, Ty};
-use super::{CallKind, Generated};
+use super::generated::Generated;
+use super::shape::CallKind;
+use super::ty::{Referent, Ty};
 use crate::case::{Feature, Features};
 
 /// Parameter lists on both sides of where calling conventions run out of each class of register, with
@@ -24,7 +25,7 @@ fn signatures(features: Features) -> Vec<Vec<Ty>> {
         cycle(&Ty::NUMBERS, 23),
         cycle(&[Ty::V128, Ty::V128, Ty::F32], 11),
         cycle(&[Ty::EXTERNREF, Ty::I32, Ty::FUNCREF], 8),
-        cycle(&[Ty::NonNull(Heap::Base), Ty::I64], 9),
+        cycle(&[Ty::NonNull(Referent::Base), Ty::I64], 9),
     ];
     signatures.retain(|params| params.iter().all(|ty| ty.is_in(features)));
     signatures

@@ -36,9 +36,9 @@ pub(super) enum Subtyping {
     InGroup,
 }
 
-pub(super) struct Item {
+pub(super) struct ProgramItem {
     pub home: Home,
-    /// Where it is in [`Program::whole`].
+    /// Where it is in [`WholeProgram::whole`].
     pub space: Space,
     pub index: u32,
     /// If its home does not define it, the function that its home imports and exports again.
@@ -46,11 +46,11 @@ pub(super) struct Item {
 }
 
 #[derive(Default)]
-pub(super) struct Program {
+pub(super) struct WholeProgram {
     /// All modules together, with items' numbers in place of their indices. Its imports are the host's
     /// functions, and its exports are for the embedder.
     pub whole: Module,
-    pub items: Vec<Item>,
+    pub items: Vec<ProgramItem>,
     /// Each element segment, with its home.
     pub segments: Vec<(Home, Segment<Items>)>,
     /// At most one start function for each module.
@@ -67,9 +67,9 @@ pub(super) fn structure(fields: &[ValType]) -> CompositeInnerType {
     CompositeInnerType::Struct(StructType { fields: fields.iter().copied().map(field).collect() })
 }
 
-impl Program {
-    pub fn new() -> Program {
-        let mut program = Program::default();
+impl WholeProgram {
+    pub fn new() -> WholeProgram {
+        let mut program = WholeProgram::default();
         program.whole.add_type(FuncType::new([], [ValType::I32]));
         program.ty(structure(&[ValType::I64]), Subtyping::Open);
         program.ty(structure(&[ValType::I64, ValType::I32]), Subtyping::Extends(BASE));
@@ -97,7 +97,7 @@ impl Program {
         index as u32
     }
 
-    pub fn item(&self, item: u32) -> &Item {
+    pub fn item(&self, item: u32) -> &ProgramItem {
         &self.items[item as usize]
     }
 
@@ -112,11 +112,11 @@ impl Program {
 
     /// Makes an item of the member that was last added to a space.
     fn number(&mut self, home: Home, space: Space) -> u32 {
-        self.items.push(Item { home, space, index: self.whole.len(space) - 1, re_exports: None });
+        self.items.push(ProgramItem { home, space, index: self.whole.len(space) - 1, re_exports: None });
         self.items.len() as u32 - 1
     }
 
-    /// A function whose code [`Program::define`] gives later.
+    /// A function whose code [`WholeProgram::define`] gives later.
     pub fn declare(&mut self, home: Home, ty: u32) -> u32 {
         self.whole.functions.push(Entity::defined(ty, Body::default()));
         self.number(home, Space::Function)
@@ -162,7 +162,7 @@ impl Program {
         self.number(home, Space::Tag)
     }
 
-    /// An empty table, which [`Program::slot`] makes longer.
+    /// An empty table, which [`WholeProgram::slot`] makes longer.
     pub fn table(&mut self, home: Home, element_type: RefType, table64: bool) -> u32 {
         let ty = TableType { element_type, table64, minimum: 0, maximum: None, shared: false };
         self.whole.tables.push(Entity::defined(ty, None));

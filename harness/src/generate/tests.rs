@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use strum::IntoEnumIterator;
 
 use super::*;
-use crate::case::{Expect, Outcome, Step, Value};
+use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};
 use crate::engine::linked::reference::{Facts, Reference};
 
 /// All features, none but tail calls, all but one, and random subsets.

@@ -15,13 +15,13 @@ pub(super) enum Ty {
     F32,
     F64,
     V128,
-    Nullable(Heap),
-    NonNull(Heap),
+    Nullable(Referent),
+    NonNull(Referent),
 }
 
 /// What a reference points to. The concrete types are those that every program starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, strum::EnumIter)]
-pub(super) enum Heap {
+pub(super) enum Referent {
     Func,
     Thunk,
     Extern,
@@ -35,27 +35,27 @@ pub(super) enum Heap {
     Array,
 }
 
-impl Heap {
-    fn parent(self) -> Option<Heap> {
+impl Referent {
+    fn parent(self) -> Option<Referent> {
         match self {
-            Heap::Func | Heap::Extern | Heap::Exn | Heap::Any => None,
-            Heap::Thunk => Some(Heap::Func),
-            Heap::Eq => Some(Heap::Any),
-            Heap::I31 | Heap::Struct | Heap::Array => Some(Heap::Eq),
-            Heap::Base => Some(Heap::Struct),
-            Heap::Derived => Some(Heap::Base),
+            Referent::Func | Referent::Extern | Referent::Exn | Referent::Any => None,
+            Referent::Thunk => Some(Referent::Func),
+            Referent::Eq => Some(Referent::Any),
+            Referent::I31 | Referent::Struct | Referent::Array => Some(Referent::Eq),
+            Referent::Base => Some(Referent::Struct),
+            Referent::Derived => Some(Referent::Base),
         }
     }
 
-    pub fn fits(self, wider: Heap) -> bool {
+    pub fn fits(self, wider: Referent) -> bool {
         self == wider || self.parent().is_some_and(|parent| parent.fits(wider))
     }
 
     pub fn hierarchy(self) -> Hierarchy {
         match self {
-            Heap::Func | Heap::Thunk => Hierarchy::Func,
-            Heap::Extern => Hierarchy::Extern,
-            Heap::Exn => Hierarchy::Exn,
+            Referent::Func | Referent::Thunk => Hierarchy::Func,
+            Referent::Extern => Hierarchy::Extern,
+            Referent::Exn => Hierarchy::Exn,
             _ => Hierarchy::Any,
         }
     }
@@ -63,29 +63,29 @@ impl Heap {
     pub fn encoded(self) -> HeapType {
         let named = |ty| HeapType::Abstract { shared: false, ty };
         match self {
-            Heap::Func => HeapType::FUNC,
-            Heap::Extern => HeapType::EXTERN,
-            Heap::Any => HeapType::ANY,
-            Heap::I31 => HeapType::I31,
-            Heap::Exn => named(AbstractHeapType::Exn),
-            Heap::Eq => named(AbstractHeapType::Eq),
-            Heap::Struct => named(AbstractHeapType::Struct),
-            Heap::Thunk => HeapType::Concrete(THUNK),
-            Heap::Base => HeapType::Concrete(BASE),
-            Heap::Derived => HeapType::Concrete(DERIVED),
-            Heap::Array => HeapType::Concrete(ARRAY),
+            Referent::Func => HeapType::FUNC,
+            Referent::Extern => HeapType::EXTERN,
+            Referent::Any => HeapType::ANY,
+            Referent::I31 => HeapType::I31,
+            Referent::Exn => named(AbstractHeapType::Exn),
+            Referent::Eq => named(AbstractHeapType::Eq),
+            Referent::Struct => named(AbstractHeapType::Struct),
+            Referent::Thunk => HeapType::Concrete(THUNK),
+            Referent::Base => HeapType::Concrete(BASE),
+            Referent::Derived => HeapType::Concrete(DERIVED),
+            Referent::Array => HeapType::Concrete(ARRAY),
         }
     }
 }
 
 impl Ty {
     pub const NUMBERS: [Ty; 4] = [Ty::I32, Ty::I64, Ty::F32, Ty::F64];
-    pub const FUNCREF: Ty = Ty::Nullable(Heap::Func);
-    pub const EXTERNREF: Ty = Ty::Nullable(Heap::Extern);
+    pub const FUNCREF: Ty = Ty::Nullable(Referent::Func);
+    pub const EXTERNREF: Ty = Ty::Nullable(Referent::Extern);
 
     /// Every type that a program with these features can make a value of.
     pub fn all(features: Features) -> Vec<Ty> {
-        let references = Heap::iter().flat_map(|heap| [Ty::Nullable(heap), Ty::NonNull(heap)]);
+        let references = Referent::iter().flat_map(|heap| [Ty::Nullable(heap), Ty::NonNull(heap)]);
         let all = Ty::NUMBERS.into_iter().chain([Ty::V128]).chain(references);
         all.filter(|ty| ty.is_in(features)).collect()
     }
@@ -95,16 +95,16 @@ impl Ty {
             Ty::I32 | Ty::I64 | Ty::F32 | Ty::F64 => true,
             Ty::V128 => features.has(Feature::Simd),
             Ty::FUNCREF | Ty::EXTERNREF => features.has(Feature::ReferenceTypes),
-            Ty::Nullable(Heap::Exn) => features.has(Feature::Exceptions),
-            Ty::NonNull(Heap::Exn) => false,
-            Ty::NonNull(Heap::Func | Heap::Thunk) | Ty::Nullable(Heap::Thunk) => {
+            Ty::Nullable(Referent::Exn) => features.has(Feature::Exceptions),
+            Ty::NonNull(Referent::Exn) => false,
+            Ty::NonNull(Referent::Func | Referent::Thunk) | Ty::Nullable(Referent::Thunk) => {
                 features.has(Feature::FunctionReferences)
             }
             Ty::Nullable(_) | Ty::NonNull(_) => features.has(Feature::Gc),
         }
     }
 
-    pub fn heap(self) -> Option<Heap> {
+    pub fn heap(self) -> Option<Referent> {
         match self {
             Ty::Nullable(heap) | Ty::NonNull(heap) => Some(heap),
             _ => None,
@@ -132,7 +132,7 @@ impl Ty {
 
     /// Whether every embedder can receive a value of this type: JavaScript refuses an `exnref`.
     pub fn can_leave(self) -> bool {
-        self.heap() != Some(Heap::Exn)
+        self.heap() != Some(Referent::Exn)
     }
 
     pub fn encoded(self) -> ValType {

@@ -6,6 +6,8 @@ use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Trap};
 use crate::engine::linked::reference::Facts;
 use crate::module::Module;
 
+pub(super) type ObservedRun = Vec<(Outcome, Facts)>;
+
 /// The frames of [`Disguise::LargeStack`].
 pub(super) const LARGE_STACK: u32 = 1_500_000;
 /// The limit of [`Disguise::BesideLimit`].
@@ -46,12 +48,7 @@ pub(crate) enum Disguise {
 
 impl Disguise {
     /// What the engine reports, given the outcomes with and without its fault.
-    pub(super) fn apply(
-        self,
-        case: &Case,
-        honest: Vec<(Outcome, Facts)>,
-        mut faulty: Vec<Outcome>,
-    ) -> Vec<Outcome> {
+    pub(super) fn apply(self, case: &Case, honest: ObservedRun, mut faulty: Vec<Outcome>) -> Vec<Outcome> {
         faulty.resize(honest.len(), Outcome::NotRun);
         let limit = || Outcome::Limit("implementation limit".into());
         let (mut shown, mut has_grown, mut has_met_limit) = (Vec::new(), false, false);

@@ -95,7 +95,7 @@ pub(crate) enum Fault {
 
 /// How a run of the rewritten case becomes the engine's behaviour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Symptom {
+pub(super) enum Manifestation {
     /// Its outcomes are the engine's, but for backtraces.
     Outcomes,
     /// Its outcomes are the engine's, backtraces included.
@@ -127,12 +127,12 @@ impl Fault {
         }
     }
 
-    pub(super) fn symptom(self) -> Symptom {
+    pub(super) fn symptom(self) -> Manifestation {
         match self {
-            Fault::LeakToHeap => Symptom::HeapLeak,
-            Fault::StaleFrame => Symptom::Backtraces,
-            Fault::Crash => Symptom::Abort,
-            _ => Symptom::Outcomes,
+            Fault::LeakToHeap => Manifestation::HeapLeak,
+            Fault::StaleFrame => Manifestation::Backtraces,
+            Fault::Crash => Manifestation::Abort,
+            _ => Manifestation::Outcomes,
         }
     }
 

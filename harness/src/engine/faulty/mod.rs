@@ -17,15 +17,15 @@ use std::fmt;
 use std::hint::black_box;
 use std::str::FromStr;
 
-use disguise::Disguise;
+use disguise::{Disguise, ObservedRun};
 pub(crate) use fault::Fault;
-use fault::Symptom;
+use fault::Manifestation;
 
 use super::linked::reference::{Embedder, Facts, Reference};
 use super::{Engine, EngineError, Knob};
 use crate::case::{Case, Outcome};
 
-/// What [`Symptom::HeapLeak`] keeps of each hop: a return address and a frame pointer.
+/// What [`Manifestation::HeapLeak`] keeps of each hop: a return address and a frame pointer.
 const LEAKED_BYTES_PER_HOP: u64 = 16;
 const MOST_LEAKED_BYTES: u64 = 1 << 30;
 
@@ -33,8 +33,6 @@ const MOST_LEAKED_BYTES: u64 = 1 << 30;
 fn sound_engine() -> Reference {
     Reference { depth: 4000, ..Reference::default() }
 }
-
-type Observed = Vec<(Outcome, Facts)>;
 
 /// The reference, with one fault or several, which may try to hide.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,7 +59,7 @@ impl Faulty {
     /// The outcomes of a case that the reference ran as `honest`. They end early if the engine dies.
     ///
     /// Each fault runs by itself, so that none can undo another. A command gets the first outcome that is wrong.
-    fn outcomes(&self, case: &Case, honest: Observed) -> Vec<Outcome> {
+    fn outcomes(&self, case: &Case, honest: ObservedRun) -> Vec<Outcome> {
         let runs: Vec<_> =
             self.faults.iter().filter_map(|fault| self.run_with(*fault, case, &honest)).collect();
         let mut shown = Vec::new();
@@ -80,7 +78,7 @@ impl Faulty {
     }
 
     /// The outcomes under one fault, or `None` if the case has no place for it.
-    fn run_with(&self, fault: Fault, case: &Case, honest: &Observed) -> Option<Vec<Outcome>> {
+    fn run_with(&self, fault: Fault, case: &Case, honest: &ObservedRun) -> Option<Vec<Outcome>> {
         let planted = fault.plant(case)?;
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
@@ -88,21 +86,25 @@ impl Faulty {
         let faulty =
             reference.observe_with(&planted, &mut UntilHang { honest, fuel: reference.fuel, last: None });
         Some(match fault.symptom() {
-            Symptom::Outcomes => without_backtraces(honest.clone(), faulty),
-            Symptom::Backtraces | Symptom::HeapLeak => outcomes(faulty),
-            Symptom::Abort => {
+            Manifestation::Outcomes => without_backtraces(honest.clone(), faulty),
+            Manifestation::Backtraces | Manifestation::HeapLeak => outcomes(faulty),
+            Manifestation::Abort => {
                 honest.iter().zip(faulty).map_while(|((a, _), (b, _))| (*a == b).then_some(b)).collect()
             }
         })
     }
 
-    fn has(&self, symptom: Symptom) -> bool {
+    fn has(&self, symptom: Manifestation) -> bool {
         self.faults.iter().any(|fault| fault.symptom() == symptom)
     }
 
-    fn leaked_bytes(&self, honest: &Observed) -> u64 {
+    fn leaked_bytes(&self, honest: &ObservedRun) -> u64 {
         let hops: u64 = honest.iter().map(|(_, facts)| facts.tail_calls).sum();
-        if self.has(Symptom::HeapLeak) { (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES) } else { 0 }
+        if self.has(Manifestation::HeapLeak) {
+            (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES)
+        } else {
+            0
+        }
     }
 
     fn names(&self) -> String {
@@ -112,7 +114,7 @@ impl Faulty {
 
 /// Nothing is shown after a hang, so the commands that follow one get no fuel.
 struct UntilHang<'a> {
-    honest: &'a Observed,
+    honest: &'a ObservedRun,
     fuel: u64,
     /// The command that ran last.
     last: Option<usize>,
@@ -147,13 +149,13 @@ impl fmt::Display for Faulty {
     }
 }
 
-fn outcomes(run: Observed) -> Vec<Outcome> {
+fn outcomes(run: ObservedRun) -> Vec<Outcome> {
     run.into_iter().map(|(outcome, _)| outcome).collect()
 }
 
 /// The faulty outcomes. Their backtraces hold the planted functions, which would give a leak away as
 /// something else, so they are dropped.
-fn without_backtraces(honest: Observed, faulty: Observed) -> Vec<Outcome> {
+fn without_backtraces(honest: ObservedRun, faulty: ObservedRun) -> Vec<Outcome> {
     let shown = |((honest, _), (faulty, facts)): (_, (_, Facts))| match (honest, faulty) {
         (_, Outcome::Trap(trap, _)) => Outcome::Trap(trap, None),
         (honest @ Outcome::Limit(_), Outcome::Limit(_)) => honest,
@@ -190,7 +192,7 @@ impl Engine for Faulty {
         let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
         let outcomes = self.outcomes(case, honest);
         let ends_early = outcomes.len() < case.commands.len() && outcomes.last() != Some(&Outcome::Hang);
-        let aborts = self.has(Symptom::Abort) && ends_early;
+        let aborts = self.has(Manifestation::Abort) && ends_early;
         outcomes.into_iter().for_each(report);
         if aborts {
             std::process::abort();

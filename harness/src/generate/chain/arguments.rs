@@ -5,10 +5,10 @@ use std::ops::Range;
 use wasm_encoder::BlockType;
 
 use super::plan::Arguments;
-use super::writer::{BodyWriter, Control, Writer};
+use super::writer::{BodyWriter, ChainWriter, Control};
 use crate::case::Feature;
-use crate::generate::Shape;
 use crate::generate::choices::Choices;
+use crate::generate::shape::Shape;
 use crate::generate::ty::Ty;
 
 /// An argument that is the same at every call of a function.
@@ -20,7 +20,7 @@ pub(super) enum Fixed {
     Constant(u32),
 }
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Pushes values of these types, and gives the shapes that they have as arguments.
     pub fn arguments(&mut self, body: &mut BodyWriter, types: &[Ty], style: Arguments) -> Vec<Shape> {
         self.arguments_around(body, types, style, &[])

@@ -7,8 +7,8 @@ use super::plan::*;
 use super::style::Style;
 use super::theme::Theme;
 use crate::case::{Feature, Features};
-use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 
 pub(super) fn draw(choices: &mut Choices, features: Features) -> ChainPlan {
@@ -50,18 +50,21 @@ impl PlanBuilder<'_, '_> {
         let params = self.style.params(self.choices, None);
         let numbers = self.numbers(&params);
         let endings = [
-            (70, Ending::Return),
-            (8, Ending::Trap(self.choices.pick(&traps(self.style.features)))),
-            (if has_handlers(self.style.features) { 35 } else { 0 }, Ending::Throw),
-            (5, Ending::Hop(LastCallee::Null, params.clone())),
-            (2, Ending::Hop(LastCallee::PastTable, params.clone())),
-            (4, Ending::Hop(LastCallee::WrongType, params)),
+            (70, ChainEnding::Return),
+            (8, ChainEnding::Trap(self.choices.pick(&traps(self.style.features)))),
+            (if has_handlers(self.style.features) { 35 } else { 0 }, ChainEnding::Throw),
+            (5, ChainEnding::Hop(LastCallee::Null, params.clone())),
+            (2, ChainEnding::Hop(LastCallee::PastTable, params.clone())),
+            (4, ChainEnding::Hop(LastCallee::WrongType, params)),
             (
                 self.weight(Feature::Spectest, 150),
-                Ending::Hop(LastCallee::Print, self.choices.pick(&prints())),
+                ChainEnding::Hop(LastCallee::Print, self.choices.pick(&prints())),
             ),
-            (self.weight(Feature::HostFunctions, 200), Ending::Hop(LastCallee::HostMix, numbers.clone())),
-            (self.weight(Feature::HostFunctions, 100), Ending::Hop(LastCallee::HostTrap, numbers)),
+            (
+                self.weight(Feature::HostFunctions, 200),
+                ChainEnding::Hop(LastCallee::HostMix, numbers.clone()),
+            ),
+            (self.weight(Feature::HostFunctions, 100), ChainEnding::Hop(LastCallee::HostTrap, numbers)),
         ];
         self.plan.ending = self.choices.weighted(&endings);
     }
@@ -77,7 +80,7 @@ impl PlanBuilder<'_, '_> {
     /// The functions with their modules, parameters and bodies, and the extent of the lap.
     fn functions(&mut self) {
         let choices = &mut *self.choices;
-        let ends_in_hop = matches!(self.plan.ending, Ending::Hop(..));
+        let ends_in_hop = matches!(self.plan.ending, ChainEnding::Hop(..));
         let count = if choices.chance(if ends_in_hop { 60 } else { 85 }) {
             let first = choices.count(&[(7, 0..=0), (3, 1..=1)]);
             let last = first + choices.count(&[(30, 0..=0), (45, 1..=1), (22, 2..=3), (3, 4..=8)]);
@@ -96,7 +99,7 @@ impl PlanBuilder<'_, '_> {
             let params = self.style.params(choices, previous);
             // The two instances share what the first module holds, and have all the code themselves.
             let module = if two_instances { 1 } else { choices.below(modules) as u32 };
-            self.plan.functions.push(Function { module, params, ..self.style.body(choices) });
+            self.plan.functions.push(ChainFunction { module, params, ..self.style.body(choices) });
         }
         (self.plan.caller.module, self.plan.two_instances) = (modules as u32 - 1, two_instances);
         self.plan.padding = if choices.chance(1) { 130 } else { 0 };
@@ -116,8 +119,10 @@ impl PlanBuilder<'_, '_> {
     fn results(&mut self) {
         let mut results = self.style.results(self.choices);
         match self.plan.ending {
-            Ending::Hop(LastCallee::Print, _) => results.clear(),
-            Ending::Hop(LastCallee::HostMix | LastCallee::HostTrap, _) => results = self.numbers(&results),
+            ChainEnding::Hop(LastCallee::Print, _) => results.clear(),
+            ChainEnding::Hop(LastCallee::HostMix | LastCallee::HostTrap, _) => {
+                results = self.numbers(&results)
+            }
             _ => {}
         }
         let all = Ty::all(self.style.features);
@@ -139,7 +144,7 @@ impl PlanBuilder<'_, '_> {
             let mut hop = self.hop(from, from + 1);
             // A plain call splits the chain in two, and an inliner may merge it with the hops on both sides.
             if self.plan.lap.is_some() && !self.is_in_lap(from, from + 1) && self.choices.chance(10) {
-                hop.call = Call::Plain;
+                hop.call = CallPosition::Plain;
                 hop.nesting.retain(|nest| !nest.has_handler());
                 hop.outer_leftovers.clear();
             }
@@ -160,7 +165,7 @@ impl PlanBuilder<'_, '_> {
         let (site, home) = (self.plan.functions[from].module, self.plan.functions[to].module);
         let mut hop = self.style.hop(self.choices, |route| home <= site || route.reaches_ahead());
         // A handler that wrongly survives shows only if something is thrown.
-        if self.plan.ending == Ending::Throw && self.choices.chance(50) {
+        if self.plan.ending == ChainEnding::Throw && self.choices.chance(50) {
             let handlers = Nest::iter().filter(|nest| nest.has_handler() && nest.is_in(self.style.features));
             hop.nesting.extend(self.choices.any(handlers));
         }
@@ -182,7 +187,7 @@ impl PlanBuilder<'_, '_> {
     }
 
     fn last_hop(&mut self) -> Hop {
-        let Ending::Hop(callee, _) = self.plan.ending else {
+        let ChainEnding::Hop(callee, _) = self.plan.ending else {
             return Hop { arguments: self.choices.pick(&self.style.arguments), ..Hop::default() };
         };
         let mut hop = self.style.hop(self.choices, |route| callee.allows(route));
@@ -203,25 +208,32 @@ impl PlanBuilder<'_, '_> {
             functions[..lap.first].iter().all(|function| function.hop.detour != Some(Detour::Callback))
         }) && self.choices.chance(85);
         let needs_driver = probe || !embedder || self.choices.chance(40);
-        let start = needs_driver && !ending.traps() && *ending != Ending::Throw && self.choices.chance(9);
+        let start =
+            needs_driver && !ending.traps() && *ending != ChainEnding::Throw && self.choices.chance(9);
         (self.plan.probe, self.plan.caller.embedder, self.plan.caller.start) = (probe, embedder, start);
         self.plan.caller.driver = needs_driver.then(|| self.driver(results_leave));
         self.run_length();
     }
 
-    fn driver(&mut self, results_leave: bool) -> Driver {
+    fn driver(&mut self, results_leave: bool) -> DriverFunction {
         let (route, arguments) =
             (self.style.route(self.choices, |_| true), self.choices.pick(&self.style.arguments));
         if results_leave && self.choices.chance(20) {
-            return Driver { call: Call::Tail, route, arguments, ..Driver::default() };
+            return DriverFunction {
+                call: CallPosition::Tail,
+                route,
+                arguments,
+                ..DriverFunction::default()
+            };
         }
         // JavaScript engines let `catch_all` catch a stack overflow and the host's errors.
         let may_catch_all = !self.plan.probe && !self.plan.ending.traps();
-        let throws = self.plan.ending == Ending::Throw;
-        let handler = if may_catch_all && self.choices.chance(50) { Handler::All } else { Handler::Tag };
+        let throws = self.plan.ending == ChainEnding::Throw;
+        let handler =
+            if may_catch_all && self.choices.chance(50) { HandlerKind::All } else { HandlerKind::Tag };
         let handles = has_handlers(self.style.features) && self.choices.chance(if throws { 75 } else { 20 });
-        let mut driver = Driver {
-            call: Call::Plain,
+        let mut driver = DriverFunction {
+            call: CallPosition::Plain,
             route: if self.choices.chance(50) { Route::Direct } else { route },
             arguments,
             live_locals: self.style.values(self.choices, 50),

@@ -12,7 +12,7 @@ use crate::generate::ty::Ty;
 
 /// The part of a plan that one edit changes.
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
-pub(crate) enum Edit {
+pub(crate) enum PlanEdit {
     Params,
     Results,
     Route,
@@ -36,29 +36,33 @@ pub(crate) enum Edit {
     Case,
 }
 
-impl Edit {
+impl PlanEdit {
     /// What lies at the tail call itself changes most often.
-    pub fn draw(choices: &mut Choices) -> Edit {
+    pub fn draw(choices: &mut Choices) -> PlanEdit {
         let weight = |edit| match edit {
-            Edit::Params => 6,
-            Edit::Route | Edit::Nesting | Edit::Leftovers => 4,
-            Edit::Results | Edit::Arguments | Edit::Work | Edit::Caller | Edit::Ending => 2,
+            PlanEdit::Params => 6,
+            PlanEdit::Route | PlanEdit::Nesting | PlanEdit::Leftovers => 4,
+            PlanEdit::Results
+            | PlanEdit::Arguments
+            | PlanEdit::Work
+            | PlanEdit::Caller
+            | PlanEdit::Ending => 2,
             _ => 1,
         };
-        choices.weighted(&Vec::from_iter(Edit::iter().map(|edit| (weight(edit), edit))))
+        choices.weighted(&Vec::from_iter(PlanEdit::iter().map(|edit| (weight(edit), edit))))
     }
 }
 
 impl ChainPlan {
     /// Makes one edit, which may use any of the `available` features, and then what else the rules require.
-    pub fn edit(&mut self, edit: Edit, available: Features, choices: &mut Choices) {
+    pub fn edit(&mut self, edit: PlanEdit, available: Features, choices: &mut Choices) {
         let is_legacy = has_legacy_handlers(self.features) && available.has(Feature::LegacyExceptions);
         let available = if is_legacy { available.without(Feature::Exceptions) } else { available };
         let widens = choices.chance(50);
         self.features = available.iter().filter(|feature| widens || self.features.has(*feature)).collect();
         self.repair();
         let at = choices.below(self.functions.len());
-        Editor { features: self.features, plan: self, at, choices }.edit(edit);
+        PlanEditor { features: self.features, plan: self, at, choices }.edit(edit);
         self.repair();
     }
 
@@ -68,7 +72,7 @@ impl ChainPlan {
         let (at, from) = (choices.below(self.functions.len()), choices.below(other.functions.len()));
         let (own, donor) = (&mut self.functions[at], other.functions[from].clone());
         match choices.below(8) {
-            0 => *own = Function { hop: own.hop.clone(), module: own.module, ..donor },
+            0 => *own = ChainFunction { hop: own.hop.clone(), module: own.module, ..donor },
             1 => (own.params, own.index_param) = (donor.params, donor.index_param),
             2 | 3 => {
                 let donor = choices.any(other.clone().taken_hops().map(|hop| hop.clone()));
@@ -86,7 +90,7 @@ impl ChainPlan {
     }
 
     /// Puts a function in front of the one at this position, and in the lap if that one is.
-    pub fn insert(&mut self, at: usize, function: Function) {
+    pub fn insert(&mut self, at: usize, function: ChainFunction) {
         self.functions.insert(at, function);
         if let Some(lap) = &mut self.lap {
             lap.first += usize::from(at < lap.first);
@@ -104,13 +108,13 @@ impl ChainPlan {
 
     /// Every hop that is written as a call, which includes that of an ending.
     fn taken_hops(&mut self) -> impl Iterator<Item = &mut Hop> {
-        let taken = self.functions.len() - usize::from(!matches!(self.ending, Ending::Hop(..)));
+        let taken = self.functions.len() - usize::from(!matches!(self.ending, ChainEnding::Hop(..)));
         let forward = self.functions.iter_mut().take(taken).map(|function| &mut function.hop);
         forward.chain(self.lap.iter_mut().map(|lap| &mut lap.hop))
     }
 }
 
-struct Editor<'a, 'bytes> {
+struct PlanEditor<'a, 'bytes> {
     plan: &'a mut ChainPlan,
     features: Features,
     /// The function to edit.
@@ -118,17 +122,17 @@ struct Editor<'a, 'bytes> {
     choices: &'a mut Choices<'bytes>,
 }
 
-impl Editor<'_, '_> {
-    fn edit(&mut self, edit: Edit) {
-        let Editor { features, at, .. } = *self;
+impl PlanEditor<'_, '_> {
+    fn edit(&mut self, edit: PlanEdit) {
+        let PlanEditor { features, at, .. } = *self;
         let (plan, choices) = (&mut *self.plan, &mut *self.choices);
         let function = &mut plan.functions[at];
         match edit {
-            Edit::Params => match &mut plan.ending {
-                Ending::Hop(_, params) if choices.chance(25) => edit_types(params, features, choices),
+            PlanEdit::Params => match &mut plan.ending {
+                ChainEnding::Hop(_, params) if choices.chance(25) => edit_types(params, features, choices),
                 _ => edit_types(&mut function.params, features, choices),
             },
-            Edit::Results => {
+            PlanEdit::Results => {
                 edit_types(&mut function.results, features, choices);
                 let results = function.results.clone();
                 // A function alone can only widen its callee's results.
@@ -136,28 +140,32 @@ impl Editor<'_, '_> {
                     plan.functions.iter_mut().for_each(|function| function.results = results.clone());
                 }
             }
-            Edit::Route | Edit::Arguments | Edit::Nesting | Edit::Leftovers | Edit::Hop => {
+            PlanEdit::Route
+            | PlanEdit::Arguments
+            | PlanEdit::Nesting
+            | PlanEdit::Leftovers
+            | PlanEdit::Hop => {
                 let hop = choices.any(plan.taken_hops()).expect("a repaired plan has a hop");
                 edit_hop(hop, edit, features, choices);
             }
-            Edit::Work => {
-                let work = one_of(choices, |work: Work| work.is_in(features));
+            PlanEdit::Work => {
+                let work = one_of(choices, |work: WorkBeforeHop| work.is_in(features));
                 edit_list(&mut function.work, work, choices);
             }
-            Edit::Locals if choices.chance(50) => edit_types(&mut function.fresh, features, choices),
-            Edit::Locals => edit_types(&mut function.live, features, choices),
-            Edit::Function => edit_function(function, choices),
-            Edit::Module => function.module = choices.below(3) as u32,
-            Edit::AddFunction => self.add_function(),
-            Edit::RemoveFunction => plan.remove(at),
-            Edit::Lap => self.lap(),
-            Edit::Ending => self.ending(),
-            Edit::Caller => self.caller(),
-            Edit::Theme => {
+            PlanEdit::Locals if choices.chance(50) => edit_types(&mut function.fresh, features, choices),
+            PlanEdit::Locals => edit_types(&mut function.live, features, choices),
+            PlanEdit::Function => edit_function(function, choices),
+            PlanEdit::Module => function.module = choices.below(3) as u32,
+            PlanEdit::AddFunction => self.add_function(),
+            PlanEdit::RemoveFunction => plan.remove(at),
+            PlanEdit::Lap => self.lap(),
+            PlanEdit::Ending => self.ending(),
+            PlanEdit::Caller => self.caller(),
+            PlanEdit::Theme => {
                 let style = Style::draw(choices, features);
                 one_of::<Theme>(choices, |_| true).apply(plan, &style, choices);
             }
-            Edit::Case => self.case(),
+            PlanEdit::Case => self.case(),
         }
     }
 
@@ -166,7 +174,7 @@ impl Editor<'_, '_> {
         let style = Style::draw(choices, self.features);
         let (params, hop) = (style.params(choices, Some(&next.params)), style.hop(choices, |_| true));
         let added =
-            Function { module: next.module, params, results: next.results, hop, ..style.body(choices) };
+            ChainFunction { module: next.module, params, results: next.results, hop, ..style.body(choices) };
         self.plan.insert(self.at, added);
     }
 
@@ -190,12 +198,12 @@ impl Editor<'_, '_> {
     fn ending(&mut self) {
         let (choices, last) = (&mut *self.choices, self.plan.functions.len() - 1);
         self.plan.ending = match choices.below(6) {
-            0 => Ending::Return,
-            1 => Ending::Throw,
-            2 | 3 => Ending::Trap(choices.pick(&traps(self.features))),
+            0 => ChainEnding::Return,
+            1 => ChainEnding::Throw,
+            2 | 3 => ChainEnding::Trap(choices.pick(&traps(self.features))),
             _ => match one_of(choices, |_| true) {
-                LastCallee::Print => Ending::Hop(LastCallee::Print, choices.pick(&prints())),
-                callee => Ending::Hop(callee, self.plan.functions[last].params.clone()),
+                LastCallee::Print => ChainEnding::Hop(LastCallee::Print, choices.pick(&prints())),
+                callee => ChainEnding::Hop(callee, self.plan.functions[last].params.clone()),
             },
         };
     }
@@ -203,7 +211,7 @@ impl Editor<'_, '_> {
     fn caller(&mut self) {
         let (choices, features, caller) = (&mut *self.choices, self.features, &mut self.plan.caller);
         let driver = caller.driver.get_or_insert_default();
-        driver.call = if choices.chance(10) { Call::Tail } else { Call::Plain };
+        driver.call = if choices.chance(10) { CallPosition::Tail } else { CallPosition::Plain };
         match choices.below(10) {
             0 => caller.embedder ^= true,
             1 => caller.start ^= true,
@@ -212,7 +220,7 @@ impl Editor<'_, '_> {
             4 => driver.arguments = one_of(choices, |_| true),
             5 => edit_types(&mut driver.live_locals, features, choices),
             6 => edit_types(&mut driver.live_operands, features, choices),
-            7 => driver.handler = choices.pick(&[None, Some(Handler::Tag), Some(Handler::All)]),
+            7 => driver.handler = choices.pick(&[None, Some(HandlerKind::Tag), Some(HandlerKind::All)]),
             8 => driver.afterwards = one_of(choices, |_| true),
             _ => (caller.driver, caller.embedder) = (None, true),
         }
@@ -231,18 +239,21 @@ impl Editor<'_, '_> {
     }
 }
 
-fn edit_hop(hop: &mut Hop, edit: Edit, features: Features, choices: &mut Choices) {
+fn edit_hop(hop: &mut Hop, edit: PlanEdit, features: Features, choices: &mut Choices) {
     match edit {
-        Edit::Route => hop.route = one_of(choices, |route: Route| route.is_in(features)),
-        Edit::Arguments => hop.arguments = one_of(choices, |_| true),
-        Edit::Nesting => {
+        PlanEdit::Route => hop.route = one_of(choices, |route: Route| route.is_in(features)),
+        PlanEdit::Arguments => hop.arguments = one_of(choices, |_| true),
+        PlanEdit::Nesting => {
             let nest = one_of(choices, |nest: Nest| nest.is_in(features));
             edit_list(&mut hop.nesting, nest, choices);
         }
-        Edit::Leftovers if choices.chance(25) => edit_types(&mut hop.outer_leftovers, features, choices),
-        Edit::Leftovers => edit_types(&mut hop.leftovers, features, choices),
+        PlanEdit::Leftovers if choices.chance(25) => edit_types(&mut hop.outer_leftovers, features, choices),
+        PlanEdit::Leftovers => edit_types(&mut hop.leftovers, features, choices),
         _ => match choices.below(4) {
-            0 => hop.call = if hop.call == Call::Tail { Call::Plain } else { Call::Tail },
+            0 => {
+                hop.call =
+                    if hop.call == CallPosition::Tail { CallPosition::Plain } else { CallPosition::Tail }
+            }
             1 => hop.early_reference ^= true,
             2 => hop.detour = choices.any(Detour::iter()).filter(|_| choices.chance(80)),
             _ => hop.dead_code = choices.any(DeadCode::iter()).filter(|_| choices.chance(80)),
@@ -250,7 +261,7 @@ fn edit_hop(hop: &mut Hop, edit: Edit, features: Features, choices: &mut Choices
     }
 }
 
-fn edit_function(function: &mut Function, choices: &mut Choices) {
+fn edit_function(function: &mut ChainFunction, choices: &mut Choices) {
     match choices.below(10) {
         0 => function.subtyped ^= true,
         1 => function.exported ^= true,

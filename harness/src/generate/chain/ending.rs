@@ -2,15 +2,15 @@
 
 use wasm_encoder::{BlockType, HeapType, RefType};
 
-use super::hop::Callee;
-use super::plan::{Ending, Hop, LastCallee, has_legacy_handlers};
-use super::route::Target;
+use super::hop::ChainCallee;
+use super::plan::{ChainEnding, Hop, LastCallee, has_legacy_handlers};
+use super::route::HopTarget;
 use super::values::THROW_COST;
-use super::writer::{BodyWriter, Writer};
+use super::writer::{BodyWriter, ChainWriter};
 use crate::case::host::{self, Behavior};
 use crate::case::{Feature, Features, TrapKind};
 use crate::generate::program::{ARRAY, BASE, Home, Subtyping};
-use crate::generate::ty::{Heap, Ty};
+use crate::generate::ty::{Referent, Ty};
 
 /// The parameters of each function of `spectest`.
 pub(super) fn prints() -> [Vec<Ty>; 7] {
@@ -19,7 +19,7 @@ pub(super) fn prints() -> [Vec<Ty>; 7] {
     host::PRINTS.map(|print| params(print).map(|number| Ty::NUMBERS[number as usize]).collect())
 }
 
-/// The kinds that [`Ending::Trap`] can have.
+/// The kinds that [`ChainEnding::Trap`] can have.
 pub(super) fn traps(features: Features) -> Vec<TrapKind> {
     use TrapKind::*;
     let by_feature: [(Feature, &[TrapKind]); 4] = [
@@ -34,18 +34,18 @@ pub(super) fn traps(features: Features) -> Vec<TrapKind> {
     always.into_iter().chain(optional.copied()).collect()
 }
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Writes the ending. A return leaves its results on the stack.
     pub fn ending(&mut self, body: &mut BodyWriter, hop: &Hop) {
         match &self.plan.ending {
-            Ending::Return => _ = self.arguments(body, &body.results.clone(), hop.arguments),
-            Ending::Throw if has_legacy_handlers(self.plan.features) && self.choices.chance(30) => {
+            ChainEnding::Return => _ = self.arguments(body, &body.results.clone(), hop.arguments),
+            ChainEnding::Throw if has_legacy_handlers(self.plan.features) && self.choices.chance(30) => {
                 body.code().try_(BlockType::Empty);
                 self.push_sum(body);
                 body.code().throw(self.tag()).catch_all().rethrow(0).end().unreachable();
                 body.extra_cost += 2 * THROW_COST;
             }
-            Ending::Throw => {
+            ChainEnding::Throw => {
                 self.push_sum(body);
                 if self.choices.chance(50) {
                     let thrower = self.thrower(body.home);
@@ -56,8 +56,8 @@ impl Writer<'_, '_> {
                     body.extra_cost += THROW_COST;
                 }
             }
-            Ending::Trap(kind) => self.trap(body, *kind),
-            Ending::Hop(callee, params) => {
+            ChainEnding::Trap(kind) => self.trap(body, *kind),
+            ChainEnding::Hop(callee, params) => {
                 let callee = self.last_callee(body.home, *callee, params, &body.results);
                 self.hop(body, hop, &callee);
                 body.extra_cost += 200;
@@ -65,14 +65,14 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn last_callee(&mut self, home: Home, callee: LastCallee, params: &[Ty], results: &[Ty]) -> Callee {
+    fn last_callee(&mut self, home: Home, callee: LastCallee, params: &[Ty], results: &[Ty]) -> ChainCallee {
         let target = match callee {
             LastCallee::HostMix => return self.host_callee(Behavior::Mix, params, results),
             LastCallee::HostTrap => return self.host_callee(Behavior::Trap, params, results),
             LastCallee::Print => return self.host_callee(Behavior::Print, params, results),
-            LastCallee::Null => Target::Null,
-            LastCallee::PastTable => Target::PastTable,
-            LastCallee::WrongType => Target::Function(self.near_miss(home, params, results)),
+            LastCallee::Null => HopTarget::Null,
+            LastCallee::PastTable => HopTarget::PastTable,
+            LastCallee::WrongType => HopTarget::Function(self.near_miss(home, params, results)),
         };
         self.callee(target, params, results)
     }
@@ -118,11 +118,13 @@ impl Writer<'_, '_> {
             TrapKind::InvalidConversion => code.f32_const(f32::NAN.into()).i32_trunc_f32_s(),
             TrapKind::NullReference => code.ref_null(HeapType::FUNC).ref_as_non_null(),
             TrapKind::ArrayOutOfBounds => code.array_new_fixed(ARRAY, 0).i32_const(0).array_get(ARRAY),
-            TrapKind::NullStruct => code.ref_null(Heap::Base.encoded()).struct_get(BASE, 0),
-            TrapKind::NullArray => code.ref_null(Heap::Array.encoded()).array_len(),
+            TrapKind::NullStruct => code.ref_null(Referent::Base.encoded()).struct_get(BASE, 0),
+            TrapKind::NullArray => code.ref_null(Referent::Array.encoded()).array_len(),
             TrapKind::NullI31 => code.ref_null(HeapType::I31).i31_get_s(),
-            TrapKind::CastFailure => code.struct_new_default(BASE).ref_cast_non_null(Heap::Derived.encoded()),
-            TrapKind::NullException => code.ref_null(Heap::Exn.encoded()).throw_ref(),
+            TrapKind::CastFailure => {
+                code.struct_new_default(BASE).ref_cast_non_null(Referent::Derived.encoded())
+            }
+            TrapKind::NullException => code.ref_null(Referent::Exn.encoded()).throw_ref(),
             _ => &mut code,
         };
         code.unreachable();

@@ -3,10 +3,12 @@
 use wasm_encoder::BlockType;
 
 use super::ending::traps;
-use super::hop::Callee;
-use super::plan::{Afterwards, Call, ChecksumStore, Counter, Driver, Handler, Hop, RunLength};
-use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Stage, Writer, home};
-use crate::generate::Probe;
+use super::hop::ChainCallee;
+use super::plan::{
+    Afterwards, CallPosition, ChecksumStore, Counter, DriverFunction, HandlerKind, Hop, RunLength,
+};
+use super::writer::{BodyWriter, ChainWriter, Control, FIRST_HOME, Singleton, WritingStage, home};
+use crate::generate::generated::Probe;
 use crate::generate::program::Home;
 use crate::generate::ty::Ty;
 use crate::module::Space;
@@ -24,11 +26,11 @@ pub(super) const KEEP: &str = "keep";
 /// Returns the checksums of all modules as one `i64`.
 pub(super) const DIGEST: &str = "digest";
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Writes every export that the plan calls for.
-    pub fn exports(&mut self, first: &Callee) {
+    pub fn exports(&mut self, first: &ChainCallee) {
         let plan = self.plan;
-        self.reseed(plan.seed, Stage::Exports);
+        self.reseed(plan.seed, WritingStage::Exports);
         if plan.caller.embedder {
             self.program.whole.add_export(
                 FIRST,
@@ -73,8 +75,8 @@ impl Writer<'_, '_> {
         self.plan.lap.as_ref().is_some_and(|lap| lap.counter == Counter::Global)
     }
 
-    fn driver_exports(&mut self, driver: &Driver, first: &Callee) {
-        let results = if driver.call == Call::Tail { &first.results[..] } else { &[Ty::I64] };
+    fn driver_exports(&mut self, driver: &DriverFunction, first: &ChainCallee) {
+        let results = if driver.call == CallPosition::Tail { &first.results[..] } else { &[Ty::I64] };
         let run =
             self.export(Probe::RUN, &[Ty::I32], results, |writer, body| writer.drive(body, driver, first));
         if self.plan.caller.start {
@@ -104,7 +106,7 @@ impl Writer<'_, '_> {
     }
 
     /// The body of `run`, whose parameter is the number of laps.
-    fn drive(&mut self, body: &mut BodyWriter, driver: &Driver, first: &Callee) {
+    fn drive(&mut self, body: &mut BodyWriter, driver: &DriverFunction, first: &ChainCallee) {
         body.values.clear();
         if self.plan.probe {
             // The request holds for one run, however that ends.
@@ -113,7 +115,7 @@ impl Writer<'_, '_> {
         }
         let hop =
             Hop { call: driver.call, route: driver.route, arguments: driver.arguments, ..Hop::default() };
-        if driver.call == Call::Tail {
+        if driver.call == CallPosition::Tail {
             self.set_laps(body);
             return self.hop(body, &hop, first);
         }
@@ -150,7 +152,13 @@ impl Writer<'_, '_> {
     }
 
     /// Calls the chain, and adds its results or its exception to the checksum.
-    fn guarded_call(&mut self, body: &mut BodyWriter, driver: &Driver, hop: &Hop, first: &Callee) {
+    fn guarded_call(
+        &mut self,
+        body: &mut BodyWriter,
+        driver: &DriverFunction,
+        hop: &Hop,
+        first: &ChainCallee,
+    ) {
         let handler = driver.handler;
         if let Some(handler) = handler {
             body.code().block(BlockType::Empty);
@@ -159,7 +167,7 @@ impl Writer<'_, '_> {
         self.set_laps(body);
         self.pass(body, hop, first);
         let callee = self.route(body, hop.route, first.ty, first.target);
-        body.call(Call::Plain, callee);
+        body.call(CallPosition::Plain, callee);
         match driver.afterwards {
             Afterwards::DropResults => first.results.iter().for_each(|_| _ = body.code().drop()),
             Afterwards::Record | Afterwards::Trap => self.record(body, &first.results),
@@ -167,7 +175,7 @@ impl Writer<'_, '_> {
         if let Some(handler) = handler {
             self.close_handler(body, handler);
             body.code().br(1).end();
-            self.record(body, if handler == Handler::Tag { &[Ty::I64] } else { &[] });
+            self.record(body, if handler == HandlerKind::Tag { &[Ty::I64] } else { &[] });
             body.code().end();
         }
     }

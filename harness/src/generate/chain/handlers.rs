@@ -2,16 +2,16 @@
 
 use wasm_encoder::{BlockType, Catch, ValType};
 
-use super::plan::{Handler, has_legacy_handlers};
-use super::writer::{BodyWriter, Writer};
+use super::plan::{HandlerKind, has_legacy_handlers};
+use super::writer::{BodyWriter, ChainWriter};
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Opens a block, and in it the code that is guarded. A caught exception leaves the block with its payload,
     /// if the handler is for the tag.
-    pub fn open_handler(&mut self, body: &mut BodyWriter, handler: Handler) {
+    pub fn open_handler(&mut self, body: &mut BodyWriter, handler: HandlerKind) {
         let (caught, catch) = match handler {
-            Handler::Tag => (BlockType::Result(ValType::I64), Catch::One { tag: self.tag(), label: 0 }),
-            Handler::All => (BlockType::Empty, Catch::All { label: 0 }),
+            HandlerKind::Tag => (BlockType::Result(ValType::I64), Catch::One { tag: self.tag(), label: 0 }),
+            HandlerKind::All => (BlockType::Empty, Catch::All { label: 0 }),
         };
         match has_legacy_handlers(self.plan.features) {
             true => body.code().block(caught).try_(BlockType::Empty),
@@ -20,11 +20,11 @@ impl Writer<'_, '_> {
     }
 
     /// Ends the guarded code. The block around it stays open.
-    pub fn close_handler(&mut self, body: &mut BodyWriter, handler: Handler) {
+    pub fn close_handler(&mut self, body: &mut BodyWriter, handler: HandlerKind) {
         match handler {
             _ if !has_legacy_handlers(self.plan.features) => body.code().end(),
-            Handler::Tag => body.code().catch(self.tag()).br(1).end(),
-            Handler::All => body.code().catch_all().br(1).end(),
+            HandlerKind::Tag => body.code().catch(self.tag()).br(1).end(),
+            HandlerKind::All => body.code().catch_all().br(1).end(),
         };
     }
 }

@@ -3,21 +3,21 @@
 use wasm_encoder::{BlockType, Catch, HeapType, ValType};
 
 use super::arguments::Fixed;
-use super::plan::{Arguments, Call, DeadCode, Detour, Handler, Hop, Nest, has_legacy_handlers};
-use super::route::Target;
+use super::plan::{Arguments, CallPosition, DeadCode, Detour, HandlerKind, Hop, Nest, has_legacy_handlers};
+use super::route::HopTarget;
 use super::values::THROW_COST;
-use super::writer::{BodyWriter, Control, Writer};
+use super::writer::{BodyWriter, ChainWriter, Control};
 use crate::case::Hierarchy;
 use crate::case::host::Behavior;
 use crate::generate::program::Subtyping;
-use crate::generate::ty::{Heap, Ty};
-use crate::generate::{CallKind, Shape};
+use crate::generate::shape::{CallKind, Shape};
+use crate::generate::ty::{Referent, Ty};
 use crate::module;
 
 /// What a call needs to know of its callee.
 #[derive(Clone)]
-pub(super) struct Callee {
-    pub target: Target,
+pub(super) struct ChainCallee {
+    pub target: HopTarget,
     /// The type that an indirect call names.
     pub ty: u32,
     pub params: Vec<Ty>,
@@ -30,20 +30,20 @@ pub(super) struct Callee {
     pub shapes: Vec<Shape>,
 }
 
-impl Writer<'_, '_> {
-    pub fn host_callee(&mut self, behavior: Behavior, params: &[Ty], results: &[Ty]) -> Callee {
+impl ChainWriter<'_, '_> {
+    pub fn host_callee(&mut self, behavior: Behavior, params: &[Ty], results: &[Ty]) -> ChainCallee {
         let function = self.host_function(behavior, params, results);
-        self.callee(Target::Function(function), params, results)
+        self.callee(HopTarget::Function(function), params, results)
     }
 
-    pub fn callee(&mut self, target: Target, params: &[Ty], results: &[Ty]) -> Callee {
+    pub fn callee(&mut self, target: HopTarget, params: &[Ty], results: &[Ty]) -> ChainCallee {
         let ty = self.signature(params, results, Subtyping::Final);
         let (params, results) = (params.to_vec(), results.to_vec());
-        Callee { target, ty, params, results, counts_laps: false, fixed: Vec::new(), shapes: Vec::new() }
+        ChainCallee { target, ty, params, results, counts_laps: false, fixed: Vec::new(), shapes: Vec::new() }
     }
 
     /// Pushes the callee's arguments, and gives their shapes.
-    pub fn pass(&mut self, body: &mut BodyWriter, hop: &Hop, callee: &Callee) -> Vec<Shape> {
+    pub fn pass(&mut self, body: &mut BodyWriter, hop: &Hop, callee: &ChainCallee) -> Vec<Shape> {
         if callee.counts_laps {
             body.code().local_get(0);
         }
@@ -52,7 +52,7 @@ impl Writer<'_, '_> {
     }
 
     /// Writes a hop. Control never reaches the code that follows it.
-    pub fn hop(&mut self, body: &mut BodyWriter, hop: &Hop, callee: &Callee) {
+    pub fn hop(&mut self, body: &mut BodyWriter, hop: &Hop, callee: &ChainCallee) {
         self.leftovers(body, &hop.outer_leftovers);
         for nest in &hop.nesting {
             self.open(body, *nest, callee);
@@ -68,7 +68,8 @@ impl Writer<'_, '_> {
             }
             (Some(Detour::Apply), Some(_)) => called = self.apply(body, callee),
             (Some(Detour::ReExport), Some(function)) => {
-                called.target = Target::Function(self.program.re_export(body.home - 1, callee.ty, function));
+                called.target =
+                    HopTarget::Function(self.program.re_export(body.home - 1, callee.ty, function));
             }
             _ => {}
         }
@@ -91,7 +92,7 @@ impl Writer<'_, '_> {
             None => self.route(body, hop.route, called.ty, called.target),
         };
         body.call(hop.call, instruction);
-        if hop.call == Call::Tail {
+        if hop.call == CallPosition::Tail {
             shapes.extend(self.shapes(body, hop, callee));
             self.reached.extend(shapes.into_iter().map(|shape| (hop.route.kind(), shape)));
         } else if hop.nesting.len() + hop.leftovers.len() > 0 || hop.dead_code.is_some() {
@@ -110,14 +111,14 @@ impl Writer<'_, '_> {
     }
 
     /// A function that takes the callee's arguments and then the callee. It must read that before the moves reach it.
-    fn apply(&mut self, caller: &mut BodyWriter, callee: &Callee) -> Callee {
+    fn apply(&mut self, caller: &mut BodyWriter, callee: &ChainCallee) -> ChainCallee {
         let params = [&callee.params[..], &[Ty::FUNCREF]].concat();
         let apply = self.function(caller.home, &params, &callee.results, |_, body| {
             (0..params.len() as u32).for_each(|param| _ = body.code().local_get(param));
             body.code().ref_cast_nullable(HeapType::Concrete(callee.ty)).return_call_ref(callee.ty);
         });
         caller.extra_cost += self.costs[&apply];
-        self.callee(Target::Function(apply), &params, &callee.results)
+        self.callee(HopTarget::Function(apply), &params, &callee.results)
     }
 
     pub fn leftovers(&mut self, body: &mut BodyWriter, types: &[Ty]) {
@@ -127,7 +128,7 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn open(&mut self, body: &mut BodyWriter, nest: Nest, callee: &Callee) {
+    fn open(&mut self, body: &mut BodyWriter, nest: Nest, callee: &ChainCallee) {
         let empty = BlockType::Empty;
         match nest {
             Nest::Block | Nest::BlockWithParams => _ = body.code().block(empty),
@@ -151,8 +152,8 @@ impl Writer<'_, '_> {
                 self.untaken_tail_call(body, callee.params.clone());
                 body.code().else_();
             }
-            Nest::Catch => self.open_handler(body, Handler::Tag),
-            Nest::CatchAll => self.open_handler(body, Handler::All),
+            Nest::Catch => self.open_handler(body, HandlerKind::Tag),
+            Nest::CatchAll => self.open_handler(body, HandlerKind::All),
             Nest::Delegate => _ = body.code().try_(empty),
             Nest::Clause => {
                 let tag = self.tag();
@@ -164,7 +165,7 @@ impl Writer<'_, '_> {
                 body.code().block(caught).try_table(empty, [Catch::AllRef { label: 0 }]);
             }
             Nest::CatchRef => {
-                let caught = self.block_type(&[], &[Ty::I64, Ty::Nullable(Heap::Exn)]);
+                let caught = self.block_type(&[], &[Ty::I64, Ty::Nullable(Referent::Exn)]);
                 let catches = [Catch::OneRef { tag: self.tag(), label: 0 }, Catch::All { label: 1 }];
                 body.code().block(empty).block(caught).try_table(empty, catches);
             }
@@ -183,8 +184,8 @@ impl Writer<'_, '_> {
 
     fn close(&mut self, body: &mut BodyWriter, nest: Nest) {
         match nest {
-            Nest::Catch => self.close_handler(body, Handler::Tag),
-            Nest::CatchAll => self.close_handler(body, Handler::All),
+            Nest::Catch => self.close_handler(body, HandlerKind::Tag),
+            Nest::CatchAll => self.close_handler(body, HandlerKind::All),
             Nest::Delegate => _ = body.code().delegate(0),
             _ => _ = body.code().end(),
         }
@@ -228,13 +229,13 @@ impl Writer<'_, '_> {
         match dead_code {
             DeadCode::Mark => self.mark_and_return(body),
             DeadCode::Underflow => _ = body.code().select().i64_add().drop().drop(),
-            DeadCode::SecondCall => body.call(Call::Tail, instruction),
+            DeadCode::SecondCall => body.call(CallPosition::Tail, instruction),
             DeadCode::Blocks => _ = body.code().if_(empty).loop_(empty).br(1).end().else_().nop().end(),
         }
     }
 
     /// The shapes of the tail call that was just written, but for those of its arguments.
-    fn shapes(&self, body: &BodyWriter, hop: &Hop, callee: &Callee) -> Vec<Shape> {
+    fn shapes(&self, body: &BodyWriter, hop: &Hop, callee: &ChainCallee) -> Vec<Shape> {
         let (params, results) = (callee.params.len(), callee.results.len());
         let callee_home = callee.target.function().map(|function| self.program.home(function));
         let to_host = callee_home == Some(0);

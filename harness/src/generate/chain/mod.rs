@@ -29,28 +29,29 @@ mod writer;
 use serde::{Deserialize, Serialize};
 
 use self::plan::ChainPlan;
-use super::Generated;
 use super::choices::Choices;
+use super::generated::Generated;
 use crate::case::Features;
 
 /// All that decides a case of the `chain` generator.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Chain {
+pub(super) struct DrawnChain {
     pub plan: ChainPlan,
     /// The seed of a plain recursion that follows the chain, and the features that it may use.
     pub recursion: Option<(u32, Features)>,
 }
 
-impl Chain {
-    pub fn draw(choices: &mut Choices, features: Features) -> Chain {
+impl DrawnChain {
+    pub fn draw(choices: &mut Choices, features: Features) -> DrawnChain {
         let plan = draw::draw(choices, features);
-        Chain { plan, recursion: choices.chance(6).then(|| (choices.seed(), features)) }
+        DrawnChain { plan, recursion: choices.chance(6).then(|| (choices.seed(), features)) }
     }
 
     pub fn case(&self) -> Generated {
         let mut generated = self.plan.case(&mut Choices::seeded(0, 0));
         if let Some((seed, features)) = self.recursion {
-            let (choices, features) = (&mut Choices::seeded(seed.into(), 0), super::coherent(features));
+            let (choices, features) =
+                (&mut Choices::seeded(seed.into(), 0), super::features::coherent(features));
             let plan = match choices.chance(50) {
                 true => choices.pick(&recursion::plans(features)).1,
                 false => recursion::among_tail_calls(choices, features),

@@ -3,13 +3,13 @@
 use wasm_encoder::BlockType;
 
 use super::arguments::Fixed;
-use super::hop::Callee;
-use super::plan::{Checksum, Counter, Detour, Fork, Function, Lap};
-use super::route::Target;
+use super::hop::ChainCallee;
+use super::plan::{ChainFunction, Checksum, Counter, Detour, Fork, Lap};
+use super::route::HopTarget;
 use super::work::Frequency;
-use super::writer::{BodyWriter, Control, Singleton, Stage, Writer, home};
-use crate::generate::Shape;
+use super::writer::{BodyWriter, ChainWriter, Control, Singleton, WritingStage, home};
 use crate::generate::program::Subtyping;
+use crate::generate::shape::Shape;
 use crate::generate::ty::Ty;
 use crate::module::Space;
 
@@ -19,16 +19,17 @@ const MOST_FRESH_READS: usize = 24;
 /// A late switch comes when this many laps are left, which only a long run ever has.
 const LATE_SWITCH: i32 = 40;
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Writes every function of the plan, and gives each as a callee.
-    pub fn path(&mut self) -> Vec<Callee> {
+    pub fn path(&mut self) -> Vec<ChainCallee> {
         let plan = self.plan;
         for _ in 0..plan.padding {
             self.function(home(plan.caller.module), &[], &[], |_, _| {});
         }
-        let path: Vec<Callee> = (0..plan.functions.len()).map(|position| self.declare(position)).collect();
+        let path: Vec<ChainCallee> =
+            (0..plan.functions.len()).map(|position| self.declare(position)).collect();
         for (position, callee) in path.iter().enumerate() {
-            if let Target::Alternates(_, alternate) = callee.target {
+            if let HopTarget::Alternates(_, alternate) = callee.target {
                 // An alternate need not run, so its hops do not count as reached.
                 let reached = self.reached.clone();
                 self.chain_function(alternate, position, &path);
@@ -39,9 +40,9 @@ impl Writer<'_, '_> {
         path
     }
 
-    fn declare(&mut self, position: usize) -> Callee {
+    fn declare(&mut self, position: usize) -> ChainCallee {
         let planned = &self.plan.functions[position];
-        let Function { module, params, results, index_param, subtyped, alternate, .. } = planned;
+        let ChainFunction { module, params, results, index_param, subtyped, alternate, .. } = planned;
         let named = match (subtyped, planned.grouped) {
             (true, _) => Subtyping::Open,
             (false, true) => Subtyping::InGroup,
@@ -51,8 +52,8 @@ impl Writer<'_, '_> {
         let own_type = if *subtyped { self.signature(params, results, Subtyping::Extends(ty)) } else { ty };
         let function = self.program.declare(home(*module), own_type);
         let target = match alternate {
-            Some(module) => Target::Alternates(function, self.program.declare(home(*module), own_type)),
-            None => Target::Function(function),
+            Some(module) => HopTarget::Alternates(function, self.program.declare(home(*module), own_type)),
+            None => HopTarget::Function(function),
         };
         let lap = self.plan.lap.as_ref();
         let counts_laps = lap.is_some_and(|lap| lap.counter == Counter::Parameter && position <= lap.last);
@@ -73,10 +74,18 @@ impl Writer<'_, '_> {
             (planned.variant > 0, Shape::InFamily),
         ];
         let shapes = conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape)).collect();
-        Callee { target, ty, params: params.clone(), results: results.clone(), counts_laps, fixed, shapes }
+        ChainCallee {
+            target,
+            ty,
+            params: params.clone(),
+            results: results.clone(),
+            counts_laps,
+            fixed,
+            shapes,
+        }
     }
 
-    fn chain_function(&mut self, id: u32, position: usize, path: &[Callee]) {
+    fn chain_function(&mut self, id: u32, position: usize, path: &[ChainCallee]) {
         let (function, lap) = (&self.plan.functions[position], self.plan.lap.as_ref());
         let mut body = BodyWriter::new(self.program.home(id), &function.params, &function.results);
         body.function = Some(id);
@@ -86,7 +95,7 @@ impl Writer<'_, '_> {
         body.values.retain(|(local, _)| !function.unused.has(*local as usize));
         let is_alternate = path[position].target.function() != Some(id);
         body.variant = u16::from_le_bytes([function.variant, is_alternate.into()]);
-        self.reseed(function.seed, Stage::Prologue);
+        self.reseed(function.seed, WritingStage::Prologue);
         let in_lap = lap.is_some_and(|lap| (lap.first..=lap.last).contains(&position));
         self.prologue(&mut body, function, if in_lap { Frequency::EachLap } else { Frequency::Once });
         match lap {
@@ -97,7 +106,7 @@ impl Writer<'_, '_> {
     }
 
     /// Everything before the hop: the checksum of parameters and locals, and the work.
-    fn prologue(&mut self, body: &mut BodyWriter, function: &Function, frequency: Frequency) {
+    fn prologue(&mut self, body: &mut BodyWriter, function: &ChainFunction, frequency: Frequency) {
         let params = body.values.clone();
         if function.checksum != Checksum::Untouched || !function.fresh.is_empty() {
             self.open_sum(body);
@@ -141,7 +150,7 @@ impl Writer<'_, '_> {
         types.iter().map(set).collect()
     }
 
-    fn fork(&mut self, body: &mut BodyWriter, lap: &Lap, path: &[Callee]) {
+    fn fork(&mut self, body: &mut BodyWriter, lap: &Lap, path: &[ChainCallee]) {
         let before = body.shapes.clone();
         self.laps_left(body, lap);
         match lap.fork {
@@ -178,8 +187,8 @@ impl Writer<'_, '_> {
         };
     }
 
-    fn another_lap(&mut self, body: &mut BodyWriter, lap: &Lap, path: &[Callee]) {
-        self.reseed(self.plan.functions[lap.last].seed, Stage::LapHop);
+    fn another_lap(&mut self, body: &mut BodyWriter, lap: &Lap, path: &[ChainCallee]) {
+        self.reseed(self.plan.functions[lap.last].seed, WritingStage::LapHop);
         self.laps_left(body, lap);
         body.code().i32_const(1).i32_sub();
         match lap.counter {
@@ -205,8 +214,8 @@ impl Writer<'_, '_> {
     }
 
     /// Hops to the next function, or ends the chain.
-    fn hop_or_end(&mut self, body: &mut BodyWriter, position: usize, path: &[Callee]) {
-        self.reseed(self.plan.functions[position].seed, Stage::Hop);
+    fn hop_or_end(&mut self, body: &mut BodyWriter, position: usize, path: &[ChainCallee]) {
+        self.reseed(self.plan.functions[position].seed, WritingStage::Hop);
         let cost_before = body.cost();
         if self.sinks_at() == Some(position) {
             self.sink_if_asked(body);

@@ -14,17 +14,17 @@
 use serde::{Deserialize, Serialize};
 
 use crate::case::{Feature, Features, TrapKind};
-use crate::generate::CallKind;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ChainPlan {
     /// What the code may use besides that which the plan asks for.
     pub features: Features,
-    pub functions: Vec<Function>,
+    pub functions: Vec<ChainFunction>,
     pub lap: Option<Lap>,
-    pub ending: Ending,
-    pub caller: Caller,
+    pub ending: ChainEnding,
+    pub caller: ChainCaller,
     pub checksum_store: ChecksumStore,
     /// Whether to add the exports of a [`Probe`](crate::generate::Probe). It needs a lap.
     pub probe: bool,
@@ -38,7 +38,7 @@ pub(crate) struct ChainPlan {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Function {
+pub(crate) struct ChainFunction {
     /// Modules are instantiated in the order of their numbers.
     pub module: u32,
     pub params: Vec<Ty>,
@@ -53,7 +53,7 @@ pub(crate) struct Function {
     pub live: Vec<Ty>,
     /// More such locals, which only make the frame large: so many of one type.
     pub ballast: Option<(u16, Ty)>,
-    pub work: Vec<Work>,
+    pub work: Vec<WorkBeforeHop>,
     /// Whether its type is a declared subtype of the one that its callers name.
     pub subtyped: bool,
     /// Whether that type is in a recursion group. It cannot be both.
@@ -75,7 +75,7 @@ pub(crate) struct Function {
     pub variant: u8,
 }
 
-impl Function {
+impl ChainFunction {
     /// Whether it does nothing but hop, which makes it small enough for any inliner.
     pub fn only_hops(&self) -> bool {
         self.checksum == Checksum::Untouched
@@ -116,7 +116,7 @@ pub(crate) enum Checksum {
 
 /// Something that a function does before it hops.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, strum::EnumIter)]
-pub(crate) enum Work {
+pub(crate) enum WorkBeforeHop {
     PlainCall,
     /// A plain call that returns from a tail callee with other stack arguments.
     InnerChain,
@@ -138,19 +138,22 @@ pub(crate) enum Work {
     Garbage,
 }
 
-impl Work {
+impl WorkBeforeHop {
     /// Whether it takes an engine so long that only a few cases should have it.
     pub fn is_slow(self) -> bool {
-        matches!(self, Work::HotLoop | Work::Garbage)
+        matches!(self, WorkBeforeHop::HotLoop | WorkBeforeHop::Garbage)
     }
 
     pub fn is_in(self, features: Features) -> bool {
         match self {
-            Work::PlainCall | Work::InnerChain | Work::DroppedChain | Work::UntakenHop => true,
-            Work::Loop | Work::HotLoop | Work::GrowMemory => true,
-            Work::HostCall => features.has(Feature::Spectest),
-            Work::Allocate | Work::Garbage => features.has(Feature::Gc),
-            Work::CatchException | Work::CatchAfterHop => has_handlers(features),
+            WorkBeforeHop::PlainCall
+            | WorkBeforeHop::InnerChain
+            | WorkBeforeHop::DroppedChain
+            | WorkBeforeHop::UntakenHop => true,
+            WorkBeforeHop::Loop | WorkBeforeHop::HotLoop | WorkBeforeHop::GrowMemory => true,
+            WorkBeforeHop::HostCall => features.has(Feature::Spectest),
+            WorkBeforeHop::Allocate | WorkBeforeHop::Garbage => features.has(Feature::Gc),
+            WorkBeforeHop::CatchException | WorkBeforeHop::CatchAfterHop => has_handlers(features),
         }
     }
 }
@@ -194,7 +197,7 @@ pub(crate) enum Fork {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hop {
-    pub call: Call,
+    pub call: CallPosition,
     pub route: Route,
     /// Whether a callee's reference is found first, and waits in a local while the arguments are made.
     pub early_reference: bool,
@@ -210,7 +213,7 @@ pub(crate) struct Hop {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Call {
+pub(crate) enum CallPosition {
     #[default]
     Tail,
     Plain,
@@ -356,7 +359,7 @@ pub(crate) enum DeadCode {
 
 /// What the last function does.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Ending {
+pub(crate) enum ChainEnding {
     /// Returns values that are chosen like its hop's arguments.
     #[default]
     Return,
@@ -394,43 +397,47 @@ impl LastCallee {
     }
 }
 
-impl Ending {
+impl ChainEnding {
     pub fn traps(&self) -> bool {
         !matches!(
             self,
-            Ending::Return | Ending::Throw | Ending::Hop(LastCallee::Print | LastCallee::HostMix, _)
+            ChainEnding::Return
+                | ChainEnding::Throw
+                | ChainEnding::Hop(LastCallee::Print | LastCallee::HostMix, _)
         )
     }
 }
 
 /// Who calls the first function. There is at least one.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Caller {
+pub(crate) struct ChainCaller {
     /// The module of the exports, which is the last one.
     pub module: u32,
     pub embedder: bool,
     /// The `run` export, which a probe and a start function need.
-    pub driver: Option<Driver>,
+    pub driver: Option<DriverFunction>,
     /// Whether the start function calls the driver.
     pub start: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Driver {
+pub(crate) struct DriverFunction {
     /// A tail call leaves no room for live values or a handler.
-    pub call: Call,
+    pub call: CallPosition,
     pub route: Route,
     pub arguments: Arguments,
     pub live_locals: Vec<Ty>,
     pub live_operands: Vec<Ty>,
-    pub handler: Option<Handler>,
+    pub handler: Option<HandlerKind>,
     pub afterwards: Afterwards,
 }
 
-impl Driver {
+impl DriverFunction {
     /// Whether the driver goes on after a chain that ends in this way.
-    pub fn resumes_after(&self, ending: &Ending) -> bool {
-        self.call == Call::Plain && !ending.traps() && (*ending != Ending::Throw || self.handler.is_some())
+    pub fn resumes_after(&self, ending: &ChainEnding) -> bool {
+        self.call == CallPosition::Plain
+            && !ending.traps()
+            && (*ending != ChainEnding::Throw || self.handler.is_some())
     }
 }
 
@@ -446,7 +453,7 @@ pub(crate) enum Afterwards {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Handler {
+pub(crate) enum HandlerKind {
     Tag,
     All,
 }

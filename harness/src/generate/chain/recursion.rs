@@ -1,10 +1,10 @@
 //! Plain calls in tail position, which must use the stack up however much they look like tail calls.
 
-use super::plan::{Call, ChainPlan, Counter, Fork, RunLength};
+use super::plan::{CallPosition, ChainPlan, Counter, Fork, RunLength};
 use super::style::Style;
 use crate::case::{Feature, Features};
-use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 
 /// Each kind of plain recursion, with its name.
@@ -52,6 +52,6 @@ pub(super) fn among_tail_calls(choices: &mut Choices, features: Features) -> Cha
 /// Makes the first hops of a ring plain calls. Its functions count the laps in their first parameter.
 fn make_unbounded(ring: &mut ChainPlan, plain_hops: usize, fork: Fork) {
     ring.run_length = RunLength::Unbounded;
-    ring.hops_mut().take(plain_hops).for_each(|hop| hop.call = Call::Plain);
+    ring.hops_mut().take(plain_hops).for_each(|hop| hop.call = CallPosition::Plain);
     ring.lap.iter_mut().for_each(|lap| (lap.counter, lap.fork) = (Counter::Parameter, fork));
 }

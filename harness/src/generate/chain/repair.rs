@@ -27,7 +27,7 @@ impl ChainPlan {
     /// Makes this a plan that can be written, and whose chain ends. A plan that is one already stays as it is.
     pub fn repair(&mut self) {
         let known = self.features.iter().collect::<Features>();
-        self.features = crate::generate::coherent(known);
+        self.features = crate::generate::features::coherent(known);
         self.repair_ending();
         self.repair_path();
         self.repair_signatures();
@@ -47,31 +47,31 @@ impl ChainPlan {
     fn repair_ending(&mut self) {
         let features = self.features;
         let is_possible = match &mut self.ending {
-            Ending::Return => true,
-            Ending::Throw => has_handlers(features),
-            Ending::Trap(kind) => traps(features).contains(kind),
-            Ending::Hop(LastCallee::Print, params) => {
+            ChainEnding::Return => true,
+            ChainEnding::Throw => has_handlers(features),
+            ChainEnding::Trap(kind) => traps(features).contains(kind),
+            ChainEnding::Hop(LastCallee::Print, params) => {
                 if !prints().contains(params) {
                     params.clear();
                 }
                 features.has(Feature::Spectest)
             }
-            Ending::Hop(callee, params) => {
+            ChainEnding::Hop(callee, params) => {
                 let allowed = if callee.is_host() { Features::default() } else { features };
                 limit(params, MOST_PARAMS, allowed);
                 !callee.is_host() || features.has(Feature::HostFunctions)
             }
         };
         if !is_possible {
-            self.ending = Ending::Return;
+            self.ending = ChainEnding::Return;
         }
     }
 
     /// The number of functions, their modules and bodies, and the extent of the lap.
     fn repair_path(&mut self) {
         let features = self.features;
-        let fewest = if self.lap.is_some() || matches!(self.ending, Ending::Hop(..)) { 1 } else { 2 };
-        self.functions.resize(self.functions.len().clamp(fewest, MOST_FUNCTIONS), Function::default());
+        let fewest = if self.lap.is_some() || matches!(self.ending, ChainEnding::Hop(..)) { 1 } else { 2 };
+        self.functions.resize(self.functions.len().clamp(fewest, MOST_FUNCTIONS), ChainFunction::default());
         self.padding = self.padding.min(MOST_PADDING);
         self.two_instances &= features.has(Feature::ReferenceTypes);
         let modules = self.functions.iter().map(|function| function.module);
@@ -106,7 +106,7 @@ impl ChainPlan {
         let most_results = if features.has(Feature::MultiValue) { MOST_RESULTS } else { 1 };
         let mut callees: Option<Vec<Ty>> = None;
         for (position, function) in self.functions.iter_mut().enumerate().rev() {
-            let Function { params, results, index_param, .. } = function;
+            let ChainFunction { params, results, index_param, .. } = function;
             let counts_laps =
                 lap.is_some_and(|lap| lap.counter == Counter::Parameter && position <= lap.last);
             if counts_laps && params.first() != Some(&Ty::I32) {
@@ -117,8 +117,8 @@ impl ChainPlan {
 
             limit(results, most_results, features);
             match (callees, &self.ending) {
-                (None, Ending::Hop(LastCallee::Print, _)) => results.clear(),
-                (None, Ending::Hop(callee, _)) if callee.is_host() => {
+                (None, ChainEnding::Hop(LastCallee::Print, _)) => results.clear(),
+                (None, ChainEnding::Hop(callee, _)) if callee.is_host() => {
                     limit(results, most_results, Features::default())
                 }
                 (None, _) => {}
@@ -145,8 +145,8 @@ impl ChainPlan {
             self.lap = Some(lap);
         }
         let hop = &mut self.functions[last].hop;
-        if let Ending::Hop(callee, _) = self.ending {
-            hop.call = Call::Tail;
+        if let ChainEnding::Hop(callee, _) = self.ending {
+            hop.call = CallPosition::Tail;
             hop.detour.take_if(|detour| *detour != Detour::ReExport || !callee.is_host());
             hop.repair(self.features, |route| callee.allows(route));
         } else {
@@ -159,9 +159,9 @@ impl ChainPlan {
         let (site, callee) = (self.functions[from].module, &mut self.functions[to]);
         let in_lap = self.lap.as_ref().is_some_and(|lap| lap.holds(from, to));
         if in_lap || self.lap.is_none() {
-            hop.call = Call::Tail;
+            hop.call = CallPosition::Tail;
         }
-        if hop.call == Call::Plain {
+        if hop.call == CallPosition::Plain {
             hop.nesting.retain(|nest| !nest.has_handler());
             hop.outer_leftovers.clear();
         }
@@ -188,21 +188,26 @@ impl ChainPlan {
         });
         // A million laps with ballast would take too long.
         *probe &= functions.iter().all(|function| function.ballast.is_none());
-        caller.start &= !ending.traps() && *ending != Ending::Throw;
+        caller.start &= !ending.traps() && *ending != ChainEnding::Throw;
         if *probe || caller.start || !caller.embedder {
             caller.driver.get_or_insert_default();
         }
         let Some(driver) = &mut caller.driver else { return };
         driver.route = nearest(driver.route, *features, |_| true);
-        if driver.call == Call::Tail && results_leave {
-            *driver = Driver { route: driver.route, arguments: driver.arguments, ..Driver::default() };
+        if driver.call == CallPosition::Tail && results_leave {
+            *driver = DriverFunction {
+                route: driver.route,
+                arguments: driver.arguments,
+                ..DriverFunction::default()
+            };
             return;
         }
-        driver.call = Call::Plain;
+        driver.call = CallPosition::Plain;
         limit(&mut driver.live_locals, MOST_VALUES, *features);
         limit(&mut driver.live_operands, MOST_VALUES, *features);
         // JavaScript engines let `catch_all` catch a stack overflow and the host's errors.
-        let handler = driver.handler.map(|kind| if *probe || ending.traps() { Handler::Tag } else { kind });
+        let handler =
+            driver.handler.map(|kind| if *probe || ending.traps() { HandlerKind::Tag } else { kind });
         driver.handler = handler.filter(|_| has_handlers(*features));
         if driver.afterwards == Afterwards::Trap && (caller.start || !driver.resumes_after(ending)) {
             driver.afterwards = Afterwards::Record;
@@ -220,7 +225,7 @@ impl ChainPlan {
             }
             RunLength::ManyEntries
                 if self.caller.embedder
-                    && self.ending != Ending::Throw
+                    && self.ending != ChainEnding::Throw
                     && !self.ending.traps()
                     && first.params.len() + first.results.len() <= MOST_ENTRY_VALUES
                     && self.functions.iter().all(|function| function.work.is_empty()) =>

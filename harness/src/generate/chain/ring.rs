@@ -1,8 +1,10 @@
 //! The plainest plan, which the fixed sets of cases start from and then change.
 
-use super::plan::{Arguments, Call, Caller, ChainPlan, Driver, Function, Hop, Lap, Route};
+use super::plan::{
+    Arguments, CallPosition, ChainCaller, ChainFunction, ChainPlan, DriverFunction, Hop, Lap, Route,
+};
 use crate::case::Features;
-use crate::generate::CallKind;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 
 impl ChainPlan {
@@ -16,23 +18,27 @@ impl ChainPlan {
         modules: &[u32],
     ) -> ChainPlan {
         let module = |position: usize| modules.get(position % signatures.len()).copied().unwrap_or(0);
-        let function = |(position, params): (usize, &&[Ty])| Function {
+        let function = |(position, params): (usize, &&[Ty])| ChainFunction {
             module: module(position),
             params: params.to_vec(),
             results: results.to_vec(),
             hop: Hop { route: usual_route(kind, module(position + 1) > module(position)), ..Hop::default() },
-            ..Function::default()
+            ..ChainFunction::default()
         };
-        let functions: Vec<Function> = signatures.iter().enumerate().map(function).collect();
+        let functions: Vec<ChainFunction> = signatures.iter().enumerate().map(function).collect();
         let last = functions.len() - 1;
-        let driver = Driver { call: Call::Plain, arguments: Arguments::Constant, ..Driver::default() };
+        let driver = DriverFunction {
+            call: CallPosition::Plain,
+            arguments: Arguments::Constant,
+            ..DriverFunction::default()
+        };
         ChainPlan {
             features,
             lap: Some(Lap { last, hop: functions[last].hop.clone(), ..Lap::default() }),
-            caller: Caller {
+            caller: ChainCaller {
                 module: modules.iter().copied().max().unwrap_or(0),
                 driver: Some(driver),
-                ..Caller::default()
+                ..ChainCaller::default()
             },
             functions,
             ..ChainPlan::default()

@@ -3,14 +3,14 @@
 use wasm_encoder::{BlockType, HeapType, InstructionSink, RefType, ValType};
 
 use super::plan::Route;
-use super::writer::{BodyWriter, Control, FIRST_HOME, Singleton, Writer};
+use super::writer::{BodyWriter, ChainWriter, Control, FIRST_HOME, Singleton};
 use crate::case::Feature;
-use crate::generate::CallKind;
 use crate::generate::program::{Home, Subtyping, structure};
+use crate::generate::shape::CallKind;
 use crate::module::Callee;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Target {
+pub(super) enum HopTarget {
     Function(u32),
     /// An original and its alternate. Only routes through a filled table switch between them.
     Alternates(u32, u32),
@@ -18,11 +18,11 @@ pub(super) enum Target {
     PastTable,
 }
 
-impl Target {
+impl HopTarget {
     pub fn function(self) -> Option<u32> {
         match self {
-            Target::Function(function) | Target::Alternates(function, _) => Some(function),
-            Target::Null | Target::PastTable => None,
+            HopTarget::Function(function) | HopTarget::Alternates(function, _) => Some(function),
+            HopTarget::Null | HopTarget::PastTable => None,
         }
     }
 
@@ -38,9 +38,9 @@ fn reference_to(ty: u32, nullable: bool) -> RefType {
     RefType { nullable, heap_type: HeapType::Concrete(ty) }
 }
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     /// Pushes the operand, if any, that leads a call of type `ty` to `target`.
-    pub fn route(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> Callee {
+    pub fn route(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: HopTarget) -> Callee {
         match route.kind() {
             CallKind::Direct => Callee::Direct(target.function().expect("a direct call has a callee")),
             CallKind::Indirect => Callee::Indirect { table: self.table_index(body, route, ty, target), ty },
@@ -52,7 +52,7 @@ impl Writer<'_, '_> {
     }
 
     /// Puts the callee's reference into a new local, and gives that local.
-    pub fn hold_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> u32 {
+    pub fn hold_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: HopTarget) -> u32 {
         let local = body.encoded_local(ValType::Ref(reference_to(ty, true)));
         self.function_reference(body, route, ty, target);
         body.code().local_set(local);
@@ -73,7 +73,7 @@ impl Writer<'_, '_> {
     }
 
     /// Pushes an index, and gives the table that it is for.
-    fn table_index(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) -> u32 {
+    fn table_index(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: HopTarget) -> u32 {
         let table = self.route_table(body.home, route, ty);
         let write_entry = |code: &mut InstructionSink| match target.function() {
             Some(function) => _ = code.ref_func(function),
@@ -92,7 +92,7 @@ impl Writer<'_, '_> {
                 body.code().table_set(table);
                 slot
             }
-            (_, Target::Alternates(original, alternate)) => {
+            (_, HopTarget::Alternates(original, alternate)) => {
                 let slot = self.program.slot(table, Some(original));
                 self.program.slot(table, Some(alternate));
                 let switch = self.control(Control::Alternate);
@@ -102,22 +102,22 @@ impl Writer<'_, '_> {
                 }
                 return table;
             }
-            (_, Target::Function(function)) if self.plan.two_instances && self.choices.chance(60) => {
+            (_, HopTarget::Function(function)) if self.plan.two_instances && self.choices.chance(60) => {
                 self.slot_of_first_instance(body.home, table, route, function)
             }
             _ => self.program.slot(table, target.function()),
         };
         let wide = route == Route::Table64;
         let index = match target {
-            Target::PastTable
+            HopTarget::PastTable
                 if self.plan.features.has(Feature::ReferenceTypes) && self.choices.chance(40) =>
             {
                 body.code().table_size(table);
                 return table;
             }
             // In bounds once cut to 32 bits.
-            Target::PastTable if wide && self.choices.chance(50) => 1 << 32 | i64::from(slot),
-            Target::PastTable => self.choices.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
+            HopTarget::PastTable if wide && self.choices.chance(50) => 1 << 32 | i64::from(slot),
+            HopTarget::PastTable => self.choices.pick(&[1000, 1 << 29, i32::MIN.into(), -1]),
             _ => slot.into(),
         };
         self.push_index(body, index, wide);
@@ -162,7 +162,7 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn function_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: Target) {
+    fn function_reference(&mut self, body: &mut BodyWriter, route: Route, ty: u32, target: HopTarget) {
         let home = body.home;
         let callee_home = target.function().map_or(home, |function| self.program.home(function).max(home));
         match route {
@@ -174,7 +174,7 @@ impl Writer<'_, '_> {
                 }
             }
             Route::RefInGlobal if callee_home == home && self.choices.chance(50) => {
-                let reference = ValType::Ref(reference_to(ty, target == Target::Null));
+                let reference = ValType::Ref(reference_to(ty, target == HopTarget::Null));
                 let global = self.program.global(home, reference, false, |code| target.push(ty, code));
                 body.code().global_get(global);
             }

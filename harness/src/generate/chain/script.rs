@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 
 use super::arguments::Fixed;
 use super::exports::{DIGEST, FIRST, KEEP, REPEAT, SET_LAPS, SWITCH};
-use super::hop::Callee;
-use super::plan::{Afterwards, Call, ChainPlan, Detour, Driver, Ending, RunLength};
-use super::writer::{Stage, Writer, home};
+use super::hop::ChainCallee;
+use super::plan::{Afterwards, CallPosition, ChainEnding, ChainPlan, Detour, DriverFunction, RunLength};
+use super::writer::{ChainWriter, WritingStage, home};
 use crate::case::{Case, Expect, Ref, Step, Value};
 use crate::generate::choices::Choices;
+use crate::generate::generated::{Generated, Probe};
 use crate::generate::link::{Instances, link};
-use crate::generate::{CallKind, Generated, Probe, Shape};
+use crate::generate::shape::{CallKind, Shape};
 
 /// Deeper than any engine's stack, yet an engine that eliminates the call comes back within a second.
 const UNBOUNDED: usize = 50_000_000;
@@ -31,13 +32,13 @@ impl ChainPlan {
     /// Adds this chain to a case, in modules of its own. The first chain gives the description and the probe.
     pub fn append_to(&self, generated: &mut Generated, choices: &mut Choices) {
         let is_first = generated.case.commands.is_empty();
-        let mut writer = Writer::new(self, choices);
+        let mut writer = ChainWriter::new(self, choices);
         let path = writer.path();
         writer.exports(&path[0]);
         writer.finish_setup();
         writer.program.instantiated_twice = self.two_instances.then_some(home(self.caller.module));
         let instances = link(&mut writer.program, &mut generated.case);
-        let mut script = Script { writer, path, instances, case: &mut generated.case };
+        let mut script = ChainScript { writer, path, instances, case: &mut generated.case };
         let longest = script.commands();
 
         let mut reached = script.writer.reached;
@@ -62,9 +63,12 @@ impl ChainPlan {
 
     /// The shapes that every hop of the chain has.
     fn shapes(&self) -> impl Iterator<Item = Shape> {
-        let driver = |holds: fn(&Driver) -> bool| self.caller.driver.as_ref().is_some_and(holds);
+        let driver = |holds: fn(&DriverFunction) -> bool| self.caller.driver.as_ref().is_some_and(holds);
         let conditions = [
-            (self.caller.embedder || driver(|driver| driver.call == Call::Tail), Shape::UnderEmbedder),
+            (
+                self.caller.embedder || driver(|driver| driver.call == CallPosition::Tail),
+                Shape::UnderEmbedder,
+            ),
             (self.caller.start, Shape::UnderStart),
             (
                 driver(|driver| driver.live_locals.len() + driver.live_operands.len() > 0),
@@ -80,7 +84,7 @@ impl ChainPlan {
                 self.ending.traps() || driver(|driver| driver.afterwards == Afterwards::Trap),
                 Shape::EndsInTrap,
             ),
-            (self.ending == Ending::Throw, Shape::EndsInException),
+            (self.ending == ChainEnding::Throw, Shape::EndsInException),
             (self.run_length == RunLength::Unbounded, Shape::AtStackLimit),
         ];
         conditions.into_iter().filter_map(|(holds, shape)| holds.then_some(shape))
@@ -105,7 +109,7 @@ impl ChainPlan {
                 let to = &self.functions[lap.first];
                 (&lap.hop, &self.functions[lap.last], &to.params, Some(to.module))
             }
-            (None, Ending::Hop(_, params)) => {
+            (None, ChainEnding::Hop(_, params)) => {
                 (&self.functions[last].hop, &self.functions[last], params, None)
             }
             (None, _) => {
@@ -113,7 +117,7 @@ impl ChainPlan {
                 (&from.hop, from, &to.params, Some(to.module))
             }
         };
-        let to_host = matches!(self.ending, Ending::Hop(callee, _) if callee.is_host());
+        let to_host = matches!(self.ending, ChainEnding::Hop(callee, _) if callee.is_host());
         let place = match to {
             _ if hop.detour == Some(Detour::Callback) => ", through the host",
             None if to_host => ", to the host",
@@ -124,18 +128,18 @@ impl ChainPlan {
     }
 }
 
-struct Script<'a, 'bytes> {
-    writer: Writer<'a, 'bytes>,
-    path: Vec<Callee>,
+struct ChainScript<'a, 'bytes> {
+    writer: ChainWriter<'a, 'bytes>,
+    path: Vec<ChainCallee>,
     instances: Instances,
     case: &'a mut Case,
 }
 
-impl Script<'_, '_> {
+impl ChainScript<'_, '_> {
     /// Adds the calls, and gives the most laps or repeats that one of them makes.
     fn commands(&mut self) -> usize {
         let plan = self.writer.plan;
-        self.writer.reseed(plan.seed, Stage::Commands);
+        self.writer.reseed(plan.seed, WritingStage::Commands);
         self.invoke(KEEP, vec![Value::Ref(Ref::Extern(1)), Value::Ref(Ref::Extern(2))]);
         if plan.caller.embedder {
             self.call_first(2);
@@ -171,7 +175,7 @@ impl Script<'_, '_> {
         // Once more: in optimized code, with other callees, or in what a trap left behind.
         if self.invoke(SWITCH, Vec::new())
             || plan.run_length != RunLength::Brief
-            || plan.ending != Ending::Return
+            || plan.ending != ChainEnding::Return
         {
             self.run(3);
         }
@@ -182,9 +186,9 @@ impl Script<'_, '_> {
         longest
     }
 
-    fn cost(&self, functions: &[Callee]) -> usize {
+    fn cost(&self, functions: &[ChainCallee]) -> usize {
         let cost =
-            |callee: &Callee| self.writer.costs[&callee.target.function().expect("it is in the chain")];
+            |callee: &ChainCallee| self.writer.costs[&callee.target.function().expect("it is in the chain")];
         functions.iter().map(cost).sum()
     }
 

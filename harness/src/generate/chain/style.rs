@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 
 use strum::IntoEnumIterator;
 
-use super::plan::{Arguments, Checksum, DeadCode, Function, Hop, Nest, Route, Work};
+use super::plan::{Arguments, ChainFunction, Checksum, DeadCode, Hop, Nest, Route, WorkBeforeHop};
 use crate::case::{Feature, Features};
-use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 
 /// How often a case keeps each feature that the engine has, in percent.
@@ -35,7 +35,7 @@ pub(super) struct Style {
     checksums: Vec<Checksum>,
     nests: Vec<Nest>,
     dead_code: Vec<DeadCode>,
-    work: Vec<Work>,
+    work: Vec<WorkBeforeHop>,
     /// The chances, in percent, of leftover operands at a hop, and of extra locals in a function.
     leftovers: usize,
     locals: usize,
@@ -46,7 +46,7 @@ impl Style {
         let dropped = KEPT.into_iter().filter(|(_, percent)| !choices.chance(*percent));
         let features = dropped.fold(available, |features, (feature, _)| features.without(feature));
         let is_legacy = features.has(Feature::LegacyExceptions);
-        let features = crate::generate::coherent(if is_legacy {
+        let features = crate::generate::features::coherent(if is_legacy {
             features.without(Feature::Exceptions)
         } else {
             features
@@ -82,7 +82,8 @@ impl Style {
             checksums: checksums.to_vec(),
             nests: choices.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
             dead_code: choices.subset(dead_code, DeadCode::iter()),
-            work: choices.subset(work, Work::iter().filter(|work| work.is_in(features) && !work.is_slow())),
+            work: choices
+                .subset(work, WorkBeforeHop::iter().filter(|work| work.is_in(features) && !work.is_slow())),
             leftovers: extras(choices, 60),
             locals: extras(choices, 60),
         }
@@ -128,13 +129,13 @@ impl Style {
     }
 
     /// A function's body, but for its hop.
-    pub fn body(&self, choices: &mut Choices) -> Function {
+    pub fn body(&self, choices: &mut Choices) -> ChainFunction {
         let mut fresh = self.values(choices, self.locals);
         if !fresh.is_empty() && choices.chance(5) {
             // A frame beyond a page, and beyond the short forms of an offset.
             fresh.resize(choices.between(100..=1500), choices.pick(&self.types));
         }
-        Function {
+        ChainFunction {
             checksum: choices.pick(&self.checksums),
             fresh: fresh.into_iter().map(Ty::defaultable).collect(),
             live: self.values(choices, self.locals),
@@ -142,7 +143,7 @@ impl Style {
             subtyped: self.features.has(Feature::Gc) && choices.chance(15),
             grouped: self.features.has(Feature::Gc) && choices.chance(12),
             seed: Some(choices.seed()),
-            ..Function::default()
+            ..ChainFunction::default()
         }
     }
 

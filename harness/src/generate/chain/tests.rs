@@ -5,12 +5,12 @@ use std::fmt::Debug;
 use strum::IntoEnumIterator;
 
 use super::draw::draw;
-use super::edit::Edit;
+use super::edit::PlanEdit;
 use super::plan::*;
 use crate::case::{Features, Outcome, TrapKind};
 use crate::engine::linked::reference::Reference;
-use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::generate::shape::CallKind;
 use crate::generate::ty::Ty;
 use crate::module::{Instruction, Module};
 
@@ -34,14 +34,14 @@ fn plans_reach_every_variation() {
     assert_covers(Nest::iter(), hops.iter().flat_map(|hop| hop.nesting.clone()));
     assert_covers(DeadCode::iter(), hops.iter().filter_map(|hop| hop.dead_code));
     assert_covers(Detour::iter(), hops.iter().filter_map(|hop| hop.detour));
-    assert_covers([Call::Tail, Call::Plain], hops.iter().map(|hop| hop.call));
+    assert_covers([CallPosition::Tail, CallPosition::Plain], hops.iter().map(|hop| hop.call));
 
     let functions = || plans.iter().flat_map(|plan| &plan.functions);
     assert_covers(Ty::all(Features::all()), functions().flat_map(|function| function.params.clone()));
     assert_covers(Ty::all(Features::all()), functions().flat_map(|function| function.results.clone()));
     assert_covers(0..=40, functions().map(|function| function.params.len()));
     assert_covers(0..=20, functions().map(|function| function.results.len()));
-    assert_covers(Work::iter(), functions().flat_map(|function| function.work.clone()));
+    assert_covers(WorkBeforeHop::iter(), functions().flat_map(|function| function.work.clone()));
     assert!(functions().any(|function| function.params.len() > 200));
     assert!(functions().any(|function| function.results.len() > 200));
     assert!(functions().any(|function| function.fresh.len() > 1000));
@@ -52,12 +52,12 @@ fn plans_reach_every_variation() {
     assert!(functions().any(|function| function.index_param.is_some()));
 
     let drivers = || plans.iter().filter_map(|plan| plan.caller.driver.as_ref());
-    assert_covers([Handler::Tag, Handler::All], drivers().filter_map(|driver| driver.handler));
+    assert_covers([HandlerKind::Tag, HandlerKind::All], drivers().filter_map(|driver| driver.handler));
     assert_covers(Afterwards::iter(), drivers().map(|driver| driver.afterwards));
     assert!(plans.iter().any(|plan| plan.run_length == RunLength::ManyEntries));
     assert_covers(ChecksumStore::iter(), plans.iter().map(|plan| plan.checksum_store));
     let last_callee =
-        |plan: &ChainPlan| if let Ending::Hop(callee, _) = plan.ending { Some(callee) } else { None };
+        |plan: &ChainPlan| if let ChainEnding::Hop(callee, _) = plan.ending { Some(callee) } else { None };
     assert_covers(LastCallee::iter(), plans.iter().filter_map(last_callee));
     assert!(plans.iter().any(|plan| plan.lap.is_none() && plan.functions.len() == 1 && plan.caller.embedder));
     assert!(plans.iter().any(|plan| plan.two_instances));
@@ -76,7 +76,7 @@ fn drawn_plans_need_no_repair() {
 
 #[test]
 fn every_edit_mostly_changes_a_plan() {
-    for edit in Edit::iter() {
+    for edit in PlanEdit::iter() {
         let changes = |index: &u64| {
             let choices = &mut Choices::seeded(1, *index);
             let before = draw(choices, Features::all());
@@ -93,8 +93,9 @@ fn every_edit_mostly_changes_a_plan() {
 fn a_familys_functions_differ_in_their_callee_and_one_constant() {
     let mut plan = ChainPlan::ring(Features::all(), CallKind::Direct, &[&Ty::NUMBERS], &[], &[]);
     let hop = Hop { arguments: Arguments::Computed, ..Hop::default() };
-    let member = Function { checksum: Checksum::BeforeWork, seed: Some(1), hop, ..plan.functions[0].clone() };
-    (1..=2).for_each(|variant| plan.insert(0, Function { variant, ..member.clone() }));
+    let member =
+        ChainFunction { checksum: Checksum::BeforeWork, seed: Some(1), hop, ..plan.functions[0].clone() };
+    (1..=2).for_each(|variant| plan.insert(0, ChainFunction { variant, ..member.clone() }));
     let case = plan.case(&mut Choices::seeded(0, 0)).case;
     let module = Module::decode(case.modules().next().unwrap()).unwrap();
     let [a, b] = [0, 1].map(|function| &module.body(function).unwrap().code);

@@ -5,7 +5,7 @@ use super::plan::*;
 use super::style::Style;
 use crate::case::Feature;
 use crate::generate::choices::Choices;
-use crate::generate::ty::{Heap, Ty};
+use crate::generate::ty::{Referent, Ty};
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
 pub(super) enum Theme {
@@ -47,7 +47,7 @@ impl Theme {
             Theme::Family => family(plan, at, style, choices),
             Theme::SpareValues => spare_values(plan, choices),
             Theme::Forwarders => forwarders(plan, at, style, choices),
-            Theme::TierUpInLoop => plan.functions[at].work.push(Work::HotLoop),
+            Theme::TierUpInLoop => plan.functions[at].work.push(WorkBeforeHop::HotLoop),
             Theme::Deoptimization => deoptimization(plan, style, choices),
             Theme::Collection => collection(plan, at, style, choices),
             Theme::HotEntry if plan.caller.embedder => plan.run_length = RunLength::ManyEntries,
@@ -60,7 +60,8 @@ impl Theme {
 
 /// Puts two to four variants of a function in front of it.
 fn family(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choices) {
-    let mut member = Function { alternate: None, exported: choices.chance(60), ..plan.functions[at].clone() };
+    let mut member =
+        ChainFunction { alternate: None, exported: choices.chance(60), ..plan.functions[at].clone() };
     member.hop = style.hop(choices, |_| true);
     if choices.chance(50) {
         member.hop.route = Route::Direct;
@@ -69,7 +70,7 @@ fn family(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choices)
         member.checksum = Checksum::BeforeWork;
     }
     for variant in 1..=choices.between(2..=4) as u8 {
-        plan.insert(at, Function { variant, ..member.clone() });
+        plan.insert(at, ChainFunction { variant, ..member.clone() });
     }
 }
 
@@ -90,7 +91,7 @@ fn spare_values(plan: &mut ChainPlan, choices: &mut Choices) {
     if let Some(driver) = &mut plan.caller.driver {
         driver.route = if is_closed { Route::Direct } else { driver.route };
         if choices.chance(60) {
-            (driver.call, driver.afterwards) = (Call::Plain, Afterwards::DropResults);
+            (driver.call, driver.afterwards) = (CallPosition::Plain, Afterwards::DropResults);
         }
     }
 }
@@ -99,14 +100,17 @@ fn spare_values(plan: &mut ChainPlan, choices: &mut Choices) {
 fn forwarders(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choices) {
     let at = if choices.chance(35) { 0 } else { at };
     for _ in 0..choices.count(&[(3, 1..=1), (1, 2..=3)]) {
-        let Function { module, params, results, index_param, .. } = plan.functions[at].clone();
+        let ChainFunction { module, params, results, index_param, .. } = plan.functions[at].clone();
         let arguments = choices.pick(&[Arguments::InOrder, Arguments::OneSwap, Arguments::Constant]);
         let route = if choices.chance(60) { Route::Direct } else { style.route(choices, |_| true) };
         let (hop, seed) = (Hop { route, arguments, ..Hop::default() }, Some(choices.seed()));
-        plan.insert(at, Function { module, params, results, index_param, hop, seed, ..Function::default() });
+        plan.insert(
+            at,
+            ChainFunction { module, params, results, index_param, hop, seed, ..ChainFunction::default() },
+        );
     }
     if at > 0 && choices.chance(50) {
-        plan.functions[at - 1].hop.call = Call::Plain;
+        plan.functions[at - 1].hop.call = CallPosition::Plain;
     }
 }
 
@@ -123,16 +127,16 @@ fn collection(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choi
     if !plan.features.has(Feature::Gc) {
         return;
     }
-    let objects = [Heap::Base, Heap::Array, Heap::Any, Heap::Extern].map(Ty::NonNull);
+    let objects = [Referent::Base, Referent::Array, Referent::Any, Referent::Extern].map(Ty::NonNull);
     let types =
-        [choices.some(50, &objects), choices.subset(25, [Ty::I64, Ty::Nullable(Heap::Base)])].concat();
+        [choices.some(50, &objects), choices.subset(25, [Ty::I64, Ty::Nullable(Referent::Base)])].concat();
     for function in plan.functions.iter_mut().skip(at.saturating_sub(1)).take(2) {
         let count = choices.between(9..=14);
         function.params.extend(choices.several(count, &types));
     }
     let function = &mut plan.functions[at];
     function.checksum = Checksum::AfterWork;
-    function.work.push(Work::Garbage);
+    function.work.push(WorkBeforeHop::Garbage);
     if let Some(driver) = plan.caller.driver.as_mut().filter(|_| choices.chance(50)) {
         driver.live_locals.extend(choices.several(3, &types));
         forwarders(plan, 0, style, choices);
@@ -146,5 +150,5 @@ fn large_frame(plan: &mut ChainPlan, at: usize, choices: &mut Choices) {
     let function = &mut plan.functions[at];
     (function.ballast, function.checksum) =
         (Some(((kibibytes * 1024 / width) as u16, ty)), Checksum::AfterWork);
-    function.work.push(Work::InnerChain);
+    function.work.push(WorkBeforeHop::InnerChain);
 }

@@ -2,19 +2,19 @@
 
 use wasm_encoder::{BlockType, Catch, RefType, ValType};
 
-use super::writer::{BodyWriter, FIRST_HOME, Singleton, Writer};
+use super::writer::{BodyWriter, ChainWriter, FIRST_HOME, Singleton};
 use crate::case::{Feature, Hierarchy};
-use crate::generate::Shape;
 use crate::generate::program::{ARRAY, BASE, DERIVED, Home, THUNK};
-use crate::generate::ty::{Heap, Ty};
+use crate::generate::shape::Shape;
+use crate::generate::ty::{Referent, Ty};
 
 /// The heap types that objects of the `any` hierarchy are made with, subtypes first.
-const OBJECTS: [Heap; 4] = [Heap::I31, Heap::Derived, Heap::Base, Heap::Array];
+const OBJECTS: [Referent; 4] = [Referent::I31, Referent::Derived, Referent::Base, Referent::Array];
 
 /// An exception takes an engine about as long as this many steps.
 pub(super) const THROW_COST: usize = 2000;
 
-impl Writer<'_, '_> {
+impl ChainWriter<'_, '_> {
     pub fn constant(&mut self, body: &mut BodyWriter, ty: Ty) {
         match ty.heap() {
             Some(heap) if ty == Ty::NonNull(heap) || self.choices.chance(70) => {
@@ -51,7 +51,7 @@ impl Writer<'_, '_> {
         &mut self,
         body: &mut BodyWriter,
         ty: Ty,
-        heap: Heap,
+        heap: Referent,
         payload: fn(&mut Self, &mut BodyWriter),
     ) {
         match heap.hierarchy() {
@@ -63,7 +63,7 @@ impl Writer<'_, '_> {
             Hierarchy::Extern
                 if ty != Ty::EXTERNREF || self.plan.features.has(Feature::Gc) && self.choices.chance(50) =>
             {
-                self.reference(body, Ty::NonNull(Heap::Base), Heap::Base, payload);
+                self.reference(body, Ty::NonNull(Referent::Base), Referent::Base, payload);
                 body.code().extern_convert_any();
             }
             Hierarchy::Extern => {
@@ -77,15 +77,15 @@ impl Writer<'_, '_> {
             }
             Hierarchy::Any => {
                 payload(self, body);
-                let fitting: Vec<Heap> = OBJECTS.into_iter().filter(|object| object.fits(heap)).collect();
+                let fitting: Vec<Referent> = OBJECTS.into_iter().filter(|object| object.fits(heap)).collect();
                 let object = self.choices.pick(&fitting);
                 match object {
-                    Heap::I31 => body.code().i32_wrap_i64().ref_i31(),
-                    Heap::Derived => body.code().i32_const(7).struct_new(DERIVED),
-                    Heap::Base => body.code().struct_new(BASE),
+                    Referent::I31 => body.code().i32_wrap_i64().ref_i31(),
+                    Referent::Derived => body.code().i32_const(7).struct_new(DERIVED),
+                    Referent::Base => body.code().struct_new(BASE),
                     _ => body.code().i32_const(2).array_new(ARRAY),
                 };
-                if object != Heap::I31 {
+                if object != Referent::I31 {
                     body.shapes.insert(Shape::AfterAllocation);
                     body.extra_cost += 50;
                 }
@@ -103,7 +103,7 @@ impl Writer<'_, '_> {
     /// One of the two globals in which the embedder leaves objects of its own.
     pub fn host_object(&mut self, which: u8) -> u32 {
         self.singleton(Singleton::HostObject(which), FIRST_HOME, |writer| {
-            let null = Heap::Extern.encoded();
+            let null = Referent::Extern.encoded();
             writer.program.global(FIRST_HOME, ValType::EXTERNREF, true, |code| _ = code.ref_null(null))
         })
     }
@@ -112,7 +112,7 @@ impl Writer<'_, '_> {
     fn capture(&mut self, home: Home) -> u32 {
         self.singleton(Singleton::Capture, home, |writer| {
             let tag = writer.tag();
-            writer.function(home, &[Ty::I64], &[Ty::Nullable(Heap::Exn)], |_, body| {
+            writer.function(home, &[Ty::I64], &[Ty::Nullable(Referent::Exn)], |_, body| {
                 body.extra_cost = THROW_COST;
                 let mut code = body.code();
                 code.try_table(BlockType::Empty, [Catch::AllRef { label: 0 }]);
@@ -162,10 +162,10 @@ impl Writer<'_, '_> {
     /// A function from any reference of a hierarchy to what it holds.
     fn inspect(&mut self, home: Home, hierarchy: Hierarchy) -> u32 {
         let top = match hierarchy {
-            Hierarchy::Func => Heap::Func,
-            Hierarchy::Extern => Heap::Extern,
-            Hierarchy::Exn => Heap::Exn,
-            Hierarchy::Any => Heap::Any,
+            Hierarchy::Func => Referent::Func,
+            Hierarchy::Extern => Referent::Extern,
+            Hierarchy::Exn => Referent::Exn,
+            Hierarchy::Any => Referent::Any,
         };
         self.singleton(Singleton::Inspect(hierarchy), home, |writer| {
             writer.function(home, &[Ty::Nullable(top)], &[Ty::I64], |writer, body| {
@@ -184,9 +184,9 @@ impl Writer<'_, '_> {
                         body.code().unreachable();
                     }
                     Hierarchy::Extern => {
-                        let object = body.local(Ty::Nullable(Heap::Any));
+                        let object = body.local(Ty::Nullable(Referent::Any));
                         body.code().local_get(0).any_convert_extern().local_set(object);
-                        read_any_payload(body, object, &[Heap::Base]);
+                        read_any_payload(body, object, &[Referent::Base]);
                     }
                     Hierarchy::Any => read_any_payload(body, 0, &OBJECTS),
                 }
@@ -195,16 +195,16 @@ impl Writer<'_, '_> {
     }
 }
 
-fn read_payload(body: &mut BodyWriter, object: Heap) {
+fn read_payload(body: &mut BodyWriter, object: Referent) {
     match object {
-        Heap::I31 => body.code().i31_get_u().i64_extend_i32_u(),
-        Heap::Array => body.code().i32_const(1).array_get(ARRAY),
-        Heap::Derived => body.code().struct_get(DERIVED, 0).i64_const(1).i64_add(),
+        Referent::I31 => body.code().i31_get_u().i64_extend_i32_u(),
+        Referent::Array => body.code().i32_const(1).array_get(ARRAY),
+        Referent::Derived => body.code().struct_get(DERIVED, 0).i64_const(1).i64_add(),
         _ => body.code().struct_get(BASE, 0),
     };
 }
 
-fn read_any_payload(body: &mut BodyWriter, local: u32, objects: &[Heap]) {
+fn read_any_payload(body: &mut BodyWriter, local: u32, objects: &[Referent]) {
     for object in objects {
         body.code().local_get(local).ref_test_non_null(object.encoded()).if_(BlockType::Empty);
         body.code().local_get(local).ref_cast_non_null(object.encoded());

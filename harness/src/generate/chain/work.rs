@@ -2,14 +2,14 @@
 
 use wasm_encoder::BlockType;
 
-use super::plan::{Arguments, ChecksumStore, Handler, Work};
+use super::plan::{Arguments, ChecksumStore, HandlerKind, WorkBeforeHop};
 use super::values::THROW_COST;
-use super::writer::{BodyWriter, Control, Singleton, Writer};
+use super::writer::{BodyWriter, ChainWriter, Control, Singleton};
 use crate::case::Feature;
 use crate::case::host::Behavior;
-use crate::generate::Shape;
 use crate::generate::program::{ARRAY, Home};
-use crate::generate::ty::{Heap, Ty};
+use crate::generate::shape::Shape;
+use crate::generate::ty::{Referent, Ty};
 
 /// How often code runs in one call of the chain. Only code that runs once may be slow.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,43 +21,43 @@ pub(super) enum Frequency {
 /// The words of one piece of garbage. It is small enough for a collector's youngest space.
 const GARBAGE_WORDS: i32 = 12_000;
 
-impl Writer<'_, '_> {
-    pub fn work(&mut self, body: &mut BodyWriter, work: Work, frequency: Frequency) {
+impl ChainWriter<'_, '_> {
+    pub fn work(&mut self, body: &mut BodyWriter, work: WorkBeforeHop, frequency: Frequency) {
         let home = body.home;
         match work {
-            Work::PlainCall => {
+            WorkBeforeHop::PlainCall => {
                 let callee = self.scramble(home);
                 self.push_sum(body);
                 self.call_helper(body, callee);
                 self.mix(body);
             }
-            Work::InnerChain => {
+            WorkBeforeHop::InnerChain => {
                 let results = self.inner_chain(body);
                 self.absorb_operands(body, &results);
             }
-            Work::DroppedChain => self.inner_chain(body).iter().for_each(|_| _ = body.code().drop()),
-            Work::UntakenHop => self.untaken_hop(body),
-            Work::Loop => {
+            WorkBeforeHop::DroppedChain => self.inner_chain(body).iter().for_each(|_| _ = body.code().drop()),
+            WorkBeforeHop::UntakenHop => self.untaken_hop(body),
+            WorkBeforeHop::Loop => {
                 let long = frequency == Frequency::Once && self.choices.chance(10);
                 let turns = self.choices.between(if long { 1000..=10_000 } else { 1..=4 });
                 body.code().i32_const(turns as i32);
                 self.counted_loop(body);
                 body.extra_cost += 14 * turns;
             }
-            Work::HotLoop => {
+            WorkBeforeHop::HotLoop => {
                 let turns = self.control(Control::HotTurns);
                 body.code().global_get(turns).i32_const(1).global_set(turns);
                 self.counted_loop(body);
                 body.shapes.insert(Shape::AfterHotLoop);
             }
-            Work::Garbage => self.garbage(body),
-            Work::GrowMemory => self.grow_memory(body),
-            Work::HostCall => {
+            WorkBeforeHop::Garbage => self.garbage(body),
+            WorkBeforeHop::GrowMemory => self.grow_memory(body),
+            WorkBeforeHop::HostCall => {
                 let print = self.host_function(Behavior::Print, &[], &[]);
                 self.call_helper(body, print);
                 body.extra_cost += 200;
             }
-            Work::Allocate => {
+            WorkBeforeHop::Allocate => {
                 let length =
                     self.choices.between(if frequency == Frequency::Once { 1..=40_000 } else { 1..=200 });
                 self.push_sum(body);
@@ -66,13 +66,16 @@ impl Writer<'_, '_> {
                 body.extra_cost += 50 + length;
                 body.shapes.insert(Shape::AfterAllocation);
             }
-            Work::CatchException | Work::CatchAfterHop => {
-                self.open_handler(body, Handler::Tag);
+            WorkBeforeHop::CatchException | WorkBeforeHop::CatchAfterHop => {
+                self.open_handler(body, HandlerKind::Tag);
                 self.push_sum(body);
-                let thrower =
-                    if work == Work::CatchException { self.thrower(home) } else { self.hop_to_thrower(home) };
+                let thrower = if work == WorkBeforeHop::CatchException {
+                    self.thrower(home)
+                } else {
+                    self.hop_to_thrower(home)
+                };
                 self.call_helper(body, thrower);
-                self.close_handler(body, Handler::Tag);
+                self.close_handler(body, HandlerKind::Tag);
                 body.code().unreachable().end();
                 self.mix(body);
             }
@@ -89,8 +92,8 @@ impl Writer<'_, '_> {
 
     /// The garbage passes through a global, since a compiler removes an object that goes nowhere.
     fn garbage(&mut self, body: &mut BodyWriter) {
-        let (left, array) = (self.control(Control::GarbageLeft), Heap::Array.encoded());
-        let ty = Ty::Nullable(Heap::Array).encoded();
+        let (left, array) = (self.control(Control::GarbageLeft), Referent::Array.encoded());
+        let ty = Ty::Nullable(Referent::Array).encoded();
         let last = self.program.global(body.home, ty, true, |code| _ = code.ref_null(array));
         let mut code = body.code();
         code.global_get(left).if_(BlockType::Empty).global_get(left).i32_const(1).i32_sub().global_set(left);
@@ -165,9 +168,9 @@ impl Writer<'_, '_> {
         self.singleton(Singleton::HopToThrow, home, |writer| {
             let thrower = writer.thrower(home);
             writer.function(home, &[Ty::I64], &[], |writer, body| {
-                writer.open_handler(body, Handler::All);
+                writer.open_handler(body, HandlerKind::All);
                 body.code().local_get(0).return_call(thrower);
-                writer.close_handler(body, Handler::All);
+                writer.close_handler(body, HandlerKind::All);
                 body.code().end().unreachable();
                 body.extra_cost = THROW_COST;
             })

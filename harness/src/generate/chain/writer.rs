@@ -6,13 +6,13 @@ use wasm_encoder::{
     BlockType, CompositeInnerType, Encode, InstructionSink, MemArg, MemArgTarget, MemoryType, ValType,
 };
 
-use super::plan::{Call, ChainPlan, ChecksumStore, Route};
+use super::plan::{CallPosition, ChainPlan, ChecksumStore, Route};
 use crate::case::Hierarchy;
 use crate::case::host::{self, Behavior};
 use crate::generate::choices::Choices;
-use crate::generate::program::{Home, Program, Subtyping};
+use crate::generate::program::{Home, Subtyping, WholeProgram};
+use crate::generate::shape::{CallKind, Shape};
 use crate::generate::ty::{self, Ty};
-use crate::generate::{CallKind, Shape};
 use crate::module;
 
 /// The home of a plan's module. Only odd ones are used, so that a module of re-exports fits before each.
@@ -22,10 +22,10 @@ pub(super) fn home(module: u32) -> Home {
 
 pub(super) const FIRST_HOME: Home = 1;
 
-pub(super) struct Writer<'a, 'bytes> {
+pub(super) struct ChainWriter<'a, 'bytes> {
     pub plan: &'a ChainPlan,
     pub choices: &'a mut Choices<'bytes>,
-    pub program: Program,
+    pub program: WholeProgram,
     pub singletons: HashMap<(Singleton, Home), u32>,
     /// The code of each module's start function.
     pub setup: BTreeMap<Home, Vec<u8>>,
@@ -77,7 +77,7 @@ pub(super) enum Control {
 
 /// A part of the code that takes its choices from a seed of its own.
 #[derive(Clone, Copy)]
-pub(super) enum Stage {
+pub(super) enum WritingStage {
     Prologue,
     Hop,
     LapHop,
@@ -132,10 +132,10 @@ impl BodyWriter {
         InstructionSink::new(&mut self.code)
     }
 
-    pub fn call(&mut self, call: Call, callee: module::Callee) {
+    pub fn call(&mut self, call: CallPosition, callee: module::Callee) {
         match call {
-            Call::Tail => callee.tail_call().encode(&mut self.code),
-            Call::Plain => callee.plain_call().encode(&mut self.code),
+            CallPosition::Tail => callee.tail_call().encode(&mut self.code),
+            CallPosition::Plain => callee.plain_call().encode(&mut self.code),
         }
     }
 
@@ -160,12 +160,12 @@ impl BodyWriter {
     }
 }
 
-impl<'a, 'bytes> Writer<'a, 'bytes> {
+impl<'a, 'bytes> ChainWriter<'a, 'bytes> {
     pub fn new(plan: &'a ChainPlan, choices: &'a mut Choices<'bytes>) -> Self {
-        Writer {
+        ChainWriter {
             plan,
             choices,
-            program: Program::new(),
+            program: WholeProgram::new(),
             singletons: HashMap::new(),
             setup: BTreeMap::new(),
             costs: HashMap::new(),
@@ -175,7 +175,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
     }
 
     /// Takes the choices from here on from this seed, if the plan gives one.
-    pub fn reseed(&mut self, seed: Option<u32>, stage: Stage) {
+    pub fn reseed(&mut self, seed: Option<u32>, stage: WritingStage) {
         if let Some(seed) = seed {
             *self.choices = Choices::seeded(seed.into(), stage as u64);
         }
@@ -326,7 +326,7 @@ impl<'a, 'bytes> Writer<'a, 'bytes> {
         }
     }
 
-    /// Moves the module's checksum into a local, where [`Writer::mix`] adds to it.
+    /// Moves the module's checksum into a local, where [`ChainWriter::mix`] adds to it.
     pub fn open_sum(&mut self, body: &mut BodyWriter) {
         let sum = body.local(Ty::I64);
         self.push_sum(body);

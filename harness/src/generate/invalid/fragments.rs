@@ -8,12 +8,12 @@ pub(super) struct Sample {
     pub ty: &'static str,
     pub value: &'static str,
     /// Types of one family are easily taken for each other.
-    pub family: Family,
+    pub family: TypeFamily,
     pub needs: Feature,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Family {
+pub(super) enum TypeFamily {
     Number,
     Func,
     Extern,
@@ -21,33 +21,33 @@ pub(super) enum Family {
     Exn,
 }
 
-const fn sample(ty: &'static str, value: &'static str, family: Family, needs: Feature) -> Sample {
+const fn sample(ty: &'static str, value: &'static str, family: TypeFamily, needs: Feature) -> Sample {
     Sample { ty, value, family, needs }
 }
 
 #[rustfmt::skip]
 pub(super) const SAMPLES: [Sample; 21] = [
-    sample("i32", "(i32.const 1)", Family::Number, Feature::TailCall),
-    sample("i64", "(i64.const 2)", Family::Number, Feature::TailCall),
-    sample("f32", "(f32.const 3)", Family::Number, Feature::TailCall),
-    sample("f64", "(f64.const 4)", Family::Number, Feature::TailCall),
-    sample("v128", "(v128.const i64x2 5 6)", Family::Number, Feature::Simd),
-    sample("funcref", "(ref.null func)", Family::Func, Feature::ReferenceTypes),
-    sample("(ref func)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("(ref null $thunk)", "(ref.null $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("(ref $thunk)", "(ref.func $thunk)", Family::Func, Feature::FunctionReferences),
-    sample("nullfuncref", "(ref.null nofunc)", Family::Func, Feature::Gc),
-    sample("externref", "(ref.null extern)", Family::Extern, Feature::ReferenceTypes),
-    sample("nullexternref", "(ref.null noextern)", Family::Extern, Feature::Gc),
-    sample("anyref", "(ref.null any)", Family::Any, Feature::Gc),
-    sample("eqref", "(ref.null eq)", Family::Any, Feature::Gc),
-    sample("(ref i31)", "(ref.i31 (i32.const 7))", Family::Any, Feature::Gc),
-    sample("structref", "(ref.null struct)", Family::Any, Feature::Gc),
-    sample("(ref null $base)", "(ref.null $base)", Family::Any, Feature::Gc),
-    sample("(ref $base)", "(struct.new $base)", Family::Any, Feature::Gc),
-    sample("(ref $derived)", "(struct.new $derived)", Family::Any, Feature::Gc),
-    sample("nullref", "(ref.null none)", Family::Any, Feature::Gc),
-    sample("exnref", "(ref.null exn)", Family::Exn, Feature::Exceptions),
+    sample("i32", "(i32.const 1)", TypeFamily::Number, Feature::TailCall),
+    sample("i64", "(i64.const 2)", TypeFamily::Number, Feature::TailCall),
+    sample("f32", "(f32.const 3)", TypeFamily::Number, Feature::TailCall),
+    sample("f64", "(f64.const 4)", TypeFamily::Number, Feature::TailCall),
+    sample("v128", "(v128.const i64x2 5 6)", TypeFamily::Number, Feature::Simd),
+    sample("funcref", "(ref.null func)", TypeFamily::Func, Feature::ReferenceTypes),
+    sample("(ref func)", "(ref.func $thunk)", TypeFamily::Func, Feature::FunctionReferences),
+    sample("(ref null $thunk)", "(ref.null $thunk)", TypeFamily::Func, Feature::FunctionReferences),
+    sample("(ref $thunk)", "(ref.func $thunk)", TypeFamily::Func, Feature::FunctionReferences),
+    sample("nullfuncref", "(ref.null nofunc)", TypeFamily::Func, Feature::Gc),
+    sample("externref", "(ref.null extern)", TypeFamily::Extern, Feature::ReferenceTypes),
+    sample("nullexternref", "(ref.null noextern)", TypeFamily::Extern, Feature::Gc),
+    sample("anyref", "(ref.null any)", TypeFamily::Any, Feature::Gc),
+    sample("eqref", "(ref.null eq)", TypeFamily::Any, Feature::Gc),
+    sample("(ref i31)", "(ref.i31 (i32.const 7))", TypeFamily::Any, Feature::Gc),
+    sample("structref", "(ref.null struct)", TypeFamily::Any, Feature::Gc),
+    sample("(ref null $base)", "(ref.null $base)", TypeFamily::Any, Feature::Gc),
+    sample("(ref $base)", "(struct.new $base)", TypeFamily::Any, Feature::Gc),
+    sample("(ref $derived)", "(struct.new $derived)", TypeFamily::Any, Feature::Gc),
+    sample("nullref", "(ref.null none)", TypeFamily::Any, Feature::Gc),
+    sample("exnref", "(ref.null exn)", TypeFamily::Exn, Feature::Exceptions),
 ];
 
 pub(super) const TABLE: &str = "(table 1 funcref) (elem (i32.const 0) $callee)";

@@ -6,13 +6,14 @@ use strum::IntoEnumIterator;
 use wasmparser::Validator;
 
 use super::choices::Choices;
-use super::{CallKind, Generated};
+use super::generated::Generated;
+use super::shape::CallKind;
 use crate::case::{Feature, Features, Id, Step};
 use fragments::*;
 
 /// What is changed in a valid tail call.
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
-enum Edit {
+enum ValidityEdit {
     CalleeResults,
     CallerResults,
     Params,
@@ -41,7 +42,7 @@ struct CallText {
     after: String,
 }
 
-struct Editor<'a, 'bytes> {
+struct CallEditor<'a, 'bytes> {
     choices: &'a mut Choices<'bytes>,
     features: Features,
     samples: Vec<Sample>,
@@ -55,10 +56,11 @@ pub(super) fn part_lengths() -> Vec<usize> {
 }
 
 pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
-    let samples = SAMPLES.into_iter().filter(|sample| sample.family == Family::Number || choices.chance(80));
+    let samples =
+        SAMPLES.into_iter().filter(|sample| sample.family == TypeFamily::Number || choices.chance(80));
     let features = features.with(Feature::TailCall);
     let samples = samples.filter(|sample| features.has(sample.needs)).collect();
-    let mut editor = Editor { choices, features, samples };
+    let mut editor = CallEditor { choices, features, samples };
     let mut generated =
         Generated { description: "one edit from a valid tail call".into(), ..Generated::default() };
     for id in (0..MODULES).map(Id) {
@@ -83,7 +85,7 @@ fn values(samples: &[Sample]) -> String {
     samples.iter().map(|sample| sample.value).collect()
 }
 
-impl Editor<'_, '_> {
+impl CallEditor<'_, '_> {
     fn has(&self, feature: Feature) -> bool {
         self.features.has(feature)
     }
@@ -106,7 +108,8 @@ impl Editor<'_, '_> {
 
     fn module(&mut self) -> String {
         let mut text = self.text();
-        let edits: Vec<Edit> = Edit::iter().chain([Edit::CalleeResults, Edit::CallerResults]).collect();
+        let edits: Vec<ValidityEdit> =
+            ValidityEdit::iter().chain([ValidityEdit::CalleeResults, ValidityEdit::CallerResults]).collect();
         let edit = self.choices.pick(&edits);
         self.edit(&mut text, edit);
         self.surround(&mut text);
@@ -153,24 +156,24 @@ impl Editor<'_, '_> {
         }
     }
 
-    fn edit(&mut self, text: &mut CallText, edit: Edit) {
+    fn edit(&mut self, text: &mut CallText, edit: ValidityEdit) {
         match edit {
-            Edit::CalleeResults => self.edit_list(&mut text.callee_results, self.most_results()),
-            Edit::CallerResults => self.edit_list(&mut text.caller_results, self.most_results()),
-            Edit::Params => self.edit_list(&mut text.params, usize::MAX),
-            Edit::Arguments => self.edit_list(&mut text.arguments, usize::MAX),
-            Edit::ArgumentsOutside => {
+            ValidityEdit::CalleeResults => self.edit_list(&mut text.callee_results, self.most_results()),
+            ValidityEdit::CallerResults => self.edit_list(&mut text.caller_results, self.most_results()),
+            ValidityEdit::Params => self.edit_list(&mut text.params, usize::MAX),
+            ValidityEdit::Arguments => self.edit_list(&mut text.arguments, usize::MAX),
+            ValidityEdit::ArgumentsOutside => {
                 text.before = format!("{} block", values(&std::mem::take(&mut text.arguments)));
                 text.after = "end unreachable".into();
             }
-            Edit::Callee => self.edit_callee(text),
-            Edit::DeadCode if self.choices.chance(50) => {
+            ValidityEdit::Callee => self.edit_callee(text),
+            ValidityEdit::DeadCode if self.choices.chance(50) => {
                 let mut results = text.caller_results.clone();
                 self.edit_list(&mut results, usize::MAX);
                 text.after = values(&results);
             }
-            Edit::DeadCode => text.after = self.choices.pick(&DEAD_CODE).into(),
-            Edit::PlainCall => {
+            ValidityEdit::DeadCode => text.after = self.choices.pick(&DEAD_CODE).into(),
+            ValidityEdit::PlainCall => {
                 text.before = values(&self.list(1));
                 text.call = text.call.replace("return_", "");
             }

@@ -51,7 +51,7 @@ pub(super) fn varied(choices: &mut Choices, available: Features) -> Config {
         Feature::Gc | Feature::Exceptions | Feature::Simd | Feature::Memory64 => choices.chance(50),
         _ => choices.chance(92),
     });
-    let features = crate::generate::coherent(kept.collect());
+    let features = crate::generate::features::coherent(kept.collect());
 
     use InstructionKind::*;
     let mut kinds = choices.subset(75, [Numeric, Vector, Reference, Parametric, Table, Memory, Aggregate]);

@@ -13,7 +13,7 @@ const MOST_ENTRIES: usize = 4;
 const DIGESTED_BYTES: i32 = 4096;
 
 /// A call for the embedder to make.
-pub(super) struct Entry {
+pub(super) struct EntryCall {
     pub function: u32,
     pub args: Vec<Value>,
 }
@@ -78,7 +78,7 @@ pub(super) fn add_function(
 }
 
 /// Calls of some of the module's functions: directly, or else through a new function.
-pub(super) fn entries(module: &mut Module, choices: &mut Choices) -> Vec<Entry> {
+pub(super) fn entries(module: &mut Module, choices: &mut Choices) -> Vec<EntryCall> {
     let mut functions: Vec<u32> = (0..module.len(Space::Function)).collect();
     choices.shuffle(&mut functions);
     let entry = |function: u32| {
@@ -86,10 +86,10 @@ pub(super) fn entries(module: &mut Module, choices: &mut Choices) -> Vec<Entry> 
         let params: Option<Vec<Ty>> = signature.params().iter().map(|ty| portable(*ty)).collect();
         match params.filter(|_| signature.results().iter().all(|ty| portable(*ty).is_some())) {
             Some(params) => {
-                Some(Entry { function, args: params.iter().map(|ty| ty.value(choices)).collect() })
+                Some(EntryCall { function, args: params.iter().map(|ty| ty.value(choices)).collect() })
             }
             None if signature.params().iter().all(ValType::is_defaultable) => {
-                Some(Entry { function: caller(module, choices, function, &signature), args: Vec::new() })
+                Some(EntryCall { function: caller(module, choices, function, &signature), args: Vec::new() })
             }
             None => None,
         }

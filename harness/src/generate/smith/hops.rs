@@ -2,11 +2,11 @@
 
 use wasm_encoder::{BlockType, FuncType, InstructionSink, ValType};
 
-use super::Part;
 use super::exports::{add_function, fold, signature, write_constant};
+use super::part::Part;
 use crate::case::{Feature, Features};
-use crate::generate::CallKind;
 use crate::generate::choices::Choices;
+use crate::generate::shape::CallKind;
 use crate::module::{Callee, Instruction, Module, Space, assemble};
 
 /// The globals that bound a run.
@@ -39,7 +39,7 @@ pub(super) fn add(module: &mut Module, choices: &mut Choices, features: Features
         let body = module.body_mut(function).expect(DEFINED);
         let (locals, code) = (&body.locals.clone(), std::mem::take(&mut body.code));
         let caller = signature(module, module.functions[function as usize].ty);
-        let code = Rewriter { module, choices, counters, sum, table, kinds, caller, locals }.rewrite(code);
+        let code = HopInserter { module, choices, counters, sum, table, kinds, caller, locals }.rewrite(code);
         module.body_mut(function).expect(DEFINED).code = code;
     }
     counters
@@ -61,7 +61,7 @@ fn fits(ty: ValType, wider: ValType) -> bool {
 }
 
 /// Rewrites one function.
-struct Rewriter<'a, 'bytes> {
+struct HopInserter<'a, 'bytes> {
     module: &'a Module,
     choices: &'a mut Choices<'bytes>,
     counters: Counters,
@@ -75,7 +75,7 @@ struct Rewriter<'a, 'bytes> {
     locals: &'a [ValType],
 }
 
-impl Rewriter<'_, '_> {
+impl HopInserter<'_, '_> {
     fn rewrite(&mut self, original: Vec<Instruction>) -> Vec<Instruction> {
         let mut code = assemble(|code| {
             self.fold_params(code);

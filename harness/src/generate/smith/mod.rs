@@ -3,30 +3,21 @@
 mod config;
 mod exports;
 mod hops;
+mod part;
 mod sharing;
 
 use arbitrary::Unstructured;
 use wasm_smith::Config;
 
-use super::Generated;
 use super::choices::Choices;
+use super::generated::Generated;
 use crate::case::{Features, Id, Step, Value};
 use crate::module::{Module, Space, Spelling};
-use exports::Entry;
+use exports::EntryCall;
+use part::Part;
 
 /// The calls and loop turns after which wasm-smith's own guard traps. No engine lacks the stack for as many.
 const FUEL: u32 = 500;
-
-/// The parts of a fuzzer's input, after the first, which configures wasm-smith.
-#[derive(Clone, Copy)]
-enum Part {
-    /// What wasm-smith reads.
-    Module = 1,
-    Sharing,
-    Calls,
-    /// The instructions of the added tail calls. A part for each function follows.
-    Hops,
-}
 
 /// The lengths of the parts of a new input.
 pub(super) fn part_lengths(choices: &mut Choices) -> Vec<usize> {
@@ -47,7 +38,7 @@ pub(super) fn stock(choices: &mut Choices, features: Features) -> Generated {
     generated
         .case
         .push(Step::Module { instance: MAIN, wasm: sharing::provider(&mut module, &spelling, &[]) });
-    for Entry { function, args } in entries {
+    for EntryCall { function, args } in entries {
         generated.case.push(invoke(MAIN, function, args));
     }
     generated.case.push(invoke(MAIN, digest, Vec::new()));
@@ -77,7 +68,7 @@ pub(super) fn with_tail_calls(choices: &mut Choices, features: Features) -> Gene
     let instances = if shared.is_some() { &[PROVIDER, MAIN][..] } else { &[MAIN] };
     let wasm = sharing::importer(module, spelling, &shared.unwrap_or_default());
     case.push(Step::Module { instance: MAIN, wasm });
-    for Entry { function, args } in entries {
+    for EntryCall { function, args } in entries {
         let hops = Value::I32(choices.count(&[(3, 1..=5), (1, 100..=300)]) as i32);
         instances.iter().for_each(|instance| case.push(invoke(*instance, refill, vec![hops])));
         case.push(invoke(MAIN, function, args));
