@@ -52,9 +52,10 @@ def end_descendants() -> None:
             os.wait()
 
 
-def run(command: Sequence[str | Path], budget: float, log: Path) -> float:
-    """Interrupts the command, as Ctrl-C does, once the budget is spent. Gives the CPU-seconds that it took.
+def run(command: Sequence[str | Path], budget: float, log: Path) -> tuple[int | None, float]:
+    """Interrupts the command, as Ctrl-C does, once the budget is spent.
 
+    Gives its exit status, or None if it had to be killed, and the CPU-seconds that it took.
     All children of the calling process count and are ended, so it must have no others.
     """
     adopt_orphans()
@@ -70,4 +71,4 @@ def run(command: Sequence[str | Path], budget: float, log: Path) -> float:
             program.wait(SECONDS_TO_WIND_UP)
     finally:
         end_descendants()
-    return seconds_so_far() - start
+    return program.returncode, seconds_so_far() - start
