@@ -1,4 +1,4 @@
-"""Runs campaigns and prints tables of them, for planted-faults, grouping, known-bugs and hunt."""
+"""Runs campaigns and prints tables of them, for planted-faults, grouping, recall and hunt."""
 
 import argparse
 import json
@@ -135,14 +135,14 @@ def kinds(results: Sequence[Finding | None]) -> str:
     return ", ".join(sorted({finding.kind for finding in results if finding}))
 
 
-def stock_columns(hunter: Hunter, options: argparse.Namespace, engine: str, *more: str) -> list[str]:
+def stock_columns(hunter: Hunter, options: argparse.Namespace, engine: str) -> list[str]:
     seeds = options.seeds if options.stock_seeds is None else options.stock_seeds
-    return columns(list(hunter.hunt(seeds, engine, "--generator", "stock-smith", *more)))
+    return columns(list(hunter.hunt(seeds, engine, "--generator", "stock-smith")))
 
 
-def print_head(first: str, *last: str) -> None:
+def print_head(first: str) -> None:
     search = ["Found", "Cases", "Seconds"]
-    head = [first, "Kind", *search, "Lines", *(f"Stock: {title.lower()}" for title in search), *last]
+    head = [first, "Kind", *search, "Lines", *(f"Stock: {title.lower()}" for title in search)]
     print("Each pair of numbers is the median and the largest.\n")
     print_row(head)
     print_row(["---"] * len(head))
