@@ -11,15 +11,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
 SECONDS_BETWEEN_READINGS = 0.25
 SECONDS_TO_WIND_UP = 120
 
 
-def adopt_orphans() -> None:
-    """Keeps a process among our descendants when its parent dies, so that its time still counts."""
-    if ctypes.CDLL(None, use_errno=True).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0):
-        raise OSError(ctypes.get_errno(), "cannot become the reaper of orphaned processes")
+def prctl(option: int, value: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).prctl(option, ctypes.c_ulong(value), 0, 0, 0):
+        raise OSError(ctypes.get_errno(), f"prctl {option} failed")
+
+
+def end_with_parent() -> None:
+    """Has this process killed when its parent ends, so that nothing runs on with no one to stop it."""
+    prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def descendants() -> dict[int, float]:
@@ -58,10 +63,13 @@ def run(command: Sequence[str | Path], budget: float, log: Path) -> tuple[int | 
     Gives its exit status, or None if it had to be killed, and the CPU-seconds that it took.
     All children of the calling process count and are ended, so it must have no others.
     """
-    adopt_orphans()
+    # A process whose parent dies stays among our descendants, so that its time still counts.
+    prctl(PR_SET_CHILD_SUBREAPER, 1)
     start = seconds_so_far()
     with log.open("w") as output:
-        program = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        program = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, preexec_fn=end_with_parent
+        )
     try:
         # A reading counts a child twice if its parent waits for it meanwhile, so two must agree.
         while program.poll() is None and any(seconds_so_far() - start < budget for _ in range(2)):

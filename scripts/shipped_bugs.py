@@ -103,17 +103,20 @@ def load() -> list[Bug]:
     """All rows. A malformed one, or one in the wrong half, ends the script."""
     try:
         table = tomllib.loads(TABLE.read_text())
+        seed, ways, rows = table["seed"], table["ways"], table["bugs"]
+    except KeyError as error:
+        campaigns.stop(f"{TABLE}: there is no key {error}")
     except (OSError, tomllib.TOMLDecodeError) as error:
         campaigns.stop(f"{TABLE}: {error}")
     bugs = []
-    for name, row in table["bugs"].items():
+    for name, row in rows.items():
         try:
-            bugs.append(read_bug(name, row, table["ways"]))
+            bugs.append(read_bug(name, row, ways))
         except KeyError as error:
             campaigns.stop(f"{TABLE}: {name}: there is no key or way {error}")
         except (ValueError, re.error) as error:
             campaigns.stop(f"{TABLE}: {name}: {error}")
-    halves = deal(bugs, table["seed"])
+    halves = deal(bugs, seed)
     if moved := [f"{bug.name} to the {halves[bug.name]}" for bug in bugs if bug.half != halves[bug.name]]:
         campaigns.stop(f"{TABLE}: the shuffle deals {', '.join(moved)} half")
     return bugs
