@@ -179,7 +179,7 @@ fn the_release_is_read_from_the_library_and_not_from_its_name() {
 fn a_back_end_that_the_library_lacks_is_a_start_up_error() {
     let gate = |engine: String| Folder::new().run(&["gate", "-e", &engine]);
     gate(library("lib:pulley", "34.0.0")).assert_refused("Pulley from wasmtime 37 on");
-    gate(library("lib:winch", "18.0.2")).assert_refused("Winch from wasmtime 22 on");
+    gate(library("lib:winch", "38.0.0")).assert_refused("Winch from wasmtime 45 on");
 }
 
 #[test]

@@ -52,7 +52,7 @@ impl Release {
     pub fn require(self, backend: Backend) -> Result<(), EngineError> {
         let first = match backend {
             Backend::Cranelift => Release::OLDEST,
-            Backend::Winch => 22,
+            Backend::Winch => 45,
             Backend::Pulley => 37,
         };
         if self.0 >= first {
@@ -87,8 +87,6 @@ impl Release {
     pub fn has(self, backend: Backend, setting: Setting) -> bool {
         let first = match setting {
             Setting::Inlining | Setting::Collector | Setting::Tables => return false,
-            // Winch got its options one by one, long before it got tail calls.
-            _ if backend == Backend::Winch => 45,
             Setting::OptLevel
             | Setting::Fuel
             | Setting::Epochs
