@@ -8,7 +8,7 @@ use crate::campaign::expectations::Expectations;
 use crate::campaign::{self, Campaign, EngineUnderTest, Error, Options, Task};
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Adapter, Engine, EngineError};
 use crate::formats::read::MAX_FILE_MIB;
 use crate::report::Report;
 
@@ -78,6 +78,7 @@ impl Gate {
             expectations: expectations.transpose()?.unwrap_or_default(),
             interrupt: &AtomicBool::new(false),
         };
+        let start = || Ok(Box::new(Adapter::in_process(start()?)?) as Box<dyn Engine>);
         let engine = EngineUnderTest { name: self.name.clone(), start: Box::new(start) };
         campaign::run(
             Task::Gate(Campaign::usual(campaign::GATE_SEED, self.cases)),

@@ -4,10 +4,9 @@ mod binary;
 
 use std::process::Command;
 
-use binary::{Folder, Run, installed, own_script};
+use binary::{Folder, Run, installed, own_script, versions_of_adapter};
 
 const TAILCHECK: &str = env!("CARGO_BIN_EXE_tailcheck");
-const ADAPTERS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../adapters");
 const INTERFACE: &str = include_str!("scripts/interface.wast");
 const JAVASCRIPT: &str = include_str!("scripts/javascript.wast");
 const HOST_OBJECTS: &str = include_str!("scripts/host-objects.wast");
@@ -62,7 +61,7 @@ fn scripts_without_callbacks() -> Vec<String> {
     own.into_iter().chain([HOST_OBJECTS.into()]).collect()
 }
 
-fn compile_c_adapter(folder: &Folder, compiler: &str, library: &str) {
+fn compile_c_adapter(folder: &Folder, source: &str, compiler: &str, library: &str) {
     let mut command = Command::new(compiler);
     command.args([
         "-O1",
@@ -74,7 +73,7 @@ fn compile_c_adapter(folder: &Folder, compiler: &str, library: &str) {
         "-I",
         &installed("wasm-c-api/include"),
     ]);
-    command.args([format!("{ADAPTERS}/wasm_c_api.c"), installed(library)]).current_dir(folder.path());
+    command.args([source, &installed(library)]).current_dir(folder.path());
     let run = Run::from(command.output().unwrap_or_else(|error| panic!("cannot run {compiler}: {error}")));
     assert_eq!(run.status, Some(0), "{run:#?}");
 }
@@ -174,22 +173,27 @@ fn a_command_that_is_no_adapter_is_a_start_up_error() {
 #[ignore = "needs scripts/install-engines"]
 fn the_c_adapter_runs_wasmtime() {
     let folder = Folder::new();
-    compile_c_adapter(&folder, "cc", "wasmtime-51.0.0/libwasmtime.so");
-    assert_sound(&folder, "./adapter", &scripts_without_callbacks());
+    for source in versions_of_adapter("wasm_c_api.c") {
+        compile_c_adapter(&folder, &source, "cc", "wasmtime-51.0.0/libwasmtime.so");
+        assert_sound(&folder, "./adapter", &scripts_without_callbacks());
+    }
 }
 
 #[test]
 #[ignore = "needs scripts/install-engines, gcc-aarch64-linux-gnu and qemu-user"]
 fn the_c_adapter_runs_wasmtime_on_aarch64() {
     let folder = Folder::new();
-    compile_c_adapter(&folder, "aarch64-linux-gnu-gcc", "wasmtime-51.0.0-aarch64/libwasmtime.so");
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/../adapters/wasm_c_api.c");
+    compile_c_adapter(&folder, source, "aarch64-linux-gnu-gcc", "wasmtime-51.0.0-aarch64/libwasmtime.so");
     assert_sound(&folder, "qemu-aarch64 -L /usr/aarch64-linux-gnu ./adapter", &scripts_without_callbacks());
 }
 
 #[test]
 #[ignore = "needs scripts/install-engines"]
 fn the_python_adapter_runs_wasmtime() {
-    let (package, adapter) = (installed("wasmtime-51.0.0"), format!("{ADAPTERS}/wasmtime_py.py"));
-    let command = format!("PYTHONPATH={} python3 {}", quoted(&package), quoted(&adapter));
-    assert_sound(&Folder::new(), &command, &scripts_without_callbacks());
+    let package = installed("wasmtime-51.0.0");
+    for adapter in versions_of_adapter("wasmtime_py.py") {
+        let command = format!("PYTHONPATH={} python3 {}", quoted(&package), quoted(&adapter));
+        assert_sound(&Folder::new(), &command, &scripts_without_callbacks());
+    }
 }

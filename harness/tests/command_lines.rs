@@ -2,7 +2,7 @@
 
 mod binary;
 
-use binary::{Folder, installed, own_script};
+use binary::{Folder, installed, own_script, versions_of_adapter};
 
 /// A command line without WASI, behind which is this built-in engine.
 fn own_run(engine: &str) -> String {
@@ -102,7 +102,11 @@ fn a_command_line_with_wasi_shows_the_value_that_is_wrong() {
 #[test]
 #[ignore = "needs scripts/install-engines"]
 fn wasm2c_is_judged_through_its_main() {
-    let (wabt, main) = (installed("wabt"), concat!(env!("CARGO_MANIFEST_DIR"), "/../adapters/wasm2c_main.c"));
+    versions_of_adapter("wasm2c_main.c").iter().for_each(|main| assert_wasm2c_is_judged(main));
+}
+
+fn assert_wasm2c_is_judged(main: &str) {
+    let wabt = installed("wabt");
     let wasm2c = format!(
         "cli:'{wabt}/bin/wasm2c' --enable-tail-call {{}} -n m -o {{}}.c && cc -w {{}}.c -include {{}}.h -I '{wabt}/include' \
          -I '{wabt}/share/wabt/wasm2c' '{main}' '{wabt}/lib/libwasm-rt-impl.a' -lm -o {{}}.out && {{}}.out"

@@ -100,7 +100,7 @@ fn a_crash_is_a_finding_and_a_refusal_only_if_tail_calls_cause_it() {
     let script = r#"@ (assert_return (invoke "f"))"#;
     let tail_call = r#"(func) (func (export "f") (return_call 0))"#;
     let kinds = |shell| with_tool(tail_call, script, shell, "").kinds();
-    for crash in ["kill -SEGV $$", "echo Assertion failed; exit 1", "true"] {
+    for crash in ["kill -SEGV $$", r#"echo "thread 'main' panicked at a.rs:1:2:"; exit 101"#, "true"] {
         assert_eq!(kinds(crash), ["crash"], "{crash}");
     }
     assert_eq!(with_tool(tail_call, script, "exit 1", "").counts(), [0, 0, 1, 0]);
@@ -124,6 +124,27 @@ fn an_invalid_module_may_be_refused_passed_on_or_mended() {
     let counts = |shell| with_tool("(func (i32.add))", r#"(assert_invalid @ "")"#, shell, "").counts();
     assert_eq!([counts("exit 1"), counts("cp {} {out}")], [[1, 0, 0, 0]; 2]);
     assert_eq!(counts("cp output.wasm {out}"), [0, 0, 1, 0]);
+}
+
+const NAMED_PANIC: &str = r#"(assert_invalid
+    (module (func $g (result i64) (i64.const 1)) (func $rust_panic (export "f") (result i32) (return_call $g)))
+    "type mismatch")"#;
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn a_refusal_that_quotes_a_function_named_panic_is_no_crash() {
+    let engine = format!("rewrite:{} -all {{}} -o {{out}}", installed("binaryen-121/bin/wasm-opt"));
+    let run =
+        Folder::new().write("panic.wast", NAMED_PANIC).report(&["spec", "panic.wast", "-j1", "-e", &engine]);
+    assert_eq!((run.status, run.counts()), (Some(0), [1, 0, 0, 0]), "{run:#?}");
+}
+
+#[test]
+fn a_crash_in_the_search_for_the_cause_of_a_refusal_is_a_finding() {
+    let fields = r#"(func) (func (export "f") (return_call 0))"#;
+    // It refuses the bytes of `return_call 0` and `end`.
+    let tool = "od -An -v -tx1 {} | tr -d '\\n' | grep -q '12 00 0b' && exit 1; kill -SEGV $$";
+    assert_eq!(with_tool(fields, r#"@ (assert_return (invoke "f"))"#, tool, "").kinds(), ["crash"]);
 }
 
 #[test]

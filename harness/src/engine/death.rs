@@ -1,94 +1,119 @@
-//! Says why a process died, from its exit status and the end of what it printed.
+//! Says why a process died. Its exit status decides, and its last words add the detail.
+//!
+//! Output counts for more only where a whole line has the form that a language's runtime gives it. A word
+//! alone proves nothing, since a program may quote it from the module.
 
-use std::io::{self, PipeReader, Read};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
-use std::time::Duration;
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
+use signal_hook::consts::{SIGBUS, SIGFPE, SIGHUP, SIGINT, SIGKILL, SIGSEGV, SIGTERM, SIGXCPU, SIGXFSZ};
 use signal_hook::low_level::signal_name;
 
 use crate::case::Outcome;
 
-const KEPT_BYTES: usize = 16 << 10;
 const LAST_WORDS_LINES: usize = 3;
 const LAST_WORDS_CHARS: usize = 400;
 
 /// How Rust, Bun and V8 begin the report of an internal error.
 const PANICS: [&str; 5] = ["panicked at", "panic(", "panic: ", "Fatal ", "FATAL ERROR"];
 
-/// How long to wait for the pipe to close, which a process that escaped the kill could put off for ever.
-const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+/// No program sends these to itself for a fault of its own. The last two are the limits of `ulimit -t` and `-f`.
+pub(super) const OUTSIDE_SIGNALS: [i32; 6] = [SIGKILL, SIGTERM, SIGINT, SIGHUP, SIGXCPU, SIGXFSZ];
 
-/// The outcome of the command during which a process ended.
-pub(super) fn death(status: ExitStatus, last_words: &str) -> Outcome {
+/// The start of the line with which a runtime gives up for lack of memory, and a later part of that line.
+const LAST_ALLOCATIONS: [(&str, &str); 10] = [
+    // Rust
+    ("memory allocation of ", " bytes failed"),
+    // libstdc++ and libc++
+    ("terminate called after throwing an instance of ", "bad_alloc"),
+    ("libc++abi: terminating ", "bad_alloc"),
+    // V8 and node
+    ("FATAL ERROR: ", "out of memory"),
+    ("# Fatal ", "out of memory"),
+    ("# Fatal ", "OOM"),
+    // Bun
+    ("panic", "Bun ran out of memory"),
+    ("oh no: ", "Bun has run out of memory"),
+    // Go
+    ("fatal error: ", "out of memory"),
+    // Firefox
+    ("out of memory: ", " bytes requested"),
+];
+
+/// How programs that fail in good order say that they have no memory left.
+pub(super) const OUT_OF_MEMORY: [&str; 3] = ["memory allocation of", "bad_alloc", "out of memory"];
+
+/// Whether a case may end with this outcome, and leave its other commands unanswered.
+pub(super) fn is_death(outcome: &Outcome) -> bool {
+    matches!(outcome, Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)
+}
+
+/// The outcome of the command during which a process ended, after it had printed this.
+pub(super) fn death(status: ExitStatus, printed: &str) -> Outcome {
+    let words = last_words(printed);
     let cause = match status.signal() {
-        // No program sends these to itself for a fault of its own.
-        Some(SIGKILL | SIGTERM | SIGINT | SIGHUP) => return Outcome::Killed,
-        _ if is_out_of_memory(last_words) => return Outcome::Limit(last_words.into()),
+        Some(signal) if OUTSIDE_SIGNALS.contains(&signal) => return Outcome::Killed,
+        // A runtime that gives up does so on purpose, and these come from the processor.
+        signal if !matches!(signal, Some(SIGSEGV | SIGBUS | SIGFPE)) && ran_out_of_memory(printed) => {
+            return Outcome::Limit(words);
+        }
         Some(signal) => signal_name(signal).map_or_else(|| format!("signal {signal}"), String::from),
         None => status.to_string(),
     };
-    Outcome::Crash(if last_words.is_empty() { cause } else { format!("{cause}: {last_words}") })
+    Outcome::Crash(if words.is_empty() { cause } else { format!("{cause}: {words}") })
 }
 
-/// Whether these are the words of Rust, C++, V8 or Bun when the allocator has nothing left.
-pub(super) fn is_out_of_memory(last_words: &str) -> bool {
-    ["memory allocation of", "bad_alloc", "out of memory"].iter().any(|words| last_words.contains(words))
+/// Whether a runtime has said that it gives up for lack of memory, and nothing else went wrong.
+pub(super) fn ran_out_of_memory(printed: &str) -> bool {
+    let gives_up = |line: &str| {
+        LAST_ALLOCATIONS
+            .iter()
+            .any(|(start, part)| line.strip_prefix(start).is_some_and(|rest| rest.contains(part)))
+    };
+    printed.lines().any(gives_up)
+        && ![OwnFault::Panic, OwnFault::Assertion].iter().any(|fault| fault.is_in(printed))
 }
 
-/// The last bytes that came through a pipe.
-pub(super) struct OutputTail {
-    tail: Arc<Mutex<Vec<u8>>>,
-    closed: mpsc::Receiver<()>,
+/// Whether a limit, or a failure in good order, is a lack of memory if it has these words.
+pub(super) fn is_out_of_memory(words: &str) -> bool {
+    OUT_OF_MEMORY.iter().any(|part| words.contains(part))
 }
 
-impl OutputTail {
-    /// Drains `pipe` on a thread, so that no amount of output blocks the process.
-    pub fn collect(mut pipe: PipeReader) -> io::Result<OutputTail> {
-        let tail = Arc::<Mutex<Vec<u8>>>::default();
-        let (open, closed) = mpsc::channel();
-        let shared = Arc::clone(&tail);
-        std::thread::Builder::new().name("output".into()).spawn(move || {
-            let _open = open;
-            let mut chunk = [0; KEPT_BYTES];
-            loop {
-                match pipe.read(&mut chunk) {
-                    Ok(length @ 1..) => append(&shared, &chunk[..length]),
-                    Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                    Ok(0) | Err(_) => break,
-                }
+/// A fault of a program itself that its runtime reports, for where the exit status does not show it.
+#[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
+pub(super) enum OwnFault {
+    /// Of Rust or Zig.
+    Panic,
+    /// A panic or a fatal error of Go, which dumps the goroutine.
+    GoroutineDump,
+    /// C's `assert`.
+    Assertion,
+    /// The shell's notice, in a command that loses the exit status.
+    Signal,
+}
+
+impl OwnFault {
+    pub fn is_in(self, printed: &str) -> bool {
+        printed.lines().any(|line| self.is_reported_by(line))
+    }
+
+    fn is_reported_by(self, line: &str) -> bool {
+        let has = |start, part| line.starts_with(start) && line.contains(part);
+        match self {
+            OwnFault::Panic => has("thread '", " panicked at ") || has("thread ", " panic: "),
+            OwnFault::GoroutineDump => line.starts_with("goroutine ") && line.ends_with("]:"),
+            // glibc; musl and the BSDs; Emscripten.
+            OwnFault::Assertion => {
+                (line.contains(": Assertion `") && line.ends_with("' failed."))
+                    || has("Assertion failed: ", ".c")
+                    || has("Aborted(Assertion failed", ")")
             }
-        })?;
-        Ok(OutputTail { tail, closed })
+            OwnFault::Signal => matches!(
+                line.trim_end_matches(" (core dumped)"),
+                "Segmentation fault" | "Bus error" | "Illegal instruction" | "Floating point exception"
+            ),
+        }
     }
-
-    /// Adds what the process printed on another stream.
-    pub fn append(&self, printed: &[u8]) {
-        append(&self.tail, printed);
-    }
-
-    pub fn clear(&self) {
-        lock(&self.tail).clear();
-    }
-
-    /// The dead process's last words, on one line.
-    pub fn last_words(&self) -> String {
-        let _ = self.closed.recv_timeout(CLOSE_TIMEOUT);
-        last_words(&String::from_utf8_lossy(&lock(&self.tail)))
-    }
-}
-
-fn append(tail: &Mutex<Vec<u8>>, printed: &[u8]) {
-    let mut tail = lock(tail);
-    tail.extend_from_slice(printed);
-    let excess = tail.len().saturating_sub(KEPT_BYTES);
-    tail.drain(..excess);
-}
-
-fn lock(tail: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {
-    tail.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The first panic, without the thread's name and number, which differ between runs; or else the last lines.
@@ -110,11 +135,14 @@ pub(super) fn last_words(printed: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::io::Write;
-
-    use signal_hook::consts::{SIGABRT, SIGSEGV};
+    use signal_hook::consts::SIGABRT;
+    use strum::IntoEnumIterator;
 
     use super::*;
+
+    fn of(signal: i32, printed: &str) -> Outcome {
+        death(ExitStatus::from_raw(signal), printed)
+    }
 
     #[test]
     fn the_last_words_of_a_panic_are_its_place_and_message() {
@@ -124,22 +152,36 @@ mod tests {
     }
 
     #[test]
-    fn a_flood_is_drained_and_only_its_end_is_kept() {
-        let (reader, mut writer) = io::pipe().unwrap();
-        let output = OutputTail::collect(reader).unwrap();
-        writer.write_all(&b"flood\n".repeat(1 << 20)).unwrap();
-        writer.write_all(b"last\x1b words\n").unwrap();
-        drop(writer);
-        assert_eq!(output.last_words(), "flood flood last words");
-        assert_eq!(lock(&output.tail).len(), KEPT_BYTES);
+    fn only_a_death_that_the_engine_caused_is_a_crash() {
+        assert_eq!(of(SIGSEGV, ""), Outcome::Crash("SIGSEGV".into()));
+        assert_eq!(of(SIGABRT, "oops"), Outcome::Crash("SIGABRT: oops".into()));
+        assert_eq!([of(SIGKILL, "oops"), of(SIGXCPU, "")], [Outcome::Killed, Outcome::Killed]);
     }
 
     #[test]
-    fn only_a_death_that_the_engine_caused_is_a_crash() {
-        let of = |signal, last_words| death(ExitStatus::from_raw(signal), last_words);
-        assert_eq!(of(SIGSEGV, ""), Outcome::Crash("SIGSEGV".into()));
-        assert_eq!(of(SIGABRT, "oops"), Outcome::Crash("SIGABRT: oops".into()));
-        assert_eq!(of(SIGKILL, "oops"), Outcome::Killed);
-        assert!(matches!(of(SIGABRT, "memory allocation of 9 bytes failed"), Outcome::Limit(_)));
+    fn only_a_runtime_that_gives_up_in_its_own_form_has_run_out_of_memory() {
+        const RUST: &str = "memory allocation of 9 bytes failed";
+        for printed in [RUST, "terminate called after throwing an instance of 'std::bad_alloc'\n  what(): x"]
+        {
+            assert!(matches!(of(SIGABRT, printed), Outcome::Limit(_)), "{printed}");
+        }
+        for (signal, printed) in [
+            (SIGSEGV, RUST),
+            (SIGABRT, "warning: nearly out of memory"),
+            (SIGABRT, "in function $bad_alloc"),
+            (SIGABRT, &format!("thread 'main' panicked at a.rs:1:2:\n{RUST}")),
+        ] {
+            assert!(matches!(of(signal, printed), Outcome::Crash(_)), "{printed}");
+        }
+    }
+
+    #[test]
+    fn a_fault_is_known_by_the_form_of_its_line_and_not_by_its_words() {
+        let faults = |printed| Vec::from_iter(OwnFault::iter().filter(|fault| fault.is_in(printed)));
+        assert_eq!(faults("thread 'main' (7) panicked at src/a.rs:1:2:"), [OwnFault::Panic]);
+        assert_eq!(faults("panic: nil map\n\ngoroutine 1 [running]:"), [OwnFault::GoroutineDump]);
+        assert_eq!(faults("vm: a.c:3: run: Assertion `sp > 0' failed."), [OwnFault::Assertion]);
+        assert_eq!(faults("Segmentation fault (core dumped)"), [OwnFault::Signal]);
+        assert_eq!(faults("error in function rust_panic: assertion, internal error, segmentation fault"), []);
     }
 }

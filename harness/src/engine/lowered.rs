@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::death::is_death;
 use super::linked::wasmparser_limits::refusal;
 use super::{Engine, EngineError, Knob, Stall};
 use crate::case::{Case, Id, Links, Outcome, Step};
@@ -60,7 +61,7 @@ pub(crate) fn run(
         std::iter::repeat_n(None, lowered.commands.len() - case.commands.len()).chain((0..).map(Some));
     let mut has_runtime = true;
     engine.run(&lowered, &mut |outcome| match (indices.next().flatten(), outcome) {
-        (_, fatal @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => report(fatal),
+        (_, outcome) if is_death(&outcome) => report(outcome),
         (None, outcome) => has_runtime &= matches!(outcome, Outcome::Return(_) | Outcome::AsExpected),
         (Some(index), _) if let Some(error) = refusals.remove(&index) => report(match error {
             LowerError::TooLarge { .. } => Outcome::Limit(error.to_string()),

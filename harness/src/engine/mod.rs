@@ -1,22 +1,28 @@
 //! Engines: the trait that each implements, and the adapters for those that tailcheck knows.
 
+mod adapter;
 mod command;
 mod death;
 mod faulty;
 mod interface;
+mod lessons;
 pub(crate) mod linked;
 pub(crate) mod lowered;
+mod nulls;
 mod outcomes;
 mod own_tool;
 pub(crate) mod probe;
 pub(crate) mod process;
+mod sanitizer;
 mod select;
 mod stall;
 mod start;
 mod store;
+mod stray;
 mod trap_words;
 mod tree;
 
+pub(crate) use adapter::{Adapter, Declined};
 pub use interface::{Engine, EngineError, Knob, Stall};
 pub(crate) use outcomes::outcomes;
 pub(crate) use select::EngineName;

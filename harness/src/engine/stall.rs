@@ -20,10 +20,9 @@ const FEWEST_SLEEPING_LOOKS: u32 = LOOKS / 4;
 ///
 /// The caller must check afterwards that they did not merely finish their work during the watch.
 pub(super) fn watch(root: Pid) -> Stall {
-    let members = tree::members(root);
     classify((0..LOOKS).map(|look| {
         std::thread::sleep(PAUSE * look.min(1));
-        tree::activity(&members)
+        tree::activity(root)
     }))
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::process::serve::{self, Open};
-use super::process::worker::{self, Placement};
+use super::process::{Placement, worker};
 use super::{Engine, EngineError, EngineName};
 
 /// Starts the engine, in a worker unless it is a command. A case that takes longer than `timeout` is a hang.

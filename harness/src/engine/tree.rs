@@ -3,17 +3,25 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
 
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, kill_process_group, waitid};
 
+/// The unit in which Linux tells processor time.
+const TICK: Duration = Duration::from_millis(10);
+
 /// Kills `root`, its descendants, and the group that it may lead.
 pub(super) fn kill(root: Pid) {
+    kill_descendants(root);
     // The only failure is that a process is already gone.
-    for descendant in descendants(root) {
-        let _ = kill_process(descendant, Signal::KILL);
-    }
     let _ = kill_process_group(root, Signal::KILL);
     let _ = kill_process(root, Signal::KILL);
+}
+
+pub(super) fn kill_descendants(root: Pid) {
+    for descendant in members(root).into_iter().skip(1) {
+        let _ = kill_process(descendant, Signal::KILL);
+    }
 }
 
 /// Whether this child has exited. It stays unreaped, so that its number is still its own when it is killed.
@@ -37,7 +45,7 @@ pub(super) fn take_resident_peak(root: Pid) -> Option<u64> {
 }
 
 /// `root`, and then its descendants.
-pub(super) fn members(root: Pid) -> Vec<Pid> {
+fn members(root: Pid) -> Vec<Pid> {
     let descendants = if is_childless(root) { Vec::new() } else { descendants(root) };
     [vec![root], descendants].concat()
 }
@@ -50,16 +58,23 @@ pub(super) struct Activity {
     pub is_runnable: bool,
 }
 
-/// `None` if one of the processes is stopped, or the system has no `/proc`.
-pub(super) fn activity(members: &[Pid]) -> Option<Activity> {
+/// A look at `root` and its descendants. `None` if one of them is stopped, or the system has no `/proc`.
+pub(super) fn activity(root: Pid) -> Option<Activity> {
+    let members = members(root);
     let threads =
         members.iter().flat_map(|pid| fs::read_dir(format!("/proc/{pid}/task"))).flatten().flatten();
     let states: Vec<char> = threads.filter_map(|thread| Some(Stat::read(&thread.path())?.state)).collect();
-    let processes = members.iter().filter_map(|pid| Stat::read(format!("/proc/{pid}").as_ref()));
+    let processes = members.iter().filter_map(|pid| Stat::of(*pid));
     (!states.is_empty() && !states.contains(&'T')).then(|| Activity {
         ticks: processes.map(|stat| stat.own_ticks + stat.childrens_ticks).sum(),
         is_runnable: states.iter().any(|state| matches!(state, 'R' | 'D')),
     })
+}
+
+/// The most processor time that `root` or one of its descendants has used. It is 0 without `/proc`.
+pub(super) fn most_processor_time(root: Pid) -> Duration {
+    let ticks = members(root).into_iter().filter_map(|pid| Some(Stat::of(pid)?.own_ticks));
+    TICK * ticks.max().unwrap_or(0).try_into().unwrap_or(u32::MAX)
 }
 
 /// Some fields of the file `stat` of a process or a thread. See proc_pid_stat(5).
@@ -71,6 +86,10 @@ struct Stat {
 }
 
 impl Stat {
+    fn of(pid: Pid) -> Option<Stat> {
+        Stat::read(format!("/proc/{pid}").as_ref())
+    }
+
     fn read(folder: &Path) -> Option<Stat> {
         let stat = fs::read(folder.join("stat")).ok()?;
         // "pid (name) state parent …", where the name may hold anything.

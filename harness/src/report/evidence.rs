@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
 
 use super::finding::one_line;
+use crate::engine::Declined;
 use crate::judge::{Freedom, Skip, Verdict};
 
 /// A gap names this many of its groups.
@@ -54,6 +55,8 @@ impl Tally {
             // No engine has a say in these.
             | Verdict::Skipped(Skip::OtherProposal | Skip::Directive(_) | Skip::Empty)
             | Verdict::Inconclusive(Freedom::Disputed) => return,
+            // The last line also names what the adapter has declined as a whole kind.
+            Verdict::Skipped(Skip::Unsupported(what)) if what.parse::<Declined>().is_ok() => return,
             Verdict::Skipped(reason @ Skip::Unsupported(_)) => (&mut self.not_carried, reason.to_string()),
             // Its cause is counted too, and may be a known failure.
             Verdict::Inconclusive(reason @ Freedom::UnknownState) => (&mut self.not_carried, reason.to_string()),

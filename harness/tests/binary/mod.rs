@@ -1,6 +1,7 @@
 //! Runs the `tailcheck` binary in a folder of its own, and finds the installed engines.
 #![allow(dead_code, reason = "each test file uses a part")]
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -17,6 +18,16 @@ pub fn installed(file: &str) -> String {
 /// One of the project's own scripts, such as `host-traps.wast`.
 pub fn own_script(name: &str) -> String {
     repository().join("spec-tests/scripts").join(name).display().to_string()
+}
+
+/// The paths of an adapter as it ships today and as each release shipped it, one for each different text.
+pub fn versions_of_adapter(file: &str) -> Vec<String> {
+    let releases = std::fs::read_dir(repository().join("harness/tests/released")).unwrap();
+    let folders = releases.map(|release| release.unwrap().path()).chain([repository().join("adapters")]);
+    let paths = folders.map(|folder| folder.join(file));
+    let by_text: BTreeMap<_, _> = paths.filter_map(|path| Some((std::fs::read(&path).ok()?, path))).collect();
+    assert!(!by_text.is_empty(), "no adapter is called {file}");
+    by_text.values().map(|path| path.display().to_string()).collect()
 }
 
 fn repository() -> PathBuf {

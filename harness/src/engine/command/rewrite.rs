@@ -6,12 +6,15 @@ use std::time::Duration;
 use strum::IntoEnumIterator;
 use tailcheck_interp::Error;
 
-use super::exit::{CommandExit, OWN_FAULTS};
+use super::exit::CommandExit;
 use super::shell::{INPUT, Launch, OUTPUT, Shell};
-use crate::case::{Case, Command, Expect, Outcome, Trap, TrapKind};
+use crate::case::tail_calls::without_tail_calls;
+use crate::case::{Case, Command, Expect, Id, Outcome, Step, Trap, TrapKind};
+use crate::engine::death::is_death;
 use crate::engine::linked::reference::Reference;
+use crate::engine::stray::StrayDeath;
 use crate::engine::{Engine, EngineError, Stall};
-use crate::module::{Callee, Instruction, Module, is_valid};
+use crate::module::{Module, is_valid};
 
 /// The frames that the rewritten case gets: a usual engine's, so that a leak soon shows.
 const DEPTH: u32 = 10_000;
@@ -52,6 +55,7 @@ impl From<Liberty> for Outcome {
 /// A Wasm-to-Wasm tool, with the reference behind it.
 pub(crate) struct RewritingTool {
     shell: Shell,
+    stray: StrayDeath,
     rewritten: HashMap<Vec<u8>, Vec<u8>>,
     /// Whether the last case's hang, if it had one, was the tool's and not a loop in its output.
     has_tool_hung: bool,
@@ -65,23 +69,31 @@ impl RewritingTool {
                  as in `rewrite:wasm-opt -all -Oz {} -o {out}`",
             ));
         }
-        let mut shell = Shell::new(command, "case.wasm");
-        match shell.run(&wasm_encoder::Module::new().finish())? {
+        let (mut shell, mut stray) = (Shell::new(command, "case.wasm"), StrayDeath::default());
+        match stray.probe(|| shell.run(&wasm_encoder::Module::new().finish()), CommandExit::any_crash)? {
+            // Then every case is a crash.
+            exit if exit.sanitizer_report().is_some() => {}
             exit if exit.code() != Some(0) => {
-                Err(EngineError::new(format!("it cannot rewrite an empty module: {}", exit.first_words())))
+                return Err(EngineError::new(format!(
+                    "it cannot rewrite an empty module: {}",
+                    exit.first_words()
+                )));
             }
-            CommandExit { written: None, .. } => Err(EngineError::new("it writes no file to {out}")),
-            _ => Ok(RewritingTool { shell, rewritten: HashMap::new(), has_tool_hung: false }),
+            CommandExit { written: None, .. } => return Err(EngineError::new("it writes no file to {out}")),
+            _ => {}
         }
+        Ok(RewritingTool { shell, stray, rewritten: HashMap::new(), has_tool_hung: false })
     }
 
     /// The tool's output, or else the outcome of the command that holds the module.
     fn rewrite(&mut self, wasm: &[u8]) -> Result<Result<Vec<u8>, Outcome>, EngineError> {
-        if let Some(known) = self.rewritten.get(wasm) {
+        if let Some(death) = self.stray.take() {
+            return Ok(Err(death));
+        } else if let Some(known) = self.rewritten.get(wasm) {
             return Ok(Ok(known.clone()));
         }
         let exit = self.shell.run(wasm)?;
-        Ok(Err(match (exit.crash(&OWN_FAULTS), exit.code(), &exit.written) {
+        Ok(Err(match (exit.any_crash(), exit.code(), &exit.written) {
             (Some(crash), ..) => crash,
             (_, Some(0), Some(written)) => {
                 if self.rewritten.len() == KEPT_MODULES {
@@ -91,30 +103,36 @@ impl RewritingTool {
                 return Ok(Ok(written.clone()));
             }
             (_, Some(0), None) => Outcome::Crash("the tool wrote no module, yet exited with status 0".into()),
-            _ if is_valid(wasm) && self.refuses_without_tail_calls(wasm)? => Liberty::RefusedFeature.into(),
+            _ if is_valid(wasm)
+                && let Some(other) = self.other_cause_of_refusal(wasm)? =>
+            {
+                other
+            }
             _ => Outcome::Rejected(exit.first_words()),
         }))
     }
 
-    fn refuses_without_tail_calls(&mut self, wasm: &[u8]) -> Result<bool, EngineError> {
-        let Some(mut module) = Module::decode(wasm) else { return Ok(true) };
+    /// The outcome of a valid module that the tool refuses, unless its tail calls are the cause.
+    fn other_cause_of_refusal(&mut self, wasm: &[u8]) -> Result<Option<Outcome>, EngineError> {
+        let refused = Ok(Some(Liberty::RefusedFeature.into()));
+        let mut case = Case::default();
+        case.push(Step::Define { definition: Id(0), wasm: wasm.into() });
+        let (Some(module), Some(plain)) = (Module::decode(wasm), without_tail_calls(&case)) else {
+            return refused;
+        };
         // Encoding it again may take out what the tool minds, such as an empty recursion group.
-        let same = module.clone().encode();
-        if same != wasm && self.shell.run(&same)?.code() == Some(0) {
-            return Ok(true);
+        let same = Some(module.encode()).filter(|same| same != wasm);
+        let experiments = [(same.as_deref(), false), (plain.modules().next(), true)];
+        for (wasm, would_be_accepted) in experiments {
+            let Some(wasm) = wasm else { continue };
+            let exit = self.shell.run(wasm)?;
+            if let Some(death) = exit.any_crash() {
+                return Ok(Some(death));
+            } else if (exit.code() == Some(0)) != would_be_accepted {
+                return refused;
+            }
         }
-        let mut has_tail_calls = false;
-        for body in module.functions.iter_mut().filter_map(|function| function.definition_mut()) {
-            let plain = |instruction: Instruction| match Callee::of_tail_call(&instruction) {
-                Some(callee) => {
-                    has_tail_calls = true;
-                    vec![callee.plain_call(), Instruction::Return]
-                }
-                None => vec![instruction],
-            };
-            body.code = std::mem::take(&mut body.code).into_iter().flat_map(plain).collect();
-        }
-        Ok(!has_tail_calls || self.shell.run(&module.encode())?.code() != Some(0))
+        Ok(None)
     }
 }
 
@@ -130,7 +148,7 @@ impl Engine for RewritingTool {
             // No module is empty, so the reference runs nothing that needs one which the tool has failed on.
             *wasm =
                 self.rewrite(wasm)?.map_err(|outcome| failures.insert(index, outcome)).unwrap_or_default();
-            if matches!(failures.get(&index), Some(Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) {
+            if failures.get(&index).is_some_and(is_death) {
                 rewritten.commands.truncate(index + 1);
                 break;
             }

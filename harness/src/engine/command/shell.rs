@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
 use super::exit::CommandExit;
-use crate::engine::{EngineError, Stall, stall, tree};
+use crate::engine::{EngineError, Stall, sanitizer, stall, tree};
 
 /// Stand in a command for the path of the file that it reads, and of the one that it writes.
 pub(super) const INPUT: &str = "{}";
@@ -78,7 +78,9 @@ impl Shell {
         let (input_path, output_path) = (folder.path().join(self.input_name), folder.path().join("out.wasm"));
         fs::write(&input_path, input)?;
         let (pipe, print) = io::pipe()?;
-        let mut child = Command::new("sh")
+        let mut command = Command::new("sh");
+        sanitizer::configure(&mut command);
+        let mut child = command
             .args(["-c", &self.script, "sh"])
             .args([&input_path, &output_path])
             .env("TMPDIR", folder.path())
@@ -88,6 +90,8 @@ impl Shell {
             .stderr(print)
             .process_group(group.id().as_raw_nonzero().get())
             .spawn()?;
+        // It holds the writing ends of the pipe, which must close with the process.
+        drop(command);
         let mut printed = Vec::new();
         let status = follow(&mut child, pipe, Instant::now().checked_add(self.timeout), &mut printed);
         if let Ok(Some(_)) = status {
@@ -99,7 +103,12 @@ impl Shell {
             child.wait()?;
         }
         let written = fs::read(output_path).ok();
-        Ok(CommandExit { status: status?, printed: without_folder(printed, folder.path()), written })
+        Ok(CommandExit {
+            status: status?,
+            printed: without_folder(printed, folder.path()),
+            input: input.into(),
+            written,
+        })
     }
 }
 

@@ -3,7 +3,9 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
 use std::process::{self, Command, ExitStatus};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -11,10 +13,11 @@ use rustix::io::{Errno, ioctl_fionbio};
 use rustix::process::Pid;
 use tempfile::TempDir;
 
+use super::output::OutputTail;
 use super::protocol::{MARK, Reply};
 use crate::case::Outcome;
-use crate::engine::death::{OutputTail, death, is_out_of_memory};
-use crate::engine::{Stall, stall, tree};
+use crate::engine::death::{death, last_words, ran_out_of_memory};
+use crate::engine::{Stall, sanitizer, stall, tree};
 
 /// The most that a process may print on standard output up to the end of one reply.
 const MAX_OUTPUT: u64 = 16 << 20;
@@ -22,7 +25,13 @@ const MAX_OUTPUT: u64 = 16 << 20;
 /// How long a process that has closed its output gets to exit.
 const EXIT_TIME: Duration = Duration::from_secs(2);
 
-/// How often to look whether a silent process has exited, and left its output open in another.
+/// How long it takes most processes to exit, so that they need not be watched.
+const EXIT_GLANCE: Duration = Duration::from_millis(100);
+
+/// How long a sanitizer may work on a report, or on the search for leaks.
+const REPORT_TIME: Duration = Duration::from_secs(30);
+
+/// How often to look whether a silent process has a report, or has exited and left its output open in another.
 const EXIT_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 /// The client's ends of a process's streams.
@@ -48,7 +57,7 @@ pub(super) struct Child {
     process: process::Child,
     status: Option<ExitStatus>,
     connection: BufReader<Connection>,
-    output: OutputTail,
+    output: Arc<OutputTail>,
     on_close: &'static str,
     /// Holds the process's files, since a killed process cannot remove them.
     _scratch: TempDir,
@@ -59,7 +68,8 @@ impl Child {
     pub fn spawn(mut command: Command, streams: Streams, scratch: TempDir) -> io::Result<Child> {
         ioctl_fionbio(&streams.requests, true)?;
         let (printed, print) = io::pipe()?;
-        let output = OutputTail::collect(printed)?;
+        let output = Arc::new(OutputTail::collect(printed)?);
+        sanitizer::configure(&mut command);
         let process = command.stderr(print).spawn()?;
         let connection = BufReader::new(Connection {
             pid: Pid::from_child(&process),
@@ -69,6 +79,8 @@ impl Child {
             awaits_signal: false,
             unsent: Cursor::default(),
             deadline: None,
+            ends_when_idle: false,
+            output: Arc::clone(&output),
         });
         Ok(Child { process, status: None, connection, output, on_close: streams.on_close, _scratch: scratch })
     }
@@ -107,27 +119,62 @@ impl Child {
 
     /// Ends a process that gave no reply because of `error`, and says what became of it.
     pub fn end(&mut self, error: &io::Error) -> Outcome {
-        let exited = error.kind() == ErrorKind::UnexpectedEof && self.exits();
+        let is_closed = error.kind() == ErrorKind::UnexpectedEof;
+        let exited = self.sanitizer_outcome().is_none() && is_closed && self.exits(EXIT_TIME);
+        // A report may have come between the end of the replies and the exit.
+        if let Some(outcome) = self.sanitizer_outcome() {
+            self.kill();
+            return outcome;
+        }
         match (error.kind(), self.kill()) {
             (ErrorKind::TimedOut, _) => Outcome::Hang,
-            (_, Some(status)) if exited => death(status, &self.last_words()),
-            (ErrorKind::UnexpectedEof, _) => match self.last_words() {
-                words if is_out_of_memory(&words) => Outcome::Limit(words),
-                _ => Outcome::Crash(self.on_close.into()),
-            },
+            (_, Some(status)) if exited => death(status, &self.output.text()),
+            _ if is_closed && ran_out_of_memory(&self.output.text()) => Outcome::Limit(self.last_words()),
+            _ if is_closed => Outcome::Crash(self.on_close.into()),
             _ => Outcome::Crash(error.to_string()),
         }
     }
 
-    /// The end of what a process printed, once it has been ended.
-    pub fn last_words(&self) -> String {
-        self.output.last_words()
+    /// What a sanitizer has reported so far. If it is in the middle of a report, it gets the time to finish.
+    pub fn sanitizer_outcome(&self) -> Option<Outcome> {
+        let start = Instant::now();
+        while self.output.report()?.awaits_frames() && start.elapsed() < REPORT_TIME && self.is_working() {}
+        Some(self.output.report()?.outcome())
     }
 
-    fn exits(&self) -> bool {
+    /// Ends the input, and gives the crash if the process does not exit in good order.
+    ///
+    /// One that does not exit at all is killed. That breaks the protocol, but shows nothing about its engine.
+    pub fn shut_down(mut self) -> Option<Outcome> {
+        self.send(String::new(), REPORT_TIME);
+        let connection = self.connection.get_mut();
+        (connection.requests, connection.awaits_signal) = (File::open("/dev/null").ok()?, false);
+        connection.ends_when_idle = true;
+        // A worker passes on what its adapter did.
+        if let Ok(Reply::Outcome(crash @ Outcome::Crash(_))) = self.receive() {
+            return Some(crash);
+        }
+        let deadline = self.connection.get_ref().deadline?;
+        while !self.exits(EXIT_GLANCE) && Instant::now() < deadline && self.is_working() {}
+        let (exited, reported) = (tree::has_exited(self.pid()), self.sanitizer_outcome());
+        let signalled = self.kill().filter(|status| exited && status.signal().is_some());
+        let outcome = reported.or_else(|| Some(death(signalled?, &self.output.text())));
+        outcome.filter(|outcome| matches!(outcome, Outcome::Crash(_)))
+    }
+
+    /// The end of what a process printed, once it has been ended.
+    pub fn last_words(&self) -> String {
+        last_words(&self.output.text())
+    }
+
+    fn is_working(&self) -> bool {
+        !tree::has_exited(self.pid()) && stall::watch(self.pid()) == Stall::Working
+    }
+
+    fn exits(&self, patience: Duration) -> bool {
         let start = Instant::now();
         while !tree::has_exited(self.pid()) {
-            if start.elapsed() > EXIT_TIME {
+            if start.elapsed() > patience {
                 return false;
             }
             std::thread::sleep(Duration::from_millis(1));
@@ -185,9 +232,19 @@ struct Connection {
     awaits_signal: bool,
     unsent: Cursor<Vec<u8>>,
     deadline: Option<Instant>,
+    /// Whether a process that sits idle has no more to say.
+    ends_when_idle: bool,
+    output: Arc<OutputTail>,
 }
 
 impl Connection {
+    /// Whether it is no use to wait for a process that has been silent for a while.
+    fn is_over(&self) -> bool {
+        tree::has_exited(self.pid)
+            || self.output.report().is_some()
+            || (self.ends_when_idle && stall::watch(self.pid) == Stall::Idle)
+    }
+
     /// Writes what fits, and tells whether more is left.
     fn write_some(&mut self) -> io::Result<bool> {
         while let unsent @ [_, ..] = self.unsent.fill_buf()? {
@@ -225,7 +282,7 @@ impl Read for Connection {
             match (events[0].revents().is_empty(), self.awaits_signal) {
                 (true, _) if is_gone => return Ok(0),
                 (true, _) if left.is_zero() => return Err(ErrorKind::TimedOut.into()),
-                (true, _) => is_gone = ready == 0 && tree::has_exited(self.pid),
+                (true, _) => is_gone = ready == 0 && self.is_over(),
                 (false, true) => {
                     let _signal_or_end = self.requests.read(&mut [0; 8]);
                     self.awaits_signal = false;

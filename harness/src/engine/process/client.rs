@@ -1,17 +1,23 @@
 //! The one client of the protocol: an engine whose cases run in another process.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
+use rustix::process::Pid;
+
 use super::child::Child;
-use super::protocol::{self, Carried, Reply, request};
+use super::protocol::{self, Reply, request};
 use crate::case::{Case, Outcome};
+use crate::engine::adapter::{Carried, Declined};
 use crate::engine::{Engine, EngineError, Knob, Stall, tree};
 
 const START_ATTEMPTS: u32 = 3;
 
-/// V8 never frees a type that it has seen, so memory stays flat only if the process is renewed.
-const CASES_PER_PROCESS: u32 = 2000;
+/// The time that an adapter gets to answer the greeting, and for each probe of what it can do.
+pub(super) const ADAPTER_START_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// For an adapter. The client of the worker that it runs in keeps the time.
+pub(super) const NO_TIMEOUT: Duration = Duration::MAX;
 
 /// A program that speaks the protocol.
 pub(super) struct ProtocolProgram {
@@ -19,8 +25,8 @@ pub(super) struct ProtocolProgram {
     /// How the error begins if the program does not answer the greeting.
     pub failure: String,
     pub start_timeout: Duration,
-    /// Whether to replace the process after a death that it reports, and after many cases.
-    pub needs_renewal: bool,
+    /// Whether it exits when its input ends. A browser does not.
+    pub exits_at_end: bool,
 }
 
 /// What a process says about itself.
@@ -29,6 +35,7 @@ pub(super) struct Greeting {
     pub version: String,
     pub knobs: Vec<Knob>,
     pub carried: Vec<Carried>,
+    pub declined: Vec<Declined>,
 }
 
 /// An engine in a long-lived process. When that dies, the next case starts another.
@@ -38,8 +45,8 @@ pub(super) struct Client {
     pub greeting: Greeting,
     /// The live process, and how many cases it has run.
     child: Option<(Child, u32)>,
-    /// A measurement of memory is under way, which a new process would spoil.
-    is_watched: bool,
+    /// Why a process that was started ahead of its first case did not start.
+    start_error: Option<EngineError>,
     last_stall: Stall,
 }
 
@@ -47,22 +54,29 @@ impl Client {
     /// A case that takes longer than `timeout` is a hang.
     pub fn start(program: ProtocolProgram, timeout: Duration) -> Result<Client, EngineError> {
         let (child, greeting) = program.launch()?;
-        Ok(Client {
-            program,
-            timeout,
-            greeting,
-            child: Some((child, 0)),
-            is_watched: false,
-            last_stall: Stall::Unknown,
-        })
+        let child = Some((child, 0));
+        Ok(Client { program, timeout, greeting, child, start_error: None, last_stall: Stall::Unknown })
+    }
+
+    /// The live process, and how many cases it has run.
+    pub fn process(&self) -> Option<(Pid, u32)> {
+        self.child.as_ref().map(|(child, cases)| (child.pid(), *cases))
+    }
+
+    /// Ends the process at once.
+    pub fn kill(&mut self) {
+        self.child = None;
+    }
+
+    /// Starts a process now, unless there is one.
+    pub fn prepare(&mut self) -> Result<(), EngineError> {
+        self.child = Some(self.take_child()?);
+        Ok(())
     }
 
     fn take_child(&mut self) -> Result<(Child, u32), EngineError> {
-        let may_renew = !std::mem::take(&mut self.is_watched) && self.program.needs_renewal;
-        match self.child.take().filter(|(_, cases)| !may_renew || *cases < CASES_PER_PROCESS) {
-            Some(live) => Ok(live),
-            None => Ok((self.program.launch()?.0, 0)),
-        }
+        self.start_error.take().map_or(Ok(()), Err)?;
+        self.child.take().map_or_else(|| Ok((self.program.launch()?.0, 0)), Ok)
     }
 }
 
@@ -89,6 +103,7 @@ fn greet(child: &mut Child, timeout: Duration) -> Result<Greeting, Option<String
     let cause = loop {
         match child.receive() {
             Ok(Reply::Carries(carried)) => greeting.carried.extend(carried),
+            Ok(Reply::Declines(declined)) => greeting.declined.push(declined),
             Ok(Reply::Knob(knob)) if !knob.values.is_empty() => greeting.knobs.push(knob),
             Ok(Reply::Ready { protocol: protocol::VERSION, version }) => {
                 return Ok(Greeting { version, ..greeting });
@@ -113,11 +128,6 @@ fn out_of_turn(reply: &Reply) -> String {
     format!("its reply `{:.200}` came out of turn", reply.to_string())
 }
 
-/// Whether a case may end with this outcome, and leave its other commands unanswered.
-pub(super) fn is_death(outcome: &Outcome) -> bool {
-    matches!(outcome, Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)
-}
-
 impl Engine for Client {
     fn version(&self) -> String {
         self.greeting.version.clone()
@@ -128,30 +138,37 @@ impl Engine for Client {
         child.send(request::write(case), self.timeout);
         // A corrupted heap often shows only once the store is gone. That is the last command's crash, so
         // its outcome is held back until then.
-        let (mut left, mut held, mut has_died) = (case.commands.len(), None, false);
-        let last = loop {
+        let (mut left, mut held) = (case.commands.len(), None);
+        let ending = loop {
             match child.receive() {
                 Ok(Reply::Outcome(outcome)) if left > 0 => {
-                    has_died |= is_death(&outcome);
                     if outcome == Outcome::Hang {
                         self.last_stall = Stall::Unknown;
                     }
                     left -= 1;
                     if left == 0 { held = Some(outcome) } else { report(outcome) }
                 }
+                // A process that has reported is not kept, since UBSan names each place only once.
+                Ok(Reply::Done) if let Some(outcome) = child.sanitizer_outcome() => break Ok(Some(outcome)),
                 Ok(Reply::Done) => {
-                    self.child = (!has_died || !self.program.needs_renewal).then_some((child, cases + 1));
-                    break held;
+                    self.child = Some((child, cases + 1));
+                    break Ok(None);
                 }
-                Ok(Reply::Error(cause)) => return Err(EngineError::new(cause)),
-                Ok(other) => break Some(Outcome::Crash(out_of_turn(&other))),
+                Ok(Reply::Error(cause)) => {
+                    break child.sanitizer_outcome().ok_or(EngineError::new(cause)).map(Some);
+                }
+                Ok(other) => break Ok(Some(child.end(&io::Error::other(out_of_turn(&other))))),
                 Err(error) => {
                     if error.kind() == ErrorKind::TimedOut {
                         self.last_stall = child.stall();
                     }
-                    break Some(child.end(&error));
+                    break Ok(Some(child.end(&error)));
                 }
             }
+        };
+        let last = match held {
+            Some(crash @ Outcome::Crash(_)) => Some(crash),
+            held => ending?.or(held),
         };
         last.into_iter().take(case.commands.len()).for_each(report);
         Ok(())
@@ -170,9 +187,16 @@ impl Engine for Client {
     }
 
     fn take_resident_peak(&mut self) -> Option<u64> {
-        self.is_watched = true;
         // A measurement starts with this call, so the process that will run the next case must exist.
-        self.child = self.child.take().or_else(|| Some((self.program.launch().ok()?.0, 0)));
-        tree::take_resident_peak(self.child.as_ref()?.0.pid())
+        self.start_error = self.prepare().err();
+        tree::take_resident_peak(self.process()?.0)
+    }
+
+    fn blind_spots(&self) -> Vec<&'static str> {
+        self.greeting.declined.iter().map(Into::into).collect()
+    }
+
+    fn shut_down(&mut self) -> Option<Outcome> {
+        self.child.take().filter(|_| self.program.exits_at_end)?.0.shut_down()
     }
 }

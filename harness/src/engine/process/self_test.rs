@@ -28,7 +28,7 @@ const CASES: &[&[Exchange]] = &[
                (func (export "neg") (param f32) (result f32) (f32.neg (local.get 0)))
                (func (export "half") (param f64) (result f64) (f64.mul (local.get 0) (f64.const 0.5)))
                (func (export "") (result i32) (i32.const -1))
-               (func (export "é \00")) (func (export "trap") (unreachable))
+               (func (export "é ")) (func (export "trap") (unreachable))
                (func $deep (export "deep") (result i32) (i32.add (call $deep) (i32.const 1))))"#,
             "ok",
             "`module` compiles and instantiates the bytes that follow the x, in hexadecimal",
@@ -49,7 +49,7 @@ const CASES: &[&[Exchange]] = &[
             "ok i32:ffffffff|ok f64:bff0000000000000",
             "a name may be empty, and an i32 has 32 bits",
         ),
-        ("invoke 1 \"é \0\"", "ok", "a name is any UTF-8, and may hold a zero byte"),
+        (r#"invoke 1 "é ""#, "ok", "a name is any UTF-8"),
         (r#"get 1 "g""#, "ok i64:fffffffffffffffe", "`get` reads an exported global"),
         (r#"invoke 1 "trap""#, "trap:unreachable…|trap: …", "a trap is `trap WORDS` or `trap:KIND WORDS`"),
         (
@@ -69,6 +69,12 @@ const CASES: &[&[Exchange]] = &[
             "ok",
             "`define` compiles and does not instantiate",
         ),
+        (
+            r#"module 5 (module (func (export "a") (unreachable)) (func (export "a\00")))"#,
+            "ok|rejected …",
+            "a name may hold a zero byte",
+        ),
+        ("invoke 5 \"a\0\"", "ok|not-run", "a zero byte does not end a name"),
         ("instantiate 4 3", "trap:…", "`instantiate ID DEFINITION` runs the start function"),
         END,
     ],

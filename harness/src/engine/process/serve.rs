@@ -8,7 +8,8 @@ use std::thread::JoinHandle;
 
 use strum::IntoEnumIterator;
 
-use super::protocol::{Carried, MARK, Reply, VERSION, request};
+use super::protocol::{MARK, Reply, VERSION, request};
+use crate::engine::adapter::Carried;
 use crate::engine::{Engine, EngineError};
 
 /// Far above any engine's own limit on Wasm frames, so that it is always the engine that reports
@@ -61,11 +62,13 @@ fn answer(open: Open, mut requests: impl BufRead, reply: &mut impl FnMut(Reply))
     }
     let mut engine = open()?;
     reply(Reply::Carries(Carried::iter().collect()));
+    engine.blind_spots().iter().flat_map(|spot| spot.parse()).for_each(|spot| reply(Reply::Declines(spot)));
     engine.knobs().into_iter().for_each(|knob| reply(Reply::Knob(knob)));
     reply(Reply::Ready { protocol: VERSION, version: engine.version() });
     while let Some(case) = request::read(&mut requests).map_err(unreadable)? {
         engine.run(&case, &mut |outcome| reply(Reply::Outcome(outcome)))?;
         reply(Reply::Done);
     }
+    engine.shut_down().into_iter().for_each(|crash| reply(Reply::Outcome(crash)));
     Ok(())
 }

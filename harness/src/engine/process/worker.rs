@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getpid, getppid, setrlimit};
@@ -14,6 +15,7 @@ use super::child::{Child, Streams};
 use super::client::{Client, ProtocolProgram};
 use super::protocol::Reply;
 use super::serve::{self, Open};
+use super::supervisor::{Placement, Supervisor};
 use crate::engine::{Engine, EngineError, tree};
 
 /// The least time that a worker gets to start. An adapter gets less, so that its worker can say why it failed.
@@ -28,14 +30,6 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 /// Every pipe holds this many bytes, so a worker can write them while its parent sleeps.
 const PIPE_CAPACITY: usize = 4096;
 
-/// Where the engine of a worker runs.
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::engine) enum Placement {
-    InWorker,
-    /// In another program, of which the worker is the client.
-    BehindAdapter,
-}
-
 /// Starts `tailcheck worker ENGINE`. A case that takes longer than `timeout` is a hang.
 pub(in crate::engine) fn start(
     engine: String,
@@ -49,10 +43,9 @@ pub(in crate::engine) fn start(
             spawn(&engine).map_err(|error| EngineError::new(format!("{failure}: {error}")))
         }),
         start_timeout: timeout.max(START_TIMEOUT),
-        // A worker could restart its adapter itself, but only in the time that is meant for a case.
-        needs_renewal: placement == Placement::BehindAdapter,
+        exits_at_end: true,
     };
-    Client::start(program, timeout)
+    Ok(Supervisor::new(Client::start(program, timeout)?, placement))
 }
 
 fn spawn(engine: &str) -> io::Result<Child> {
@@ -78,7 +71,7 @@ fn spawn(engine: &str) -> io::Result<Child> {
 pub(in crate::engine) fn serve(open: Open, placement: Placement) -> Result<(), EngineError> {
     let scratch = std::env::var_os(SCRATCH)
         .ok_or_else(|| EngineError::new("cannot serve as a worker, which only tailcheck itself starts"))?;
-    let parent = getppid();
+    let (parent, (serving, served)) = (getppid(), mpsc::channel::<()>());
     let engine = (|| {
         setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?;
         // A browser's helpers leave their group and their parent. This keeps them in the tree.
@@ -89,15 +82,22 @@ pub(in crate::engine) fn serve(open: Open, placement: Placement) -> Result<(), E
         let (requests, replies) = serve::take_standard_streams()?;
         let mut outbox = Outbox { signal: requests.try_clone()?, replies, room: Some(PIPE_CAPACITY) };
         // A failed write means that the parent is gone, which is seen below.
-        serve::spawn(open, requests, move |reply, line| drop(outbox.send(reply, line)))
+        serve::spawn(open, requests, move |reply, line| {
+            let _serving = &serving;
+            drop(outbox.send(reply, line));
+        })
     })();
     let engine = engine.map_err(|error| EngineError::new(format!("cannot serve as a worker: {error}")))?;
     // This thread runs no Wasm, so it sees the parent's end even while the engine hangs.
-    while getppid() == parent && !engine.is_finished() {
-        std::thread::sleep(WATCH_INTERVAL);
+    while getppid() == parent && served.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {}
+    if getppid() != parent {
+        let _ = fs::remove_dir_all(&scratch);
+        tree::kill(getpid());
     }
+    // A leak checker in this process needs it to exit in good order.
+    let _ = engine.join();
+    tree::kill_descendants(getpid());
     let _ = fs::remove_dir_all(scratch);
-    tree::kill(getpid());
     Ok(())
 }
 

@@ -1,5 +1,7 @@
 //! Learns how a command line behaves, from small modules. None of them has a tail call.
 
+use std::process::ExitStatus;
+
 use strum::IntoEnumIterator;
 
 use super::vocabulary::{ExitVocabulary, Meaning, Sign};
@@ -7,62 +9,12 @@ use crate::case::{Case, Feature, Features, Id, Step, TrapKind};
 use crate::engine::EngineError;
 use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::Launch;
+use crate::engine::lessons::{FAILING_SEGMENTS, FAILURES};
+use crate::engine::stray::StrayDeath;
 use crate::formats::standalone::{MergedCase, Records, System, Task, Validation, with_entry};
 
 /// A stack that holds this many frames has no bound that a chain could reach in good time.
 const ENDLESS_DEPTH: i32 = 1 << 26;
-
-const TABLE: &str = "(table 2 funcref) (elem (i32.const 0) $nothing) (func $nothing)";
-const MEMORY: &str = "(memory 1)";
-const ARRAY: &str = "(type $row (array (mut i8)))";
-const ROW: &str = "(type $row (array (mut i8))) (global $row (ref $row) (array.new_fixed $row 0))";
-const ELEMENTS: &str = "(type $row (array funcref)) (elem $none funcref)";
-
-/// Module fields, and code that fails. An engine may word one kind of trap in several ways.
-#[rustfmt::skip]
-const FAILURES: &[(Meaning, &str, &str)] = {
-    use Meaning::{Exception, Trap};
-    use TrapKind::*;
-    &[
-        (Trap(Unreachable), "", "unreachable"),
-        (Trap(Host), "", "unreachable"),
-        (Trap(DivideByZero), "", "(drop (i32.div_u (i32.const 1) (i32.const 0)))"),
-        (Trap(DivideByZero), "", "(drop (i64.rem_s (i64.const 1) (i64.const 0)))"),
-        (Trap(IntegerOverflow), "", "(drop (i32.div_s (i32.const 0x80000000) (i32.const -1)))"),
-        (Trap(IntegerOverflow), "", "(drop (i32.trunc_f32_s (f32.const inf)))"),
-        (Trap(IntegerOverflow), "", "(drop (i64.trunc_f64_u (f64.const -2)))"),
-        (Trap(InvalidConversion), "", "(drop (i32.trunc_f32_s (f32.const nan)))"),
-        (Trap(MemoryOutOfBounds), MEMORY, "(drop (i32.load (i32.const 0x10000)))"),
-        (Trap(MemoryOutOfBounds), MEMORY, "(i64.store offset=0xffffffff (i32.const -1) (i64.const 0))"),
-        (Trap(MemoryOutOfBounds), MEMORY, "(memory.fill (i32.const 1) (i32.const 0) (i32.const 0x10000))"),
-        (Trap(MemoryOutOfBounds), r#"(memory 1) (data $none "")"#, "(memory.init $none (i32.const 0) (i32.const 0) (i32.const 1))"),
-        (Trap(MemoryOutOfBounds), r#"(type $row (array i8)) (data $none "")"#, "(drop (array.new_data $row $none (i32.const 0) (i32.const 1)))"),
-        (Trap(TableOutOfBounds), TABLE, "(drop (table.get 0 (i32.const 2)))"),
-        (Trap(TableOutOfBounds), TABLE, "(table.copy (i32.const 2) (i32.const 0) (i32.const 1))"),
-        (Trap(TableOutOfBounds), TABLE, "(table.init 0 (i32.const 0) (i32.const 0) (i32.const 1))"),
-        (Trap(TableOutOfBounds), ELEMENTS, "(drop (array.new_elem $row $none (i32.const 0) (i32.const 1)))"),
-        (Trap(UndefinedElement), TABLE, "(call_indirect (i32.const 2))"),
-        (Trap(UninitializedElement), TABLE, "(call_indirect (i32.const 1))"),
-        (Trap(SignatureMismatch), TABLE, "(call_indirect (param i32) (i32.const 0) (i32.const 0))"),
-        (Trap(NullFunction), "(type $t (func))", "(call_ref $t (ref.null $t))"),
-        (Trap(NullReference), "", "(drop (ref.as_non_null (ref.null func)))"),
-        (Trap(NullStruct), "(type $box (struct (field i32)))", "(drop (struct.get $box 0 (ref.null $box)))"),
-        (Trap(NullArray), ARRAY, "(drop (array.len (ref.null $row)))"),
-        (Trap(NullI31), "", "(drop (i31.get_s (ref.null i31)))"),
-        (Trap(NullException), "", "(throw_ref (ref.null exn))"),
-        (Trap(ArrayOutOfBounds), ROW, "(drop (array.get_u $row (global.get $row) (i32.const 0)))"),
-        (Trap(ArrayOutOfBounds), ROW, "(array.fill $row (global.get $row) (i32.const 0) (i32.const 0) (i32.const 1))"),
-        (Trap(CastFailure), "", "(drop (ref.cast (ref struct) (ref.i31 (i32.const 0))))"),
-        (Trap(CastFailure), "", "(drop (ref.cast (ref struct) (ref.null any)))"),
-        (Exception, "(tag $oops)", "(throw $oops)"),
-    ]
-};
-
-/// Segments that trap while the module is instantiated.
-const FAILING_SEGMENTS: [(TrapKind, &str); 2] = [
-    (TrapKind::MemoryOutOfBounds, r#"(memory 1) (data (i32.const 0x10000) "a")"#),
-    (TrapKind::TableOutOfBounds, "(table 0 funcref) (elem (i32.const 0) $f) (func $f)"),
-];
 
 /// What merging modules may need, each with a module that uses it.
 const FOR_MERGING: [(Feature, &str, &str); 3] = [
@@ -84,6 +36,8 @@ const FOR_MERGING: [(Feature, &str, &str); 3] = [
 pub(super) struct LearntBehavior {
     pub system: System,
     pub vocabulary: ExitVocabulary,
+    /// How it ends when `_start` returns.
+    pub returned: CommandExit,
     pub validation: Validation,
     /// Whether it refuses an invalid module that has no `_start`, and does not just miss that.
     pub validates_without_entry: bool,
@@ -92,11 +46,12 @@ pub(super) struct LearntBehavior {
 }
 
 impl LearntBehavior {
-    pub fn learn(shell: &mut dyn Launch) -> Result<LearntBehavior, EngineError> {
-        let system = if reports(shell)? { System::Wasi } else { System::Bare };
-        let mut prober = Prober { shell, system };
+    pub fn learn(shell: &mut dyn Launch, stray: &mut StrayDeath) -> Result<LearntBehavior, EngineError> {
+        let mut prober = Prober { shell, system: System::Bare, stray, usual_deaths: Vec::new() };
+        let system = if reports(&mut prober)? { System::Wasi } else { System::Bare };
+        prober.system = system;
         let returned = prober.call("", "", 0)?;
-        if returned.code() != Some(0) {
+        if returned.code() != Some(0) && returned.sanitizer_report().is_none() {
             let cause =
                 if returned.status.is_some() { returned.first_words() } else { "it takes too long".into() };
             return Err(EngineError::new(format!("it cannot run an empty `_start`: {cause}")));
@@ -117,8 +72,14 @@ impl LearntBehavior {
                 features = features.with(feature);
             }
         }
-        Ok(LearntBehavior { system, vocabulary, validation, validates_without_entry, features })
+        Ok(LearntBehavior { system, vocabulary, returned, validation, validates_without_entry, features })
     }
+}
+
+/// Runs a module, and takes its records out of what the engine printed.
+pub(super) fn run(shell: &mut dyn Launch, wasm: &[u8]) -> Result<(Records, CommandExit), EngineError> {
+    let mut exit = shell.run(wasm)?;
+    Ok((Records::take(&mut exit.printed), exit))
 }
 
 fn parse(fields: &str) -> Vec<u8> {
@@ -135,23 +96,42 @@ fn program(fields: &str, tasks: &[Task], system: System) -> Vec<u8> {
 }
 
 /// Whether records come through unchanged, even those from just before a trap.
-fn reports(shell: &mut dyn Launch) -> Result<bool, EngineError> {
+fn reports(prober: &mut Prober) -> Result<bool, EngineError> {
     const AWKWARD_BYTES: u64 = 0xff00_0a0d_1b80_c31a;
     let fields = format!(
         r#"(global $again (mut i32) (i32.const 0))
            (func (export "f") (result i64)
              (if (global.get $again) (then unreachable)) (global.set $again (i32.const 1)) (i64.const {AWKWARD_BYTES}))"#
     );
-    let mut exit = shell.run(&program(&fields, &[Task::Report; 2], System::Wasi))?;
-    Ok(Records::take(&mut exit.printed).results == [[AWKWARD_BYTES]])
+    let (records, _) = prober.record(&program(&fields, &[Task::Report; 2], System::Wasi))?;
+    Ok(records.results == [[AWKWARD_BYTES]])
 }
 
 struct Prober<'a> {
     shell: &'a mut dyn Launch,
     system: System,
+    stray: &'a mut StrayDeath,
+    /// The deaths that have repeated. An engine may abort on every trap, and need not do each twice.
+    usual_deaths: Vec<Option<ExitStatus>>,
 }
 
 impl Prober<'_> {
+    fn record(&mut self, wasm: &[u8]) -> Result<(Records, CommandExit), EngineError> {
+        // To miss this long a timeout ends the job, or else is no fault of the engine's.
+        let death = |exit: &CommandExit| {
+            exit.any_crash().filter(|_| exit.status.is_some() && !self.usual_deaths.contains(&exit.status))
+        };
+        let (records, exit) = self.stray.probe(|| run(self.shell, wasm), |(_, exit)| death(exit))?;
+        if death(&exit).is_some() {
+            self.usual_deaths.push(exit.status);
+        }
+        Ok((records, exit))
+    }
+
+    fn run(&mut self, wasm: &[u8]) -> Result<CommandExit, EngineError> {
+        Ok(self.record(wasm)?.1)
+    }
+
     /// Runs `code` beneath `depth` further frames. With a negative depth it is compiled, and not run.
     fn call(&mut self, fields: &str, code: &str, depth: i32) -> Result<CommandExit, EngineError> {
         // The function has no parameters or locals, since a backtrace would have words for them.
@@ -164,17 +144,20 @@ impl Prober<'_> {
                  (if (i32.ge_s (global.get $depth) (i32.const 0)) (then (call $probe)))
                  (global.set $depth (i32.rotl (global.get $depth) (i32.const 1))))"#
         );
-        self.shell.run(&program(&fields, &[Task::Run], self.system))
+        self.run(&program(&fields, &[Task::Run], self.system))
     }
 
     /// The words of each trap, and those that all share.
     fn failures(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(), EngineError> {
-        for (meaning, fields, code) in FAILURES {
+        // The host functions are written in Wasm, and trap by `unreachable`.
+        let host = (Meaning::Trap(TrapKind::Host), "", "unreachable");
+        let failures = FAILURES.iter().map(|&(failure, fields, code)| (failure.into(), fields, code));
+        for (meaning, fields, code) in failures.chain([host]) {
             // An engine that lacks the instruction fails in other words, also where it is not run.
             if vocabulary.is_return(&self.call(fields, code, -1)?)
                 && let Some(sign) = vocabulary.lesson(&self.call(fields, code, 0)?)
             {
-                vocabulary.learn(*meaning, sign);
+                vocabulary.learn(meaning, sign);
             }
         }
         let traps = vocabulary.signs().iter().filter(|(meaning, _)| *meaning != Meaning::Exception);
@@ -237,7 +220,7 @@ impl Prober<'_> {
     /// Gives when the engine validates, and whether it does so for a module without `_start`.
     fn refusals(&mut self, vocabulary: &mut ExitVocabulary) -> Result<(Validation, bool), EngineError> {
         let mut compile = |fields: &str, validation| {
-            self.shell.run(&with_entry(&parse(fields), validation).expect("an entry mends no probe"))
+            self.run(&with_entry(&parse(fields), validation).expect("an entry mends no probe"))
         };
         let invalid = ["(func (result i32))", "(func (local.get 9) (drop))", "(func (i64.const 0) (br 7))"];
         let is_lazy = vocabulary.is_return(&compile(invalid[0], Validation::Eager)?);
@@ -253,8 +236,8 @@ impl Prober<'_> {
         let mut lesson =
             |meaning, exit: CommandExit| vocabulary.lesson(&exit).map(|sign| vocabulary.learn(meaning, sign));
         lesson(Meaning::NoImport, compile(import, validation)?);
-        lesson(Meaning::NoEntry, self.shell.run(&parse(""))?);
-        let without_entry = self.shell.run(&parse("(global i32 (i64.const 0))"))?;
+        lesson(Meaning::NoEntry, self.run(&parse(""))?);
+        let without_entry = self.run(&parse("(global i32 (i64.const 0))"))?;
         Ok((validation, vocabulary.read(&without_entry).is_ok_and(|meanings| !is_acceptance(&meanings))))
     }
 }

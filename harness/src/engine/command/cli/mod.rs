@@ -1,6 +1,5 @@
 //! The `cli:COMMAND` engine: any program that runs the `_start` of a `.wasm` file.
 
-mod host_objects;
 mod learn;
 mod program;
 mod session;
@@ -10,13 +9,14 @@ mod vocabulary;
 
 use std::time::Duration;
 
-use self::host_objects::WithNulls;
 use self::program::LearntCommand;
 use self::session::GroupRun;
 use super::shell::{INPUT, Launch, Shell};
 use crate::case::{Case, Links, Outcome};
+use crate::engine::death::is_death;
+use crate::engine::nulls::WithNulls;
 use crate::engine::{Engine, EngineError, Stall};
-use crate::formats::standalone::System;
+use crate::formats::standalone::{Obstacle, System};
 
 /// An engine behind its own command line.
 pub(crate) struct CommandLineEngine {
@@ -42,7 +42,7 @@ impl CommandLineEngine {
         let links = Links::of(case);
         let mut outcomes = vec![Outcome::NotRun; case.commands.len()];
         for first in 0..outcomes.len() {
-            if matches!(outcomes[first], Outcome::Crash(_) | Outcome::Killed | Outcome::Hang) {
+            if is_death(&outcomes[first]) {
                 break;
             } else if links.group(first) == first {
                 let group = case.select(links.members(first));
@@ -63,10 +63,17 @@ impl Engine for CommandLineEngine {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        if let Some(death) = case.commands.first().and_then(|_| self.program.stray.take()) {
+            report(death);
+            return Ok(());
+        }
+        let unchecked = || Outcome::Unsupported(Obstacle::HostObject.to_string());
         match WithNulls::of(case) {
             Some(nulls) => {
                 let outcomes = self.outcomes(&nulls.case)?.into_iter().enumerate();
-                outcomes.for_each(|(index, outcome)| report(nulls.outcome(index, outcome)));
+                outcomes.for_each(|(index, outcome)| {
+                    report(nulls.outcome(index, outcome).unwrap_or_else(unchecked))
+                });
             }
             None => self.outcomes(case)?.into_iter().for_each(report),
         }

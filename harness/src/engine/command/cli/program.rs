@@ -1,17 +1,21 @@
 //! One command line: runs a module on it, and reads the ending as the outcome of a command.
 
-use super::learn::{LearntBehavior, is_acceptance};
+use super::learn::{self, LearntBehavior, is_acceptance};
 use super::vocabulary::Meaning;
 use crate::case::{Command, Expect, Outcome, Step, Trap};
-use crate::engine::EngineError;
-use crate::engine::command::exit::{CommandExit, EXHAUSTION};
+use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::Launch;
-use crate::engine::death::is_out_of_memory;
+use crate::engine::death::OUT_OF_MEMORY;
+use crate::engine::stray::StrayDeath;
+use crate::engine::{EngineError, Stall};
 use crate::formats::standalone::{Records, Validation, has_fault_in_body, with_entry};
 use crate::module::is_valid;
 
 /// How engines say that a valid module is more than they can take.
 const LIMITS: [&str; 7] = ["alloc", "exceed", "limit", "out of memory", "too big", "too large", "too many"];
+
+/// How they say that the stack ran out.
+const EXHAUSTION: [&str; 3] = ["stack exhausted", "stack limit", "stack overflow"];
 
 /// How far a run had come when it failed.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,17 +29,30 @@ pub(super) enum RunPhase {
 pub(super) struct LearntCommand {
     pub shell: Box<dyn Launch>,
     pub behavior: LearntBehavior,
+    pub stray: StrayDeath,
 }
 
 impl LearntCommand {
     pub fn learn(mut shell: Box<dyn Launch>) -> Result<LearntCommand, EngineError> {
-        let behavior = LearntBehavior::learn(&mut *shell)?;
-        Ok(LearntCommand { shell, behavior })
+        let mut stray = StrayDeath::default();
+        let behavior = LearntBehavior::learn(&mut *shell, &mut stray)?;
+        Ok(LearntCommand { shell, behavior, stray })
     }
 
     pub fn run(&mut self, wasm: &[u8]) -> Result<(Records, CommandExit), EngineError> {
-        let mut exit = self.shell.run(wasm)?;
-        Ok((Records::take(&mut exit.printed), exit))
+        let (records, exit) = learn::run(&mut *self.shell, wasm)?;
+        // An engine may carry on after a report, so the records do not tell where that was.
+        let is_placed =
+            !matches!(exit.sanitizer_report().map(|report| report.outcome()), Some(Outcome::Crash(_)));
+        Ok((if is_placed { records } else { Records::default() }, exit))
+    }
+
+    /// The crash that ended a run, or the hang if the engine sat idle.
+    pub fn death(&self, exit: &CommandExit) -> Option<Outcome> {
+        self.behavior.vocabulary.read(exit).err().filter(|outcome| match outcome {
+            Outcome::Hang => self.shell.last_stall() == Stall::Idle,
+            other => matches!(other, Outcome::Crash(_)),
+        })
     }
 
     pub fn has_returned(&self, exit: &CommandExit) -> bool {
@@ -53,6 +70,9 @@ impl LearntCommand {
     ) -> Outcome {
         let meanings = match self.behavior.vocabulary.read(exit) {
             Ok(meanings) => meanings,
+            Err(_) if exit.sanitizer_report().is_some_and(|report| report.is_stack_overflow()) => {
+                return Outcome::Exhaustion;
+            }
             Err(death) => return death,
         };
         let means = |meaning| meanings.contains(&meaning);
@@ -67,19 +87,21 @@ impl LearntCommand {
             _ if means(Meaning::Return) => {
                 Outcome::NotAsExpected("`_start` returned without a result".into())
             }
-            _ if should_run && phase == RunPhase::Loading && may_be_refusal => refusal(exit),
+            _ if should_run && phase == RunPhase::Loading && may_be_refusal => self.refusal(exit),
             Expect::Exhaustion if means(Meaning::Exhaustion) => Outcome::Exhaustion,
             // Where only the memory limits the stack, a program that allocates too much ends as a recursion does.
-            _ if kinds.is_empty() && is_out_of_memory(&exit.text()) => Outcome::Limit(exit.last_words()),
+            _ if kinds.is_empty() && self.says(exit, &OUT_OF_MEMORY) => Outcome::Limit(exit.last_words()),
             Expect::Exception if means(Meaning::Exception) => Outcome::Exception,
             Expect::Trap(_) if !kinds.is_empty() => Outcome::Trap(Trap::new(&kinds, words), None),
             // The judge knows whether the stack may rightly have run out.
             _ if !kinds.is_empty() && means(Meaning::Exhaustion) => Outcome::NotAsExpected(words),
             _ if !kinds.is_empty() => Outcome::Trap(Trap::new(&kinds, words), None),
-            _ if means(Meaning::Exhaustion) || exit.mentions(&EXHAUSTION) => Outcome::Exhaustion,
+            _ if means(Meaning::Exhaustion) || self.says(exit, &EXHAUSTION) => Outcome::Exhaustion,
             _ if means(Meaning::Exception) && !may_be_trap => Outcome::Exception,
-            _ if exit.mentions(&LIMITS) => Outcome::Limit(words),
-            _ if phase == RunPhase::Running && is_lazy && may_be_refusal && !may_be_trap => refusal(exit),
+            _ if self.says(exit, &LIMITS) => Outcome::Limit(words),
+            _ if phase == RunPhase::Running && is_lazy && may_be_refusal && !may_be_trap => {
+                self.refusal(exit)
+            }
             Expect::Exception if !self.behavior.vocabulary.knows(Meaning::Exception) => {
                 Outcome::Unsupported("an uncaught exception, for which no probe has shown the words".into())
             }
@@ -100,7 +122,7 @@ impl LearntCommand {
         let unsupported = |what: &str| Outcome::Unsupported(what.into());
         let is_refusal = meanings.is_empty() || meanings.contains(&Meaning::Refusal);
         Ok(match runnable {
-            _ if is_refusal && is_valid(wasm) => refusal(&exit),
+            _ if is_refusal && is_valid(wasm) => self.refusal(&exit),
             _ if is_refusal => Outcome::Rejected(exit.first_words()),
             _ if is_valid(wasm) => Outcome::Return(Vec::new()),
             None if is_called => {
@@ -115,13 +137,14 @@ impl LearntCommand {
             _ => unsupported("an invalid module that may have failed only when it was instantiated"),
         })
     }
-}
 
-/// The outcome of a valid module that was not loaded.
-fn refusal(exit: &CommandExit) -> Outcome {
-    if exit.mentions(&LIMITS) {
-        Outcome::Limit(exit.first_words())
-    } else {
-        Outcome::Rejected(exit.first_words())
+    /// The outcome of a valid module that was not loaded.
+    fn refusal(&self, exit: &CommandExit) -> Outcome {
+        let words = exit.first_words();
+        if self.says(exit, &LIMITS) { Outcome::Limit(words) } else { Outcome::Rejected(words) }
+    }
+
+    fn says(&self, exit: &CommandExit, phrases: &[&str]) -> bool {
+        exit.says(phrases, &self.behavior.returned)
     }
 }

@@ -9,6 +9,7 @@ use super::program::{LearntCommand, RunPhase};
 use crate::case::{Case, Expect, Outcome, Step, Value};
 use crate::engine::EngineError;
 use crate::engine::command::exit::CommandExit;
+use crate::engine::death::is_death;
 use crate::engine::linked::reference::Reference;
 use crate::formats::standalone::{MergedCase, Obstacle, Records, System, Task, Watch};
 
@@ -39,6 +40,8 @@ pub(super) struct GroupRun<'a> {
     replay: Vec<(usize, Task<'a>)>,
     /// How often each command writes on the reference, where that is known. Counted at the first trap.
     writes: Option<HashMap<usize, u64>>,
+    /// The first death in any run, with the last command of that run. A later run may not repeat it.
+    first_death: Option<(usize, Outcome)>,
 }
 
 impl<'a> GroupRun<'a> {
@@ -60,10 +63,24 @@ impl<'a> GroupRun<'a> {
             });
         }
         let reports = program.behavior.system == System::Wasi && merged.can_report();
-        let (replay, writes) = Default::default();
-        let mut session =
-            GroupRun { program, last_depth, case, merged, reports, outcomes, tasks, done: 0, replay, writes };
+        let (replay, writes, first_death) = Default::default();
+        let mut session = GroupRun {
+            program,
+            last_depth,
+            case,
+            merged,
+            reports,
+            outcomes,
+            tasks,
+            done: 0,
+            replay,
+            writes,
+            first_death,
+        };
         session.run_tasks()?;
+        if let Some((index, death)) = session.first_death.filter(|_| !session.outcomes.iter().any(is_death)) {
+            session.outcomes[index] = death;
+        }
         Ok(session.outcomes)
     }
 
@@ -93,7 +110,11 @@ impl<'a> GroupRun<'a> {
             };
             returns.truncate(batch.len() - usize::from(failure.is_some()));
             match failure {
-                Some(exit) if batch.len() > 1 && !records.is_ready && !self.is_replay_to_blame(&records) => {
+                Some(exit)
+                    if batch.len() > 1
+                        && !records.is_ready
+                        && (!self.is_replay_to_blame(&records) || exit.sanitizer_report().is_some()) =>
+                {
                     // Each try of a batch that hangs costs the whole timeout.
                     width = if exit.status.is_none() { 1 } else { batch.len() / 2 };
                     suspect = Some((end, exit));
@@ -141,7 +162,11 @@ impl<'a> GroupRun<'a> {
 
     fn execute(&mut self, tasks: Vec<(usize, Task)>) -> Result<(Records, CommandExit), EngineError> {
         let tasks = [&self.replay[..], &tasks].concat();
-        self.program.run(&self.merged.standalone(&tasks, self.program.behavior.system))
+        let (records, exit) =
+            self.program.run(&self.merged.standalone(&tasks, self.program.behavior.system))?;
+        let death = tasks.last().map(|(index, _)| *index).zip(self.program.death(&exit));
+        self.first_death = self.first_death.take().or(death);
+        Ok((records, exit))
     }
 
     /// The outcomes of those commands of a batch that are known to have returned.
@@ -214,8 +239,7 @@ impl<'a> GroupRun<'a> {
     /// Finds out what a command that did not return has left behind, if any later one could see it.
     fn go_on_after_failure(&mut self, index: usize) -> Result<(), EngineError> {
         self.done += 1;
-        let is_fatal = matches!(self.outcomes[index], Outcome::Crash(_) | Outcome::Killed | Outcome::Hang);
-        if self.done == self.tasks.len() || is_fatal {
+        if self.done == self.tasks.len() || is_death(&self.outcomes[index]) {
             self.give_up(&Outcome::NotRun);
             return Ok(());
         }
@@ -287,7 +311,7 @@ impl<'a> GroupRun<'a> {
             watch = watch.around(*self.last_depth);
             let (records, exit) = self.execute(vec![(recursion, Task::Watch(watch))])?;
             let outcome = self.program.outcome(&self.case.commands[recursion], &exit, RunPhase::Running);
-            // Any other ending may be the doing of the code that watches, which no finding would hold.
+            // Any other failure may be the doing of the code that watches, which no finding would hold.
             if outcome != Outcome::Exhaustion {
                 depth = Err("a recursion that fails only while its depth is read");
                 break self.execute(vec![(recursion, self.task(recursion))])?;

@@ -96,6 +96,7 @@ fn with_wasi(mut module: Module) -> Module {
 impl Launch for MockCommand {
     fn run(&mut self, wasm: &[u8]) -> Result<CommandExit, EngineError> {
         self.runs.set(self.runs.get() + 1);
+        let original = wasm;
         let wants_wasi =
             |module: &Module| module.import(Space::Function, 0).is_some_and(|name| name.name == "fd_write");
         let wasm = match Module::decode(wasm)
@@ -121,7 +122,12 @@ impl Launch for MockCommand {
         let failure = outcomes[..2].iter().find(|outcome| !matches!(outcome, Outcome::Return(_)));
         let (code, words) = (self.manner)(failure.unwrap_or(&outcomes[1]));
         printed.extend(words.bytes());
-        Ok(CommandExit { status: Some(ExitStatus::from_raw(code << 8)), printed, written: None })
+        Ok(CommandExit {
+            status: Some(ExitStatus::from_raw(code << 8)),
+            printed,
+            input: original.into(),
+            written: None,
+        })
     }
 
     fn set_timeout(&mut self, _: Duration) {}
@@ -347,6 +353,43 @@ fn a_crash_on_the_probe_for_exhaustion_is_not_learned_as_exhaustion() {
     let case = test_case(r#"(module (func (export "f") (call 0))) (assert_exhaustion (invoke "f") "")"#);
     let seen = outcomes(&mut MockCommand { manner, ..MockCommand::new(System::Wasi) }.start(), &case);
     assert_eq!(seen[1], Outcome::Crash("SIGSEGV".into()));
+}
+
+#[test]
+fn a_crash_in_any_run_is_reported_even_if_no_other_run_repeats_it() {
+    thread_local!(static RUNS_LEFT: Cell<usize> = const { Cell::new(0) });
+    let manner: Manner = |outcome| match RUNS_LEFT.replace(RUNS_LEFT.get().wrapping_sub(1)) {
+        0 => (139, String::new()),
+        _ => plain(outcome),
+    };
+    let case = test_case(&format!(
+        r#"{COUNTER} (assert_return (invoke "next") (i32.const 9)) (assert_trap (invoke "spoil") "unreachable")
+           (assert_return (invoke "next") (i32.const 4)) {RECURSIONS}"#
+    ));
+    for system in SYSTEMS {
+        let run = |crashing: usize| {
+            RUNS_LEFT.set(crashing);
+            let mock = MockCommand { manner, ..MockCommand::new(system) };
+            let runs = Rc::clone(&mock.runs);
+            (outcomes(&mut mock.start(), &case).contains(&Outcome::Crash("SIGSEGV".into())), runs.get())
+        };
+        let (crashes, runs) = run(usize::MAX);
+        assert!(!crashes);
+        // The first runs learn its ways, and the last ones are for the case.
+        (0..4)
+            .chain(runs - 16..runs)
+            .for_each(|crashing| assert!(run(crashing).0, "{system:?} {crashing} of {runs}"));
+    }
+}
+
+#[test]
+fn a_sanitizers_stack_overflow_is_an_exhausted_stack() {
+    let manner: Manner = |outcome| match outcome {
+        Outcome::Exhaustion => (1, "==7==ERROR: AddressSanitizer: stack-overflow on address 0x7f".into()),
+        other => plain(other),
+    };
+    let script = r#"(module (func (export "f") (call 0))) (assert_exhaustion (invoke "f") "")"#;
+    assert_eq!(summary(&mut MockCommand { manner, ..MockCommand::new(System::Wasi) }.start(), script), "..");
 }
 
 #[test]

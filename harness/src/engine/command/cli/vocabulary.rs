@@ -10,7 +10,9 @@ use std::process::ExitStatus;
 use strum::IntoEnumIterator;
 
 use crate::case::{Outcome, TrapKind};
-use crate::engine::command::exit::{CommandExit, OWN_FAULTS};
+use crate::engine::command::exit::CommandExit;
+use crate::engine::death::OwnFault;
+use crate::engine::lessons::FailureMode;
 
 /// What the shell adds when a program aborts.
 const SHELL_WORDS: [&str; 3] = ["aborted", "core", "dumped"];
@@ -30,6 +32,16 @@ pub(super) enum Meaning {
     NoEntry,
     /// An import is missing.
     NoImport,
+}
+
+impl From<FailureMode> for Meaning {
+    fn from(failure: FailureMode) -> Meaning {
+        match failure {
+            FailureMode::Trap(kind) => Meaning::Trap(kind),
+            FailureMode::Exception => Meaning::Exception,
+            FailureMode::Exhaustion => Meaning::Exhaustion,
+        }
+    }
 }
 
 /// An exit status with some words.
@@ -73,29 +85,32 @@ pub(super) struct ExitVocabulary {
     /// How `unreachable` ends. That may be a signal, or the same status as a return.
     trapped: Sign,
     signs: Vec<(Meaning, Sign)>,
-    /// The words for a fault of the engine, less those that it also has for a plain trap.
-    own_faults: Vec<&'static str>,
+    /// The faults of the engine that it does not also report for a plain trap.
+    own_faults: Vec<OwnFault>,
 }
 
 impl ExitVocabulary {
     /// `None` if a trap cannot be told from a return.
     pub fn new(returned: &CommandExit, trapped: &CommandExit) -> Option<ExitVocabulary> {
-        let own_faults = OWN_FAULTS.into_iter().filter(|words| !trapped.mentions(&[words])).collect();
+        let own_faults = trapped.unreported_faults();
+        // Then every case is a crash, and there is nothing to tell apart.
+        let always_reports = returned.sanitizer_report().is_some();
         let (returned, trapped) = (Sign::of(returned), Sign::of(trapped));
-        let is_told = trapped.status.is_some() && !trapped.is_part_of(&returned);
+        let is_told = always_reports || (trapped.status.is_some() && !trapped.is_part_of(&returned));
         is_told.then_some(ExitVocabulary { returned, trapped, signs: Vec::new(), own_faults })
     }
 
     pub fn is_return(&self, exit: &CommandExit) -> bool {
         // Where a trap exits as a return does, any new word may be a trap's.
         exit.status == self.returned.status
+            && exit.sanitizer_report().is_none()
             && (self.trapped.status != self.returned.status || Sign::of(exit).is_part_of(&self.returned))
     }
 
     /// The sign of a probe that failed in good order. A crash teaches nothing, or it would excuse all others.
     pub fn lesson(&self, exit: &CommandExit) -> Option<Sign> {
         let is_orderly = exit.crash(&self.own_faults).is_none()
-            || (exit.status == self.trapped.status && !exit.mentions(&self.own_faults));
+            || (exit.status == self.trapped.status && !exit.owns_up(&self.own_faults));
         (is_orderly && !self.is_return(exit)).then(|| Sign::of(exit))
     }
 
@@ -160,7 +175,11 @@ mod tests {
     use super::*;
 
     fn exit(code: i32, words: &str) -> CommandExit {
-        CommandExit { status: Some(ExitStatus::from_raw(code << 8)), printed: words.into(), written: None }
+        CommandExit {
+            status: Some(ExitStatus::from_raw(code << 8)),
+            printed: words.into(),
+            ..CommandExit::default()
+        }
     }
 
     /// What an abort with these words is, on an engine whose traps are aborts that share the words `shared`.

@@ -1,21 +1,67 @@
 //! Runs the user's command on one script.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use super::constructs;
 use crate::case::{Case, Outcome};
+use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::{INPUT, Launch, Shell};
-use crate::engine::death::is_out_of_memory;
+use crate::engine::death::{OwnFault, is_out_of_memory};
 use crate::engine::linked::wasmparser_limits;
+use crate::engine::stray::StrayDeath;
 use crate::engine::{Engine, EngineError, Stall};
 use crate::formats::write::{self, ModuleForm};
+
+/// The habits of each runner, by its argument. Every thread of a job starts the same one, and one trial will do.
+static TRIED: Mutex<BTreeMap<String, Habits>> = Mutex::new(BTreeMap::new());
 
 /// A script runner. It reports one outcome for a case: that of the whole script.
 pub(crate) struct Runner {
     shell: Shell,
+    habits: Habits,
+    stray: StrayDeath,
+}
+
+/// What a trial has shown of a runner.
+#[derive(Clone)]
+struct Habits {
     form: ModuleForm,
-    /// Whether it aborts on a false assertion, so that an abort is no sign of a crash.
+    /// Whether it aborts on a false assertion, so that an abort alone is no sign of a crash.
     fails_by_abort: bool,
+    /// The faults that it does not report for a false assertion.
+    own_faults: Vec<OwnFault>,
+}
+
+impl Habits {
+    fn try_out(
+        shell: &mut Shell,
+        form: Option<ModuleForm>,
+        stray: &mut StrayDeath,
+    ) -> Result<Habits, EngineError> {
+        let mut run = |script: &str| stray.probe(|| shell.run(script.as_bytes()), CommandExit::any_crash);
+        let mut links = |form| {
+            let passes = |(case, _): &(Case, bool)| {
+                run(&write::script(case, form)).is_ok_and(|exit| exit.code() == Some(0))
+            };
+            constructs::register().trials().iter().all(passes)
+        };
+        // Binary keeps the runner's text parser out of the test, but wasm-shell cannot register such a module.
+        let form = form.unwrap_or_else(|| match !links(ModuleForm::Binary) && links(ModuleForm::Text) {
+            true => ModuleForm::Text,
+            false => ModuleForm::Binary,
+        });
+        let mut asserting = |answer: u8| {
+            let module = r#"(module (func (export "one") (result i32) (i32.const 1)))"#;
+            run(&format!(r#"{module} (assert_return (invoke "one") (i32.const {answer}))"#))
+        };
+        let failed = asserting(2)?;
+        let is_orderly = failed.any_crash().is_none() || asserting(1)?.code() == Some(0);
+        let failed = if is_orderly { failed } else { CommandExit::default() };
+        Ok(Habits { form, fails_by_abort: failed.is_abort(), own_faults: failed.unreported_faults() })
+    }
 }
 
 impl Runner {
@@ -31,28 +77,12 @@ impl Runner {
                 "its command needs {} for the script's path, as in `wast:wasmtime wast {}`",
             ));
         }
-        let shell = Shell::new(command, "case.wast");
-        let mut runner = Runner { shell, form: form.unwrap_or(ModuleForm::Binary), fails_by_abort: false };
-        // Binary keeps the runner's text parser out of the test, but wasm-shell cannot register such a module.
-        if form.is_none() && !runner.links(ModuleForm::Binary) && runner.links(ModuleForm::Text) {
-            runner.form = ModuleForm::Text;
-        }
-        let mut asserting = |answer: u8| {
-            let module = r#"(module (func (export "one") (result i32) (i32.const 1)))"#;
-            runner
-                .shell
-                .run(format!(r#"{module} (assert_return (invoke "one") (i32.const {answer}))"#).as_bytes())
+        let (mut shell, mut stray) = (Shell::new(command, "case.wast"), StrayDeath::default());
+        let habits = match TRIED.lock().unwrap_or_else(PoisonError::into_inner).entry(argument.into()) {
+            Entry::Occupied(tried) => tried.get().clone(),
+            Entry::Vacant(untried) => untried.insert(Habits::try_out(&mut shell, form, &mut stray)?).clone(),
         };
-        runner.fails_by_abort = asserting(2)?.is_abort() && asserting(1)?.code() == Some(0);
-        Ok(runner)
-    }
-
-    /// Whether the runner can link modules in this form.
-    fn links(&mut self, form: ModuleForm) -> bool {
-        let mut passes = |case: &Case| {
-            self.shell.run(write::script(case, form).as_bytes()).is_ok_and(|exit| exit.code() == Some(0))
-        };
-        constructs::register().trials().iter().all(|(case, _)| passes(case))
+        Ok(Runner { shell, habits, stray })
     }
 }
 
@@ -62,9 +92,14 @@ impl Engine for Runner {
     }
 
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
-        let exit = self.shell.run(write::script(case, self.form).as_bytes())?;
-        // A runner's own words for a failed check may well be "assertion" or "runtime error".
-        report(match exit.crash(&["panicked at"]).filter(|_| !(self.fails_by_abort && exit.is_abort())) {
+        if let Some(death) = self.stray.take() {
+            report(death);
+            return Ok(());
+        }
+        let Habits { form, fails_by_abort, own_faults } = &self.habits;
+        let exit = self.shell.run(write::script(case, *form).as_bytes())?;
+        let is_false_assertion = *fails_by_abort && exit.is_abort() && !exit.owns_up(own_faults);
+        report(match exit.crash(own_faults).filter(|_| !is_false_assertion) {
             Some(crash) => crash,
             None if exit.code() == Some(0) => Outcome::AsExpected,
             None if is_limit(&exit.last_words()) => Outcome::Limit(exit.last_words()),
@@ -135,6 +170,16 @@ mod tests {
         assert!(matches!(always, Outcome::NotAsExpected(_)), "{always:?}");
         let segfaults = outcome("grep -q 'one.*const 2' {} && exit 134; grep -q one {} || exit 139").unwrap();
         assert_eq!(segfaults, Outcome::Crash("SIGSEGV".into()));
+    }
+
+    #[test]
+    fn a_runner_is_tried_out_once_however_often_it_is_started() {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let runs_after_start = || {
+            Runner::new(&format!("echo >>'{}'; : {{}}", log.path().display())).unwrap();
+            log.as_file().metadata().unwrap().len()
+        };
+        assert_eq!([runs_after_start(), runs_after_start()], [2, 2]);
     }
 
     #[test]

@@ -6,6 +6,8 @@ use std::time::Duration;
 use super::constructs::{self, Construct};
 use super::hosts;
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
+use crate::engine::death::is_death;
+use crate::engine::stray::StrayDeath;
 use crate::engine::{Engine, EngineError, Stall};
 use crate::module::{Callee, Module};
 
@@ -20,6 +22,10 @@ pub(crate) struct ScriptSearch<R> {
     runner: R,
     /// Whether the runner has each construct that a case has needed so far, by name.
     known: HashMap<String, bool>,
+    /// A death in the trial of a construct that did not repeat.
+    stray: StrayDeath,
+    /// The first death in any run for this case, with the last command of that run. A later run may not repeat it.
+    first_death: Option<(usize, Outcome)>,
 }
 
 /// One case, as the runner gets to see it.
@@ -82,16 +88,16 @@ impl Attempt {
 
 impl<R: Engine> ScriptSearch<R> {
     pub fn new(runner: R) -> ScriptSearch<R> {
-        ScriptSearch { runner, known: HashMap::new() }
+        ScriptSearch { runner, known: HashMap::new(), stray: StrayDeath::default(), first_death: None }
     }
 
-    /// How the script failed, if it did.
-    fn failure(&mut self, case: &Case) -> Result<Option<Outcome>, EngineError> {
-        let mut answer = Outcome::AsExpected;
-        if !case.commands.is_empty() {
-            self.runner.run(case, &mut |outcome| answer = outcome)?;
+    /// How the script up to the command at `last` failed, if it did.
+    fn failure(&mut self, attempt: &Attempt, last: usize) -> Result<Option<Outcome>, EngineError> {
+        let failure = failure(&mut self.runner, &attempt.prefix(last + 1))?;
+        if let Some(death @ (Outcome::Crash(_) | Outcome::Hang)) = &failure {
+            self.first_death.get_or_insert_with(|| (last, death.clone()));
         }
-        Ok(Some(answer).filter(|answer| *answer != Outcome::AsExpected))
+        Ok(failure)
     }
 
     /// The name of the first of these constructs that the runner lacks.
@@ -101,9 +107,11 @@ impl<R: Engine> ScriptSearch<R> {
                 let trials = construct.trials();
                 let mut has = !trials.is_empty();
                 for (case, holds) in trials {
-                    match self.failure(&case)? {
+                    match self.stray.probe(|| failure(&mut self.runner, &case), Clone::clone)? {
                         // This says nothing of the runner, so the next case asks again.
                         Some(Outcome::Killed) => return Ok(Some(construct.name)),
+                        // The command that needs the construct will die in the same way, and be a finding.
+                        Some(Outcome::Crash(_) | Outcome::Hang) => {}
                         failure => has &= failure.is_none() == holds,
                     }
                 }
@@ -152,12 +160,12 @@ impl<R: Engine> ScriptSearch<R> {
         let suspects: Vec<usize> =
             (start..attempt.script.len()).filter(|i| attempt.script[*i].is_some()).collect();
         let Some(last) = suspects.last() else { return Ok(None) };
-        let Some(mut failure) = self.failure(&attempt.prefix(last + 1))? else { return Ok(None) };
+        let Some(mut failure) = self.failure(attempt, *last)? else { return Ok(None) };
         let (mut low, mut high) = (0, suspects.len() - 1);
         while low < high && failure != Outcome::Killed {
             // A prefix that hangs costs a whole timeout, so shorter ones are tried first.
             let middle = low + (high - low) / if failure == Outcome::Hang { 16 } else { 2 };
-            match self.failure(&attempt.prefix(suspects[middle] + 1))? {
+            match self.failure(attempt, suspects[middle])? {
                 Some(earlier) => (high, failure) = (middle, earlier),
                 None => low = middle + 1,
             }
@@ -177,7 +185,7 @@ impl<R: Engine> ScriptSearch<R> {
             return Ok(false);
         }
         attempt.restate(index, expect);
-        Ok(self.failure(&attempt.prefix(index + 1))?.is_none())
+        Ok(self.failure(attempt, index)?.is_none())
     }
 
     /// Finds out what happened in a command that failed, and leaves a script that passes up to there.
@@ -267,12 +275,12 @@ impl<R: Engine> Engine for ScriptSearch<R> {
 
 impl<R: Engine> ScriptSearch<R> {
     fn search(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        self.first_death = None;
         let mut attempt = self.prepare(case)?;
         let (mut start, mut failures) = (0, 0);
         while let Some((index, failure)) = self.first_failure(&attempt, start)? {
             (start, failures) = (index + 1, failures + 1);
-            let is_last = failures == MAX_FAILURES
-                || matches!(failure, Outcome::Killed | Outcome::Hang | Outcome::Crash(_));
+            let is_last = failures == MAX_FAILURES || is_death(&failure);
             attempt.outcomes[index] = Some(match failure {
                 Outcome::NotAsExpected(last_words) => self.explain(&mut attempt, index, last_words)?,
                 other => {
@@ -285,9 +293,24 @@ impl<R: Engine> ScriptSearch<R> {
                 break;
             }
         }
+        if !attempt.outcomes.iter().flatten().any(is_death)
+            && let Some((index, death)) = self.first_death.take().or_else(|| Some((0, self.stray.take()?)))
+            && let Some(outcome) = attempt.outcomes.get_mut(index)
+        {
+            *outcome = Some(death);
+        }
         attempt.outcomes.into_iter().for_each(|outcome| report(outcome.unwrap_or(Outcome::AsExpected)));
         Ok(())
     }
+}
+
+/// How the runner failed on a script, if it did.
+fn failure(runner: &mut dyn Engine, script: &Case) -> Result<Option<Outcome>, EngineError> {
+    let mut answer = Outcome::AsExpected;
+    if !script.commands.is_empty() {
+        runner.run(script, &mut |outcome| answer = outcome)?;
+    }
+    Ok(Some(answer).filter(|answer| *answer != Outcome::AsExpected))
 }
 
 /// No two engines word a refusal alike. Runners that compare look for the text, and so find the empty one.

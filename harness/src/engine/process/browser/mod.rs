@@ -8,10 +8,10 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, io};
 
-use super::adapter::Adapter;
 use super::child::{Child, Streams};
 use super::client::ProtocolProgram;
 use super::command_line::CommandLine;
+use super::js::drive;
 use crate::engine::{Engine, EngineError};
 
 /// A browser's first start with a new profile is slow.
@@ -81,11 +81,11 @@ pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     } else {
         BrowserFamily::Chromium
     };
-    Adapter::start(ProtocolProgram {
+    drive(ProtocolProgram {
         failure: format!("{} did not open the driver's page, as `firefox` or `chromium` would", line.program),
         spawn: Box::new(move || spawn(&line, family).map_err(|error| line.cannot_run(error))),
         start_timeout: START_TIMEOUT,
-        needs_renewal: false,
+        exits_at_end: false,
     })
 }
 

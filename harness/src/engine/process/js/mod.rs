@@ -2,10 +2,10 @@
 
 use std::{fs, io};
 
-use super::adapter::{self, Adapter};
 use super::child::Child;
-use super::client::ProtocolProgram;
+use super::client::{ADAPTER_START_TIMEOUT, Client, NO_TIMEOUT, ProtocolProgram};
 use super::command_line::CommandLine;
+use crate::engine::adapter::{Acquaintance, Adapter};
 use crate::engine::{Engine, EngineError};
 
 pub(super) const DRIVER: &str = include_str!("driver.js");
@@ -16,12 +16,19 @@ const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRAC
 /// Starts `command`, with the path of the driver as one more argument.
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
     let line = CommandLine::parse(command, "js:node")?;
-    Adapter::start(ProtocolProgram {
+    drive(ProtocolProgram {
         failure: format!("{} did not run the driver, as `node`, `deno run -A` or `jsc` would", line.program),
         spawn: Box::new(move || spawn(&line).map_err(|error| line.cannot_run(error))),
-        start_timeout: adapter::START_TIMEOUT,
-        needs_renewal: false,
+        start_timeout: ADAPTER_START_TIMEOUT,
+        exits_at_end: true,
     })
+}
+
+/// Starts a program that runs the driver.
+pub(super) fn drive(program: ProtocolProgram) -> Result<Adapter, EngineError> {
+    let client = Client::start(program, NO_TIMEOUT)?;
+    let known = Acquaintance::of_driver(client.greeting.carried.clone());
+    Ok(Adapter::new(Box::new(client), known))
 }
 
 fn spawn(line: &CommandLine) -> io::Result<Child> {

@@ -4,7 +4,7 @@ mod reply;
 pub(super) mod request;
 mod value;
 
-pub(super) use reply::{Carried, MARK, Reply};
+pub(super) use reply::{MARK, Reply};
 
 /// Changes only if an adapter that was right before would be wrong.
 pub(super) const VERSION: u32 = 1;

@@ -7,14 +7,16 @@ use strum::IntoEnumIterator;
 use super::value::{self, Values};
 use crate::case::{Backtrace, Outcome, Trap, TrapKind};
 use crate::engine::Knob;
+use crate::engine::adapter::{Carried, Declined};
 
 /// Starts a reply. Whatever else is on standard output is the engine's own.
 pub const MARK: &str = "@tailcheck ";
 
 /// It displays as its line, without the mark.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Reply {
+pub(in crate::engine) enum Reply {
     Carries(Vec<Carried>),
+    Declines(Declined),
     Knob(Knob),
     /// Ends the answer to the greeting.
     Ready {
@@ -28,18 +30,6 @@ pub enum Reply {
     Error(String),
 }
 
-/// Values that only some engines' interfaces can pass in and out.
-#[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumIter, strum::EnumString)]
-#[strum(serialize_all = "lowercase")]
-pub enum Carried {
-    /// A NaN with all its bits.
-    Nan,
-    V128,
-    /// Every reference but an `exnref`.
-    Ref,
-    ExnRef,
-}
-
 impl Reply {
     pub fn parse(line: &str) -> Option<Reply> {
         let (verb, rest) = line.split_once(' ').unwrap_or((line, ""));
@@ -48,6 +38,7 @@ impl Reply {
             "carries" => {
                 return words.map(|word| word.parse().ok()).collect::<Option<_>>().map(Reply::Carries);
             }
+            "declines" => return rest.parse().ok().map(Reply::Declines),
             "knob" => return Some(Reply::Knob(Knob::new(words.next()?, &words.collect::<Vec<_>>()))),
             "ready" => {
                 let (protocol, version) = rest.split_once(' ')?;
@@ -105,6 +96,7 @@ impl fmt::Display for Reply {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let outcome = match self {
             Reply::Carries(carried) => return write!(f, "carries {}", join(carried, " ")),
+            Reply::Declines(declined) => return write!(f, "declines {declined}"),
             Reply::Knob(knob) => return write!(f, "knob {} {}", knob.name, knob.values.join(" ")),
             Reply::Ready { protocol, version } => return write!(f, "ready {protocol} {}", escape(version)),
             Reply::Done => return f.write_str("done"),
@@ -145,6 +137,7 @@ mod tests {
     #[test]
     fn every_reply_reads_back_from_its_line() {
         let lines = r"carries nan v128 ref exnref|knob fuel off on|ready 1 my engine 2|done|error no\nway|ok
+            |declines host objects as arguments
             |ok i32:ffffffff null:func extern func i31 struct array exn|exhausted|exception|not-run|killed|hang
             |rejected a\\n\\\n|unlinkable a|bad-call a|limit a|unsupported a|as-expected|not-as-expected a|crash a
             |trap: what now|trap:unreachable,integer-overflow: a|trap:host-trap:3,1 a|trap::3:20 a";

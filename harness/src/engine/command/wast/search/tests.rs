@@ -105,6 +105,36 @@ fn a_hang_is_placed_on_its_command() {
 }
 
 #[test]
+fn a_crash_is_kept_even_if_later_runs_of_the_search_do_not_repeat_it() {
+    thread_local!(static HAS_CRASHED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    fn once(is_due: bool) -> Option<Outcome> {
+        (is_due && !HAS_CRASHED.replace(true)).then(|| Outcome::Crash("once".into()))
+    }
+    let quirks: [Quirk; 3] = [
+        |text, _| once(text.contains("i32.const -2")),
+        // The run that makes a failed call again for its effects, and the trial of a construct.
+        |text, _| once(text.starts_with("(invoke") && text.contains("next")),
+        |text, _| once(text.contains(r#""f""#)),
+    ];
+    for quirk in quirks {
+        HAS_CRASHED.set(false);
+        let (case, mut seen) = (test_case(&format!("{MODULE} {}", counts([1, -2, 3]))), Vec::new());
+        ScriptSearch::new(MockRunner(quirk)).run(&case, &mut |outcome| seen.push(outcome)).unwrap();
+        assert!(seen.contains(&Outcome::Crash("once".into())), "{seen:?}");
+    }
+}
+
+#[test]
+fn a_runner_that_dies_on_a_construct_does_not_merely_lack_it() {
+    let dies =
+        |_: &str, outcome: &Outcome| (*outcome == Outcome::Exhaustion).then(|| Outcome::Crash("deep".into()));
+    assert_eq!(
+        outcomes(dies, r#"(assert_exhaustion (invoke "recurse") "")"#),
+        [Outcome::Crash("deep".into())]
+    );
+}
+
+#[test]
 fn exhaustion_is_told_from_other_failures() {
     let seen = outcomes(|_, _| None, &format!(r#"(assert_return (invoke "recurse")) {}"#, counts([1])));
     assert_eq!(seen, [Outcome::Exhaustion, Outcome::AsExpected]);

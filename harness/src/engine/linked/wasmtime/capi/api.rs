@@ -3,6 +3,7 @@
 use std::ffi::{c_char, c_void};
 use std::path::Path;
 use std::ptr;
+use std::sync::{Mutex, PoisonError};
 
 use crate::engine::EngineError;
 
@@ -153,7 +154,11 @@ impl Api {
         let api = Api::bind(library).map_err(|name| {
             failed(format!("it lacks {name}, so it is not the C API of wasmtime 18 or later"))
         })?;
-        Ok(Box::leak(Box::new(api)))
+        // It stays reachable, or a leak checker in this process would report it.
+        static LOADED: Mutex<Vec<&Api>> = Mutex::new(Vec::new());
+        let api = &*Box::leak(Box::new(api));
+        LOADED.lock().unwrap_or_else(PoisonError::into_inner).push(api);
+        Ok(api)
     }
 
     /// A function that only some releases or builds have, or whose signature differs between them.

@@ -108,8 +108,8 @@ fn convert_results(code: &mut InstructionSink, results: &[ValueForm], first: u32
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::process::adapter::values::Transport;
-    use crate::engine::process::protocol::Carried;
+    use crate::engine::adapter::Carried;
+    use crate::engine::adapter::values::Transport;
 
     #[test]
     fn a_bridge_is_valid_for_every_kind_of_type() {
@@ -122,7 +122,8 @@ mod tests {
         let (export, ty) =
             (module.entity_type(Space::Function, 0).unwrap(), module.function_type(1).unwrap());
         for (carried, has_stand_ins) in [(vec![], false), (vec![], true), (vec![Carried::Ref], false)] {
-            let signature = Signature::new(ty, &module, &Transport { carried, has_stand_ins }, false);
+            let signature =
+                Signature::new(ty, &module, &Transport { carried, links: true, has_stand_ins }, false);
             wasmparser::validate(&build("f", export, ty, &signature, &module).unwrap()).unwrap();
         }
     }

@@ -9,13 +9,13 @@ use std::rc::Rc;
 use wasm_encoder::{EntityType, FuncType};
 use wasmparser::TypeRef;
 
+use super::boundary::Declined;
+use super::bridge;
 use super::reader::{PendingRequest, ReplyRole};
 use super::values::{self, Signature, Transport};
-use super::{bridge, stand_in};
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, host};
-use crate::engine::process::client::Greeting;
-use crate::engine::process::protocol::Carried;
-use crate::module::{Module, imports};
+use crate::engine::Knob;
+use crate::module::{Module, Space, imports};
 
 const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
     (func (export "print_i32") (param i32)) (func (export "print_i64") (param i64))
@@ -23,12 +23,14 @@ const PRINT_FUNCTIONS: &str = r#"(func (export "print"))
     (func (export "print_i32_f32") (param i32 f32)) (func (export "print_f64_f64") (param f64 f64))"#;
 
 /// The case to send, and what each of its commands is for.
-pub(super) fn simplify<'a>(case: &'a Case, greeting: &Greeting) -> (Case, Vec<PendingRequest<'a>>) {
-    let carried = greeting.carried.clone();
-    let has_stand_ins = !carried.contains(&Carried::Ref) && stand_in::suit(case);
-    let mut writer = Simplifier { transport: Transport { carried, has_stand_ins }, ..Simplifier::default() };
+pub(super) fn simplify<'a>(
+    case: &'a Case,
+    transport: Transport,
+    knobs: &[Knob],
+) -> (Case, Vec<PendingRequest<'a>>) {
+    let mut writer = Simplifier { transport, ..Simplifier::default() };
     writer.case.settings = case.settings.clone();
-    writer.case.settings.retain(|name, _| greeting.knobs.iter().any(|knob| knob.name == *name));
+    writer.case.settings.retain(|name, _| knobs.iter().any(|knob| knob.name == *name));
     writer.add_spectest(case);
     for command in &case.commands {
         writer.add(command);
@@ -52,7 +54,7 @@ struct Simplifier<'a> {
     requests: Vec<PendingRequest<'a>>,
     /// By their ids in the original.
     items: HashMap<Id, SimpleItem<'a>>,
-    registered: HashMap<&'a str, Id>,
+    registered: HashMap<&'a str, (Id, Rc<Module>)>,
     bridges: HashMap<(Id, &'a str), Id>,
     ids: u32,
 }
@@ -90,7 +92,7 @@ impl<'a> Simplifier<'a> {
     fn add_spectest(&mut self, case: &Case) {
         let wanted: Vec<_> =
             case.modules().flat_map(imports).filter(|import| import.module == "spectest").collect();
-        if wanted.is_empty() {
+        if wanted.is_empty() || !self.transport.links {
             return;
         }
         let fields = |module: &'static str| &module["(module".len()..module.len() - 1];
@@ -98,10 +100,11 @@ impl<'a> Simplifier<'a> {
         let table64 = if wants_table64 { fields(host::SPECTEST_STATE_64) } else { "" };
         let text = format!("(module {} {table64} {PRINT_FUNCTIONS})", fields(host::SPECTEST_STATE));
         let wasm = wat::parse_str(text).expect("the spectest module is well-formed");
+        let module = Rc::new(Module::outline(&wasm));
         let (instance, role) = (self.fresh_id(), || ReplyRole::Setup("this import of spectest"));
         self.push(Step::Module { instance, wasm }, role(), Vec::new());
         self.push(Step::Register { name: "spectest".into(), instance }, role(), Vec::new());
-        self.registered.insert("spectest", instance);
+        self.registered.insert("spectest", (instance, module));
     }
 
     fn add(&mut self, Command { step, expect, .. }: &'a Command) {
@@ -124,9 +127,13 @@ impl<'a> Simplifier<'a> {
                 self.instantiate(Step::Instance { instance: item.id, definition }, &item);
             }
             Step::Register { name, instance } => {
-                let instance = self.item(*instance).id;
-                self.registered.insert(name, instance);
-                self.push(Step::Register { name: name.clone(), instance }, ReplyRole::Register, Vec::new());
+                let SimpleItem { id: instance, module, .. } = self.item(*instance);
+                self.registered.insert(name, (instance, module));
+                let role = match self.transport.links {
+                    true => ReplyRole::Register,
+                    false => ReplyRole::Replaced(Outcome::Return(Vec::new())),
+                };
+                self.push(Step::Register { name: name.clone(), instance }, role, Vec::new());
             }
             Step::Invoke { instance, export, args } => self.access(*instance, export, Some(args), expect),
             Step::Get { instance, export } => self.access(*instance, export, None, expect),
@@ -135,18 +142,36 @@ impl<'a> Simplifier<'a> {
 
     fn instantiate(&mut self, step: Step, item: &SimpleItem<'a>) {
         let imports = imports(item.wasm);
-        let is_foreign = |import: &&wasmparser::Import| !self.registered.contains_key(import.module);
-        if let Some(import) =
-            imports.iter().filter(is_foreign).find(|import| !is_host_function(import, &item.module))
-        {
-            let cause =
-                format!("unknown import, or one of another type: {:?} {:?}", import.module, import.name);
-            // The engine still gets to say first that the module is invalid.
-            let step = Step::Define { definition: self.fresh_id(), wasm: item.wasm.to_vec() };
-            return self.push(step, ReplyRole::Replaced(Outcome::Unlinkable(cause)), Vec::new());
+        let exporters = imports.iter().filter_map(|import| self.registered.get(import.module));
+        let needs = exporters.map(|(instance, _)| *instance).collect();
+        match imports.iter().find_map(|import| self.obstacle(import, &item.module)) {
+            None => self.push(step, ReplyRole::Module(item.wasm), needs),
+            Some(outcome) => {
+                // The engine still gets to say first that the module is invalid.
+                let step = Step::Define { definition: self.fresh_id(), wasm: item.wasm.to_vec() };
+                self.push(step, ReplyRole::Replaced(outcome), Vec::new());
+            }
         }
-        let needs = imports.iter().filter_map(|import| self.registered.get(import.module).copied()).collect();
-        self.push(step, ReplyRole::Module(item.wasm), needs);
+    }
+
+    /// The outcome of a module with this import, if that is not for the engine to give.
+    fn obstacle(&self, import: &wasmparser::Import, module: &Module) -> Option<Outcome> {
+        let exporter = self.registered.get(import.module);
+        if !self.transport.links && (exporter.is_some() || import.module == "spectest") {
+            return Some(Declined::Linking.into());
+        }
+        let may_link = match (exporter, import.ty) {
+            (None, _) => is_host_function(import, module),
+            // The JavaScript API makes a global of a reference type out of any value, even `undefined`.
+            (Some((_, exporter)), TypeRef::Global(ty)) if ty.content_type.is_reference_type() => {
+                exporter.export(import.name).is_some_and(|export| export.space == Space::Global)
+            }
+            (Some(_), _) => true,
+        };
+        let (module, name) = (import.module, import.name);
+        (!may_link).then(|| {
+            Outcome::Unlinkable(format!("unknown import, or one of another type: {module:?} {name:?}"))
+        })
     }
 
     /// Calls a function with `args`, or else reads a global.
@@ -202,6 +227,9 @@ impl<'a> Simplifier<'a> {
         build: impl FnOnce() -> Option<Vec<u8>>,
     ) -> Result<Id, Outcome> {
         const PURPOSE: &str = "an export whose values can be neither carried nor bridged";
+        if !self.transport.links {
+            return Err(Declined::Linking.into());
+        }
         if !self.bridges.contains_key(&(target, name)) {
             let wasm = build().ok_or_else(|| Outcome::Unsupported(PURPOSE.into()))?;
             let (instance, module) = (self.fresh_id(), bridge::MODULE.into());

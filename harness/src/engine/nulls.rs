@@ -1,10 +1,10 @@
-//! Passes null in place of each host object, since a module cannot make one.
+//! Passes null in place of each host object, for a way in that cannot pass one.
 //!
 //! That changes some answers. The reference gives the new ones, and the engine is held to those.
 
 use crate::case::{Case, Command, Expect, FloatPattern, Hierarchy, Outcome, Pattern, Ref, Step, Value};
+use crate::engine::death::is_death;
 use crate::engine::linked::reference::{Facts, Reference};
-use crate::formats::standalone::Obstacle;
 
 /// A case without host objects.
 pub(super) struct WithNulls {
@@ -55,27 +55,23 @@ impl WithNulls {
         Some(WithNulls { case, changes })
     }
 
-    /// The outcome to report for the original command at `index`.
+    /// The outcome to report for the original command at `index`, or `None` if that has not been checked.
     ///
-    /// A generated case with nulls is as good a case as any. A script's assertion has not been checked.
-    pub fn outcome(&self, index: usize, outcome: Outcome) -> Outcome {
+    /// A generated case with nulls is as good a case as any. A script's assertion is about its own arguments.
+    pub fn outcome(&self, index: usize, outcome: Outcome) -> Option<Outcome> {
         let command = &self.case.commands[index];
-        let unsupported = Outcome::Unsupported(Obstacle::HostObject.to_string());
         match (self.changes[index], outcome) {
-            (NullEffect::None, outcome)
-            | (_, outcome @ (Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => outcome,
-            (NullEffect::Open, _) => unsupported,
+            (change, outcome) if change == NullEffect::None || is_death(&outcome) => Some(outcome),
+            (NullEffect::Open, _) => None,
             (_, outcome) if command.expect.holds(&outcome) => {
-                command.line.map_or(Outcome::AsExpected, |_| unsupported)
+                command.line.is_none().then_some(Outcome::AsExpected)
             }
             (_, Outcome::Return(values)) => {
                 let values: Vec<String> = values.iter().map(Value::to_string).collect();
-                Outcome::NotAsExpected(format!(
-                    "with null for each host object, {} is wrong",
-                    values.join(" ")
-                ))
+                let values = values.join(" ");
+                Some(Outcome::NotAsExpected(format!("with null for each host object, {values} is wrong")))
             }
-            (_, outcome) => outcome,
+            (_, outcome) => Some(outcome),
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use wasm_encoder::{FuncType, HeapType, RefType, ValType};
 
+use super::boundary::Carried;
 use super::stand_in;
 use crate::case::{Expect, FloatPattern, Hierarchy, Outcome, Pattern, Ref, Value, host};
-use crate::engine::process::protocol::Carried;
 use crate::module::{Module, type_names};
 
 /// How one value travels.
@@ -27,6 +27,8 @@ pub(super) enum ValueForm {
 #[derive(Default)]
 pub(super) struct Transport {
     pub carried: Vec<Carried>,
+    /// Whether a module can import from another instance, as a bridge does.
+    pub links: bool,
     pub has_stand_ins: bool,
 }
 
@@ -50,7 +52,7 @@ pub(super) struct Signature {
 impl Signature {
     /// Engines have had bugs in the code that enters Wasm from the host, so a bridge is the last resort.
     pub fn new(ty: &FuncType, module: &Module, transport: &Transport, may_meet_nan: bool) -> Signature {
-        let Transport { carried, has_stand_ins } = transport;
+        let Transport { carried, has_stand_ins, .. } = transport;
         let is_carried = |ty: &ValType| match ty {
             ValType::I32 | ValType::I64 => true,
             ValType::F32 | ValType::F64 => !may_meet_nan || carried.contains(&Carried::Nan),
@@ -123,7 +125,7 @@ impl Signature {
                     sent.push(Value::I64(number.into()));
                 }
                 (Value::Ref(Ref::Extern(_) | Ref::Host(_)), ValueForm::Kind(..)) => {
-                    return Err(Outcome::Unsupported("a host object as an argument".into()));
+                    return Err(Outcome::Unsupported("a host object for a parameter of this type".into()));
                 }
                 (Value::I32(_), ValueForm::Plain(ValType::I32))
                 | (Value::I64(_), ValueForm::Plain(ValType::I64))
@@ -228,7 +230,7 @@ mod tests {
 
     fn signature(ty: ValType, carried: &[Carried]) -> (FuncType, Signature) {
         let ty = FuncType::new([ty], [ty]);
-        let transport = Transport { carried: carried.into(), has_stand_ins: false };
+        let transport = Transport { carried: carried.into(), links: true, has_stand_ins: false };
         (ty.clone(), Signature::new(&ty, &Module::default(), &transport, true))
     }
 

@@ -6,7 +6,7 @@ use super::values::Signature;
 use super::vocabulary::TrapVocabulary;
 use super::words;
 use crate::case::{Expect, Id, Outcome};
-use crate::engine::process::client::is_death;
+use crate::engine::death::is_death;
 
 /// What to make of the reply to one request.
 pub(super) enum ReplyRole<'a> {
@@ -67,7 +67,9 @@ impl<'a> Reader<'a> {
             (outcome, ReplyRole::Call(signature), _) if signature.needs_bridge() => {
                 outcome.without_backtrace()
             }
-            (Outcome::Return(_), ReplyRole::Replaced(outcome), _) => outcome.clone(),
+            (Outcome::Return(_) | Outcome::Unsupported(_), ReplyRole::Replaced(outcome), _) => {
+                outcome.clone()
+            }
             (
                 Outcome::Rejected(_) | Outcome::Unlinkable(_) | Outcome::Trap(..),
                 ReplyRole::Setup(purpose),
@@ -75,6 +77,11 @@ impl<'a> Reader<'a> {
             ) => Outcome::Unsupported((*purpose).into()),
             (outcome, ..) => outcome,
         };
+        if is_death(&outcome) && matches!(role, ReplyRole::Setup(_)) {
+            // It goes to the command that the request was for, and ends the case.
+            self.requests.clear();
+            return Some(outcome);
+        }
         let is_setup = matches!(role, ReplyRole::Setup(_));
         let failure = (!matches!(outcome, Outcome::Return(_)))
             .then(|| if is_setup { outcome.clone() } else { Outcome::NotRun });
@@ -95,7 +102,7 @@ impl<'a> Reader<'a> {
                 Some(Outcome::Crash("it said `done` before it had answered everything".into()))
             }
             EarlyEnd::Reported => None,
-            EarlyEnd::Unreported(death) => Some(death),
+            EarlyEnd::Unreported(limit) => Some(limit),
         })
     }
 }

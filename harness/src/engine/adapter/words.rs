@@ -1,5 +1,6 @@
 //! Interprets the errors that adapters pass on in their engines' own words.
 
+use super::boundary::Declined;
 use super::limits;
 use super::vocabulary::TrapVocabulary;
 use crate::case::TrapKind::{self, *};
@@ -98,11 +99,8 @@ pub(super) fn interpret(
         (Outcome::Rejected(message) | Outcome::Unlinkable(message), _) if is_limit(&message) => {
             Outcome::Limit(message)
         }
-        (Outcome::Trap(trap, backtrace), _)
-            if trap.kinds.is_empty()
-                && let Some(meaning) = learnt.meaning(&trap, expect) =>
-        {
-            if let Outcome::Trap(trap, _) = meaning { Outcome::Trap(trap, backtrace) } else { meaning }
+        (Outcome::Trap(trap, backtrace), _) if learnt.meaning(&trap, expect).is_some() => {
+            translate(Outcome::Trap(trap, backtrace), expect, learnt)
         }
         (Outcome::Trap(Trap { kinds, message }, backtrace), _) if kinds.is_empty() => {
             match TRAPS.iter().find(|(part, _)| message.contains(part)) {
@@ -114,7 +112,22 @@ pub(super) fn interpret(
                 None => Outcome::Trap(Trap { kinds, message }, backtrace),
             }
         }
-        (reply, _) => reply,
+        (reply, _) => translate(reply, expect, learnt),
+    }
+}
+
+/// The same for an adapter that names its failures itself, but for traps whose words have been learnt.
+pub(super) fn translate(reply: Outcome, expect: &Expect, learnt: &TrapVocabulary) -> Outcome {
+    match reply {
+        Outcome::Trap(trap, backtrace) if trap.kinds.is_empty() => match learnt.meaning(&trap, expect) {
+            Some(Outcome::Trap(named, _)) => Outcome::Trap(named, backtrace),
+            meaning => meaning.unwrap_or(Outcome::Trap(trap, backtrace)),
+        },
+        // Only a probe can show that a whole kind is declined. The adapter's own word for it excuses one check.
+        Outcome::Unsupported(what) if what.parse::<Declined>().is_ok() => {
+            Outcome::Unsupported(format!("{what}, in this case"))
+        }
+        reply => reply,
     }
 }
 

@@ -1,0 +1,131 @@
+//! Collects what a long-lived process prints besides its replies.
+
+use std::io::{self, PipeReader, Read};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::{Errno, ioctl_fionread};
+
+use crate::engine::sanitizer::SanitizerReport;
+
+const KEPT_BYTES: usize = 16 << 10;
+
+/// How long to wait for the pipe to close, which a process that escaped the kill could put off for ever.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// The last bytes that came through a pipe, and the sanitizer's report among all of them.
+pub(super) struct OutputTail {
+    printed: Arc<Mutex<Printed>>,
+    closed: Mutex<mpsc::Receiver<()>>,
+}
+
+/// The pipe is read only under the lock, so every byte is either here or still in the pipe.
+struct Printed {
+    pipe: PipeReader,
+    tail: Vec<u8>,
+    unfinished_line: Vec<u8>,
+    report: Option<SanitizerReport>,
+}
+
+impl Printed {
+    /// Reads what is in the pipe now, and tells whether that was anything.
+    fn catch_up(&mut self) -> bool {
+        let mut chunk = vec![0; ioctl_fionread(&self.pipe).unwrap_or(0) as usize];
+        if chunk.is_empty() || self.pipe.read_exact(&mut chunk).is_err() {
+            return false;
+        }
+        self.keep(&chunk);
+        for part in chunk.split_inclusive(|byte| *byte == b'\n') {
+            let room = KEPT_BYTES.saturating_sub(self.unfinished_line.len());
+            self.unfinished_line.extend(part.iter().take(room));
+            if part.ends_with(b"\n") {
+                SanitizerReport::read_line(&mut self.report, &self.unfinished_line);
+                self.unfinished_line.clear();
+            }
+        }
+        true
+    }
+
+    fn keep(&mut self, bytes: &[u8]) {
+        self.tail.extend_from_slice(bytes);
+        self.tail.drain(..self.tail.len().saturating_sub(KEPT_BYTES));
+    }
+}
+
+impl OutputTail {
+    /// Drains `pipe` on a thread, so that no amount of output blocks the process.
+    pub fn collect(pipe: PipeReader) -> io::Result<OutputTail> {
+        let watched = pipe.try_clone()?;
+        let printed = Printed { pipe, tail: Vec::new(), unfinished_line: Vec::new(), report: None };
+        let printed = Arc::new(Mutex::new(printed));
+        let (open, closed) = mpsc::channel();
+        let shared = Arc::clone(&printed);
+        std::thread::Builder::new().name("output".into()).spawn(move || {
+            let _open = open;
+            loop {
+                let mut events = [PollFd::new(&watched, PollFlags::IN)];
+                let is_over = match poll(&mut events, None) {
+                    Ok(_) => !(events[0].revents() - PollFlags::IN).is_empty(),
+                    Err(error) => error != Errno::INTR,
+                };
+                if !lock(&shared).catch_up() && is_over {
+                    break;
+                }
+            }
+        })?;
+        Ok(OutputTail { printed, closed: closed.into() })
+    }
+
+    /// Adds a line that the process printed on another stream.
+    pub fn append(&self, line: &[u8]) {
+        let mut printed = lock(&self.printed);
+        printed.keep(line);
+        SanitizerReport::read_line(&mut printed.report, line);
+    }
+
+    /// Forgets the last bytes, but not a report.
+    pub fn clear(&self) {
+        lock(&self.printed).tail.clear();
+    }
+
+    /// The report in all that the process has printed up to this moment.
+    pub fn report(&self) -> Option<SanitizerReport> {
+        let mut printed = lock(&self.printed);
+        printed.catch_up();
+        printed.report.clone()
+    }
+
+    /// The end of what a dead process printed.
+    pub fn text(&self) -> String {
+        let _ = lock(&self.closed).recv_timeout(CLOSE_TIMEOUT);
+        String::from_utf8_lossy(&lock(&self.printed).tail).into()
+    }
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_flood_is_drained_and_only_its_end_and_a_report_in_it_are_kept() {
+        let (reader, mut writer) = io::pipe().unwrap();
+        let output = OutputTail::collect(reader).unwrap();
+        writer.write_all(b"a.c:1:2: runtime").unwrap();
+        assert_eq!(output.report(), None);
+        writer.write_all(b" error: division by zero\n").unwrap();
+        let report = output.report();
+        writer.write_all(&b"flood\n".repeat(1 << 16)).unwrap();
+        writer.write_all(b"last words\n").unwrap();
+        drop(writer);
+        let text = output.text();
+        assert!(text.len() == KEPT_BYTES && text.ends_with("flood\nlast words\n"));
+        assert!(report.is_some() && output.report() == report);
+    }
+}
