@@ -1,4 +1,4 @@
-// An adapter for any engine with the standard C API, wasm.h. It speaks the protocol of docs/protocol.md.
+// An adapter for an engine with the standard C API, wasm.h, or with WAMR's. It speaks the protocol of docs/protocol.md.
 //
 //   cc -O2 -I ENGINE/include wasm_c_api.c ENGINE/libengine.so -o adapter
 //   tailcheck test-adapter ./adapter
@@ -11,7 +11,22 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+// WAMR has a header of its own. Its vectors have a capacity beside their length, and a name counts its final NUL.
+// It links only host functions: it takes another instance's function for one, and copies globals.
+#if __has_include(<wasm_c_api.h>)
+#include <wasm_c_api.h>
+#define LENGTH(vector) ((vector).num_elems)
+#define VECTOR(length, elements) {.size = length, .data = elements, .num_elems = length, .size_of_elem = sizeof *(elements)}
+// Left to itself it adds a heap for the host to each memory, which a module can see.
+#define wasm_instance_new(...) wasm_instance_new_with_args(__VA_ARGS__, /* stack */ 1 << 18, /* heap */ 0)
+enum { NAME_END = 1, LINKS_INSTANCES = false };
+#else
 #include <wasm.h>
+#define LENGTH(vector) ((vector).size)
+#define VECTOR(length, elements) {.size = length, .data = elements}
+enum { NAME_END = 0, LINKS_INSTANCES = true };
+#endif
 
 #define REPLY(...) (printf("@tailcheck " __VA_ARGS__), putchar('\n'), (void)fflush(stdout))
 
@@ -50,15 +65,16 @@ static wasm_byte_vec_t next_bytes(void) {
   char *word = next_word();
   size_t size = strlen(word) / 2;
   for (size_t i = 0; i < size; i++) word[i] = (char)strtol((char[]){word[2 * i + 1], word[2 * i + 2], 0}, NULL, 16);
-  return (wasm_byte_vec_t){.size = size, .data = word};
+  return (wasm_byte_vec_t)VECTOR(size, word);
 }
 
-static bool same(const wasm_name_t *a, const wasm_name_t *b) {
-  return a->size == b->size && (a->size == 0 || memcmp(a->data, b->data, a->size) == 0);
+static bool same(const wasm_name_t *engines, const wasm_name_t *ours) {
+  if (LENGTH(*engines) != ours->size + NAME_END) return false;
+  return ours->size == 0 || memcmp(engines->data, ours->data, ours->size) == 0;
 }
 
 static wasm_extern_t *find_export(const Item *item, const wasm_name_t *name) {
-  for (size_t i = 0; item && i < item->exports.size; i++)
+  for (size_t i = 0; item && i < LENGTH(item->exports); i++)
     if (same(wasm_exporttype_name(item->export_types.data[i]), name)) return item->exports.data[i];
   return NULL;
 }
@@ -67,7 +83,8 @@ static bool is_narrow(wasm_valkind_t kind) { return kind == WASM_I32 || kind == 
 static uint64_t bits_of(wasm_val_t value) { return is_narrow(value.kind) ? (uint32_t)value.of.i32 : (uint64_t)value.of.i64; }
 
 static wasm_val_t value_of(wasm_valkind_t kind, uint64_t bits) {
-  return is_narrow(kind) ? (wasm_val_t){kind, {.i32 = (int32_t)bits}} : (wasm_val_t){kind, {.i64 = (int64_t)bits}};
+  return is_narrow(kind) ? (wasm_val_t){.kind = kind, .of.i32 = (int32_t)bits}
+                         : (wasm_val_t){.kind = kind, .of.i64 = (int64_t)bits};
 }
 
 // The type that a letter in a host function's name stands for.
@@ -83,10 +100,10 @@ static uint64_t absorb(uint64_t sum, uint64_t bits) {
 static wasm_trap_t *run_host(void *name, const wasm_val_vec_t *args, wasm_val_vec_t *results) {
   if (strncmp(name, "trap", 4) == 0) {
     host_trapped = true;
-    return wasm_trap_new(store, &(wasm_message_t){.size = sizeof "host trap", .data = "host trap"});
+    return wasm_trap_new(store, &(wasm_message_t)VECTOR(sizeof "host trap", "host trap"));
   }
   uint64_t sum = 0;
-  for (size_t i = 0; i < args->size; i++) {
+  for (size_t i = 0; i < LENGTH(*args); i++) {
     wasm_val_t arg = args->data[i];
     bool is_nan = arg.kind == WASM_F32 ? isnan(arg.of.f32) : arg.kind == WASM_F64 && isnan(arg.of.f64);
     sum = absorb(sum, is_nan ? 0 : bits_of(arg));
@@ -103,8 +120,11 @@ static wasm_trap_t *run_host(void *name, const wasm_val_vec_t *args, wasm_val_ve
 // An import that is not registered is a host function. Of those, the `call` family needs references.
 static wasm_extern_t *find_import(const wasm_importtype_t *import, const char **failure) {
   const wasm_name_t *module = wasm_importtype_module(import), *name = wasm_importtype_name(import);
-  for (Item *item = items; item; item = item->older)
-    if (item->name.data && same(&item->name, module)) return find_export(item->registered, name);
+  for (Item *item = items; item; item = item->older) {
+    if (!item->name.data || !same(module, &item->name)) continue;
+    if (!LINKS_INSTANCES) return *failure = "unsupported an import from another instance", NULL;
+    return find_export(item->registered, name);
+  }
   if (name->data[0] == 'c') return *failure = "unsupported a host function that calls back", NULL;
   const wasm_functype_t *type = wasm_externtype_as_functype_const(wasm_importtype_type(import));
   Item *item = new_item(0);
@@ -114,7 +134,7 @@ static wasm_extern_t *find_import(const wasm_importtype_t *import, const char **
 
 // Passes on the engine's words. Where a backtrace comes first, they are the last line.
 static void reply_trap(wasm_trap_t *trap) {
-  wasm_message_t message;
+  wasm_message_t message = {0};
   wasm_trap_message(trap, &message);
   char *text = strndup(message.data, message.size), *words = text;
   for (char *line = strtok(text, "\n"); line; line = strtok(NULL, "\n")) words = line + strspn(line, " ");
@@ -123,15 +143,15 @@ static void reply_trap(wasm_trap_t *trap) {
 }
 
 static void instantiate(long id, const wasm_module_t *module) {
-  wasm_importtype_vec_t types;
+  wasm_importtype_vec_t types = {0};
   wasm_module_imports(module, &types);
-  wasm_extern_t *imports[types.size + 1];
+  size_t count = LENGTH(types), found = 0;
+  wasm_extern_t *imports[count + 1];
   const char *failure = "unlinkable an import is missing or of another type";
-  size_t found = 0;
-  while (found < types.size && (imports[found] = find_import(types.data[found], &failure))) found++;
+  while (found < count && (imports[found] = find_import(types.data[found], &failure))) found++;
   wasm_trap_t *trap = NULL;
-  wasm_extern_vec_t list = {.size = types.size, .data = imports};
-  wasm_instance_t *instance = found < types.size ? NULL : wasm_instance_new(store, module, &list, &trap);
+  wasm_extern_vec_t list = VECTOR(count, imports);
+  wasm_instance_t *instance = found < count ? NULL : wasm_instance_new(store, module, &list, &trap);
   wasm_importtype_vec_delete(&types);
   if (trap) return reply_trap(trap);
   if (!instance) return REPLY("%s", failure);
@@ -143,7 +163,8 @@ static void instantiate(long id, const wasm_module_t *module) {
 
 // Calls a function with the arguments that are left on the line, or reads a global.
 static void use_export(wasm_extern_t *export) {
-  wasm_func_t *function = wasm_extern_as_func(export);
+  if (!export) return REPLY("unsupported an export that the engine does not list under its name");
+  wasm_func_t *function = wasm_extern_kind(export) == WASM_EXTERN_FUNC ? wasm_extern_as_func(export) : NULL;
   size_t arity = function ? wasm_func_param_arity(function) : 0;
   size_t count = function ? wasm_func_result_arity(function) : 1;
   wasm_val_t args[arity + 1], results[count + 1];
@@ -151,7 +172,7 @@ static void use_export(wasm_extern_t *export) {
     const char *word = next_word();
     args[i] = value_of(kind_of(word[1] == '3' ? word[0] : word[0] - 'a' + 'A'), strtoull(word + 4, NULL, 16));
   }
-  wasm_val_vec_t in = {.size = arity, .data = args}, out = {.size = count, .data = results};
+  wasm_val_vec_t in = VECTOR(arity, args), out = VECTOR(count, results);
   wasm_trap_t *trap = function ? wasm_func_call(function, &in, &out) : NULL;
   if (trap) return reply_trap(trap);
   if (!function) wasm_global_get(wasm_extern_as_global(export), results);
