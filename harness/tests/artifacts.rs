@@ -13,7 +13,7 @@ fn failing_inputs_become_a_few_findings_and_then_expectations() {
     let folder = Folder::new();
     let written = folder.run(&["corpus", "corpus", "-e", "reference", "--cases", "20"]);
     assert_eq!(written.status, Some(0), "{}", written.stderr);
-    for target in ["chain", "smith", "invalid", "lowering", "reference", "validator", "readers"] {
+    for target in ["flow", "chain", "smith", "invalid", "lowering", "reference", "validator", "readers"] {
         assert!(files(&folder, &format!("corpus/{target}")) >= 15, "{target}");
     }
     let inputs = files(&folder, "corpus/chain") as u64;

@@ -1,5 +1,6 @@
 //! The generated cases of a campaign: which generator makes each, with which features and settings.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -8,13 +9,21 @@ use crate::case::{Case, Features, Interruption, Settings};
 use crate::engine::Knob;
 use crate::engine::linked::reference::Reference;
 use crate::engine::probe::Limits;
-use crate::generate::{self, Generated, Generator};
-use crate::judge::{GRANTED_MEMORY, Oracle, Profile};
+use crate::generate::{self, Generated, Generator, SeedCase};
+use crate::judge::{GRANTED_MEMORY, Oracle, Profile, stack};
 
-/// One case in this many is a full depth check, which alone can show a leak to the heap.
+/// How many shares of the cases each generator makes, unless the user chooses.
+const USUAL_MIX: [(Generator, usize); 3] =
+    [(Generator::Chain, 7), (Generator::Smith, 2), (Generator::Invalid, 1)];
+
+/// One case in this many is a full depth check of a listed shape.
 const DEPTH_CHECK_PERIOD: u64 = 500;
 /// The first comes early, but after the cheap cases that find most faults.
 const FIRST_DEPTH_CHECK: u64 = 50;
+/// One case in this many is a lean program that runs long enough to show a leak to the heap. As many cases as a gate
+/// has must meet all usual shapes, and after those such runs are rarer, since each takes as long as many others.
+const LEAN_PERIOD: u64 = 40;
+const LATER_LEAN_PERIOD: (u64, u64) = (2000, 400);
 
 /// A case beyond the engine's limits is drawn again, at most this often.
 const MOST_DRAWS: u64 = 64;
@@ -29,13 +38,22 @@ pub(crate) struct Campaign {
     pub time: Option<Duration>,
     /// None means the usual mix.
     pub generators: Vec<Generator>,
+    /// If there are any, their mutants take the place of the usual mix, or of half of `generators`.
+    pub seeds: Arc<[SeedCase]>,
     pub oracle: Oracle,
 }
 
 impl Campaign {
     /// So many cases of the usual mix.
     pub fn usual(seed: u64, cases: u64) -> Campaign {
-        Campaign { seed, cases: Some(cases), time: None, generators: Vec::new(), oracle: Oracle::Reference }
+        Campaign {
+            seed,
+            cases: Some(cases),
+            time: None,
+            generators: Vec::new(),
+            seeds: Arc::default(),
+            oracle: Oracle::Reference,
+        }
     }
 }
 
@@ -53,6 +71,10 @@ pub(super) enum Maker {
     Generator(Generator),
     /// It is one of the depth checks' chains.
     DepthCheck,
+    /// A `flow` program that can be made very long.
+    LeanProgram,
+    /// A mutation of one of the campaign's seeds.
+    Mutation,
 }
 
 impl Draw {
@@ -60,8 +82,8 @@ impl Draw {
     pub fn name(self) -> String {
         let Draw { maker, seed, index } = self;
         match maker {
-            Maker::Generator(generator) => format!("{generator} case {index} of seed {seed}"),
             Maker::DepthCheck => format!("case {index} of seed {seed}"),
+            _ => format!("{} case {index} of seed {seed}", self.section()),
         }
     }
 
@@ -70,6 +92,8 @@ impl Draw {
         match self.maker {
             Maker::Generator(generator) => generator.to_string(),
             Maker::DepthCheck => Generator::Chain.to_string(),
+            Maker::LeanProgram => Generator::Flow.to_string(),
+            Maker::Mutation => "mutant".into(),
         }
     }
 
@@ -78,6 +102,7 @@ impl Draw {
         match self.maker {
             Maker::Generator(generator) => reference_for(generator),
             Maker::DepthCheck => Reference::default(),
+            Maker::LeanProgram | Maker::Mutation => reference_for(Generator::Flow),
         }
     }
 }
@@ -91,6 +116,10 @@ pub(super) struct Drawer {
     limits: Limits,
     knobs: Vec<Knob>,
     depth_chains: Vec<Generated>,
+    /// Where headroom is not read for every case, how often a case gets a depth check instead.
+    depth_check_period: Option<u64>,
+    /// Those of the campaign's seeds that the engine can run.
+    seeds: OnceLock<Vec<SeedCase>>,
 }
 
 impl Drawer {
@@ -103,18 +132,33 @@ impl Drawer {
             limits: profile.limits.clone(),
             knobs: profile.knobs.clone(),
             depth_chains,
+            depth_check_period: stack::depth_check_period(profile),
+            seeds: OnceLock::new(),
         }
     }
 
     /// Case number `index` of a campaign.
-    pub fn draw(&self, Campaign { seed, generators, .. }: &Campaign, index: u64) -> Draw {
-        use Generator::{Chain, Invalid, Smith};
-        let usual = [Chain, Chain, Chain, Chain, Chain, Chain, Chain, Smith, Smith, Invalid];
+    pub fn draw(&self, Campaign { seed, generators, seeds, .. }: &Campaign, index: u64) -> Draw {
+        self.seeds.get_or_init(|| seeds.iter().filter(|seed| seed.suits(self.features)).cloned().collect());
+        let usual = Vec::from_iter(USUAL_MIX.iter().flat_map(|(generator, share)| vec![*generator; *share]));
         let mix = if generators.is_empty() { &usual[..] } else { generators };
-        let due = index % DEPTH_CHECK_PERIOD == FIRST_DEPTH_CHECK;
-        let maker = match due && mix.contains(&Chain) && !self.depth_chains.is_empty() {
-            true => Maker::DepthCheck,
-            false => Maker::Generator(mix[rng("generator", *seed, index).u64(..mix.len() as u64) as usize]),
+        let mut rng = rng("generator", *seed, index);
+        let generator = mix[rng.u64(..mix.len() as u64) as usize];
+        let lean_period = if index < LATER_LEAN_PERIOD.0 { LEAN_PERIOD } else { LATER_LEAN_PERIOD.1 };
+        // Any other program would take too long for a depth check.
+        let is_measured = generator == Generator::Flow
+            && self.depth_check_period.is_some_and(|period| index.is_multiple_of(period));
+        let maker = if !seeds.is_empty() && (generators.is_empty() || rng.bool()) {
+            Maker::Mutation
+        } else if index % DEPTH_CHECK_PERIOD == FIRST_DEPTH_CHECK
+            && mix.contains(&Generator::Chain)
+            && !self.depth_chains.is_empty()
+        {
+            Maker::DepthCheck
+        } else if is_measured || index % lean_period == lean_period - 1 && mix.contains(&Generator::Flow) {
+            Maker::LeanProgram
+        } else {
+            Maker::Generator(generator)
         };
         Draw { maker, seed: *seed, index }
     }
@@ -132,7 +176,18 @@ impl Drawer {
     /// The case, with its settings.
     pub fn case(&self, Draw { maker, seed, index }: Draw) -> Generated {
         let mut generated = match maker {
-            Maker::Generator(generator) => self.within_limits(generator, seed, index),
+            Maker::Generator(Generator::Matrix) => Generator::Matrix.case(seed, index, self.features),
+            Maker::Generator(generator) => {
+                self.within_limits(seed, index, |seed, features| generator.case(seed, index, features))
+            }
+            Maker::LeanProgram => self
+                .within_limits(seed, index, |seed, features| generate::lean_program(seed, index, features)),
+            Maker::Mutation => {
+                let seeds = self.seeds.get().map_or(&[][..], Vec::as_slice);
+                self.within_limits(seed, index, |seed, features| {
+                    generate::mutant(seeds, seed, index, features)
+                })
+            }
             Maker::DepthCheck => {
                 let pick = rng("depth", seed, index).u64(..self.depth_chains.len() as u64);
                 self.depth_chains[pick as usize].clone()
@@ -142,13 +197,10 @@ impl Drawer {
         generated
     }
 
-    /// A generator's case with this number, drawn again while it is beyond the engine's limits.
-    fn within_limits(&self, generator: Generator, seed: u64, index: u64) -> Generated {
-        if generator == Generator::Matrix {
-            return generator.case(seed, index, self.features);
-        }
+    /// The case that `make` gives for a seed, drawn again while it is beyond the engine's limits.
+    fn within_limits(&self, seed: u64, index: u64, make: impl Fn(u64, Features) -> Generated) -> Generated {
         let features = if index.is_multiple_of(2) { self.features } else { self.sound_features };
-        let draw = |seed| generator.case(seed, index, features);
+        let draw = |seed| make(seed, features);
         let first = draw(seed);
         if self.limits.admit(&first.case) {
             return first;
@@ -180,7 +232,7 @@ impl Drawer {
 pub(super) fn reference_for(generator: Generator) -> Reference {
     let fuel = match generator {
         Generator::Smith | Generator::StockSmith => 200_000,
-        Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
+        Generator::Flow | Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
     };
     Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000, ..Reference::default() }
 }

@@ -10,6 +10,8 @@ use crate::judge::{self, Answered, Oracle, Profile, Subject, Trial, Verdict};
 /// One chain in this many is also interrupted, if the engine offers that. So is each that is one function
 /// with a direct call: engines turn those into loops, which no longer pass the check on entry.
 const INTERRUPTION_PERIOD: u64 = 16;
+/// Where headroom is slow to read, it is read for one chain in this many.
+const SLOW_HEADROOM_PERIOD: u64 = 4;
 
 /// What to try on a chain.
 #[derive(Clone, Copy)]
@@ -17,6 +19,10 @@ pub(super) enum Effort {
     Screen,
     /// Screen it, and then see that the chain can be stopped.
     ScreenAndInterrupt(Interruption),
+    /// Screen it by its headroom, even if that is slow.
+    ReadHeadroom,
+    /// Screen it, and then make it long enough to show a leak to the heap.
+    ScreenAndLengthen,
     Measure,
     /// Only see that the chain can be stopped.
     Interrupt(Interruption),
@@ -25,9 +31,15 @@ pub(super) enum Effort {
 impl Effort {
     /// What a campaign tries on one of its cases.
     pub fn of(Draw { maker, index, .. }: Draw, case: &Generated, profile: &Profile) -> Effort {
-        let is_due = stack::depth_check_period(profile).is_some_and(|period| index % period == 0);
-        if is_due || maker == Maker::DepthCheck {
-            return Effort::Measure;
+        let period = stack::depth_check_period(profile);
+        match maker {
+            Maker::LeanProgram if period.is_none() => return Effort::ScreenAndLengthen,
+            Maker::LeanProgram | Maker::DepthCheck => return Effort::Measure,
+            _ if period.is_some_and(|period| index % period == 0) => return Effort::Measure,
+            _ if profile.has_slow_headroom && index % SLOW_HEADROOM_PERIOD == 2 => {
+                return Effort::ReadHeadroom;
+            }
+            _ => {}
         }
         let kinds = profile.interruptions();
         let is_loop = case.probe.as_ref().is_some_and(|probe| probe.hops_per_lap == 1)
@@ -56,6 +68,11 @@ impl Effort {
             Effort::Screen => (chain.screen(subject)?, None),
             Effort::ScreenAndInterrupt(kind) => match chain.screen(subject)? {
                 Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
+                other => (other, None),
+            },
+            Effort::ReadHeadroom => (chain.read_headroom(subject)?, None),
+            Effort::ScreenAndLengthen => match chain.screen(subject)? {
+                Trial { verdict: Verdict::Agree, .. } => (chain.watch_heap(subject)?, None),
                 other => (other, None),
             },
             Effort::Interrupt(kind) => (chain.interrupt(subject, kind)?, None),

@@ -202,7 +202,7 @@ fn dispatch(
             let effort = Effort::of(*draw, &case, &subject.profile);
             let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
             let source = match draw.maker {
-                Maker::Generator(_) => CheckSource::Generated,
+                Maker::Generator(_) | Maker::LeanProgram | Maker::Mutation => CheckSource::Generated,
                 Maker::DepthCheck => CheckSource::DrawnShape,
             };
             Ok(Examined { section: draw.section(), source, measurement: None, ..examined })

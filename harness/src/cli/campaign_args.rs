@@ -1,5 +1,6 @@
 //! The options that say which cases `fuzz` draws, and for how long.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -25,20 +26,30 @@ pub(super) struct CampaignArgs {
     /// Use only these generators [default: 70% chain, 20% smith, 10% invalid]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     generator: Vec<Generator>,
+    /// Mutate these scripts and modules, or those in these folders; with --generator, in half of the cases
+    #[arg(long, value_name = "PATH", num_args = 1..)]
+    seeds: Vec<PathBuf>,
     /// Compare each case with its lowered form on the same engine, not with the reference
     #[arg(long)]
     metamorphic: bool,
 }
 
 impl CampaignArgs {
-    /// A file that the options name may have at most `_max_mib`.
-    pub fn campaign(self, shard: Option<Shard>, _max_mib: u64) -> Result<Campaign> {
-        let CampaignArgs { seed, cases, time, generator, metamorphic } = self;
+    /// A file that the options name may have at most `max_mib`.
+    pub fn campaign(self, shard: Option<Shard>, max_mib: u64) -> Result<Campaign> {
+        let CampaignArgs { seed, cases, time, generator, seeds, metamorphic } = self;
         // Shards that each drew a seed could not be merged.
         let seed = seed.unwrap_or_else(|| if shard.is_some() { 0 } else { fastrand::u32(..).into() });
         let time = time.or(cases.is_none().then_some(DEFAULT_TIME));
         let oracle = if metamorphic { Oracle::Lowered } else { Oracle::Reference };
-        Ok(Campaign { seed, cases, time, generators: generator, oracle })
+        Ok(Campaign {
+            seed,
+            cases,
+            time,
+            generators: generator,
+            seeds: super::seeds::read(&seeds, max_mib)?.into(),
+            oracle,
+        })
     }
 }
 

@@ -11,6 +11,7 @@ mod files;
 mod lower;
 mod reports;
 mod run;
+mod seeds;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -37,7 +37,7 @@ pub fn run_guided(target: Target, input: &[u8], coverage: fn(Coverage)) {
     let compare =
         |oracle| FuzzSession::with(|session| session.compare(target.generators(), oracle, input, coverage));
     let checked = match target {
-        Target::Chain | Target::Smith | Target::Invalid => compare(Oracle::Reference),
+        Target::Flow | Target::Chain | Target::Smith | Target::Invalid => compare(Oracle::Reference),
         Target::Lowering => compare(Oracle::Lowered),
         Target::Reference => reference::check(input),
         Target::Validator => validator::check(input).map_err(|disagreement| disagreement.to_string()),

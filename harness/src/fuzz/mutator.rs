@@ -105,7 +105,8 @@ fn turn(knob: &Knob, input: &mut FuzzInput, choices: &mut Choices) {
     let old = input.settings.remove(&knob.name);
     let others = knob.values.iter().filter(|value| Some(*value) != old.as_ref().or(knob.values.first()));
     // Only a chain can be made long enough to need stopping.
-    let applies = knob.name != Interruption::SETTING || input.generator() == Generator::Chain;
+    let applies =
+        knob.name != Interruption::SETTING || matches!(input.generator(), Generator::Flow | Generator::Chain);
     let new = choices.any(others).filter(|new| applies && **new != knob.values[0]);
     input.settings.extend(new.map(|new| (knob.name.clone(), new.clone())));
 }
@@ -133,7 +134,7 @@ mod tests {
     #[test]
     fn inputs_reach_every_setting_and_carry_it_into_their_case() {
         let knobs = [Knob::new("tier", &["low", "middle", "high"]), Knob::new("fixed", &["only"])];
-        for target in [Target::Chain, Target::Smith, Target::Invalid] {
+        for target in [Target::Flow, Target::Chain, Target::Smith, Target::Invalid] {
             let inputs = descendants(&Mutator { knobs: &knobs, ..Mutator::new(target, None) }, 120);
             assert!(inputs.iter().all(|input| target.generators() == [input.generator()]));
             let settings = BTreeSet::from_iter(inputs.iter().map(|input| input.case().case.settings));

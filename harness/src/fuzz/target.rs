@@ -21,12 +21,15 @@ pub enum Target {
     Validator,
     /// The readers of scripts, reports and expectation files.
     Readers,
+    /// A free-form program or a mutant of one, on reference and engine.
+    Flow,
 }
 
 impl Target {
     /// The generators whose cases its inputs stand for. The other targets take any bytes.
     pub(super) fn generators(self) -> &'static [Generator] {
         match self {
+            Target::Flow => &[Generator::Flow],
             Target::Chain => &[Generator::Chain],
             Target::Smith => &[Generator::Smith],
             Target::Invalid => &[Generator::Invalid],

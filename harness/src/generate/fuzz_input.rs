@@ -10,7 +10,7 @@ use super::choices::Choices;
 use super::features::coherent;
 use super::generated::Generated;
 use super::generator::Generator;
-use super::{depth, invalid, smith};
+use super::{depth, flow, invalid, smith};
 use crate::case::{Features, Settings};
 
 /// How an encoded input starts. The last byte counts the changes to the types in it.
@@ -28,6 +28,17 @@ enum InputSource {
     Chain(Box<DrawnChain>),
     Smith(Parts),
     Invalid(Parts),
+    Flow(Lineage),
+}
+
+/// A `flow` program and the mutations that it has been through, each as the seed of its choices. Any seeds will
+/// do, so a damaged input still stands for a valid case.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Lineage {
+    features: Features,
+    ancestor: u32,
+    /// Each with the seed of the program that it may splice from.
+    mutations: Vec<(u32, u32)>,
 }
 
 /// The choices of a generator that has no plan, kept apart for each part of the case.
@@ -46,6 +57,9 @@ impl FuzzInput {
             bytes: lengths.into_iter().map(|length| choices.rest(length)).collect(),
         };
         FuzzInput::from(match generator {
+            Generator::Flow => {
+                InputSource::Flow(Lineage { features, ancestor: choices.seed(), mutations: Vec::new() })
+            }
             Generator::Smith => InputSource::Smith(parts(smith::part_lengths(choices), choices)),
             Generator::Invalid => InputSource::Invalid(parts(invalid::part_lengths(), choices)),
             _ => InputSource::Chain(Box::new(DrawnChain::draw(choices, features))),
@@ -74,6 +88,7 @@ impl FuzzInput {
     pub fn generator(&self) -> Generator {
         match self.source {
             InputSource::Chain(_) => Generator::Chain,
+            InputSource::Flow(_) => Generator::Flow,
             InputSource::Smith(_) => Generator::Smith,
             InputSource::Invalid(_) => Generator::Invalid,
         }
@@ -82,6 +97,7 @@ impl FuzzInput {
     pub fn case(&self) -> Generated {
         let mut generated = match &self.source {
             InputSource::Chain(chain) => chain.case(),
+            InputSource::Flow(lineage) => lineage.case(),
             InputSource::Smith(parts) | InputSource::Invalid(parts) => {
                 self.generator().draw(&mut Choices::from_parts(&parts.bytes), coherent(parts.features))
             }
@@ -93,6 +109,10 @@ impl FuzzInput {
     /// Makes one small change to the program, and keeps it within the features.
     pub fn mutate(&mut self, features: Features, choices: &mut Choices) {
         match &mut self.source {
+            InputSource::Flow(lineage) if lineage.features != coherent(features) => {
+                self.source = FuzzInput::draw(Generator::Flow, features, choices).source;
+            }
+            InputSource::Flow(lineage) => lineage.add(choices.seed(), choices),
             InputSource::Chain(chain) => {
                 // What takes long to run is seldom passed on, or a corpus would get slower with each generation.
                 if choices.chance(70) {
@@ -115,8 +135,39 @@ impl FuzzInput {
             (InputSource::Chain(own), InputSource::Chain(other)) => own.plan.cross(&other.plan, choices),
             (InputSource::Smith(own), InputSource::Smith(other))
             | (InputSource::Invalid(own), InputSource::Invalid(other)) => own.cross(other, choices),
+            (InputSource::Flow(own), InputSource::Flow(other)) => own.add(other.ancestor, choices),
             _ => self.settings = other.settings.clone(),
         }
+    }
+}
+
+impl Lineage {
+    /// Every run repeats them all, and each makes the program larger.
+    const MOST_MUTATIONS: usize = 8;
+
+    fn case(&self) -> Generated {
+        let features = coherent(self.features);
+        let program = |seed: u32| Generator::Flow.case(seed.into(), 0, features);
+        self.mutations.iter().take(Lineage::MOST_MUTATIONS).fold(
+            program(self.ancestor),
+            |parent, (seed, donor)| {
+                let choices = &mut Choices::seeded((*seed).into(), 0);
+                match flow::mutate(&parent.case, &|| program(*donor).case, features, choices) {
+                    // A mutation may end the chain early, so the promise of a probe no longer holds.
+                    Some(case) => Generated { case, probe: None, ..parent },
+                    None => parent,
+                }
+            },
+        )
+    }
+
+    /// Adds a mutation. Where there is no room, it takes the place of the last few.
+    fn add(&mut self, donor: u32, choices: &mut Choices) {
+        if self.mutations.len() >= Lineage::MOST_MUTATIONS {
+            self.mutations
+                .truncate(choices.between(Lineage::MOST_MUTATIONS / 2..=Lineage::MOST_MUTATIONS - 1));
+        }
+        self.mutations.push((choices.seed(), donor));
     }
 }
 

@@ -4,7 +4,7 @@ use super::chain::plan::ChainPlan;
 use super::choices::Choices;
 use super::features::coherent;
 use super::generated::Generated;
-use super::{chain, depth, invalid, matrix, smith};
+use super::{chain, depth, flow, invalid, matrix, smith};
 use crate::case::Features;
 
 /// A way to turn bytes into a case.
@@ -13,6 +13,8 @@ use crate::case::Features;
 )]
 #[strum(serialize_all = "kebab-case")]
 pub(crate) enum Generator {
+    /// Free-form programs, grown from small typed rules that nest in any way
+    Flow,
     /// Terminating chains of tail calls whose every value feeds a checksum
     Chain,
     /// wasm-smith modules, with calls turned into tail calls
@@ -47,12 +49,18 @@ impl Generator {
     pub(super) fn draw(self, choices: &mut Choices, features: Features) -> Generated {
         match self {
             Generator::Matrix => matrix::generate(choices.bits(), features),
+            Generator::Flow => flow::any_program(choices, features),
             Generator::Chain => chain::DrawnChain::draw(choices, features).case(),
             Generator::Smith => smith::with_tail_calls(choices, features),
             Generator::Invalid => invalid::generate(choices, features),
             Generator::StockSmith => smith::stock(choices, features),
         }
     }
+}
+
+/// A `flow` program that is quick and allocates nothing, so that it can run long enough to show any leak.
+pub(crate) fn lean_program(seed: u64, index: u64, features: Features) -> Generated {
+    flow::lean_program(&mut Choices::seeded(seed, index), coherent(features))
 }
 
 /// One small chain with a probe for each shape of tail call that `depth` measures.

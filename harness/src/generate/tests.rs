@@ -9,7 +9,7 @@ use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};
 use crate::engine::linked::reference::{Facts, Reference};
 
 /// All features, none but tail calls, all but one, and random subsets.
-fn feature_sets() -> Vec<Features> {
+pub(super) fn feature_sets() -> Vec<Features> {
     let mut rng = fastrand::Rng::with_seed(1);
     let lacking_one = Feature::iter().map(|feature| Features::all().without(feature));
     let random = (0..12).map(|_| Feature::iter().filter(|_| rng.u8(..4) > 0).collect());
@@ -17,7 +17,7 @@ fn feature_sets() -> Vec<Features> {
     sets.map(|features| features.with(Feature::TailCall)).collect()
 }
 
-fn assert_valid(generated: &Generated, features: Features) {
+pub(super) fn assert_valid(generated: &Generated, features: Features) {
     for wasm in generated.case.modules() {
         if let Some(error) = features.complaint(wasm) {
             let text = wasmprinter::print_bytes(wasm).unwrap();
@@ -199,6 +199,7 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
+        flow 8c1cda2deefad0cb
         chain 717a34408b25e192
         smith 42f1ff632ad50b34
         invalid 3add966db5b434a0

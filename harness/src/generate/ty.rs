@@ -90,6 +90,11 @@ impl Ty {
         all.filter(|ty| ty.is_in(features)).collect()
     }
 
+    /// The type of this number or vector. `None` for a reference.
+    pub fn of_number(ty: ValType) -> Option<Ty> {
+        Ty::NUMBERS.into_iter().chain([Ty::V128]).find(|number| number.encoded() == ty)
+    }
+
     pub fn is_in(self, features: Features) -> bool {
         match self {
             Ty::I32 | Ty::I64 | Ty::F32 | Ty::F64 => true,

@@ -9,7 +9,7 @@ use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
 
 /// From this many hops on, the engine's resident size is watched.
-const WATCHED_HOPS: u64 = 1 << 19;
+pub(super) const WATCHED_HOPS: u64 = 1 << 19;
 /// From this many hops on, a leak outweighs what a compiler tier or a collector takes once.
 pub(super) const CONCLUSIVE_HOPS: u64 = 1 << 24;
 /// A leaked frame holds at least a return address; allow for pages that were resident before.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::{Answered, answer};
 use super::cost;
-use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, long_chain, trial};
+use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, WATCHED_HOPS, long_chain, trial};
 use super::subject::{Profile, Subject};
 use super::verdict::{Freedom, Kind, Verdict};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Interruption, Outcome, Step, TrapKind, Value};
@@ -60,11 +60,14 @@ fn overflowing(stack: Stack) -> Option<u64> {
     Some(frames * HOPS_PER_FRAME).filter(|hops| *hops <= LONGEST_PROOF)
 }
 
-/// Whether every generated chain is screened by its headroom. That fills the stack, so it must be small and quick.
+/// Whether a chain can be screened by its headroom. That fills the stack, so it must be small.
+fn shows_headroom(profile: &Profile) -> bool {
+    profile.shows_values && overflowing(profile.stack).is_some_and(|hops| hops <= LONG_CHAIN)
+}
+
+/// Whether every generated chain is screened.
 fn is_screened(profile: &Profile) -> bool {
-    profile.shows_values
-        && !profile.has_slow_headroom
-        && overflowing(profile.stack).is_some_and(|hops| hops <= LONG_CHAIN)
+    shows_headroom(profile) && !profile.has_slow_headroom
 }
 
 /// Where chains are not screened, one generated case in this many is a depth check instead.
@@ -98,7 +101,16 @@ impl<'a> Chain<'a> {
             let watched = trial(subject, self.answered.clone())?;
             return if grew(&watched, hops) { self.run(subject, HEAP_PROOF) } else { Ok(watched) };
         }
-        if !is_screened(&subject.profile) {
+        if is_screened(&subject.profile) {
+            self.read_headroom(subject)
+        } else {
+            trial(subject, self.answered.clone())
+        }
+    }
+
+    /// Judges the case, and compares the headroom after a short chain and a longer one, if the engine can show it.
+    pub fn read_headroom(&self, subject: &mut Subject) -> Result<Trial, EngineError> {
+        if !shows_headroom(&subject.profile) {
             return trial(subject, self.answered.clone());
         }
         let (screened, headroom) = self.sink(subject, &SCREEN)?;
@@ -110,6 +122,13 @@ impl<'a> Chain<'a> {
             Some(leak) => self.prove(subject, leak),
             None => Ok(measured),
         }
+    }
+
+    /// Judges a chain that is just long enough to show a leak to the heap.
+    pub fn watch_heap(&self, subject: &mut Subject) -> Result<Trial, EngineError> {
+        // The last lap may be cut short.
+        let hops = WATCHED_HOPS + u64::from(self.probe.hops_per_lap);
+        Ok(self.lengthen(subject, hops, Measurement::default())?.0)
     }
 
     /// Judges the case, measures its headroom, and runs a chain long enough to show a leak of any kind.

@@ -1,0 +1,91 @@
+//! Loads, stores and the other instructions on memories.
+
+use wasm_encoder::Instruction::*;
+use wasm_encoder::ValType::{self, F32, F64, I32, I64, V128};
+use wasm_encoder::{MemArg, MemArgTarget};
+
+use crate::case::Feature::BulkMemory;
+use crate::generate::flow::checksum::absorb;
+use crate::generate::flow::coder::Production::{Statement, Value};
+use crate::generate::flow::coder::{Coder, Rule, Written};
+use crate::generate::flow::storage;
+use crate::module::{Instruction, Space};
+
+pub const RULES: &[Rule] = &[
+    Rule::new(3, Value(load)),
+    Rule::new(3, Statement(store_then_load)),
+    Rule::new(1, Statement(fill_or_copy)).needs(&[BulkMemory]),
+    Rule::new(1, Statement(grow)).allocates(),
+];
+
+/// Addresses are below this, so that loads meet what stores have left.
+const WINDOW: i32 = 32;
+
+type MemoryAccess = fn(MemArg) -> Instruction;
+
+/// The loads and the stores of a type.
+fn accesses(ty: ValType) -> Option<(&'static [MemoryAccess], &'static [MemoryAccess])> {
+    Some(match ty {
+        I32 => (&[I32Load, I32Load8S, I32Load8U, I32Load16S, I32Load16U], &[I32Store, I32Store8, I32Store16]),
+        I64 => {
+            (&[I64Load, I64Load8S, I64Load16U, I64Load32S, I64Load32U], &[I64Store, I64Store8, I64Store32])
+        }
+        F32 => (&[F32Load], &[F32Store]),
+        F64 => (&[F64Load], &[F64Store]),
+        V128 => (&[V128Load, V128Load8x8S, V128Load16x4U, V128Load32Splat, V128Load64Zero], &[V128Store]),
+        ValType::Ref(_) => return None,
+    })
+}
+
+fn address(code: &mut Coder, memory: u32) -> Written {
+    code.value(I32)?;
+    code.emit([I32Const(WINDOW - 1), I32And]);
+    storage::widen_address(code, Space::Memory, memory);
+    Some(())
+}
+
+fn access(code: &mut Coder, memory: u32, options: &[MemoryAccess]) -> Written {
+    let offset = code.choices.pick(&[0, 0, 3, 8]);
+    let instruction = code.choices.pick(options)(MemArg {
+        offset,
+        align: 0,
+        target: MemArgTarget::Memory(memory),
+        ordering: None,
+    });
+    code.emit([instruction])
+}
+
+fn load(code: &mut Coder, ty: ValType) -> Written {
+    let ((loads, _), memory) = (accesses(ty)?, storage::memory(code)?);
+    address(code, memory)?;
+    access(code, memory, loads)
+}
+
+/// What is stored is mostly read again, after code that may have moved the memory or changed the instance.
+fn store_then_load(code: &mut Coder) -> Written {
+    let ty = code.any_type();
+    let ((loads, stores), memory) = (accesses(ty)?, storage::memory(code)?);
+    address(code, memory)?;
+    let place = code.stash(code.module.address_type(Space::Memory, memory));
+    code.emit([LocalGet(place)]);
+    code.value(ty)?;
+    access(code, memory, stores)?;
+    code.statements()?;
+    code.emit([LocalGet(place)]);
+    access(code, memory, loads)?;
+    absorb(code, ty)
+}
+
+fn fill_or_copy(code: &mut Coder) -> Written {
+    let (memory, fills) = (storage::memory(code)?, code.choices.chance(50));
+    address(code, memory)?;
+    if fills { code.value(I32) } else { address(code, memory) }?;
+    address(code, memory)?;
+    code.emit([if fills { MemoryFill(memory) } else { MemoryCopy { src_mem: memory, dst_mem: memory } }])
+}
+
+fn grow(code: &mut Coder) -> Written {
+    let memory = storage::memory(code)?;
+    code.emit([storage::address(&code.module, Space::Memory, memory, 1), MemoryGrow(memory)]);
+    absorb(code, code.module.address_type(Space::Memory, memory))
+}

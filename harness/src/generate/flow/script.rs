@@ -1,0 +1,90 @@
+//! Makes a case of a program: its modules, and the calls that run it.
+
+use std::collections::BTreeMap;
+
+use super::coder::{LONGEST_FUNCTION, require};
+use super::dialect::draw_coder;
+use super::palette::Allocation;
+use super::prune::prune;
+use super::ring::{self, DIGEST, EXCHANGE, ProgramSize};
+use super::spread::spread;
+use crate::case::{Case, Features, Id, Ref, Step, Value};
+use crate::generate::choices::Choices;
+use crate::generate::generated::{Generated, Probe};
+use crate::module::Module;
+
+const MAIN: Id = Id(0);
+const LIBRARIES: [Id; 2] = [Id(1), Id(2)];
+
+/// The chance in percent of a run that is long enough for an engine to tier up, and its instructions.
+const HOT: usize = 3;
+const HOT_STEPS: [usize; 3] = [300_000, 1_000_000, 3_000_000];
+
+/// A program of any kind.
+pub fn any_program(choices: &mut Choices, features: Features) -> Generated {
+    draw(choices, features, Allocation::Allowed, |choices| ProgramSize {
+        ring: choices.count(&[(3, 1..=1), (4, 2..=2), (2, 3..=4)]),
+        room: choices.count(&[(1, 1..=6), (5, 7..=22), (1, 23..=40)]),
+        callees: choices.between(0..=5),
+    })
+}
+
+/// A program that can run for millions of hops: they are quick, nearly all are in the chain, and nothing in
+/// them gives an engine cause to take memory.
+pub fn lean_program(choices: &mut Choices, features: Features) -> Generated {
+    draw(choices, features, Allocation::Never, |choices| ProgramSize {
+        ring: choices.between(1..=2),
+        room: choices.between(3..=8),
+        callees: choices.weighted(&[(4, 0), (1, 1)]),
+    })
+}
+
+fn draw(
+    choices: &mut Choices,
+    features: Features,
+    allocation: Allocation,
+    size: fn(&mut Choices) -> ProgramSize,
+) -> Generated {
+    // Few attempts fail: those in which a function gets too long, or objects nest too deeply.
+    loop {
+        if let Some(generated) = attempt(features, allocation, &size(choices), choices) {
+            return generated;
+        }
+    }
+}
+
+fn attempt(
+    features: Features,
+    allocation: Allocation,
+    size: &ProgramSize,
+    choices: &mut Choices,
+) -> Option<Generated> {
+    let mut code = draw_coder(Module::default(), features, allocation, choices);
+    let hop_cost = ring::write(&mut code, size)?;
+    let (mut module, features, choices) = (code.module, code.dialect.features, &mut code.choices);
+    prune(&mut module);
+    require(module.bodies().all(|(_, body)| body.code.len() <= LONGEST_FUNCTION))?;
+    let has_exchange = module.export(EXCHANGE).is_some();
+
+    let libraries = &LIBRARIES[..choices.weighted(&[(5, 0), (4, 1), (1, 2)])];
+    let homes = module.bodies().map(|(function, _)| (function, choices.between(0..=libraries.len())));
+    let moved = BTreeMap::from_iter(homes.filter(|(_, home)| *home < libraries.len()));
+    let mut case = Case::default();
+    spread(module, MAIN, libraries, &moved, features, choices)?.into_iter().for_each(|step| case.push(step));
+
+    let mut budgets = vec![choices.between(1..=4), choices.between(5..=24)];
+    if allocation == Allocation::Allowed && choices.chance(HOT) {
+        budgets.extend([1 + choices.pick(&HOT_STEPS) / hop_cost, 3]);
+    }
+    let mut invoke =
+        |export: &str, args| case.push(Step::Invoke { instance: MAIN, export: export.into(), args });
+    for (round, budget) in (1..).zip(budgets) {
+        if has_exchange {
+            invoke(EXCHANGE, vec![Value::Ref(Ref::Extern(round))]);
+        }
+        invoke(Probe::RUN, vec![Value::I32(budget as i32)]);
+    }
+    invoke(DIGEST, Vec::new());
+    let probe = Some(Probe { instance: MAIN, hops_per_lap: 1 });
+    Some(Generated { case, probe, reached: Vec::new(), description: "a free-form program".into() })
+}

@@ -1,0 +1,114 @@
+//! The globals, tables, memories and tags that rules add to a module.
+
+use wasm_encoder::Instruction::{I32Const, I64Const, RefFunc};
+use wasm_encoder::{FuncType, MemoryType, RefType, TableType, ValType};
+
+use super::coder::{Coder, SharedItem, require};
+use super::palette::Allocation;
+use super::types;
+use crate::case::Feature;
+use crate::module::{Entity, Instruction, Items, Mode, Module, Segment, Space, default_value};
+
+/// Rules share this many globals of one type, and as many tables, memories and tags.
+const ALIKE: usize = 2;
+/// The length of a table of values.
+pub const SLOTS: u32 = 4;
+
+/// A global that no other rule touches. It holds the type's defaultable form.
+pub fn new_global(code: &mut Coder, ty: ValType) -> Option<u32> {
+    let ty = types::defaultable(ty);
+    Some(code.module.add_global(ty, true, vec![default_value(ty)?]))
+}
+
+pub fn global(code: &mut Coder, ty: ValType) -> Option<u32> {
+    require(ty.is_defaultable())?;
+    let which = code.choices.below(ALIKE);
+    code.shared(SharedItem::Global(ty, which), |code| new_global(code, ty))
+}
+
+/// A table that no other rule touches. Without reference types, a module has only one.
+pub fn new_table(code: &mut Coder, element_type: RefType, length: u32) -> Option<u32> {
+    require(code.has(Feature::ReferenceTypes) || code.module.tables.is_empty())?;
+    let table64 = code.has(Feature::Memory64) && code.choices.chance(25);
+    let element_type = RefType { nullable: true, ..element_type };
+    let ty = TableType { element_type, table64, minimum: length.into(), maximum: None, shared: false };
+    code.module.tables.push(Entity::defined(ty, None));
+    Some(code.module.len(Space::Table) - 1)
+}
+
+pub fn table(code: &mut Coder, ty: ValType) -> Option<u32> {
+    let element = types::reference(ty).filter(|ty| ty.nullable)?;
+    code.shared(SharedItem::Table(ty, 0), |code| new_table(code, element, SLOTS))
+}
+
+/// A table of callees, which no rule writes.
+pub fn callees(code: &mut Coder, element: RefType) -> Option<u32> {
+    let which = if code.has(Feature::ReferenceTypes) { code.choices.below(ALIKE) } else { 0 };
+    code.shared(SharedItem::Callees(element.into(), which), |code| new_table(code, element, 0))
+}
+
+/// Makes a table longer by slots that hold these functions, and gives the first of them.
+pub fn append(module: &mut Module, table: u32, functions: &[u32]) -> u32 {
+    let ty = &mut module.tables[table as usize].ty;
+    let (first, element) = (ty.minimum as u32, ty.element_type);
+    ty.minimum += functions.len() as u64;
+    let contents = match element {
+        RefType::FUNCREF => Items::Functions(functions.into()),
+        _ => Items::Expressions(element, functions.iter().map(|function| vec![RefFunc(*function)]).collect()),
+    };
+    let offset = vec![address(module, Space::Table, table, first)];
+    module.elements.push(Segment { mode: Mode::Active { target: table, offset }, contents });
+    first
+}
+
+/// A constant index into a table or a memory.
+pub fn address(module: &Module, space: Space, index: u32, address: u32) -> Instruction {
+    match module.address_type(space, index) {
+        ValType::I64 => I64Const(address.into()),
+        _ => I32Const(address.cast_signed()),
+    }
+}
+
+/// Turns an `i32` operand into an index into a table or a memory.
+pub fn widen_address(code: &mut Coder, space: Space, index: u32) {
+    let is_wide = code.module.address_type(space, index) == ValType::I64;
+    code.emit(is_wide.then_some(Instruction::I64ExtendI32U));
+}
+
+/// A memory of one page, which can grow by two.
+pub fn memory(code: &mut Coder) -> Option<u32> {
+    let which = if code.has(Feature::MultiMemory) { code.choices.below(ALIKE) } else { 0 };
+    code.shared(SharedItem::Memory(which), |code| {
+        require(code.has(Feature::MultiMemory) || code.module.memories.is_empty())?;
+        let memory64 = code.has(Feature::Memory64) && code.choices.chance(25);
+        let ty = MemoryType { minimum: 1, maximum: Some(3), memory64, shared: false, page_size_log2: None };
+        code.module.memories.push(Entity::defined(ty, ()));
+        Some(code.module.len(Space::Memory) - 1)
+    })
+}
+
+pub fn has_tags(code: &Coder) -> bool {
+    code.has(Feature::Exceptions) || code.has(Feature::LegacyExceptions)
+}
+
+pub fn may_throw(code: &Coder) -> bool {
+    has_tags(code) && code.scope.allowed.may_throw && code.dialect.allocation == Allocation::Allowed
+}
+
+/// A tag that no other rule throws.
+pub fn new_tag(code: &mut Coder, payload: &[ValType]) -> Option<u32> {
+    require(has_tags(code))?;
+    let ty = code.module.intern(FuncType::new(payload.to_vec(), []));
+    code.module.tags.push(Entity::defined(ty, ()));
+    Some(code.module.len(Space::Tag) - 1)
+}
+
+/// A tag and its payload.
+pub fn tag(code: &mut Coder) -> Option<(u32, Vec<ValType>)> {
+    let which = code.choices.below(ALIKE);
+    let tag = code.shared(SharedItem::Tag(which), |code| {
+        let payload = code.few_types();
+        new_tag(code, &payload)
+    })?;
+    Some((tag, code.module.function_type(code.module.tags[tag as usize].ty)?.params().into()))
+}
