@@ -4,11 +4,11 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 
-use crate::campaign::expectations::Expectations;
-use crate::campaign::{self, Campaign, EngineUnderTest, Error, Options, Task};
-use crate::case::Features;
-use crate::engine::linked::reference::Reference;
+use crate::campaign::{self, Campaign, Options, Task};
+use crate::engine::monitor::{EngineUnderTest, Lifetime};
 use crate::engine::{Adapter, Engine, EngineError};
+use crate::error::Error;
+use crate::findings::{Expectations, Policy};
 use crate::formats::read::MAX_FILE_MIB;
 use crate::report::Report;
 
@@ -65,27 +65,23 @@ impl Gate {
         start: impl Fn() -> Result<Box<dyn Engine>, EngineError> + Sync,
     ) -> Result<Report, Error> {
         let expectations = self.expect.as_deref().map(|path| Expectations::load(path, MAX_FILE_MIB));
+        let interrupt = AtomicBool::new(false);
         let options = Options {
             jobs: self.jobs,
-            shard: None,
-            timeout: campaign::DEFAULT_TIMEOUT,
-            reference: Reference::default(),
             out: self.out.clone(),
-            reduce_for: Some(campaign::GATE_REDUCE_TIME),
-            stop_on_first: false,
-            required: Features::default(),
-            lists_all: false,
             expectations: expectations.transpose()?.unwrap_or_default(),
-            interrupt: &AtomicBool::new(false),
+            ..Options::new(Policy::GATE, &interrupt)
         };
         let start = || Ok(Box::new(Adapter::in_process(start()?)?) as Box<dyn Engine>);
-        let engine = EngineUnderTest { name: self.name.clone(), start: Box::new(start) };
-        campaign::run(
-            Task::Gate(Campaign::usual(campaign::GATE_SEED, self.cases)),
-            &engine,
-            None,
-            &options,
-            &mut (),
-        )
+        let engine = EngineUnderTest {
+            name: self.name.clone(),
+            start: Box::new(start),
+            lifetime: Lifetime::ManyCases,
+        };
+        let task = Task::Gate(Campaign::usual(campaign::GATE_SEED, self.cases));
+        match campaign::run(task, &engine, None, &options, &mut ())?.report {
+            Report { stopped_by: Some(error), findings, .. } if findings.is_empty() => Err(Error(error)),
+            report => Ok(report),
+        }
     }
 }

@@ -14,6 +14,8 @@ mod cause;
 #[doc(hidden)]
 pub mod cli;
 pub mod engine;
+mod error;
+mod findings;
 mod formats;
 pub mod fuzz;
 mod gate;
@@ -25,9 +27,9 @@ mod reduce;
 mod replay;
 mod report;
 
-pub use campaign::Error;
 #[doc(hidden)]
 pub use campaign::engine_time;
+pub use error::Error;
 pub use gate::Gate;
 pub use judge::Kind;
 pub use report::{Finding, Report};

@@ -1,18 +1,14 @@
 //! Sorts checks into the groups that a PASS needs evidence from.
 
-use super::examine::{Check, CheckSource, Examined};
+use super::check::{Check, CheckSource, Examined};
+use super::plan::is_about_tail_calls;
 use crate::case::Ingredient;
 use crate::generate::Generator;
 use crate::judge::{Freedom, Verdict};
-use crate::report::{Command, Standard};
-
-/// Whether a script of the embedded suite is about tail calls.
-pub(super) fn is_about_tail_calls(script: &str) -> bool {
-    script.starts_with("tailcheck/") || script.starts_with("upstream/return_call")
-}
+use crate::report::{JobKind, Standard};
 
 /// The groups that a check of this work belongs to.
-pub(super) fn groups(command: Command, examined: &Examined, check: &Check) -> Vec<(String, Standard)> {
+pub(super) fn groups(command: JobKind, examined: &Examined, check: &Check) -> Vec<(String, Standard)> {
     use Ingredient::{ReturnCall, ReturnCallIndirect, ReturnCallRef};
     let section = &examined.section;
     let by_instruction = |part: &str, standard| {
@@ -21,9 +17,7 @@ pub(super) fn groups(command: Command, examined: &Examined, check: &Check) -> Ve
         held.map(|instruction| (format!("{part}: {instruction}"), standard)).collect::<Vec<_>>()
     };
     match examined.source {
-        CheckSource::Written | CheckSource::Input | CheckSource::Known(_) | CheckSource::Probe(_) => {
-            Vec::new()
-        }
+        CheckSource::Written | CheckSource::Input | CheckSource::Probe(_) => Vec::new(),
         CheckSource::Suite if is_about_tail_calls(section) => {
             [by_instruction("scripts", Standard::Carried), vec![("scripts".into(), Standard::Carried)]]
                 .concat()
@@ -39,7 +33,7 @@ pub(super) fn groups(command: Command, examined: &Examined, check: &Check) -> Ve
             let mut groups: Vec<_> =
                 shapes.chain([section.clone()]).map(|name| (name, Standard::Sample)).collect();
             // A sample has room for a rare mishap, but none of the gate's cases is a reason to be killed twice.
-            if command == Command::Gate && check.verdict == Verdict::Inconclusive(Freedom::Killed) {
+            if command == JobKind::Gate && check.verdict == Verdict::Inconclusive(Freedom::Killed) {
                 groups.push((check.name.clone(), Standard::Whole));
             }
             groups

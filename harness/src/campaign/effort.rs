@@ -14,7 +14,7 @@ const INTERRUPTION_PERIOD: u64 = 16;
 const SLOW_HEADROOM_PERIOD: u64 = 4;
 
 /// What to try on a chain.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Effort {
     Screen,
     /// Screen it, and then see that the chain can be stopped.

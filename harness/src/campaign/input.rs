@@ -5,9 +5,9 @@ use std::path::Path;
 use clap::ValueEnum;
 
 use super::draw::reference_for;
-use super::error::Error;
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
+use crate::error::Error;
 use crate::formats::read::Source;
 use crate::generate::{FuzzInput, Generated, Generator};
 use crate::program::{self, LoneModule, Program, Request};

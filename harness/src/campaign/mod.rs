@@ -1,36 +1,27 @@
-//! Runs a job: spreads its checks over threads and shards, and turns failures into findings.
+//! Plans a job, spreads its checks over threads and shards, and counts them. It decides nothing about a failure.
 
 mod alone;
-mod bugs;
-mod confirm;
+mod check;
 mod core_checks;
-mod cut_down;
 mod draw;
 mod effort;
-mod error;
 mod examine;
-pub(crate) mod expectations;
-mod explain;
-mod filing;
-mod follow_up;
 mod input;
-mod investigate;
-mod minimize;
+pub(crate) mod merge;
 mod options;
 mod plan;
-mod retry;
+mod prepare;
 mod run;
 mod single;
-mod triage;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod turn;
 
 pub use alone::engine_time;
-pub(crate) use confirm::confirm;
 pub(crate) use draw::Campaign;
-pub use error::Error;
 pub(crate) use input::Input;
-pub(crate) use options::{
-    DEFAULT_TIMEOUT, EngineUnderTest, FUZZ_REDUCE_TIME, GATE_REDUCE_TIME, Observer, Options,
-};
+pub(crate) use options::{DEFAULT_TIMEOUT, Observer, Options};
 pub(crate) use plan::{GATE_CASES, GATE_SEED, Readable, Task};
-pub(crate) use run::run;
-pub(crate) use single::{Compared, KnownBugs};
+pub(crate) use run::{Finished, run};
+pub(crate) use single::Compared;

@@ -5,25 +5,13 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use super::expectations::Expectations;
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
-use crate::engine::{Engine, EngineError};
-use crate::report::atomic::WriteError;
-use crate::report::{Finding, Report, Shard};
+use crate::engine::monitor::Log;
+use crate::findings::{Expectations, Listener, Policy};
+use crate::report::{Report, Shard};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-/// The gate is to be quick. A campaign reduces each bug once, and has the time.
-pub(crate) const GATE_REDUCE_TIME: Duration = Duration::from_secs(5);
-pub(crate) const FUZZ_REDUCE_TIME: Duration = Duration::from_secs(20);
-
-/// An engine by name, and the way to start one more copy of it.
-pub(crate) struct EngineUnderTest<'e> {
-    pub name: String,
-    pub start: Box<Starter<'e>>,
-}
-
-type Starter<'e> = dyn Fn() -> Result<Box<dyn Engine>, EngineError> + Sync + 'e;
 
 pub(crate) struct Options<'a> {
     /// By default, one for each core.
@@ -34,34 +22,42 @@ pub(crate) struct Options<'a> {
     pub reference: Reference,
     /// The folder for findings.
     pub out: Option<PathBuf>,
-    /// The time to spend on reducing each finding.
-    pub reduce_for: Option<Duration>,
-    pub stop_on_first: bool,
+    pub policy: Policy,
     /// The features whose absence is a finding.
     pub required: Features,
-    /// Whether every failure must be listed, as it must be for an expectation file to be written.
-    pub lists_all: bool,
     pub expectations: Expectations,
+    pub log: Log,
     /// Once it is set, no more work starts.
     pub interrupt: &'a AtomicBool,
 }
 
+impl<'a> Options<'a> {
+    /// The defaults, which save nothing.
+    pub fn new(policy: Policy, interrupt: &'a AtomicBool) -> Options<'a> {
+        let (reference, required, expectations, log) = Default::default();
+        let timeout = DEFAULT_TIMEOUT;
+        Options {
+            jobs: None,
+            shard: None,
+            timeout,
+            reference,
+            out: None,
+            policy,
+            required,
+            expectations,
+            log,
+            interrupt,
+        }
+    }
+}
+
 /// Hears of a job while it runs.
-pub(crate) trait Observer {
+pub(crate) trait Observer: Listener {
     /// The job has been planned, and no case has run yet.
     fn start(&mut self, _report: &Report) {}
 
-    /// A finding's script could not be saved. The job goes on.
-    fn unsaved(&mut self, _finding: &Finding, _error: &WriteError) {}
-
-    /// The fraction of the job that is done, and the report so far.
-    fn progress(&mut self, _done: f64, _report: &Report) {}
-
-    /// The fraction of its time that a reduction has spent, and the bytes of the modules that are left.
-    fn reducing(&mut self, _done: f64, _bytes: usize) {}
-
-    /// A new finding, which is saved by now.
-    fn finding(&mut self, _finding: &Finding, _report: &Report) {}
+    /// The fraction of the job that is done, its counts so far, and how many findings it has.
+    fn progress(&mut self, _done: f64, _report: &Report, _findings: usize) {}
 }
 
 /// Nobody is listening.

@@ -2,16 +2,15 @@
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::core_checks::is_about_tail_calls;
 use super::draw::{Campaign, Draw, Drawer, Maker};
-use super::expectations::Expectations;
 use super::input::Input;
 use crate::case::{Case, Feature, Features, Interruption};
 use crate::engine::Knob;
+use crate::findings::Expectations;
 use crate::formats::read::{LackingDirective, Script};
 use crate::generate::{self, Generated, Generator};
 use crate::judge::{Need, Oracle, Profile};
-use crate::report::Command;
+use crate::report::JobKind;
 
 pub(crate) const GATE_SEED: u64 = 0;
 pub(crate) const GATE_CASES: u64 = 2000;
@@ -32,6 +31,23 @@ pub(crate) enum Task {
     Triage(Vec<Input>, Oracle),
 }
 
+impl Task {
+    /// Whether cases are made for the engine, which must then be measured.
+    pub(super) fn makes_cases(&self) -> bool {
+        matches!(self, Task::Gate(_) | Task::Fuzz(_) | Task::Depth)
+    }
+}
+
+/// Whether a script of the embedded suite is about tail calls.
+pub(super) fn is_about_tail_calls(script: &str) -> bool {
+    script.starts_with("tailcheck/") || script.starts_with("upstream/return_call")
+}
+
+/// The name of a feature's check.
+pub(super) fn probe_name(feature: Feature) -> String {
+    format!("feature {feature}")
+}
+
 /// What one thread takes on at a time.
 pub(super) enum Work {
     /// What became of a feature's probe, and why the engine must have the feature, if it must.
@@ -40,8 +56,6 @@ pub(super) enum Work {
     Script(String, Readable),
     Input(Input),
     Artifact(Input),
-    /// The reproducer of the entry with this index in the expectation file.
-    Known(usize, Case),
     Depth(Generated),
     Recursion(Generated),
     /// A shape of chain that the engine must be able to stop.
@@ -49,11 +63,25 @@ pub(super) enum Work {
     Drawn(Draw),
 }
 
+impl Work {
+    /// What its checks are called, before their lines.
+    pub fn name(&self) -> String {
+        match self {
+            Work::Probe(feature, _) => probe_name(*feature),
+            Work::Embedded(script) => script.name.clone(),
+            Work::Script(name, _) => name.clone(),
+            Work::Input(input) | Work::Artifact(input) => input.name.clone(),
+            Work::Depth(chain) | Work::Recursion(chain) => chain.description.clone(),
+            Work::Interrupted(chain, kind) => format!("{}, by {kind}", chain.description),
+            Work::Drawn(draw) => draw.name(),
+        }
+    }
+}
+
 /// The work of a job: a fixed list, the cases of a campaign, and last what is not about tail calls.
 pub(crate) struct JobPlan {
-    pub(super) command: Command,
+    pub(super) command: JobKind,
     pub(super) campaign: Option<Campaign>,
-    pub(super) has_baseline: bool,
     pub(super) drawer: Drawer,
     knobs: Vec<Knob>,
     fixed: Vec<Work>,
@@ -62,24 +90,18 @@ pub(crate) struct JobPlan {
 
 impl JobPlan {
     /// `needs` says why the engine must have a feature, if it must.
-    pub(super) fn new(
-        task: Task,
-        profile: &Profile,
-        needs: &dyn Fn(Feature) -> Option<Need>,
-        expectations: &Expectations,
-    ) -> JobPlan {
+    pub(super) fn new(task: Task, profile: &Profile, needs: &dyn Fn(Feature) -> Option<Need>) -> JobPlan {
         let features = profile.features;
         let (tail_call_scripts, other_scripts): (Vec<_>, Vec<_>) =
             tailcheck_spec_tests::scripts().into_iter().partition(|script| is_about_tail_calls(&script.name));
         let embedded = |scripts: Vec<_>| scripts.into_iter().map(Work::Embedded);
-        let known = || expectations.reproducers().map(|(index, case)| Work::Known(index, case.clone()));
         let depth = || {
             let chains = generate::depth_chains(features).into_iter().map(Work::Depth);
             chains.chain(generate::plain_recursions(features).into_iter().map(Work::Recursion))
         };
         let mut last = Vec::new();
         let (command, mut fixed, mut campaign): (_, Vec<Work>, _) = match task {
-            Task::Gate(_) if !features.has(Feature::TailCall) => (Command::Gate, Vec::new(), None),
+            Task::Gate(_) if !features.has(Feature::TailCall) => (JobKind::Gate, Vec::new(), None),
             Task::Gate(campaign) => {
                 let maker = Maker::Generator(Generator::Matrix);
                 let matrix = (0..Generator::Matrix.len(features).unwrap_or(0))
@@ -90,39 +112,35 @@ impl JobPlan {
                         .map(move |chain| Work::Interrupted(chain, kind))
                 });
                 last.extend(embedded(other_scripts));
-                let fixed = known()
-                    .chain(embedded(tail_call_scripts))
-                    .chain(depth())
-                    .chain(matrix)
-                    .chain(interrupted);
-                (Command::Gate, fixed.collect(), Some(campaign))
+                let fixed = embedded(tail_call_scripts).chain(depth()).chain(matrix).chain(interrupted);
+                (JobKind::Gate, fixed.collect(), Some(campaign))
             }
             Task::Spec(scripts) if scripts.is_empty() => {
-                (Command::Spec, embedded(tail_call_scripts).chain(embedded(other_scripts)).collect(), None)
+                (JobKind::Spec, embedded(tail_call_scripts).chain(embedded(other_scripts)).collect(), None)
             }
             Task::Spec(scripts) => (
-                Command::Spec,
+                JobKind::Spec,
                 scripts.into_iter().map(|(name, script)| Work::Script(name, script)).collect(),
                 None,
             ),
-            Task::Fuzz(campaign) => (Command::Fuzz, Vec::new(), Some(campaign)),
-            Task::Depth => (Command::Depth, depth().collect(), None),
-            Task::Repro(inputs) => (Command::Repro, inputs.into_iter().map(Work::Input).collect(), None),
+            Task::Fuzz(campaign) => (JobKind::Fuzz, Vec::new(), Some(campaign)),
+            Task::Depth => (JobKind::Depth, depth().collect(), None),
+            Task::Repro(inputs) => (JobKind::Repro, inputs.into_iter().map(Work::Input).collect(), None),
             Task::Triage(inputs, _) => {
-                (Command::Repro, inputs.into_iter().map(Work::Artifact).collect(), None)
+                (JobKind::Repro, inputs.into_iter().map(Work::Artifact).collect(), None)
             }
-            Task::Reduce(inputs) => (Command::Reduce, inputs.into_iter().map(Work::Input).collect(), None),
+            Task::Reduce(inputs) => (JobKind::Reduce, inputs.into_iter().map(Work::Input).collect(), None),
         };
         let probe = |feature| {
             let need = needs(feature);
             let fails =
                 profile.support.failures.contains_key(&feature) || (need.is_some() && !features.has(feature));
             match command {
-                Command::Gate if feature == Feature::TailCall => Some(Work::Probe(feature, Some(Need::Gate))),
-                Command::Gate => Some(Work::Probe(feature, need)),
+                JobKind::Gate if feature == Feature::TailCall => Some(Work::Probe(feature, Some(Need::Gate))),
+                JobKind::Gate => Some(Work::Probe(feature, need)),
                 // These ask about one file only.
-                Command::Repro | Command::Reduce | Command::Run => None,
-                Command::Spec | Command::Fuzz | Command::Depth => fails.then_some(Work::Probe(feature, need)),
+                JobKind::Repro | JobKind::Reduce | JobKind::Run => None,
+                JobKind::Spec | JobKind::Fuzz | JobKind::Depth => fails.then_some(Work::Probe(feature, need)),
             }
         };
         fixed.splice(..0, Features::all().iter().filter_map(probe));
@@ -132,7 +150,7 @@ impl JobPlan {
             campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
         }
         let (drawer, knobs) = (Drawer::new(profile), profile.knobs.clone());
-        JobPlan { command, campaign, has_baseline: false, drawer, knobs, fixed, last }
+        JobPlan { command, campaign, drawer, knobs, fixed, last }
     }
 
     /// The users' files that the job compares.
@@ -161,6 +179,22 @@ impl JobPlan {
     pub(super) fn redraw(&self, work: &Work, wanted: &dyn Fn(&Case) -> bool) -> Option<Work> {
         let Work::Drawn(draw) = work else { return None };
         self.drawer.redraw(*draw, wanted).map(Work::Drawn)
+    }
+
+    /// A hash of all the cases that the job generates, if it is a gate.
+    pub(super) fn gate_hash(&self) -> Option<String> {
+        let mut hash = Xxh3::new();
+        for position in 0..self.len().filter(|_| self.command == JobKind::Gate)? {
+            let case = self.with_work(position, |work| match work {
+                Work::Depth(chain) | Work::Recursion(chain) | Work::Interrupted(chain, _) => {
+                    Some(chain.case.hash())
+                }
+                Work::Drawn(draw) => Some(self.drawer.case(*draw).case.hash()),
+                _ => None,
+            });
+            case.into_iter().for_each(|case| hash.update(&case.to_le_bytes()));
+        }
+        Some(format!("{:016x}", hash.digest()))
     }
 
     /// Equal for the shards of one job.

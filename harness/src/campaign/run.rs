@@ -1,4 +1,4 @@
-//! Spreads a plan over threads, and hands the results to triage in the plan's order.
+//! Spreads a plan over threads, and counts the results in the plan's order.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -6,24 +6,22 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::bugs::{Among, Bugs};
-use super::draw::Campaign;
-use super::error::Error;
-use super::examine::{CheckSource, examine};
-use super::filing::{Filing, may_draw_further};
-use super::follow_up::FollowUp;
-use super::options::{EngineUnderTest, Observer, Options};
-use super::plan::{JobPlan, Task, Work};
-use super::triage::{Done, Triage};
-use crate::case::{Case, Feature};
-use crate::engine::EngineError;
-use crate::judge::{self, Kind, Need, Oracle, Patience, Profile, Subject};
-use crate::report::{Command, Job, Report, Shard};
+use super::options::{Observer, Options};
+use super::plan::{JobPlan, Task};
+use super::prepare::{JobEngines, Profiles};
+use super::tally::tally;
+use super::turn::{Situation, Turn};
+use crate::case::Case;
+use crate::engine::monitor::EngineUnderTest;
+use crate::error::Error;
+use crate::findings::{Aim, Bugs, Ledger, Terms};
+use crate::judge::{Patience, Subject};
+use crate::report::{JobKind, Report, Shard};
 
-/// Engines that run in this process recurse on these threads.
+/// JobEngines that run in this process recurse on these threads.
 const STACK_BYTES: usize = 64 << 20;
 
-/// Results that may wait for triage, for each thread. While a finding is reduced, the threads rest.
+/// Results that may wait to be counted, for each thread. While a finding is reduced, the threads rest.
 const WAITING_PER_THREAD: usize = 8;
 
 /// How often the observer hears of progress when no result comes.
@@ -33,101 +31,80 @@ const TICK: Duration = Duration::from_millis(500);
 /// A cause can fit more cases than its bug does.
 const UNSTEERED_PERIOD: u64 = 4;
 
-/// A turn's number in this shard, and its results.
-type Turn = Result<(u64, Done), EngineError>;
+/// What a job leaves.
+pub(crate) struct Finished {
+    pub report: Report,
+    /// The new expectation file, if the job was to write one and has run its course.
+    pub blessed: Option<String>,
+}
 
 /// Runs a task on an engine. With a baseline, only failures that the baseline does not have are new.
+///
+/// Once the job has started, an engine that cannot be run any more ends it with the report so far.
 pub(crate) fn run(
     task: Task,
     engine: &EngineUnderTest,
     baseline: Option<&EngineUnderTest>,
     options: &Options,
     observer: &mut dyn Observer,
-) -> Result<Report, Error> {
+) -> Result<Finished, Error> {
     let started = Instant::now();
-    let oracle = match &task {
-        Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) => *oracle,
-        _ => Oracle::Reference,
+    let engines = JobEngines { engine, baseline, log: &options.log };
+    let (subject, probing) = engines.probe(&task, options)?;
+    let profiles = Profiles::of(&subject);
+    let plan = JobPlan::new(task, &subject.profile, &|feature| profiles.need(feature, options));
+    let mut report = Report {
+        shard: options.shard,
+        ..Report::new(engine.name.clone(), engines.job(&plan, &subject, options))
     };
-    let probe = |under_test: &EngineUnderTest| {
-        let mut subject = Subject::probe((under_test.start)()?, options.timeout)?;
-        subject.profile.oracle = oracle;
-        let makes_cases = matches!(task, Task::Gate(_) | Task::Fuzz(_) | Task::Depth);
-        if makes_cases && subject.profile.features.has(Feature::TailCall) {
-            subject.measure()?;
-        }
-        Ok::<_, EngineError>(subject)
-    };
-    let subject = probe(engine)?;
-    let profile = subject.profile.clone();
-    if matches!(task, Task::Fuzz(_) | Task::Depth) && !profile.features.has(Feature::TailCall) {
-        let name = &engine.name;
-        let refusal =
-            profile.support.refusal(Feature::TailCall).map(|refusal| judge::describe(&refusal.outcome));
-        return Err(Error(format!(
-            "{name} has no tail calls to check ({}); switch them on, or try lowered:{name}",
-            refusal.unwrap_or_default()
-        )));
-    }
-    let baseline_profile = baseline.map(probe).transpose()?.map(|subject| subject.profile);
-    let needs = |feature| match &baseline_profile {
-        _ if options.required.has(feature) => Some(Need::Required),
-        Some(baseline) if baseline.features.has(feature) && !feature.is_host_module() => Some(Need::Baseline),
-        _ => None,
-    };
-    let mut plan = JobPlan::new(task, &profile, &needs, &options.expectations);
-    plan.has_baseline = baseline.is_some();
-    let job = Job {
-        command: plan.command,
-        tailcheck_version: env!("CARGO_PKG_VERSION").into(),
-        engine_version: profile.version.clone(),
-        engine_features: profile.features.iter().collect(),
-        not_tested: profile.not_tested(),
-        baseline: baseline.map(|baseline| baseline.name.clone()),
-        seed: plan.campaign.as_ref().map(|campaign| campaign.seed),
-        plan: plan.fingerprint(&options.expectations, options.reduce_for.is_some()),
-    };
-    let report = Report { shard: options.shard, ..Report::new(engine.name.clone(), job) };
     observer.start(&report);
-    let mut triage = Triage::new(Filing::new(report, subject, &plan, options, started)?, options);
 
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(options.jobs.map_or(0, usize::from))
-        .stack_size(STACK_BYTES)
-        .build()
-        .map_err(|error| Error(format!("cannot start threads: {error}; try fewer --jobs")))?;
+    let Options { policy, expectations, reference, interrupt, .. } = options;
+    let (policy, reference, out, gate) = (*policy, *reference, options.out.as_deref(), &|| plan.gate_hash());
+    let mut ledger = Ledger::new(
+        Terms { policy, expectations, engine, reference, out, interrupt, started, gate },
+        subject,
+    );
+    // Only a gate can do without the causes: its cases are those that the file lists.
+    if plan.campaign.is_some() && plan.command != JobKind::Gate {
+        ledger.recall();
+    }
     let queue = Queue {
         plan: &plan,
         options,
         started: Instant::now(),
         next: AtomicU64::new(0),
         closed: AtomicBool::new(false),
-        has_hung: AtomicBool::new(false),
-        bugs: Mutex::new(Arc::clone(&triage.filing.bugs)),
+        news: Mutex::new(News { bugs: ledger.bugs(), has_failed: false, has_hung: false }),
     };
+    let mut collector = Collector { queue: &queue, report: &mut report, ledger: &mut ledger, observer };
+    collector.take(probing)?;
+
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(options.jobs.map_or(0, usize::from))
+        .stack_size(STACK_BYTES)
+        .build()
+        .map_err(|error| Error(format!("cannot start threads: {error}; try fewer --jobs")))?;
     let (sender, results) = sync_channel(pool.current_num_threads() * WAITING_PER_THREAD);
     pool.in_place_scope(|scope| {
         for sender in vec![sender; pool.current_num_threads()] {
-            let (queue, engine, baseline) =
-                (&queue, (engine, &profile), baseline.zip(baseline_profile.as_ref()));
-            scope.spawn(move |_| {
-                if let Err(error) = queue.work(engine, baseline, &sender) {
-                    let _triage_has_ended = sender.send(Err(error));
-                }
-            });
+            let (queue, engines, profiles) = (&queue, &engines, &profiles);
+            scope.spawn(move |_| queue.work(engines, profiles, &sender));
         }
-        let collected = queue.collect(results, &mut triage, observer);
+        let collected = collector.collect(results);
         queue.closed.store(true, Ordering::Relaxed);
         collected
     })?;
 
-    let mut report = triage.filing.report;
     plan.inputs().for_each(|input| input.annotate(&mut report));
-    report.unexpected_passes.sort();
-    report.interrupted = options.interrupt.load(Ordering::Relaxed);
+    report.interrupted = interrupt.load(Ordering::Relaxed);
+    let blessed = ledger.close(&mut report, observer)?;
     report.seconds = started.elapsed().as_secs_f64();
-    Ok(report)
+    Ok(Finished { report, blessed })
 }
+
+/// A turn with its number in this shard. What happens to an engine as it starts or ends has none.
+type Numbered = (Option<u64>, Turn);
 
 /// Hands out this shard's positions, one turn after another.
 struct Queue<'a> {
@@ -136,10 +113,16 @@ struct Queue<'a> {
     started: Instant,
     next: AtomicU64,
     closed: AtomicBool,
-    /// The gate has failed on a hang, so it no longer waits long for others.
-    has_hung: AtomicBool,
-    /// The bugs that triage knew of when it last took a result.
-    bugs: Mutex<Arc<Bugs>>,
+    news: Mutex<News>,
+}
+
+/// What the turns that are counted have shown.
+#[derive(Clone)]
+struct News {
+    bugs: Arc<Bugs>,
+    has_failed: bool,
+    /// The engine does hang, so a gate no longer waits long for each case.
+    has_hung: bool,
 }
 
 impl Queue<'_> {
@@ -165,97 +148,97 @@ impl Queue<'_> {
         self.plan.len().is_none_or(|len| self.position(turn) < len).then_some(turn)
     }
 
-    fn work(
-        &self,
-        engine: (&EngineUnderTest, &Profile),
-        baseline: Option<(&EngineUnderTest, &Profile)>,
-        results: &SyncSender<Turn>,
-    ) -> Result<(), EngineError> {
-        let mut turns = std::iter::from_fn(|| self.take_turn()).peekable();
-        if turns.peek().is_none() {
-            return Ok(());
-        }
-        let mut subject = start(engine)?;
-        let mut baseline = baseline.map(start).transpose()?;
-        for turn in turns {
-            if self.has_hung.load(Ordering::Relaxed) {
-                subject.patience = Patience::Spent;
+    fn news(&self) -> MutexGuard<'_, News> {
+        self.news.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// One thread's share of the job. It ends early if nobody counts its results any more.
+    fn work(&self, engines: &JobEngines, profiles: &Profiles, results: &SyncSender<Numbered>) {
+        let Some(first) = self.take_turn() else { return };
+        let mut subject = match engines.start(profiles) {
+            Ok(subject) => subject,
+            Err(error) => {
+                return drop(results.send((Some(first), Turn { error: Some(error), ..Turn::default() })));
             }
-            let result = self.plan.with_work(self.position(turn), |work| {
-                Ok((turn, self.do_work(turn, work, &mut subject, baseline.as_mut())?))
-            });
-            if results.send(result).is_err() {
-                break;
+        };
+        let mut last = first;
+        for number in [first].into_iter().chain(std::iter::from_fn(|| self.take_turn())) {
+            last = number;
+            let turn = self.do_turn(number, &mut subject);
+            self.closed.fetch_or(turn.error.is_some(), Ordering::Relaxed);
+            if results.send((Some(number), turn)).is_err() {
+                return;
+            }
+        }
+        subject.engine.finish();
+        let mut exit = Turn { position: self.position(last), ..Turn::default() };
+        exit.add_incidents(subject.engine.take_incidents(), "the engine's exit", "incidents");
+        let _the_job_has_ended = results.send((None, exit));
+    }
+
+    fn do_turn(&self, number: u64, subject: &mut Subject) -> Turn {
+        let (plan, options, position) = (self.plan, self.options, self.position(number));
+        let News { bugs, has_failed, has_hung } = self.news().clone();
+        subject.patience =
+            if has_hung && plan.command == JobKind::Gate { Patience::Spent } else { Patience::Full };
+        plan.with_work(position, |work| {
+            // With `--cases`, never redraw: every shard must generate the same cases.
+            let may_steer =
+                plan.len().is_none() && bugs.has_causes() && !number.is_multiple_of(UNSTEERED_PERIOD);
+            let redrawn =
+                may_steer.then(|| plan.redraw(work, &|case: &Case| !bugs.is_in_reach_of(case))).flatten();
+            let situation = Situation { plan, options, bugs: &bugs, position, has_failed };
+            Turn {
+                is_redrawn: redrawn.is_some(),
+                ..situation.take_turn(redrawn.as_ref().unwrap_or(work), subject)
+            }
+        })
+    }
+}
+
+/// Takes the turns in order: their checks go to the report, and their failures to the ledger.
+struct Collector<'a, 'l> {
+    queue: &'a Queue<'a>,
+    report: &'a mut Report,
+    ledger: &'a mut Ledger<'l>,
+    observer: &'a mut dyn Observer,
+}
+
+impl Collector<'_, '_> {
+    fn collect(&mut self, results: Receiver<Numbered>) -> Result<(), Error> {
+        let (mut early, mut exits, mut due) = (BTreeMap::new(), Vec::new(), 0);
+        while !(self.queue.options.policy.stops_on_first() && self.ledger.findings() > 0) {
+            if let Some(turn) = early.remove(&due) {
+                self.take(turn)?;
+                due += 1;
+                continue;
+            }
+            self.observer.progress(self.queue.done(due), self.report, self.ledger.findings());
+            match results.recv_timeout(TICK) {
+                Ok((Some(number), turn)) => drop(early.insert(number, turn)),
+                Ok((None, exit)) => exits.push(exit),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => {
+                    return exits.into_iter().try_for_each(|exit| self.take(exit));
+                }
             }
         }
         Ok(())
     }
 
-    fn known_bugs(&self) -> MutexGuard<'_, Arc<Bugs>> {
-        self.bugs.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    fn take(&mut self, turn: Turn) -> Result<(), Error> {
+        tally(self.report, &turn);
+        let Turn { error, sightings, passes, .. } = turn;
+        let has_hung =
+            sightings.iter().any(|sighting| sighting.id.is_some() && sighting.failure.is_timeout());
+        passes.into_iter().for_each(|(check, name)| self.ledger.admit_pass(&check, name));
+        error.into_iter().for_each(|error| self.ledger.break_off(error));
+        sightings.into_iter().try_for_each(|sighting| self.ledger.admit(sighting, self.observer))?;
+        self.queue.closed.fetch_or(self.ledger.is_broken_off(), Ordering::Relaxed);
 
-    fn do_work(
-        &self,
-        turn: u64,
-        work: &Work,
-        subject: &mut Subject,
-        baseline: Option<&mut Subject>,
-    ) -> Result<Done, EngineError> {
-        let (plan, reference, bugs) = (self.plan, self.options.reference, Arc::clone(&self.known_bugs()));
-        // A number of cases stands for the same cases whatever is found, so that shards add up.
-        let may_steer = plan.len().is_none() && !bugs.0.is_empty() && !turn.is_multiple_of(UNSTEERED_PERIOD);
-        let is_clear = |case: &Case| !bugs.is_in_reach_of(case);
-        let redrawn = may_steer.then(|| plan.redraw(work, &is_clear)).flatten();
-        let work = redrawn.as_ref().unwrap_or(work);
-        let examined = examine(work, plan, subject, reference)?;
-        let baseline = baseline.map(|baseline| examine(work, plan, baseline, reference)).transpose()?;
-        let follow_up = match (&examined.checks[..], examined.source) {
-            ([check], CheckSource::Generated | CheckSource::DrawnShape | CheckSource::Shape)
-                if let Some(failure) =
-                    check.failure().filter(|_| !bugs.0.is_empty() && baseline.is_none()) =>
-            {
-                let work = may_draw_further(plan, self.options, &bugs).then_some((work, plan));
-                Some(FollowUp::of(failure, work, (&bugs, Among::All), subject, reference)?)
-            }
-            _ => None,
-        };
-        Ok(Done { examined, baseline, follow_up, is_redrawn: redrawn.is_some() })
+        let has_failed = self.ledger.findings() > 0 && self.queue.options.policy.aim == Aim::Judge;
+        let mut news = self.queue.news();
+        *news = News { bugs: self.ledger.bugs(), has_failed, has_hung: news.has_hung || has_hung };
+        Ok(())
     }
-
-    fn collect(
-        &self,
-        results: Receiver<Turn>,
-        triage: &mut Triage,
-        observer: &mut dyn Observer,
-    ) -> Result<(), Error> {
-        let (mut early, mut due) = (BTreeMap::new(), 0);
-        loop {
-            observer.progress(self.done(due), &triage.filing.report);
-            match results.recv_timeout(TICK) {
-                Ok(result) => {
-                    let (turn, done) = result?;
-                    early.insert(turn, done);
-                }
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Ok(()),
-            }
-            while let Some(done) = early.remove(&due) {
-                triage.take(self.position(due), done, observer)?;
-                *self.known_bugs() = Arc::clone(&triage.filing.bugs);
-                due += 1;
-                let has_hung =
-                    triage.filing.report.findings.iter().any(|finding| finding.kind() == Kind::Hang);
-                let may_hurry = self.plan.command == Command::Gate && !self.options.lists_all;
-                self.has_hung.store(has_hung && may_hurry, Ordering::Relaxed);
-                if self.options.stop_on_first && !triage.filing.report.findings.is_empty() {
-                    return Ok(());
-                }
-            }
-        }
-    }
-}
-
-fn start((under_test, profile): (&EngineUnderTest, &Profile)) -> Result<Subject, EngineError> {
-    Ok(Subject::new((under_test.start)()?, profile.clone()))
 }

@@ -1,29 +1,10 @@
 //! Compares one case outside any job, as a fuzzer does with each of its inputs.
 
-use std::sync::atomic::AtomicBool;
-
-use super::bugs::{Among, Bugs};
-use super::confirm::confirm;
-use super::error::Error;
-use super::expectations::Expectations;
 use super::input::Input;
-use super::investigate::Expected;
-use super::retry::Failure;
-use crate::engine::linked::reference::Reference;
+use crate::error::Error;
+use crate::findings::{Bugs, Failure, confirm};
 use crate::judge::Subject;
 use crate::report::Finding;
-
-/// The bugs that the reproducers of an expectation file show on one engine.
-#[derive(Default)]
-pub(crate) struct KnownBugs(Bugs);
-
-impl KnownBugs {
-    pub fn on(subject: &mut Subject, expectations: &Expectations) -> Result<KnownBugs, Error> {
-        Ok(KnownBugs(
-            Expected::on(subject, expectations, Reference::default(), &AtomicBool::new(false))?.bugs,
-        ))
-    }
-}
 
 #[derive(Debug)]
 pub(crate) enum Compared {
@@ -35,17 +16,18 @@ pub(crate) enum Compared {
 }
 
 impl Input {
-    pub fn compare(&self, engine: &str, subject: &mut Subject, known: &KnownBugs) -> Result<Compared, Error> {
-        let check = self.examine(subject)?.checks.pop();
-        let Some((failure, check)) = check.and_then(|check| Some((check.failure()?, check))) else {
+    pub fn compare(&self, engine: &str, subject: &mut Subject, known: &Bugs) -> Result<Compared, Error> {
+        let mut check = self.examine(subject)?.checks.pop();
+        let incident = subject.engine.take_incidents().iter().find_map(Failure::of_incident);
+        let Some(failure) = check.as_mut().and_then(|check| check.take_failure()).or(incident) else {
             return Ok(Compared::NoFailure);
         };
-        let Some(Failure { case, divergence }) =
-            known.0.attribute(Among::All, subject, failure, self.reference)?.rest
-        else {
-            return Ok(Compared::Known);
-        };
-        let mut finding = Finding::new(divergence, check.name, check.subject);
+        let rest = known.attribute_generated(subject, &failure, self.reference)?.rest;
+        // The deaths of the experiments are in `rest`, or known.
+        subject.engine.take_incidents();
+        let Some(Failure { case, divergence }) = rest else { return Ok(Compared::Known) };
+        let description = check.map(|check| check.description).unwrap_or_default();
+        let mut finding = Finding::new(divergence, self.name.clone(), description);
         finding.confirmation = Some(confirm(&case, self.reference, None)?);
         finding.attach(&case, engine, &subject.profile.version);
         Ok(Compared::Finding(Box::new(finding)))

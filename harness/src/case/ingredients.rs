@@ -93,7 +93,7 @@ impl Ingredients {
                     while !reader.eof() {
                         let opcode =
                             body.as_bytes()[(reader.original_position() - body.range().start) as usize];
-                        reader.visit_operator(&mut Skip)?;
+                        reader.visit_operator(&mut Stepper)?;
                         self.0.extend(OPCODES.iter().find(|entry| entry.0 == opcode).map(|entry| entry.1));
                     }
                 }
@@ -105,7 +105,7 @@ impl Ingredients {
 }
 
 /// Steps over one instruction, without building it.
-struct Skip;
+struct Stepper;
 
 macro_rules! skip {
     ($(@$proposal:ident $op:ident $({ $($field:ident: $ty:ty),* })? => $visit:ident $arity:tt)*) => {
@@ -113,7 +113,7 @@ macro_rules! skip {
     };
 }
 
-impl<'a> VisitOperator<'a> for Skip {
+impl<'a> VisitOperator<'a> for Stepper {
     type Output = ();
 
     fn simd_visitor(&mut self) -> Option<&mut dyn VisitSimdOperator<'a, Output = ()>> {
@@ -123,7 +123,7 @@ impl<'a> VisitOperator<'a> for Skip {
     wasmparser::for_each_visit_operator!(skip);
 }
 
-impl VisitSimdOperator<'_> for Skip {
+impl VisitSimdOperator<'_> for Stepper {
     wasmparser::for_each_visit_simd_operator!(skip);
 }
 

@@ -6,6 +6,8 @@ mod features;
 pub mod host;
 mod ingredients;
 mod interruption;
+mod join;
+mod length;
 mod links;
 mod lookup;
 mod outcome;
@@ -68,6 +70,23 @@ impl Case {
     pub(crate) fn modules(&self) -> impl Iterator<Item = &[u8]> {
         self.commands.iter().filter_map(|command| command.step.wasm())
     }
+
+    pub(crate) fn module_bytes(&self) -> usize {
+        self.modules().map(<[u8]>::len).sum()
+    }
+
+    /// Covers what an engine is given: the steps and the settings.
+    pub(crate) fn hash(&self) -> u64 {
+        let steps: Vec<&Step> = self.commands.iter().map(|command| &command.step).collect();
+        xxhash_rust::xxh3::xxh3_64(
+            &postcard::to_stdvec(&(steps, &self.settings)).expect("a case can be serialized"),
+        )
+    }
+
+    /// The first command whose outcome is not the expected one, with that outcome.
+    pub(crate) fn first_wrong(&self, outcomes: Vec<Outcome>) -> Option<(usize, Outcome)> {
+        outcomes.into_iter().enumerate().find(|(index, outcome)| !self.commands[*index].expect.holds(outcome))
+    }
 }
 
 /// One step and the answer it should give.
@@ -101,6 +120,11 @@ pub(crate) enum Step {
 }
 
 impl Step {
+    /// Whether it calls or reads an export.
+    pub fn is_action(&self) -> bool {
+        matches!(self, Step::Invoke { .. } | Step::Get { .. })
+    }
+
     /// The module that this step compiles.
     pub fn wasm(&self) -> Option<&[u8]> {
         match self {

@@ -42,6 +42,27 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// What sort of outcome it is, in a word.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Outcome::Return(_) => "return",
+            Outcome::Trap(..) => "trap",
+            Outcome::Exhaustion => "exhaustion",
+            Outcome::Exception => "exception",
+            Outcome::Rejected(_) => "rejected",
+            Outcome::Unlinkable(_) => "unlinkable",
+            Outcome::BadCall(_) => "bad-call",
+            Outcome::Limit(_) => "limit",
+            Outcome::Unsupported(_) => "unsupported",
+            Outcome::NotRun => "not-run",
+            Outcome::AsExpected => "as-expected",
+            Outcome::NotAsExpected(_) => "not-as-expected",
+            Outcome::Crash(_) => "crash",
+            Outcome::Killed => "killed",
+            Outcome::Hang => "hang",
+        }
+    }
+
     pub(crate) fn without_backtrace(self) -> Outcome {
         match self {
             Outcome::Trap(trap, _) => Outcome::Trap(trap, None),

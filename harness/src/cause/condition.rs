@@ -7,7 +7,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use wasm_encoder::ValType;
 
-use super::keywords;
+use super::{keywords, removal};
 use crate::case::sites::Site;
 use crate::case::{Case, Expect, Ingredient, Ingredients};
 use crate::module::{Callee, Instruction};
@@ -43,6 +43,9 @@ pub(crate) enum Condition {
     SeveralModules,
     HostFunction,
     LongChain,
+    /// Code that follows a jump in its block.
+    DeadCode,
+    Nan,
     /// A module that the reference refuses in these words.
     Invalid(String),
     /// An instruction, a type or a field of a module, as the text format spells it.
@@ -131,6 +134,8 @@ impl Condition {
             Condition::Keyword(word) => {
                 surroundings.keywords.get_or_init(|| keywords::of(case)).contains(word)
             }
+            Condition::DeadCode => removal::dead_code(case).is_some(),
+            Condition::Nan => removal::nans(case).is_some(),
             Condition::Setting(name, value) => case.setting(name) == Some(value),
             _ => true,
         }
@@ -202,6 +207,8 @@ impl fmt::Display for Condition {
             Condition::SeveralModules => "several modules",
             Condition::HostFunction => "a host function",
             Condition::LongChain => "a long chain",
+            Condition::DeadCode => "unreachable code",
+            Condition::Nan => "a NaN",
             Condition::Invalid(words) => return write!(f, "a module to be refused for \"{words}\""),
             Condition::Keyword(word) => word,
             Condition::Setting(name, value) => return write!(f, "the setting {name}={value}"),

@@ -9,7 +9,7 @@ use wasm_encoder::ValType;
 
 use super::condition::{Class, Condition, Surroundings};
 use super::passing::{Convention, Marker, Shape, Slot, shape};
-use super::{Cause, Stage, calls, keywords};
+use super::{Cause, Stage, calls, keywords, removal};
 use crate::case::Case;
 use crate::case::sites::{Site, replace_modules};
 use crate::case::tail_calls::make_plain;
@@ -30,6 +30,13 @@ pub(crate) enum Effect {
     Unknown,
 }
 
+/// Whether an experiment counts if the reference answers the changed case otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Answers {
+    MustStay,
+    MayChange,
+}
+
 /// The cause of the failure that `case` shows at this stage.
 ///
 /// `others` are the values of the engine's options that the case does not ask for. `test` runs an experiment.
@@ -37,7 +44,7 @@ pub(crate) fn diagnose(
     case: &Case,
     stage: Stage,
     others: &[(String, String)],
-    test: &mut dyn FnMut(&Case) -> Effect,
+    test: &mut dyn FnMut(&Case, Answers) -> Effect,
 ) -> Cause {
     let mut diagnosis =
         Diagnosis { case: case.clone(), test, conditions: BTreeSet::new(), goes_away_with: Vec::new() };
@@ -50,7 +57,9 @@ pub(crate) fn diagnose(
     for (name, value) in others {
         let mut changed = case.clone();
         changed.settings.insert(name.clone(), value.clone());
-        if !case.settings.contains_key(name) && (diagnosis.test)(&changed) == Effect::Vanishes {
+        if !case.settings.contains_key(name)
+            && (diagnosis.test)(&changed, Answers::MustStay) == Effect::Vanishes
+        {
             diagnosis.goes_away_with.push(format!("{name}={value}"));
         }
     }
@@ -64,7 +73,7 @@ fn lowered(case: &Case) -> Option<Case> {
 
 struct Diagnosis<'a> {
     case: Case,
-    test: &'a mut dyn FnMut(&Case) -> Effect,
+    test: &'a mut dyn FnMut(&Case, Answers) -> Effect,
     conditions: BTreeSet<Condition>,
     goes_away_with: Vec<String>,
 }
@@ -81,13 +90,17 @@ struct Signatures {
 
 impl Diagnosis<'_> {
     fn effect(&mut self, changed: Option<&Case>) -> Effect {
-        changed.map_or(Effect::Unknown, |changed| (self.test)(changed))
+        changed.map_or(Effect::Unknown, |changed| (self.test)(changed, Answers::MustStay))
     }
 
     /// Makes a change, and keeps it if the failure stays.
     fn attempt(&mut self, change: impl FnOnce(&Case) -> Option<Case>) -> Effect {
+        self.attempt_with(Answers::MustStay, change)
+    }
+
+    fn attempt_with(&mut self, answers: Answers, change: impl FnOnce(&Case) -> Option<Case>) -> Effect {
         let changed = change(&self.case);
-        let effect = self.effect(changed.as_ref());
+        let effect = changed.as_ref().map_or(Effect::Unknown, |changed| (self.test)(changed, answers));
         if let (Effect::Stays, Some(changed)) = (effect, changed) {
             self.case = changed;
         }
@@ -151,8 +164,37 @@ impl Diagnosis<'_> {
         let (needs_modules, needs_host) = self.join_modules();
         self.conditions.extend(needs_modules.then_some(Condition::SeveralModules));
         self.conditions.extend(needs_host.then_some(Condition::HostFunction));
-        self.conditions.extend(keywords::of(original).into_iter().map(Condition::Keyword));
+        if self.try_without(removal::dead_code) == Effect::Vanishes {
+            // Which rule goes unchecked there, or which instruction trips the engine, is the case's luck.
+            self.conditions.retain(|condition| !matches!(condition, Condition::Invalid(_)));
+            self.conditions.insert(Condition::DeadCode);
+        } else {
+            let needs_nan = self.try_without(removal::nans) == Effect::Vanishes;
+            self.conditions.extend(needs_nan.then_some(Condition::Nan));
+            let mut needed = self.needed_keywords(original);
+            // What is left of the plumbing says something only where nothing else does.
+            if needs_nan
+                || needed.iter().any(|word| removal::is_removable(word) && !keywords::is_plumbing(word))
+            {
+                needed.retain(|word| !keywords::is_plumbing(word));
+            }
+            self.conditions.extend(needed.into_iter().map(Condition::Keyword));
+        }
         BTreeSet::new()
+    }
+
+    /// Takes something out of the case, and leaves it out if the failure stays.
+    fn try_without(&mut self, removal: impl FnOnce(&Case) -> Option<Case>) -> Effect {
+        self.attempt_with(Answers::MayChange, removal)
+    }
+
+    /// The keywords of the original case that are left once each instruction that can go has gone.
+    fn needed_keywords(&mut self, original: &Case) -> BTreeSet<String> {
+        let held = keywords::of(original);
+        for keyword in held.iter().filter(|keyword| removal::is_removable(keyword)) {
+            self.try_without(|case| removal::instructions(case, &[keyword]));
+        }
+        &held & &keywords::of(&self.case)
     }
 
     fn with_tail_calls(&mut self, stage: Stage) -> BTreeSet<CallKind> {

@@ -33,6 +33,16 @@ const COMMON: [&str; 25] = [
     "i32x4",
 ];
 
+/// What carries a value from where it is made to where it is seen. One bug shows with many choices of these.
+const PLUMBING: &str = "call import global global.get global.set memory table elem funcref ref.func ref.null \
+    if else loop br br_if v128 i32.eqz i32.add i32.sub i64.add i64.xor i64.mul i32.load i32.store i64.load i64.store \
+    i32.wrap_i64 i64.extend_i32_u i32.reinterpret_f32 i64.reinterpret_f64 f32.reinterpret_i32 f64.reinterpret_i64 \
+    i64x2.extract_lane";
+
+pub(super) fn is_plumbing(keyword: &str) -> bool {
+    PLUMBING.split(' ').any(|word| word == keyword)
+}
+
 /// The instructions, types and fields that the case's modules hold, but for the common ones.
 pub(super) fn of(case: &Case) -> BTreeSet<String> {
     let mut keywords = BTreeSet::new();

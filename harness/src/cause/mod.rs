@@ -8,6 +8,7 @@ mod condition;
 mod diagnose;
 mod keywords;
 mod passing;
+mod removal;
 #[cfg(test)]
 mod tests;
 
@@ -19,7 +20,7 @@ use strum::IntoEnumIterator;
 
 pub(crate) use condition::Condition;
 use condition::Surroundings;
-pub(crate) use diagnose::{Effect, diagnose};
+pub(crate) use diagnose::{Answers, Effect, diagnose};
 
 use crate::case::Case;
 use crate::case::sites::Site;
@@ -57,6 +58,23 @@ pub(crate) enum Stage {
 impl Cause {
     pub fn needs_tail_call(&self) -> bool {
         !self.tail_calls.is_empty()
+    }
+
+    /// Whether [`avoid`](Cause::avoid) can take out of a case what the failure needs.
+    pub fn can_be_avoided(&self) -> bool {
+        self.needs_tail_call()
+            || self.conditions.contains(&Condition::DeadCode)
+            || self.conditions.contains(&Condition::Nan)
+            || !self.instructions().is_empty()
+    }
+
+    /// The instructions among the keywords that can be taken out of a case.
+    fn instructions(&self) -> Vec<&str> {
+        let keywords = self.conditions.iter().filter_map(|condition| match condition {
+            Condition::Keyword(word) => Some(word.as_str()),
+            _ => None,
+        });
+        keywords.filter(|word| removal::is_removable(word)).collect()
     }
 
     /// Whether no case with a tail call can keep clear of it.
@@ -116,24 +134,20 @@ impl Cause {
             && self.conditions.iter().all(|condition| condition.holds_at(site, surroundings))
     }
 
-    /// The case with a plain call in the place of each tail call that the failure could come from.
+    /// The case without what the failure needs: with a plain call in the place of each tail call that it could come
+    /// from, or else without its instructions, its dead code or its NaNs.
     pub fn avoid(&self, case: &Case) -> Option<Case> {
-        let surroundings = Surroundings::of(case);
-        make_plain(case, |site| self.applies_at(site, &surroundings))
+        if self.needs_tail_call() {
+            let surroundings = Surroundings::of(case);
+            make_plain(case, |site| self.applies_at(site, &surroundings))
+        } else if self.conditions.contains(&Condition::DeadCode) {
+            removal::dead_code(case)
+        } else if self.conditions.contains(&Condition::Nan) {
+            removal::nans(case)
+        } else {
+            removal::instructions(case, &self.instructions())
+        }
     }
-}
-
-/// The first `file.extension:line` in the message of a crash, without its folders.
-pub(crate) fn crash_site(message: &str) -> Option<String> {
-    let site = |word: &str| {
-        let mut parts = word.rsplit(['/', '\\']).next()?.split(':');
-        let (file, line) = (parts.next()?, parts.next()?.parse::<u32>().ok()?);
-        let (stem, extension) = file.rsplit_once('.')?;
-        let is_source =
-            ["rs", "c", "cc", "cpp", "cxx", "h", "hpp", "go", "zig", "java", "ml"].contains(&extension);
-        (is_source && !stem.is_empty()).then(|| format!("{file}:{line}"))
-    };
-    message.split(|c: char| c.is_whitespace() || "()[],'\"`".contains(c)).find_map(site)
 }
 
 /// `needs return_call_indirect and 7 or more integer arguments; goes away with a plain call`.

@@ -57,7 +57,7 @@ fn each_change_keeps_the_answers_of_generated_chains() {
 /// The cause of a failure that shows wherever a tail call is as `is_hit` says.
 fn cause_of(script: &str, is_hit: fn(&Site) -> bool) -> String {
     let case = test_case(script);
-    let mut test = |changed: &Case| match answers(changed) == answers(&case) {
+    let mut test = |changed: &Case, _| match answers(changed) == answers(&case) {
         false => Effect::Unknown,
         true if calls::any(changed, is_hit) => Effect::Stays,
         true => Effect::Vanishes,
@@ -115,18 +115,47 @@ fn a_cause_names_what_the_failure_needs_and_nothing_else() {
 #[test]
 fn a_failure_that_stays_with_plain_calls_needs_no_tail_call() {
     let case = test_case(
-        r#"(module (func $f (result i32) (i32.popcnt (i32.const 3))) (func (export "f") (result i32) (return_call $f)))"#,
+        r#"(module (func $f (result i32) (i32.popcnt (i32.clz (i32.const 3)))) (func (export "f") (result i32) (return_call $f)))"#,
     );
-    let cause = diagnose(&case, Stage::Execution, &[], &mut |_| Effect::Stays);
-    assert_eq!(cause.to_string(), "needs no tail call, only call and i32.popcnt");
+    let mut test = |changed: &Case, _| match keywords::of(changed).contains("i32.popcnt") {
+        true => Effect::Stays,
+        false => Effect::Vanishes,
+    };
+    let cause = diagnose(&case, Stage::Execution, &[], &mut test);
+    assert_eq!(cause.to_string(), "needs no tail call, only i32.popcnt");
     assert!(cause.applies_to(&case) && !cause.applies_to(&test_case(WIDE)));
+    assert!(!cause.applies_to(&cause.avoid(&case).unwrap()));
+}
+
+#[test]
+fn what_is_taken_out_of_a_generated_case_is_gone_and_leaves_it_valid() {
+    let is_valid = |case: &Case| case.modules().all(crate::module::is_valid);
+    let generators = [Generator::Chain, Generator::Smith].into_iter().cycle();
+    for (index, generator) in (0..20).zip(generators) {
+        let case = generator.case(1, index, Features::all()).case;
+        // Constant expressions keep their instructions, and a stand-in may bring some of these.
+        let is_constant = |word: &str| {
+            ["add", "sub", "mul", "new", "ref.", "global.get", "convert_"]
+                .iter()
+                .any(|part| word.contains(part))
+        };
+        let held = keywords::of(&case);
+        let words =
+            held.iter().map(String::as_str).filter(|word| removal::is_removable(word) && !is_constant(word));
+        let words: Vec<&str> = words.collect();
+        let without = removal::instructions(&case, &words).unwrap_or_else(|| case.clone());
+        let left = keywords::of(&without);
+        assert_eq!(words.iter().find(|word| left.contains(**word)), None, "{generator} case {index}");
+        let others = [removal::dead_code(&case), removal::nans(&case)].into_iter().flatten();
+        assert!(others.chain([without]).all(|changed| is_valid(&changed)), "{generator} case {index}");
+    }
 }
 
 #[test]
 fn settings_count_as_needs_or_as_ways_out() {
     let mut case = test_case(WIDE);
     case.settings.extend([("tier", "top"), ("idle", "on")].map(|(name, value)| (name.into(), value.into())));
-    let mut test = |changed: &Case| match (changed.setting("tier"), changed.setting("inlining")) {
+    let mut test = |changed: &Case, _| match (changed.setting("tier"), changed.setting("inlining")) {
         (Some("top"), None) if calls::any(changed, |_| true) => Effect::Stays,
         _ => Effect::Vanishes,
     };
@@ -158,17 +187,6 @@ fn avoiding_a_cause_changes_only_the_calls_that_fit_it() {
 }
 
 #[test]
-fn a_crash_site_is_a_source_file_with_its_line() {
-    let sites = [
-        "SIGABRT: panicked at /build/src/isa/x64/abi.rs:412:9: assertion failed",
-        "SIGABRT: interp: ./src/interp/interp.cc:1024: void Pop(): Assertion `n > 0' failed.",
-        "SIGSEGV",
-        "exit status: 1: case.wasm:12: error",
-    ];
-    assert_eq!(sites.map(crash_site), [Some("abi.rs:412".into()), Some("interp.cc:1024".into()), None, None]);
-}
-
-#[test]
 fn a_long_chain_needs_its_tail_calls_only_if_its_lowered_form_passes() {
     let case = test_case(
         r#"(module (func $f (export "f") (param i32)
@@ -176,7 +194,7 @@ fn a_long_chain_needs_its_tail_calls_only_if_its_lowered_form_passes() {
            (invoke "f" (i32.const 10000))"#,
     );
     let needs_tail_call = |lowered: Effect| {
-        let mut test = |changed: &Case| match (answers(changed), without_tail_calls(changed)) {
+        let mut test = |changed: &Case, _| match (answers(changed), without_tail_calls(changed)) {
             (None, _) => Effect::Unknown,
             (_, None) => lowered,
             _ => Effect::Stays,

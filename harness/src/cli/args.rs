@@ -13,6 +13,7 @@ use crate::campaign::{GATE_CASES, GATE_SEED};
 use crate::case::{Feature, Features};
 use crate::engine::EngineName;
 use crate::engine::linked::reference::Reference;
+use crate::findings::Policy;
 use crate::formats::read::MAX_FILE_MIB;
 use crate::generate::Generator;
 use crate::program;
@@ -60,7 +61,7 @@ pub(super) struct Cli {
 pub(super) enum Subcommand {
     /// Run the suite, the depth checks and a fixed-seed campaign, and give one verdict
     #[command(after_help = "Example:\n  tailcheck gate -e wasmi --expect known.toml --junit gate.xml")]
-    Gate(Gate),
+    Gate(GateArgs),
     /// Run scripts against their own assertions
     #[command(after_help = "Example:\n  tailcheck spec testsuite/ -e reference")]
     Spec(Spec),
@@ -80,7 +81,7 @@ pub(super) enum Subcommand {
     Reduce(Reduce),
     /// Write a finding for the engine's own tools, or as a bug report
     #[command(after_help = "Example:\n  tailcheck export findings/crash-3fa9c2d1.wast --to js -o repro.js")]
-    Export(Export),
+    Export(ExportArgs),
     /// Write a starter corpus for each cargo-fuzz target
     #[command(after_help = "Example:\n  tailcheck corpus fuzz/corpus")]
     Corpus(Corpus),
@@ -116,6 +117,23 @@ pub(super) enum Subcommand {
     Worker { engine: EngineName },
 }
 
+impl Subcommand {
+    /// The reports of a subcommand that runs an engine.
+    pub fn job_reports(&self) -> Option<&Reports> {
+        match self {
+            Subcommand::Gate(GateArgs { shared, .. })
+            | Subcommand::Spec(Spec { shared, .. })
+            | Subcommand::Fuzz(Fuzz { shared, .. })
+            | Subcommand::Depth(shared)
+            | Subcommand::Repro(Repro { shared, .. })
+            | Subcommand::Reduce(Reduce { shared, .. })
+            | Subcommand::Triage(Triage { shared, .. }) => Some(&shared.reports),
+            Subcommand::Run(run) => Some(&run.reports),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Args)]
 pub(super) struct Shared {
     /// The engine under test
@@ -130,10 +148,13 @@ pub(super) struct Shared {
     /// Folder for findings [default: findings]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// Write a line of JSON for every run of the engine, and for every tolerance applied
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
     #[command(flatten)]
     pub reports: Reports,
     #[command(flatten)]
-    pub limits: Limits,
+    pub limits: LimitArgs,
 }
 
 #[derive(Args)]
@@ -152,7 +173,7 @@ pub(super) struct Reports {
 
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
-pub(super) struct Limits {
+pub(super) struct LimitArgs {
     /// The largest file to read
     #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
     pub max_file_size: u64,
@@ -164,7 +185,7 @@ pub(super) struct Limits {
     pub max_memory: u64,
 }
 
-impl Limits {
+impl LimitArgs {
     pub fn reference(&self) -> Reference {
         let (usual, memory) = (Reference::default(), self.max_memory.saturating_mul(1 << 20));
         Reference { fuel: self.fuel.unwrap_or(usual.fuel), memory, ..usual }
@@ -204,19 +225,24 @@ pub(super) struct Reduction {
     /// Save findings as they were generated
     #[arg(long)]
     no_reduce: bool,
-    /// Time to spend on reducing each finding [default: 5 in gate, 20 in fuzz]
+    /// Time to spend on reducing each finding [default: a number of runs, and at most 20 in a campaign with a time]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, conflicts_with = "no_reduce")]
     reduce_time: Option<Duration>,
 }
 
 impl Reduction {
-    pub fn budget(&self, default: Duration) -> Option<Duration> {
-        (!self.no_reduce).then(|| self.reduce_time.unwrap_or(default))
+    /// The policy with what the user has said of reduction.
+    pub fn apply(&self, policy: Policy) -> Policy {
+        match self.reduce_time {
+            _ if self.no_reduce => policy.without_reduction(),
+            Some(time) => policy.reducing_each_for(time),
+            None => policy,
+        }
     }
 }
 
 #[derive(Args)]
-pub(super) struct Gate {
+pub(super) struct GateArgs {
     /// The campaign's seed
     #[arg(long, value_name = "N", default_value_t = GATE_SEED)]
     pub seed: u64,
@@ -293,21 +319,21 @@ pub(super) struct Reading {
 }
 
 #[derive(Args)]
-pub(super) struct Export {
+pub(super) struct ExportArgs {
     /// A finding, or any file that `repro` takes; - is standard input
     pub file: PathBuf,
     /// What to write
     #[arg(long, value_name = "FORM")]
-    pub to: Target,
+    pub to: ExportForm,
     /// Where to write it; - is standard output
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
     #[command(flatten)]
-    pub limits: Limits,
+    pub limits: LimitArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-pub(super) enum Target {
+pub(super) enum ExportForm {
     /// One module, whose _start returns if the engine is right and traps if not
     Wasm,
     /// One file for any JavaScript runtime or shell, which exits 0 if the engine is right
@@ -380,10 +406,13 @@ pub(super) struct Run {
     /// Taken as by the other commands, though `run` saves no finding
     #[arg(long, hide = true)]
     out: Option<PathBuf>,
+    /// Write a line of JSON for the run of an engine other than the reference
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
     #[command(flatten)]
     pub reports: Reports,
     #[command(flatten)]
-    pub limits: Limits,
+    pub limits: LimitArgs,
 }
 
 #[derive(Args)]

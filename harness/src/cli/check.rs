@@ -1,51 +1,49 @@
 //! The subcommands that judge an engine and end in a report.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use anyhow::{Context, Result, bail, ensure};
+use signal_hook::consts::{SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ};
 
-use super::args::{Fuzz, Gate, Reading, Reduce, Reports, Repro, Selection, Shared, Spec, Triage};
+use super::args::{Fuzz, GateArgs, Reading, Reduce, Reports, Repro, Selection, Shared, Spec, Triage};
 use super::console::{self, Console, Stream};
 use super::{Status, files};
-use crate::campaign::expectations::Expectations;
-use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, EngineUnderTest, Input, Options, Task};
-use crate::case::Feature;
+use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, Finished, Input, Options, Task};
+use crate::engine::monitor::{EngineUnderTest, Lifetime};
 use crate::engine::{self, EngineName};
+use crate::findings::{Expectations, Policy};
 use crate::formats::read::Source;
 use crate::judge::Oracle;
 use crate::program::{Invocation, Progress, Request};
-use crate::report::{Command, Conclusion, Report, terminal};
+use crate::report::{Conclusion, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
+/// A campaign that is to end after some time must not be held up for long by one finding.
+const TIMED_CAMPAIGN_REDUCTION: Duration = Duration::from_secs(20);
 
-pub(super) fn gate(Gate { seed, cases, selection, reduction, shared }: Gate) -> Result<Status> {
-    check(
-        Task::Gate(Campaign::usual(seed, cases)),
-        &shared,
-        &selection,
-        reduction.budget(campaign::GATE_REDUCE_TIME),
-    )
+pub(super) fn gate(GateArgs { seed, cases, selection, reduction, shared }: GateArgs) -> Result<Status> {
+    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, reduction.apply(Policy::GATE))
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
-    check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, None)
+    check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, Policy::LIST)
 }
 
 pub(super) fn fuzz(Fuzz { campaign, selection, reduction, shared }: Fuzz) -> Result<Status> {
-    let task = Task::Fuzz(campaign.campaign(selection.shard, shared.limits.max_file_size)?);
-    check(task, &shared, &selection, reduction.budget(campaign::FUZZ_REDUCE_TIME))
+    let campaign = campaign.campaign(selection.shard, shared.limits.max_file_size)?;
+    let policy = campaign.time.map_or(Policy::FUZZ, |_| Policy::FUZZ.capped(TIMED_CAMPAIGN_REDUCTION));
+    check(Task::Fuzz(campaign), &shared, &selection, reduction.apply(policy))
 }
 
 pub(super) fn depth(shared: Shared) -> Result<Status> {
-    check(Task::Depth, &shared, &Selection::default(), None)
+    check(Task::Depth, &shared, &Selection::default(), Policy::LIST)
 }
 
 pub(super) fn repro(Repro { files, reading, shared }: Repro) -> Result<Status> {
-    check(Task::Repro(inputs(&files, reading, &shared)?), &shared, &Selection::default(), None)
+    check(Task::Repro(inputs(&files, reading, &shared)?), &shared, &Selection::default(), Policy::LIST)
 }
 
 pub(super) fn triage(
@@ -53,20 +51,15 @@ pub(super) fn triage(
 ) -> Result<Status> {
     let oracle = if metamorphic { Oracle::Lowered } else { Oracle::Reference };
     let task = Task::Triage(inputs(&files::artifacts(&paths)?, Reading::default(), &shared)?, oracle);
-    check(
-        task,
-        &shared,
-        &Selection { expect, bless, ..Selection::default() },
-        reduction.budget(campaign::FUZZ_REDUCE_TIME),
-    )
+    check(task, &shared, &Selection { expect, bless, ..Selection::default() }, reduction.apply(Policy::FUZZ))
 }
 
 pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> Result<Status> {
-    let stream = files::prepare(shared.reports.paths().chain([output.as_path()]))?;
+    let stream = files::prepare(shared.outputs().chain([output.as_path()]))?;
     let task = Task::Reduce(inputs(std::slice::from_ref(&file), reading, &shared)?);
-    let selection = Selection { stop_on_first: true, ..Selection::default() };
-    let (mut report, _) = run(task, &shared, &selection, Some(time), stream)?;
+    let (mut report, shown) = run(task, &shared, &Selection::default(), Policy::reducing_for(time), stream)?;
     let Some(finding) = report.findings.first_mut() else {
+        ensure!(report.stopped_by.is_none(), "{}", report.why_no_verdict());
         bail!(
             "{} does not diverge on {}, so there is nothing to reduce; -e names the engine",
             file.display(),
@@ -75,7 +68,13 @@ pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> 
     };
     files::write(&output, finding.script.as_bytes()).inspect_err(|_| console::rescue(finding))?;
     finding.file = Some(output);
-    conclude(&report, &shared.reports, stream)
+    conclude(&report, &shared.reports, stream).and_then(|status| shown.map(|()| status))
+}
+
+impl Shared {
+    fn outputs(&self) -> impl Iterator<Item = &Path> {
+        self.reports.paths().chain(self.log.as_deref())
+    }
 }
 
 fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Shared) -> Result<Vec<Input>> {
@@ -96,19 +95,19 @@ fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Sh
     Ok(inputs)
 }
 
-fn check(task: Task, shared: &Shared, selection: &Selection, reduce_for: Option<Duration>) -> Result<Status> {
+fn check(task: Task, shared: &Shared, selection: &Selection, policy: Policy) -> Result<Status> {
     let blessed = selection.expect.as_deref().filter(|_| selection.bless);
-    let stream = files::prepare(shared.reports.paths().chain(blessed))?;
-    let (report, shown) = run(task, shared, selection, reduce_for, stream)?;
+    let stream = files::prepare(shared.outputs().chain(blessed))?;
+    let (report, shown) = run(task, shared, selection, policy, stream)?;
     conclude(&report, &shared.reports, stream).and_then(|status| shown.map(|()| status))
 }
 
-/// The report, and whether its findings could be shown.
+/// The report, and whether all that goes with it could be shown and written.
 fn run(
     task: Task,
     shared: &Shared,
     selection: &Selection,
-    reduce_for: Option<Duration>,
+    policy: Policy,
     stream: Stream,
 ) -> Result<(Report, Result<()>)> {
     // The file that is reproduced or reduced is the finding already.
@@ -128,43 +127,51 @@ fn run(
     };
     let timeout = shared.timeout.unwrap_or(DEFAULT_TIMEOUT);
     let interrupt = interrupt_on_signals()?;
+    let policy = if selection.bless { policy.blessing() } else { policy };
     let options = Options {
         jobs: shared.jobs,
         shard: selection.shard,
         timeout,
         reference: if saves { shared.limits.reference() } else { shared.limits.for_program() },
         out,
-        reduce_for,
-        stop_on_first: selection.stop_on_first,
+        policy: if selection.stop_on_first { policy.stopping_on_first() } else { policy },
         required: selection.require.iter().copied().collect(),
-        lists_all: selection.bless,
+        log: files::open_log(shared.log.as_deref())?,
         expectations,
         interrupt: &interrupt,
     };
     let under_test = |name: &EngineName| {
         let name = name.clone();
-        EngineUnderTest { name: name.to_string(), start: Box::new(move || engine::start(&name, timeout)) }
+        let lifetime = if name.is_command() { Lifetime::OneCase } else { Lifetime::ManyCases };
+        EngineUnderTest {
+            name: name.to_string(),
+            lifetime,
+            start: Box::new(move || engine::start(&name, timeout)),
+        }
     };
     let (engine, baseline) = (under_test(&shared.engine), selection.baseline.as_ref().map(under_test));
     let mut console = Console::new(stream, &interrupt);
-    let report = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
-    let (shown, mut report) = (console.finish(), report?);
-    // No list of failures makes up for missing tail calls. Missing evidence still shows once the file is written.
-    let has_tail_calls = report.job.engine_features.contains(&Feature::TailCall);
-    let is_complete = report.has_run_its_course() && (has_tail_calls || report.job.command != Command::Gate);
-    if let Some(path) = selection.expect.as_deref().filter(|_| selection.bless && is_complete) {
-        files::write(path, options.expectations.bless(&mut report).as_bytes())?;
-    }
-    Ok((report, shown))
+    let finished = campaign::run(task, &engine, baseline.as_ref(), &options, &mut console);
+    let (shown, Finished { report, blessed }) = (console.finish(), finished?);
+    let logged = options.log.finish().context("cannot write the log");
+    let written = selection
+        .expect
+        .as_deref()
+        .zip(blessed)
+        .map_or(Ok(()), |(path, text)| files::write(path, text.as_bytes()));
+    Ok((report, written.and(shown).and(logged)))
 }
 
-/// The first Ctrl-C ends the job in good order, and the second at once.
+/// The first Ctrl-C ends the job in good order, and the second at once. Other signals that would end the process do
+/// as the first does, so that what has been found is saved.
 fn interrupt_on_signals() -> Result<Arc<AtomicBool>> {
     let interrupt = Arc::new(AtomicBool::new(false));
     signal_hook::flag::register_conditional_shutdown(SIGINT, Status::NotDone as i32, Arc::clone(&interrupt))?;
-    for signal in [SIGINT, SIGTERM] {
+    for signal in [SIGINT, SIGTERM, SIGQUIT, SIGXCPU] {
         signal_hook::flag::register(signal, Arc::clone(&interrupt))?;
     }
+    // With a handler for this one, a write past the limit on a file's size fails, and the finding is printed.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     Ok(interrupt)
 }
 

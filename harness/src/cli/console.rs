@@ -9,8 +9,9 @@ use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::campaign::Observer;
+use crate::findings::Listener;
 use crate::report::atomic::WriteError;
-use crate::report::{Command, Finding, Report, terminal};
+use crate::report::{Finding, JobKind, Report, terminal};
 
 /// A log gets a plain line this often, and a terminal a new message for its bar.
 const LOG_PERIOD: Duration = Duration::from_secs(10);
@@ -73,6 +74,8 @@ pub(super) struct Console<'a> {
     shown: Instant,
     interrupt: &'a AtomicBool,
     failure: Result<()>,
+    command: JobKind,
+    engine: String,
 }
 
 impl<'a> Console<'a> {
@@ -82,7 +85,15 @@ impl<'a> Console<'a> {
         let style = ProgressStyle::with_template("{elapsed_precise} {bar:24} {percent:>3}% {wide_msg}");
         let bar =
             style.ok().filter(|_| is_terminal).map(|style| ProgressBar::new(BAR_STEPS).with_style(style));
-        Console { stream, bar, shown: Instant::now(), interrupt, failure: Ok(()) }
+        Console {
+            stream,
+            bar,
+            shown: Instant::now(),
+            interrupt,
+            failure: Ok(()),
+            command: JobKind::default(),
+            engine: String::new(),
+        }
     }
 
     /// Runs `print` with the bar out of the way.
@@ -119,11 +130,18 @@ impl<'a> Console<'a> {
 
 impl Observer for Console<'_> {
     fn start(&mut self, report: &Report) {
+        (self.command, self.engine) = (report.job.command, report.engine.clone());
         if let Some(seed) = report.job.seed {
             self.aside(|| remark(AnsiColor::Blue, "seed", &seed.to_string()));
         }
     }
 
+    fn progress(&mut self, done: f64, report: &Report, findings: usize) {
+        self.show(done, || format!("{}; findings: {findings}", report.counts));
+    }
+}
+
+impl Listener for Console<'_> {
     fn unsaved(&mut self, finding: &Finding, cause: &WriteError) {
         self.aside(|| {
             error(&cause.to_string());
@@ -131,26 +149,22 @@ impl Observer for Console<'_> {
         });
     }
 
-    fn progress(&mut self, done: f64, report: &Report) {
-        self.show(done, || format!("{}; findings: {}", report.counts, report.findings.len()));
-    }
-
     fn reducing(&mut self, done: f64, bytes: usize) {
         self.show(done, || format!("reducing: {bytes} bytes of modules are left"));
     }
 
     /// The summary shows every finding. A campaign may run for hours, so it shows each as it comes too.
-    fn finding(&mut self, finding: &Finding, report: &Report) {
-        match (report.job.command, finding.file()) {
-            (Command::Fuzz, _) => {
+    fn finding(&mut self, finding: &Finding) {
+        match (self.command, finding.file()) {
+            (JobKind::Fuzz, _) => {
                 if let Err(error) =
-                    self.aside(|| self.stream.print(&(terminal::finding(finding, &report.engine) + "\n")))
+                    self.aside(|| self.stream.print(&(terminal::finding(finding, &self.engine) + "\n")))
                 {
                     self.interrupt.store(true, Ordering::Relaxed);
                     self.failure = Err(error);
                 }
             }
-            (Command::Gate, Some(file)) => {
+            (JobKind::Gate, Some(file)) => {
                 self.aside(|| remark(AnsiColor::Red, "found", &file.display().to_string()))
             }
             _ => {}

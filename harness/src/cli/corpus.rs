@@ -7,12 +7,13 @@ use super::args::Corpus;
 use super::{Status, console};
 use crate::campaign::DEFAULT_TIMEOUT;
 use crate::engine;
+use crate::engine::monitor::Monitor;
 use crate::fuzz::{Target, starter_corpus};
 use crate::judge::Subject;
 
 /// Files are named by their hash, as libFuzzer names its own, so a corpus that is there already only grows.
 pub(super) fn write(Corpus { folder, engine, seed, cases }: Corpus) -> Result<Status> {
-    let subject = Subject::probe(engine::start(&engine, DEFAULT_TIMEOUT)?, DEFAULT_TIMEOUT)?;
+    let subject = Subject::probe(Monitor::new(engine::start(&engine, DEFAULT_TIMEOUT)?), DEFAULT_TIMEOUT)?;
     for target in Target::iter() {
         let (folder, inputs) =
             (folder.join(target.to_string()), starter_corpus(target, &subject.profile, seed, cases));

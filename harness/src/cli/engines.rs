@@ -7,17 +7,18 @@ use super::args::Engines;
 use super::{Status, files};
 use crate::campaign::DEFAULT_TIMEOUT;
 use crate::case::{Feature, Features};
+use crate::engine::monitor::Monitor;
 use crate::engine::{self, EngineName, Knob};
 use crate::judge::Subject;
 use crate::report::terminal;
 
 #[derive(Serialize)]
 struct Listing {
-    engines: Vec<Entry>,
+    engines: Vec<EngineEntry>,
 }
 
 #[derive(Serialize)]
-struct Entry {
+struct EngineEntry {
     name: String,
     version: String,
     features: Vec<Feature>,
@@ -35,7 +36,7 @@ pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
         files::write(&path, (serde_json::to_string_pretty(&listing)? + "\n").as_bytes())?;
         return Ok(Status::Pass);
     }
-    let row = |entry: &Entry| {
+    let row = |entry: &EngineEntry| {
         let lacks = Features::all().iter().filter(|feature| !entry.features.contains(feature));
         let lacks = lacks.filter(|feature| *feature != Feature::LegacyExceptions);
         let lacks = lacks.map(|feature| feature.to_string()).collect::<Vec<_>>().join(", ");
@@ -56,9 +57,10 @@ pub(super) fn list(Engines { engine, json }: Engines) -> Result<Status> {
     Ok(Status::Pass)
 }
 
-fn describe(name: &EngineName) -> Result<Entry> {
-    let profile = Subject::probe(engine::start(name, DEFAULT_TIMEOUT)?, DEFAULT_TIMEOUT)?.profile;
-    Ok(Entry {
+fn describe(name: &EngineName) -> Result<EngineEntry> {
+    let profile =
+        Subject::probe(Monitor::new(engine::start(name, DEFAULT_TIMEOUT)?), DEFAULT_TIMEOUT)?.profile;
+    Ok(EngineEntry {
         name: name.to_string(),
         version: profile.version,
         features: profile.features.iter().collect(),

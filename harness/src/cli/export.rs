@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::args::{Export, Target};
+use super::args::{ExportArgs, ExportForm};
 use super::{Status, console, files};
 use crate::campaign::Input;
 use crate::formats::export::Form;
@@ -10,7 +10,7 @@ use crate::formats::read::Source;
 use crate::program::{Progress, Request};
 use crate::report::{Header, markdown};
 
-pub(super) fn export(Export { file, to, output, limits }: Export) -> Result<Status> {
+pub(super) fn export(ExportArgs { file, to, output, limits }: ExportArgs) -> Result<Status> {
     files::prepare([output.as_path()])?;
     let source = Source::load(&file, limits.max_file_size)?;
     let (name, header) = (&source.name, Header::of(&source.text().unwrap_or_default()));
@@ -35,10 +35,10 @@ pub(super) fn export(Export { file, to, output, limits }: Export) -> Result<Stat
         header.export(&case, form).map_err(|cause| anyhow!("{name} cannot be exported as {form}: {cause}"))
     };
     let contents = match to {
-        Target::Wasm => in_form(Form::Wasm)?,
-        Target::Js => in_form(Form::Js)?,
-        Target::Wast => in_form(Form::Wast)?,
-        Target::Markdown => markdown::render(&header, &case)
+        ExportForm::Wasm => in_form(Form::Wasm)?,
+        ExportForm::Js => in_form(Form::Js)?,
+        ExportForm::Wast => in_form(Form::Wast)?,
+        ExportForm::Markdown => markdown::render(&header, &case)
             .with_context(|| format!("{name} lacks a finding's header; `tailcheck reduce` writes one"))?
             .into_bytes(),
     };

@@ -1,5 +1,7 @@
 //! The files that the command line names: scripts to find and read, and reports to write.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -8,6 +10,7 @@ use rayon::prelude::*;
 use super::args::Reports;
 use super::console::{self, Stream};
 use crate::campaign::Readable;
+use crate::engine::monitor::Log;
 use crate::formats::read::Source;
 use crate::report::{Report, atomic, html, junit};
 
@@ -28,7 +31,27 @@ pub(super) fn prepare<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<S
     Ok(if streams.is_empty() { Stream::Stdout } else { Stream::Stderr })
 }
 
+/// Starts the log, if one is asked for.
+pub(super) fn open_log(path: Option<&Path>) -> Result<Log> {
+    Ok(match path {
+        None => Log::default(),
+        Some(path) if is_stdio(path) => Log::to(Box::new(std::io::stdout())),
+        Some(path) => {
+            Log::to(Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?))
+        }
+    })
+}
+
 impl Reports {
+    /// Removes the reports that an earlier run left in these places. If this run writes none, they would pass for its own.
+    pub fn remove_earlier(&self) -> Result<()> {
+        for path in self.paths().filter(|path| !is_stdio(path) && path.is_file() && is_report(path)) {
+            let removed = path.canonicalize().and_then(std::fs::remove_file);
+            removed.with_context(|| format!("cannot remove the earlier report {}", path.display()))?;
+        }
+        Ok(())
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         [&self.json, &self.junit, &self.html].into_iter().flatten().map(PathBuf::as_path)
     }
@@ -42,6 +65,15 @@ impl Reports {
             .and(attempt(&self.junit, junit::render))
             .and(attempt(&self.html, html::render))
     }
+}
+
+/// Whether a file begins as one of our reports does. Any other is left alone until there is a report to replace it.
+fn is_report(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let _unreadable_is_not_ours = File::open(path).and_then(|file| file.take(1024).read_to_end(&mut start));
+    let start = String::from_utf8_lossy(&start);
+    (start.starts_with('{') && start.contains("\"format\""))
+        || (start.starts_with('<') && start.contains("tailcheck"))
 }
 
 /// Saves the reproducers that a report holds in `folder`, and points its findings there.

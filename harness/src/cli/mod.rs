@@ -19,7 +19,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use self::args::{Cli, Subcommand};
+use self::args::{Cli, Reports, Subcommand};
 use crate::engine::{self, process};
 
 /// The exit status.
@@ -59,6 +59,7 @@ fn arguments() -> Vec<OsString> {
 }
 
 fn dispatch(command: Subcommand) -> Result<Status> {
+    command.job_reports().into_iter().try_for_each(Reports::remove_earlier)?;
     match command {
         Subcommand::Gate(args) => check::gate(args),
         Subcommand::Spec(args) => check::spec(args),

@@ -7,12 +7,13 @@ use anyhow::{Result, bail};
 use super::args::{Compare, Merge};
 use super::check::conclude;
 use super::{Status, files};
+use crate::campaign::merge;
 use crate::formats::read::Source;
-use crate::report::{self, Report, html, terminal};
+use crate::report::{Report, html, terminal};
 
 pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Result<Status> {
     let stream = files::prepare(reports.paths())?;
-    let mut report = report::merge::merge(read(&shards, max_file_size)?)?;
+    let mut report = merge::merge(read(&shards, max_file_size)?)?;
     if let Some(folder) = out {
         files::save_findings(&mut report, &folder);
     }
@@ -43,7 +44,7 @@ pub(super) fn compare(Compare { reports, html, max_file_size }: Compare) -> Resu
 fn read(paths: &[PathBuf], max_mib: u64) -> Result<Vec<(String, Report)>> {
     let read = |path: &PathBuf| {
         let source = Source::load(path, max_mib)?;
-        let report = report::merge::parse(&source.name, &source.text()?)?;
+        let report = merge::parse(&source.name, &source.text()?)?;
         Ok((source.name, report))
     };
     paths.iter().map(read).collect()

@@ -12,12 +12,13 @@ use super::console::{self, Stream};
 use super::{Status, files};
 use crate::case::{Case, Outcome};
 use crate::engine::linked::reference::Reference;
+use crate::engine::monitor::{EngineUnderTest, Lifetime};
 use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
 use crate::judge::describe;
 use crate::module::ImportName;
 use crate::program::{self, Ending, Invocation, MISSING_IMPORT, Progress, SingleCall};
-use crate::report::{Command, Job, Report};
+use crate::report::{Job, JobKind, Report};
 
 pub(super) fn run(args: Run) -> Result<Status> {
     let started = Instant::now();
@@ -36,7 +37,7 @@ pub(super) fn run(args: Run) -> Result<Status> {
     print_output(&ending, stream)?;
 
     let cause = describe(&ending.outcome);
-    let mut report = Report::new(args.engine.to_string(), Job { command: Command::Run, ..Job::default() });
+    let mut report = Report::new(args.engine.to_string(), Job { command: JobKind::Run, ..Job::default() });
     let status = match (&ending.outcome, ending.exit_status) {
         _ if let Some(ImportName { module, name: item }) = &ending.unknown_import => {
             bail!("{name}: the unknown import {module:?} {item:?} was called; {UNKNOWN_IMPORT}")
@@ -106,9 +107,11 @@ fn reference(args: &Run) -> Option<Reference> {
 fn execute(case: Case, traced: Option<usize>, args: &Run) -> Result<Vec<Outcome>> {
     let Some(reference) = reference(args) else {
         ensure!(traced.is_none(), "only the reference can trace; leave out --engine");
-        let mut outcomes = Vec::new();
-        engine::start(&args.engine, args.timeout)?.run(&case, &mut |outcome| outcomes.push(outcome))?;
-        return Ok(outcomes);
+        let start = Box::new(|| engine::start(&args.engine, args.timeout));
+        let engine = EngineUnderTest { name: args.engine.to_string(), start, lifetime: Lifetime::OneCase };
+        let log = files::open_log(args.log.as_deref())?;
+        let outcomes = engine.launch(&log)?.outcomes(&case)?;
+        return log.finish().map(|()| outcomes).context("cannot write the log");
     };
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new().stack_size(64 << 20).spawn(move || {

@@ -8,6 +8,7 @@ mod interface;
 mod lessons;
 pub(crate) mod linked;
 pub(crate) mod lowered;
+pub(crate) mod monitor;
 mod nulls;
 mod outcomes;
 mod own_tool;

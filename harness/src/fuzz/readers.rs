@@ -1,11 +1,12 @@
 //! Feeds bytes to every reader of users' files. None may panic, and a script must survive being written.
 
-use crate::campaign::expectations::Expectations;
+use crate::campaign::merge;
 use crate::case::{Case, Ingredients, Links};
+use crate::findings::Expectations;
 use crate::formats::read::Source;
 use crate::formats::write::{self, ModuleForm};
 use crate::module::{Module, is_valid};
-use crate::report::{junit, merge};
+use crate::report::junit;
 
 pub(super) fn check(input: &[u8]) -> Result<(), String> {
     let source = Source { name: "input".into(), bytes: input.into() };

@@ -1,8 +1,8 @@
 //! What must hold of the reference with no engine beside it.
 
-use crate::campaign::confirm;
 use crate::case::{Case, Features, Id, Step, Value};
 use crate::engine::linked::reference::Reference;
+use crate::findings::confirm;
 use crate::formats::write::{self, ModuleForm};
 use crate::generate::{FuzzInput, Generator, Probe};
 

@@ -4,10 +4,12 @@ use std::cell::{Cell, RefCell};
 use std::path::Path;
 use std::time::Duration;
 
-use crate::campaign::expectations::Expectations;
-use crate::campaign::{Compared, DEFAULT_TIMEOUT, Error, Input, KnownBugs};
+use crate::campaign::{Compared, DEFAULT_TIMEOUT, Input};
 use crate::case::{Case, Outcome};
+use crate::engine::monitor::Monitor;
 use crate::engine::{Engine, EngineError, EngineName, Knob};
+use crate::error::Error;
+use crate::findings::{Bugs, Expectations, recall_all};
 use crate::formats::read::MAX_FILE_MIB;
 use crate::generate::Generator;
 use crate::judge::{Oracle, Profile, Subject};
@@ -38,7 +40,7 @@ pub(super) struct FuzzSession {
     subject: Subject,
     expectations: Expectations,
     /// What the expectations stand for. That depends on the oracle, so it is learnt with the first input.
-    bugs: Option<KnownBugs>,
+    bugs: Option<Bugs>,
     /// How many inputs have failed in a way that is expected.
     known: u64,
 }
@@ -66,7 +68,7 @@ impl FuzzSession {
         let expectations =
             expectations.map_err(|error| format!("{EXPECT_VARIABLE}: {error}"))?.unwrap_or_default();
         let probe = |name: EngineName| {
-            let subject = Subject::probe(Box::new(Announced(name.open()?)), DEFAULT_TIMEOUT)?;
+            let subject = Subject::probe(Monitor::new(Box::new(Announced(name.open()?))), DEFAULT_TIMEOUT)?;
             Ok(FuzzSession { name, subject, expectations, bugs: None, known: 0 })
         };
         engine.parse().and_then(probe).map_err(|error| format!("{ENGINE_VARIABLE}={engine}: {error}"))
@@ -97,7 +99,7 @@ impl FuzzSession {
     fn first_finding(&mut self, generators: &[Generator], bytes: &[u8]) -> Result<Option<String>, Error> {
         let bugs = match &mut self.bugs {
             Some(bugs) => bugs,
-            None => self.bugs.insert(KnownBugs::on(&mut self.subject, &self.expectations)?),
+            None => self.bugs.insert(recall_all(&mut self.subject, &self.expectations)?),
         };
         for input in Input::from_bytes("", generators, bytes) {
             match input.compare(&self.name.to_string(), &mut self.subject, bugs)? {

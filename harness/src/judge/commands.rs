@@ -1,23 +1,21 @@
 //! Runs a case's commands on an engine and judges each, going on past a crash or a hang.
 
-use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Duration;
 
-use super::compare::{Context, Observations};
+use super::compare::{Context, Observations, describe_expectation};
 use super::cost::is_shallow;
 use super::subject::{Patience, Profile, Subject};
-use super::verdict::{Divergence, Freedom, Kind, Skip, Verdict};
-use super::{grants, growth, stall, support};
+use super::symptom::Kind;
+use super::verdict::{Actual, Divergence, Freedom, Skip, Verdict};
+use super::{grants, growth, second_opinion, stall, support};
 use crate::case::{Case, Command, Expect, Feature, Interruption, Links, Outcome};
+use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
-use crate::engine::{EngineError, probe};
+use crate::engine::probe::{self, Speed};
 
 /// After this many deaths among commands that share state, the rest of them are skipped.
 const MAX_DEATHS: usize = 8;
-
-/// Once patience is spent, a case gets this part of the timeout, but no less than a second.
-const IMPATIENT_PART: u32 = 10;
 
 /// No engine need be asked whether it has room for frames with this many slots between them.
 const SMALL_FRAMES: u64 = 512;
@@ -29,22 +27,13 @@ pub(super) enum OnDeath {
     GoOn,
 }
 
-/// Judges each command of a script by the script's own assertion.
-pub(crate) fn script_verdicts(
-    subject: &mut Subject,
-    case: &Case,
-    reference: Reference,
-) -> Result<Vec<Verdict>, EngineError> {
-    let observations = LazyCell::new(|| reference.observe(case));
-    let judged = judge(subject, case, &|| &observations[..], OnDeath::GoOn)?;
-    Ok(judged.into_iter().map(|(verdict, _)| verdict).collect())
-}
-
-/// The part of a case that it takes to show a divergence.
-pub(crate) fn reproducer(case: &Case, links: &Links, divergence: &Divergence) -> Case {
-    // A script runner that hangs does not say where.
-    let last = if divergence.symptom.kind == Kind::Hang { usize::MAX } else { divergence.command };
-    case.select(links.members(divergence.command).take_while(|index| *index <= last))
+/// Those of these commands whose assertions hold on the reference if no others run.
+pub(super) fn still_holds(case: &Case, indices: &[usize], reference: Reference) -> HashSet<usize> {
+    let observed = indices.iter().zip(reference.observe(&case.select(indices.iter().copied())));
+    observed
+        .filter(|(index, (outcome, _))| case.commands[**index].expect.holds(outcome))
+        .map(|(index, _)| *index)
+        .collect()
 }
 
 /// Each command's verdict and outcome. A module that needs a feature which the engine lacks is skipped.
@@ -71,7 +60,14 @@ pub(super) fn judge<'a>(
     {
         return Ok(judged);
     }
-    judge_without(&missing, subject, case, observations, on_death)
+    let again = judge_without(&missing, subject, case, observations, on_death)?;
+    let is_our_doing = |(first, second): (&(Verdict, Outcome), &(Verdict, Outcome))| {
+        matches!((&first.1, &second.0), (Outcome::Crash(_), Verdict::Skipped(_)))
+    };
+    if judged.iter().zip(&again).any(is_our_doing) {
+        subject.engine.forgive("it died on a module that needs a feature which it lacks");
+    }
+    Ok(again)
 }
 
 /// Skips each command for which `missing` names a feature, and those that need it.
@@ -95,7 +91,7 @@ fn judge_without<'a>(
     };
     let count = case.commands.len();
     let mut run =
-        Run { context, judged: vec![None; count], runnable: vec![true; count], doubted: HashSet::new() };
+        CaseRun { context, judged: vec![None; count], runnable: vec![true; count], doubted: HashSet::new() };
     let profile = &subject.profile;
     let not_offered = Interruption::of(case).filter(|kind| !profile.interruptions().contains(kind));
     for (index, command) in case.commands.iter().enumerate() {
@@ -107,28 +103,28 @@ fn judge_without<'a>(
             run.withdraw(index, if failed { Skip::FailedProbe(feature) } else { Skip::Missing(feature) });
         }
     }
-    let mut ending = run.batch(subject, &Vec::from_iter(0..count))?;
+    let mut end = run.batch(subject, &Vec::from_iter(0..count))?;
     // Groups share no state, so after a death each can run by itself, with a timeout of its own.
     let mut groups: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-    if ending != Ending::Finished {
+    if end != BatchEnd::Finished {
         (0..count).for_each(|index| groups.entry(links.group(index)).or_default().push(index));
     }
     for members in groups.values() {
         for _ in 0..MAX_DEATHS {
             let has_diverged =
                 || run.judged.iter().any(|judged| matches!(judged, Some((Verdict::Diverge(_), _))));
-            let stopped = on_death == OnDeath::Stop && (ending == Ending::Died || has_diverged());
+            let stopped = on_death == OnDeath::Stop && (end == BatchEnd::Died || has_diverged());
             if stopped || members.iter().all(|index| run.judged[*index].is_some()) {
                 break;
             }
-            ending = run.batch(subject, members)?;
+            end = run.batch(subject, members)?;
         }
     }
     Ok(run.finish())
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Ending {
+enum BatchEnd {
     Finished,
     Died,
     /// The engine died, but has since passed that command, so those after it are still to be run.
@@ -137,14 +133,14 @@ enum Ending {
     Doubted,
 }
 
-struct Run<'a> {
+struct CaseRun<'a> {
     context: Context<'a>,
     judged: Vec<Option<(Verdict, Outcome)>>,
     runnable: Vec<bool>,
     doubted: HashSet<usize>,
 }
 
-impl Run<'_> {
+impl CaseRun<'_> {
     /// Leaves a command out of later batches, with all that need it.
     fn withdraw(&mut self, first: usize, reason: Skip) {
         let links = self.context.links;
@@ -158,19 +154,17 @@ impl Run<'_> {
 
     /// The time that the engine gets for these commands.
     fn timeout(&self, subject: &Subject, indices: &[usize]) -> Duration {
-        let timeout = subject.profile.timeout;
-        match (subject.patience, subject.seconds_per_step) {
-            (Patience::Spent, _) => (timeout / IMPATIENT_PART).max(Duration::from_secs(1)).min(timeout),
-            (Patience::Brief(time), _) => time,
-            (Patience::Full, Some(speed)) => {
-                self.context.cost(indices.iter().copied()).allowance(timeout, speed, subject.least_time)
-            }
-            (Patience::Full, None) => timeout,
+        match (subject.patience, subject.speed) {
+            (Patience::Brief(_), _) | (_, None) => subject.timeout(),
+            (_, Some(Speed { seconds_per_step, least_time })) => self
+                .context
+                .cost(indices.iter().copied())
+                .allowance(subject.timeout(), seconds_per_step, least_time),
         }
     }
 
     /// Runs these commands, and judges those that have no verdict yet.
-    fn batch(&mut self, subject: &mut Subject, indices: &[usize]) -> Result<Ending, EngineError> {
+    fn batch(&mut self, subject: &mut Subject, indices: &[usize]) -> Result<BatchEnd, EngineError> {
         let case = self.context.case;
         let indices: Vec<usize> = indices.iter().copied().filter(|index| self.runnable[*index]).collect();
         let timeout = self.timeout(subject, &indices);
@@ -181,47 +175,43 @@ impl Run<'_> {
         };
         for (index, outcome) in indices.into_iter().zip(outcomes) {
             let suspect = matches!(outcome, Outcome::Hang | Outcome::Killed);
-            let abandoned = outcome == Outcome::Hang && subject.patience == Patience::Spent;
-            let is_cut_short = outcome == Outcome::Hang && subject.patience != Patience::Full;
+            let is_cut_short = outcome == Outcome::Hang && matches!(subject.patience, Patience::Brief(_));
             if suspect && !is_cut_short && self.doubted.insert(self.context.links.group(index)) {
-                if outcome == Outcome::Hang && subject.seconds_per_step.is_none() {
-                    subject.seconds_per_step = Some(probe::seconds_per_step(&mut *subject.engine)?);
-                    subject.least_time = probe::least_time(&mut *subject.engine)?;
+                if outcome == Outcome::Hang {
+                    subject.measure_speed()?;
                 }
-                return Ok(Ending::Doubted);
+                return Ok(BatchEnd::Doubted);
             }
             let died = suspect || matches!(outcome, Outcome::Crash(_));
             if died || self.judged[index].is_none() {
-                let verdict = match abandoned {
-                    true => Verdict::Inconclusive(Freedom::NotAwaited),
-                    false => self.compare(subject, index, &outcome)?,
-                };
+                let verdict = self.compare(subject, index, &outcome)?;
                 if let Verdict::Inconclusive(Freedom::EngineLimit | Freedom::Killed | Freedom::TooSlow) =
                     verdict
                     && !is_cut_short
-                    && let Some(ending) = self.judge_by_growth(subject, index, &outcome)?
+                    && let Some(end) = self.judge_by_growth(subject, index, &outcome)?
                 {
-                    return Ok(ending);
+                    return Ok(end);
                 }
                 if verdict == Verdict::Inconclusive(Freedom::TooSlow)
                     && !is_cut_short
-                    && let Some(ending) = self.judge_stall(subject, index)?
+                    && let Some(end) = self.judge_stall(subject, index)?
                 {
-                    return Ok(ending);
+                    return Ok(end);
                 }
                 if let (Verdict::Inconclusive(Freedom::UnknownTrap), Outcome::Trap(trap, _)) =
                     (&verdict, &outcome)
                 {
                     subject.unknown_traps.insert(trap.message.clone());
                 }
-                self.judged[index] = Some((self.unless_beyond_limit(subject, index, verdict)?, outcome));
+                let verdict = self.unless_beyond_limit(subject, index, verdict, &outcome)?;
+                self.judged[index] = Some((self.unless_disputed(subject, index, verdict), outcome));
             }
             if died {
                 self.withdraw(index, Skip::EarlierFailure);
-                return Ok(Ending::Died);
+                return Ok(BatchEnd::Died);
             }
         }
-        Ok(Ending::Finished)
+        Ok(BatchEnd::Finished)
     }
 
     /// A large grow excuses a difference only if the engine may have refused it.
@@ -232,6 +222,9 @@ impl Run<'_> {
         outcome: &Outcome,
     ) -> Result<Verdict, EngineError> {
         let verdict = self.context.compare(index, outcome);
+        if verdict == Verdict::Agree && !self.context.case.commands[index].expect.holds(outcome) {
+            subject.engine.log.tolerance("either of two traps whose conditions both hold");
+        }
         let is_excused = verdict == Verdict::Inconclusive(Freedom::FailedGrow) && *outcome != Outcome::Hang;
         if is_excused
             && grants::fails_with_every_grow_granted(
@@ -261,7 +254,7 @@ impl Run<'_> {
         subject: &mut Subject,
         first: usize,
         outcome: &Outcome,
-    ) -> Result<Option<Ending>, EngineError> {
+    ) -> Result<Option<BatchEnd>, EngineError> {
         let Context { case, links, observations, .. } = self.context;
         let facts = |index: usize| &observations()[index].1;
         let is_suspect =
@@ -280,7 +273,7 @@ impl Run<'_> {
     }
 
     /// Settles a timeout at a command that makes tail calls, by its lowered form.
-    fn judge_stall(&mut self, subject: &mut Subject, index: usize) -> Result<Option<Ending>, EngineError> {
+    fn judge_stall(&mut self, subject: &mut Subject, index: usize) -> Result<Option<BatchEnd>, EngineError> {
         let Context { case, observations, .. } = self.context;
         if observations()[index].1.tail_calls == 0 {
             return Ok(None);
@@ -292,14 +285,14 @@ impl Run<'_> {
     }
 
     /// Records what further runs have shown: that the `commands` leading to `last` are right, and its own verdict.
-    fn settle_death(&mut self, commands: Vec<usize>, last: usize, judged: (Verdict, Outcome)) -> Ending {
-        let ending = if judged.0 == Verdict::Agree { Ending::Recovered } else { Ending::Died };
+    fn settle_death(&mut self, commands: Vec<usize>, last: usize, judged: (Verdict, Outcome)) -> BatchEnd {
+        let end = if judged.0 == Verdict::Agree { BatchEnd::Recovered } else { BatchEnd::Died };
         for index in commands {
             self.judged[index].get_or_insert((Verdict::Agree, Outcome::AsExpected));
         }
         self.judged[last] = Some(judged);
         self.withdraw(last, Skip::EarlierFailure);
-        ending
+        end
     }
 
     /// Asks the engine whether it is the size of a module that it refuses, or of a frame that it has no room for.
@@ -308,32 +301,82 @@ impl Run<'_> {
         subject: &mut Subject,
         index: usize,
         verdict: Verdict,
+        outcome: &Outcome,
     ) -> Result<Verdict, EngineError> {
+        let excused = Verdict::Inconclusive(Freedom::MeasuredLimit);
         match &verdict {
             Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::RejectsValid => {}
             Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::StackGrowth => {
                 let slots = (self.context.observations)()[index].1.peak_slots;
-                let fits = slots <= SMALL_FRAMES || probe::holds_frames_of(&mut *subject.engine, slots)?;
-                return Ok(if fits { verdict } else { Verdict::Inconclusive(Freedom::MeasuredLimit) });
+                let fits = slots <= SMALL_FRAMES || probe::holds_frames_of(&mut subject.engine, slots)?;
+                return Ok(if fits { verdict } else { excused });
             }
             Verdict::Inconclusive(Freedom::EngineLimit) => {}
             _ => return Ok(verdict),
         }
-        let case = self.context.case;
-        // An engine that compiles lazily refuses a module when it is called.
-        let refused =
-            if case.commands[index].step.wasm().is_some() { vec![index] } else { self.leading_to(index) };
-        let Subject { engine, profile, accepted_sizes, .. } = subject;
-        let is_limit =
-            accepted_sizes.is_beyond_limit(&mut **engine, profile.features, &case.select(refused))?;
-        Ok(if is_limit { Verdict::Inconclusive(Freedom::MeasuredLimit) } else { verdict })
+        let refused = self.context.case.select(self.modules_at(index));
+        if !subject.is_beyond_limit(&refused)? {
+            return Ok(verdict);
+        }
+        if subject.baseline.as_mut().map_or(Ok(true), |baseline| baseline.is_beyond_limit(&refused))? {
+            return Ok(excused);
+        }
+        Ok(Verdict::Diverge(Divergence {
+            symptom: Kind::RejectsValid.into(),
+            command: index,
+            expected: describe_expectation(&self.context.case.commands[index].expect),
+            actual: Actual::Outcome(outcome.clone()),
+            note: Some("the engine refuses any module of this size, and the baseline does not".into()),
+        }))
+    }
+
+    /// The commands whose modules the engine may have refused at this one. A lazy engine does so at a call.
+    fn modules_at(&self, index: usize) -> Vec<usize> {
+        let has_module = |index: &usize| self.context.case.commands[*index].step.wasm().is_some();
+        if has_module(&index) {
+            vec![index]
+        } else {
+            self.leading_to(index).into_iter().filter(has_module).collect()
+        }
+    }
+
+    /// Asks wasmparser before the engine is blamed for what it takes to be valid.
+    fn unless_disputed(&self, subject: &mut Subject, index: usize, verdict: Verdict) -> Verdict {
+        let kind = match &verdict {
+            Verdict::Diverge(divergence) => divergence.symptom.kind,
+            _ => return verdict,
+        };
+        let dissent = |module: usize| {
+            let wasm = self.context.case.commands[module].step.wasm()?;
+            second_opinion::dissent(kind, wasm, &(self.context.observations)()[module].0)
+        };
+        let is_about_validity = matches!(kind, Kind::AcceptsInvalid | Kind::RejectsValid);
+        match is_about_validity.then(|| self.modules_at(index).into_iter().find_map(dissent)).flatten() {
+            Some(dissent) => {
+                subject.dissents.insert(dissent);
+                Verdict::Inconclusive(Freedom::ValidatorsDisagree)
+            }
+            None => verdict,
+        }
     }
 
     /// A command that was not judged to its end may have left another state than the script counts on,
-    /// so a later difference in its group proves nothing. A crash is wrong in any state.
+    /// so a later difference in its group proves nothing. A crash is wrong in any state. And if the engine went on
+    /// without that command, the reference can tell which assertions do not count on it.
     fn finish(self) -> Vec<(Verdict, Outcome)> {
         let links = self.context.links;
-        let mut unknown = HashSet::new();
+        let (mut unknown, mut incomplete) = (HashSet::new(), HashSet::new());
+        let mut independent: HashMap<usize, HashSet<usize>> = HashMap::new();
+        let mut is_independent = |index: usize| {
+            let holding = || {
+                let ran = links.members(index).filter(|member| self.runnable[*member] || *member == index);
+                still_holds(self.context.case, &Vec::from_iter(ran), Reference::default())
+            };
+            match self.runnable[index] {
+                true => independent.entry(links.group(index)).or_insert_with(holding).contains(&index),
+                false => holding().contains(&index),
+            }
+        };
         let mut first_unjudged: HashMap<usize, Verdict> = HashMap::new();
         // The traps that an engine did not name. One that ends a deep recursion may have been an exhausted stack.
         let mut unnamed_traps: HashMap<usize, Vec<usize>> = HashMap::new();
@@ -345,7 +388,11 @@ impl Run<'_> {
                 judged.unwrap_or((Verdict::Skipped(Skip::EarlierFailure), Outcome::NotRun));
             let group = links.group(index);
             let verdict = match verdict {
-                Verdict::Diverge(_) if unknown.contains(&group) && !matches!(outcome, Outcome::Crash(_)) => {
+                Verdict::Diverge(_)
+                    if !matches!(outcome, Outcome::Crash(_))
+                        && (unknown.contains(&group)
+                            || (incomplete.contains(&group) && !is_independent(index))) =>
+                {
                     Verdict::Inconclusive(Freedom::UnknownState)
                 }
                 Verdict::Diverge(_)
@@ -369,7 +416,9 @@ impl Run<'_> {
             };
             // A trap of unknown kind came where it should, and left the state that it should.
             let is_in_step = verdict.is_judged() || verdict == Verdict::Inconclusive(Freedom::UnknownTrap);
-            if !self.runnable[index] || !is_in_step {
+            if !self.runnable[index] {
+                incomplete.insert(group);
+            } else if !is_in_step && verdict != Verdict::Inconclusive(Freedom::UnknownState) {
                 unknown.insert(group);
             }
             let is_unnamed =

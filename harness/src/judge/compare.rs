@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::cost::{Cost, is_shallow};
 use super::support;
-use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
+use super::symptom::{Kind, Symptom};
+use super::verdict::{Actual, Divergence, Freedom, Skip, Verdict};
 use crate::case::{
     Backtrace, Case, Expect, ExpectedTrap, Interruption, Links, Outcome, Pattern, Trap, TrapKind, Value,
 };
@@ -127,7 +128,7 @@ impl Context<'_> {
             _ if command.step.wasm().is_some() => Kind::RejectsValid.into(),
             _ => Kind::WrongResult.into(),
         };
-        let (expected, actual) = (describe_expectation(&command.expect), describe(outcome));
+        let (expected, actual) = (describe_expectation(&command.expect), Actual::Outcome(outcome.clone()));
         Verdict::Diverge(Divergence { symptom, command: index, expected, actual, note })
     }
 
@@ -165,7 +166,7 @@ pub(super) fn backtrace(command: usize, reference: &Outcome, engine: &Outcome) -
         symptom: Kind::WrongBacktrace.into(),
         command,
         expected: format!("frames of functions {:?}, innermost first", frames(live)),
-        actual: format!("frames of functions {:?}, innermost first", frames(shown)),
+        actual: Actual::Measured(format!("frames of functions {:?}, innermost first", frames(shown))),
         note: None,
     })
 }
@@ -196,8 +197,17 @@ pub(crate) fn describe(outcome: &Outcome) -> String {
     }
 }
 
+impl std::fmt::Display for Actual {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Actual::Outcome(outcome) => f.write_str(&describe(outcome)),
+            Actual::Measured(words) => f.write_str(words),
+        }
+    }
+}
+
 /// An expectation in words.
-pub(super) fn describe_expectation(expect: &Expect) -> String {
+pub(crate) fn describe_expectation(expect: &Expect) -> String {
     match expect {
         Expect::Success => "success".into(),
         Expect::Return(patterns) => results(patterns.iter().map(Pattern::to_string)),

@@ -3,10 +3,11 @@
 use super::answer::Answered;
 use super::commands::{self, OnDeath};
 use super::subject::{Oracle, Subject};
-use super::verdict::{Divergence, Skip, Symptom, Verdict};
+use super::symptom::Symptom;
+use super::verdict::{Actual, Divergence, Skip, Verdict};
 use super::{compare, cost, metamorphic};
 use crate::case::{Case, Outcome};
-use crate::engine::EngineError;
+use crate::engine::{Engine, EngineError};
 
 /// From this many hops on, the engine's resident size is watched.
 pub(super) const WATCHED_HOPS: u64 = 1 << 19;
@@ -87,10 +88,10 @@ fn watch<T>(
 /// The memory oracle: frames that leak to the heap never exhaust the stack.
 fn heap_leak(command: usize, hops: u64, growth: u64) -> Option<Divergence> {
     (hops >= CONCLUSIVE_HOPS && growth >= hops * LEAKED_BYTES_PER_HOP).then(|| Divergence {
-        symptom: Symptom::heap_leak(),
+        symptom: Symptom::HEAP_LEAK,
         command,
         expected: format!("a flat resident size over {hops} hops"),
-        actual: format!("it grew by {} MiB", growth >> 20),
+        actual: Actual::Measured(format!("it grew by {} MiB", growth >> 20)),
         note: Some(format!(
             "each hop keeps about {} bytes; only tailcheck sees this, not a script runner",
             growth / hops

@@ -1,10 +1,11 @@
 //! Judges what became of a feature's probe.
 
-use super::compare::{describe, describe_expectation};
+use super::compare::describe_expectation;
 use super::subject::Profile;
-use super::verdict::{Divergence, Kind, Skip, Symptom, Verdict};
+use super::symptom::{Kind, Symptom};
+use super::verdict::{Actual, Divergence, Skip, Verdict};
 use crate::case::{Case, Feature, Outcome};
-use crate::engine::probe::Failure;
+use crate::engine::probe::FailedProbe;
 
 /// Why an engine must have a feature.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -25,7 +26,7 @@ pub(crate) fn feature_verdict(
     feature: Feature,
     need: Option<Need>,
 ) -> (Verdict, Option<Case>) {
-    let (Failure { case, command, outcome }, symptom) =
+    let (FailedProbe { case, command, outcome }, symptom) =
         match (profile.support.failures.get(&feature), profile.support.refusal(feature)) {
             (Some(failure), _) => (failure, symptom(&failure.outcome)),
             (None, Some(refusal)) if need.is_some() => (refusal, Kind::RejectsValid.into()),
@@ -36,7 +37,8 @@ pub(crate) fn feature_verdict(
         Some(need) => need.to_string(),
         None => format!("an engine without {feature} must refuse this module"),
     };
-    let (expected, actual) = (describe_expectation(&case.commands[*command].expect), describe(outcome));
+    let (expected, actual) =
+        (describe_expectation(&case.commands[*command].expect), Actual::Outcome(outcome.clone()));
     let divergence = Divergence { symptom, command: *command, expected, actual, note: Some(note) };
     (Verdict::Diverge(divergence), Some(case.clone()))
 }

@@ -6,11 +6,12 @@
 use std::time::{Duration, Instant};
 
 use super::answer::answer;
-use super::compare::{describe, describe_expectation};
+use super::compare::describe_expectation;
 use super::cost::{MOST_TIMEOUTS, is_shallow};
 use super::subject::Subject;
-use super::verdict::{Divergence, Kind, Verdict};
-use crate::case::{Case, Outcome, Step, Value};
+use super::symptom::Kind;
+use super::verdict::{Actual, Divergence, Verdict};
+use crate::case::{Case, Outcome};
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::{EngineError, probe};
 
@@ -20,8 +21,6 @@ const SHORT: u64 = 1 << 4;
 /// Each twin is four times as long as the one before, and may take twelve times as long.
 const LONGER_BITS: usize = 2;
 const SLOWER: u32 = 12;
-/// An argument below this is not what makes a chain long.
-const LARGE_ARGUMENT: i64 = 1 << 8;
 
 /// Whether the command is a long chain that gives no engine cause to take more memory.
 pub(super) fn is_long_chain(facts: &Facts) -> bool {
@@ -36,7 +35,7 @@ struct Twin {
 }
 
 /// How a twin ran: how long it took, and its first outcome that was not right.
-struct Ending {
+struct TwinRun {
     time: Duration,
     failure: Option<Outcome>,
 }
@@ -44,32 +43,18 @@ struct Ending {
 impl Twin {
     /// The case with every large argument divided by 2 to the power of `bits`.
     fn new(case: &Case, bits: u32, fuel: u64) -> Option<Twin> {
-        let mut case = case.clone();
-        for command in &mut case.commands {
-            let Step::Invoke { args, .. } = &mut command.step else { continue };
-            for argument in args {
-                match argument {
-                    Value::I32(n) if i64::from(*n) >= LARGE_ARGUMENT => {
-                        *n = n.checked_shr(bits).unwrap_or(0).max(1)
-                    }
-                    Value::I64(n) if *n >= LARGE_ARGUMENT => *n = (*n >> bits).max(1),
-                    _ => {}
-                }
-            }
-        }
-        let answered = answer(case, Reference { fuel, ..Reference::default() });
+        let answered =
+            answer(case.with_length(|length| length >> bits), Reference { fuel, ..Reference::default() });
         let hops = answered.observations.last().filter(|_| answered.open.is_none())?.1.tail_calls;
         let steps = answered.observations.iter().map(|(_, facts)| facts.steps).sum();
         Some(Twin { case: answered.case, hops, steps })
     }
 
-    fn run(&self, subject: &mut Subject, timeout: Duration) -> Result<Ending, EngineError> {
+    fn run(&self, subject: &mut Subject, timeout: Duration) -> Result<TwinRun, EngineError> {
         let started = Instant::now();
-        let outcomes = subject.run_within(&self.case, timeout)?;
-        let mut pairs = self.case.commands.iter().zip(outcomes);
         let failure =
-            pairs.find(|(command, outcome)| !command.expect.holds(outcome)).map(|(_, outcome)| outcome);
-        Ok(Ending { time: started.elapsed(), failure })
+            self.case.first_wrong(subject.run_within(&self.case, timeout)?).map(|(_, outcome)| outcome);
+        Ok(TwinRun { time: started.elapsed(), failure })
     }
 }
 
@@ -82,7 +67,7 @@ pub(super) fn judge(
     command: usize,
     facts: &Facts,
 ) -> Result<Option<Verdict>, EngineError> {
-    let timeout = subject.profile.timeout;
+    let timeout = subject.timeout();
     let fuel = facts.steps.saturating_mul(2).max(Reference::default().fuel >> 4);
     let mut shorter: Option<(Twin, Duration)> = None;
     for bits in
@@ -101,17 +86,17 @@ pub(super) fn judge(
         if allowed > timeout * MOST_TIMEOUTS {
             return Ok(None);
         }
-        let ending = twin.run(subject, allowed)?;
-        match (ending.failure, shorter) {
+        let ran = twin.run(subject, allowed)?;
+        match (ran.failure, shorter) {
             (None, _) if bits == 0 => return Ok(Some(Verdict::Agree)),
-            (None, _) => shorter = Some((twin, ending.time)),
+            (None, _) => shorter = Some((twin, ran.time)),
             (Some(outcome), Some((before, _))) if before.hops < twin.hops => {
-                let Some((kind, note)) = blame(subject, &before, &twin, (&outcome, ending.time), allowed)?
+                let Some((kind, note)) = blame(subject, &before, &twin, (&outcome, ran.time), allowed)?
                 else {
                     return Ok(None);
                 };
                 let expected = case.commands.last().map(|last| describe_expectation(&last.expect));
-                let (expected, actual) = (expected.unwrap_or_default(), describe(&outcome));
+                let (expected, actual) = (expected.unwrap_or_default(), Actual::Outcome(outcome));
                 let divergence =
                     Divergence { symptom: kind.into(), command, expected, actual, note: Some(note) };
                 return Ok(Some(Verdict::Diverge(divergence)));
@@ -141,7 +126,7 @@ fn blame(
         }
         // A limit on time or fuel would end a loop as well.
         Outcome::Killed | Outcome::Limit(_)
-            if probe::survives_a_loop(&mut *subject.engine, 2 * long.steps, (2 * time).min(allowed / 4))? =>
+            if probe::survives_a_loop(&mut subject.engine, 2 * long.steps, (2 * time).min(allowed / 4))? =>
         {
             (Kind::StackGrowth, "end the engine, though a longer loop does not".into())
         }

@@ -7,7 +7,8 @@ use super::answer::pattern;
 use super::compare::{Observations, describe};
 use super::cost::is_shallow;
 use super::subject::Subject;
-use super::verdict::{Divergence, Freedom, Kind, Skip, Symptom, Verdict};
+use super::symptom::{Kind, Symptom};
+use super::verdict::{Actual, Divergence, Freedom, Skip, Verdict};
 use crate::case::{Case, Expect, Outcome, Trap};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Facts;
@@ -75,7 +76,7 @@ fn compare(command: usize, [original, lowered]: [&Outcome; 2], answer: &Expect, 
         ),
         false => (lowered, original, "what is expected is the outcome of the lowered form on this engine"),
     };
-    let (expected, actual) = (describe(expected), describe(actual));
+    let (expected, actual) = (describe(expected), Actual::Outcome(actual.clone()));
     Verdict::Diverge(Divergence { symptom, command, expected, actual, note: Some(note.into()) })
 }
 
@@ -138,8 +139,8 @@ mod tests {
 
     #[test]
     fn the_form_that_the_reference_contradicts_is_shown_as_wrong() {
-        assert_eq!(divergence(returns(1), returns(2)).actual, describe(&returns(2)));
-        assert_eq!(divergence(returns(2), returns(1)).actual, describe(&returns(2)));
+        assert_eq!(divergence(returns(1), returns(2)).actual, Actual::Outcome(returns(2)));
+        assert_eq!(divergence(returns(2), returns(1)).actual, Actual::Outcome(returns(2)));
     }
 
     #[test]

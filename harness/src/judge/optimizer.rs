@@ -5,11 +5,11 @@
 
 use super::compare::GRANTED_MEMORY;
 use super::growth::is_long_chain;
-use crate::case::{Case, Outcome, Step, Value};
+use crate::case::{Case, Outcome, Step};
 use crate::engine::linked::reference::{Facts, Reference};
 
 /// A leak of one frame for each of this many laps overflows a usual stack.
-const LAPS: i32 = 1 << 20;
+const LAPS: u64 = 1 << 20;
 const STEPS_PER_LAP: u64 = 256;
 /// So many of a module's exports are tried.
 const MOST_TRIED: usize = 8;
@@ -21,16 +21,14 @@ pub(crate) fn long_calls<'a>(
     observed: impl Iterator<Item = (&'a Step, &'a Facts)>,
     reference: Reference,
 ) -> (Vec<Step>, u64) {
-    let fuel = reference.fuel.min(LAPS as u64 * STEPS_PER_LAP);
+    let fuel = reference.fuel.min(LAPS * STEPS_PER_LAP);
     let reference = Reference { fuel, memory: GRANTED_MEMORY, ..reference };
     let mut calls: Vec<Step> = Vec::new();
     for (step, _) in
         observed.filter(|(step, facts)| facts.tail_calls > 1 && matches!(step, Step::Invoke { .. }))
     {
         let mut call = step.clone();
-        if let Step::Invoke { args, .. } = &mut call {
-            args.iter_mut().for_each(enlarge);
-        }
+        call.set_length(LAPS);
         calls.extend((call != *step).then_some(call));
     }
     calls.dedup_by(
@@ -43,14 +41,6 @@ pub(crate) fn long_calls<'a>(
         matches!(reference.observe(&alone).last(), Some((Outcome::Return(_), facts)) if is_long_chain(facts))
     });
     (calls, fuel)
-}
-
-fn enlarge(argument: &mut Value) {
-    match argument {
-        Value::I32(n) => *n = LAPS,
-        Value::I64(n) => *n = LAPS.into(),
-        _ => {}
-    }
 }
 
 #[cfg(test)]

@@ -10,8 +10,9 @@ use super::answer::{Answered, answer};
 use super::cost;
 use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, WATCHED_HOPS, long_chain, trial};
 use super::subject::{Profile, Subject};
-use super::verdict::{Freedom, Kind, Verdict};
-use crate::case::{Case, Command, Expect, ExpectedTrap, Interruption, Outcome, Step, TrapKind, Value};
+use super::symptom::Kind;
+use super::verdict::{Freedom, Verdict};
+use crate::case::{Case, Expect, ExpectedTrap, Interruption, Outcome, Step, TrapKind, Value};
 use crate::engine::EngineError;
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::engine::probe::Stack;
@@ -237,7 +238,7 @@ impl<'a> Chain<'a> {
     /// The case's modules, and one call that makes at least `hops` tail calls.
     fn lengthened(&self, hops: u64) -> Case {
         let mut case: Case = self.answered.case.clone();
-        case.commands.retain(|command| !is_action(command));
+        case.commands.retain(|command| !command.step.is_action());
         case.push(self.call(Probe::RUN, Some(self.laps(hops))));
         case
     }
@@ -257,7 +258,7 @@ impl<'a> Chain<'a> {
         // The probe's contract says how long the chain is, so the reference runs it only if the engine does.
         let before = self.answered.case.commands.iter().zip(&self.answered.observations);
         let mut observations: Vec<_> =
-            before.filter(|(command, _)| !is_action(command)).map(|(_, seen)| seen.clone()).collect();
+            before.filter(|(command, _)| !command.step.is_action()).map(|(_, seen)| seen.clone()).collect();
         let facts = Facts { tail_calls: hops, steps: hops * STEPS_PER_HOP, ..Facts::default() };
         observations.push((Outcome::Trap(TrapKind::Interrupted.into(), None), facts));
         let mut presumed = case.clone();
@@ -292,11 +293,6 @@ impl<'a> Chain<'a> {
         }
         Ok(proof)
     }
-}
-
-/// Whether the command calls or reads an export.
-fn is_action(command: &Command) -> bool {
-    matches!(command.step, Step::Invoke { .. } | Step::Get { .. })
 }
 
 /// Whether a chain that passed raised the resident size as a leak would.

@@ -5,10 +5,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::compare::{describe, describe_expectation};
+use super::compare::describe_expectation;
 use super::cost::MOST_TIMEOUTS;
 use super::subject::Subject;
-use super::verdict::{Divergence, Kind, Verdict};
+use super::symptom::Kind;
+use super::verdict::{Actual, Divergence, Verdict};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
 
@@ -26,32 +27,24 @@ pub(super) fn judge(
     command: usize,
     steps: u64,
 ) -> Result<Option<Verdict>, EngineError> {
-    let (timeout, longest) = (subject.profile.timeout, subject.profile.timeout * MOST_TIMEOUTS);
+    let (timeout, longest) = (subject.timeout(), subject.timeout() * MOST_TIMEOUTS);
     let least = Duration::from_secs_f64(steps as f64 * SECONDS_PER_STEP).max(timeout);
     let Some(last) = case.commands.last().filter(|_| least <= longest) else { return Ok(None) };
-    let first_wrong = |outcomes: Vec<Outcome>| {
-        case.commands
-            .iter()
-            .zip(outcomes)
-            .enumerate()
-            .find(|(_, (command, seen))| !command.expect.holds(seen))
-    };
-
     let started = Instant::now();
     let lowered = subject.within(longest / SLOWER, |subject| subject.run_lowered(case))?;
     let lowered_time = started.elapsed();
-    if first_wrong(lowered).is_some() {
+    if case.first_wrong(lowered).is_some() {
         return Ok(None);
     }
     let allowed = (lowered_time * SLOWER).clamp(least, longest);
-    Ok(match first_wrong(subject.run_within(case, allowed)?) {
+    Ok(match case.first_wrong(subject.run_within(case, allowed)?) {
         None => Some(Verdict::Agree),
-        Some((index, (_, Outcome::Hang))) if index + 1 == case.commands.len() => {
+        Some((index, Outcome::Hang)) if index + 1 == case.commands.len() => {
             Some(Verdict::Diverge(Divergence {
                 symptom: Kind::Hang.into(),
                 command,
                 expected: describe_expectation(&last.expect),
-                actual: describe(&Outcome::Hang),
+                actual: Actual::Outcome(Outcome::Hang),
                 note: Some(format!(
                     "it is right with its tail calls lowered, in a {SLOWER}th of that time or less"
                 )),

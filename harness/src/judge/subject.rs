@@ -4,8 +4,12 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use crate::case::{Case, Feature, Features, Interruption, Outcome};
-use crate::engine::probe::{self, AcceptedSizes, Limits, Stack, Support};
+use crate::engine::monitor::Monitor;
+use crate::engine::probe::{self, AcceptedSizes, Limits, Speed, Stack, Support};
 use crate::engine::{Engine, EngineError, Knob, lowered, outcomes};
+
+/// Once patience is spent, a case gets this part of the timeout, but no less than a second.
+const IMPATIENT_PART: u32 = 10;
 
 /// What an engine's outcomes for a whole case are compared with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,7 +66,7 @@ impl Profile {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Patience {
     Full,
-    /// The job has already failed on a hang, and more of them would only take time.
+    /// The engine is known to hang, so a case gets only as long as its speed gives reason to.
     Spent,
     /// A failure is being reduced or explained, so each of its many variants gets one try of this length.
     Brief(Duration),
@@ -70,41 +74,46 @@ pub(crate) enum Patience {
 
 /// A running engine.
 pub(crate) struct Subject {
-    pub engine: Box<dyn Engine>,
+    pub engine: Monitor,
     pub profile: Profile,
+    /// The engine that this one is compared with. Only a limit that both have excuses a refusal.
+    pub baseline: Option<Box<Subject>>,
     pub patience: Patience,
-    /// The engine's speed. Most engines never miss a timeout, so it is measured only when one does.
-    pub seconds_per_step: Option<f64>,
-    /// What the simplest case takes, measured along with the speed.
-    pub least_time: Duration,
-    pub accepted_sizes: AcceptedSizes,
+    /// Most engines never miss a timeout, so this is measured only when one does.
+    pub speed: Option<Speed>,
+    accepted_sizes: AcceptedSizes,
     /// The messages of traps whose kind is unknown, until a caller takes them.
     pub unknown_traps: BTreeSet<String>,
+    /// The same for what wasmparser's validator has said against the reference's.
+    pub dissents: BTreeSet<String>,
 }
 
 impl Subject {
     /// One more copy of an engine that has been probed.
-    pub fn new(engine: Box<dyn Engine>, profile: Profile) -> Subject {
+    pub fn new(engine: Monitor, profile: Profile) -> Subject {
+        let (accepted_sizes, unknown_traps, dissents) = Default::default();
+        let patience = Patience::Full;
         Subject {
             engine,
             profile,
-            patience: Patience::Full,
-            seconds_per_step: None,
-            least_time: Duration::ZERO,
-            accepted_sizes: AcceptedSizes::default(),
-            unknown_traps: BTreeSet::new(),
+            baseline: None,
+            patience,
+            speed: None,
+            accepted_sizes,
+            unknown_traps,
+            dissents,
         }
     }
 
     /// Learns what it takes to judge a given case.
-    pub fn probe(mut engine: Box<dyn Engine>, timeout: Duration) -> Result<Subject, EngineError> {
-        let support = probe::support(&mut *engine)?;
+    pub fn probe(mut engine: Monitor, timeout: Duration) -> Result<Subject, EngineError> {
+        let support = probe::support(&mut engine)?;
         let profile = Profile {
             version: engine.version(),
             features: support.features,
             support,
             knobs: engine.knobs(),
-            shows_values: probe::shows_values(&mut *engine)?,
+            shows_values: probe::shows_values(&mut engine)?,
             stack: Stack::USUAL,
             has_slow_headroom: false,
             limits: Limits::default(),
@@ -117,9 +126,7 @@ impl Subject {
 
     /// Learns what it takes to make cases for the engine.
     pub fn measure(&mut self) -> Result<(), EngineError> {
-        let (engine, profile) = (&mut *self.engine, &mut self.profile);
-        // A failed probe is one finding. Cases with its feature would repeat it, and bury all others.
-        profile.features = profile.sound_features();
+        let (engine, profile) = (&mut self.engine, &mut self.profile);
         profile.stack = Stack::measure(engine)?;
         profile.has_slow_headroom =
             profile.shows_values && profile.stack != Stack::Unknown && engine.has_slow_headroom();
@@ -135,9 +142,38 @@ impl Subject {
         Ok(())
     }
 
+    /// The engine's speed, which is measured the first time.
+    pub fn measure_speed(&mut self) -> Result<Speed, EngineError> {
+        let speed = self.speed.map_or_else(|| Speed::measure(&mut self.engine), Ok)?;
+        Ok(*self.speed.insert(speed))
+    }
+
+    /// Whether the engine refuses, for its size alone, a module as large as one of the case's.
+    pub fn is_beyond_limit(&mut self, case: &Case) -> Result<bool, EngineError> {
+        self.accepted_sizes.is_beyond_limit(&mut self.engine, self.profile.features, case)
+    }
+
+    /// The time that a case gets unless the engine's speed earns it more.
+    pub fn timeout(&self) -> Duration {
+        let timeout = self.profile.timeout;
+        match self.patience {
+            Patience::Full => timeout,
+            Patience::Spent => (timeout / IMPATIENT_PART).max(Duration::from_secs(1)).min(timeout),
+            Patience::Brief(time) => time,
+        }
+    }
+
+    /// Does `work` with another patience than the present one.
+    pub fn with_patience<T>(&mut self, patience: Patience, work: impl FnOnce(&mut Subject) -> T) -> T {
+        let usual = std::mem::replace(&mut self.patience, patience);
+        let result = work(self);
+        self.patience = usual;
+        result
+    }
+
     /// One outcome for each command.
     pub fn run(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
-        outcomes(case, |report| self.engine.run(case, report))
+        self.engine.outcomes(case)
     }
 
     /// The same, with another timeout than the usual one.
@@ -155,6 +191,6 @@ impl Subject {
 
     /// One outcome for each command, with every module lowered.
     pub fn run_lowered(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
-        outcomes(case, |report| lowered::run(&mut *self.engine, case, report))
+        outcomes(case, |report| lowered::run(&mut self.engine, case, report))
     }
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::*;
-use crate::case::{Case, Feature, Outcome, Trap, TrapKind, Value};
+use crate::case::{Case, Feature, Outcome, Step, Trap, TrapKind, Value};
 use crate::engine::linked::reference::{Facts, Reference};
+use crate::engine::monitor::Monitor;
 use crate::engine::{Engine, EngineError};
 use crate::formats::read::test_case;
 
@@ -30,8 +31,11 @@ impl Engine for Scripted {
 
 /// An engine that has all features, and is as fast as can be.
 fn subject(engine: impl Engine + 'static) -> Subject {
-    let probed = Subject::probe(Box::new(Reference::default()), Duration::from_secs(10)).unwrap();
-    Subject { engine: Box::new(engine), seconds_per_step: Some(0.0), ..probed }
+    let probed =
+        Subject::probe(Monitor::new(Box::new(Reference::default())), Duration::from_secs(10)).unwrap();
+    let mut subject = Subject::new(Monitor::new(Box::new(engine)), probed.profile);
+    subject.speed = Some(Default::default());
+    subject
 }
 
 fn scripted(outcomes: &[Outcome]) -> Subject {
@@ -251,7 +255,7 @@ fn a_script_may_assert_either_trap_that_applies_and_no_other() {
     let agrees = |asserted: TrapKind, reported: TrapKind| {
         let case = test_case(&format!("{module} (assert_trap (invoke \"f\") \"{asserted}\")"));
         let mut subject = scripted(&[Outcome::Trap(reported.into(), None)]);
-        script_verdicts(&mut subject, &case, Reference::default()).unwrap()[1] == Verdict::Agree
+        script_verdicts(&mut subject, &case, Reference::default()).unwrap()[1].0 == Verdict::Agree
     };
     assert!(agrees(NullArray, MemoryOutOfBounds) && agrees(MemoryOutOfBounds, NullArray));
     assert!(!agrees(NullArray, ArrayOutOfBounds) && !agrees(ArrayOutOfBounds, NullArray));
@@ -349,4 +353,58 @@ fn a_failure_on_a_module_that_needs_a_missing_feature_is_a_skip() {
     assert!(matches!(verdict("(module (memory 1))", crash), Verdict::Diverge(_)));
     // To refuse an invalid module for the wrong reason is no pass.
     assert_eq!(verdict("(module (memory i64 1) (func (i32.const 1)))", refused), skipped);
+}
+
+#[test]
+fn an_engine_is_not_blamed_for_siding_with_wasmparser() {
+    // The specification sets no limit on the length of a name, and wasmparser does.
+    let module = |length| format!("(module (func (export \"{}\")))", "f".repeat(length));
+    let refusal = [Outcome::Rejected("no".into())];
+    assert_eq!(judged(&module(200_000), &refusal), Err(Some(Freedom::ValidatorsDisagree)));
+    assert_eq!(judged(&module(20), &refusal), Ok(Kind::RejectsValid));
+
+    let [valid, invalid] =
+        ["(module)", "(module (func (result i32)))"].map(|text| wat::parse_str(text).unwrap());
+    let dissents = |wasm| second_opinion::dissent(Kind::AcceptsInvalid, wasm, &refusal[0]).is_some();
+    assert_eq!([dissents(&valid), dissents(&invalid)], [true, false]);
+}
+
+/// The reference, but it crashes on a call of `crash`, and each other call returns 0.
+struct CrashesThenErrs;
+
+impl Engine for CrashesThenErrs {
+    fn version(&self) -> String {
+        "crashes, then errs".into()
+    }
+
+    fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+        for command in &case.commands {
+            match &command.step {
+                Step::Invoke { export, .. } if export == "crash" => {
+                    report(Outcome::Crash("SIGSEGV".into()));
+                    break;
+                }
+                Step::Invoke { .. } => report(Outcome::Return(vec![Value::I32(0)])),
+                _ => report(Outcome::Return(Vec::new())),
+            }
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn what_follows_a_crash_is_judged_unless_it_counts_on_that_command() {
+    let case = test_case(
+        r#"(module (global (mut i32) (i32.const 0))
+             (func (export "crash") (global.set 0 (i32.const 1)))
+             (func (export "state") (result i32) (global.get 0))
+             (func (export "one") (result i32) (i32.const 1)))
+           (assert_return (invoke "crash"))
+           (assert_return (invoke "state") (i32.const 1))
+           (assert_return (invoke "one") (i32.const 1))"#,
+    );
+    let verdicts = script_verdicts(&mut subject(CrashesThenErrs), &case, Reference::default()).unwrap();
+    assert_eq!(verdicts[2].0, Verdict::Inconclusive(Freedom::UnknownState));
+    assert!(matches!(&verdicts[3].0, Verdict::Diverge(found) if found.symptom.kind == Kind::WrongResult));
+    assert!(verdicts[3].1.as_ref().unwrap().commands.iter().all(|command| command.line != Some(5)));
 }

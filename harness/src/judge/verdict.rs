@@ -1,8 +1,7 @@
 //! What the judge concludes about a check.
 
-use serde::{Deserialize, Serialize};
-
-use crate::case::Feature;
+use super::symptom::Symptom;
+use crate::case::{Feature, Outcome};
 
 /// The conclusion about one check.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,36 +20,6 @@ impl Verdict {
     }
 }
 
-/// The way in which an engine was wrong.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, strum::Display,
-)]
-#[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Kind {
-    /// It returned other values.
-    WrongResult,
-    /// It trapped or threw when it should not, did not when it should, or gave another kind of trap.
-    WrongTrap,
-    /// A chain of tail calls took space in proportion to its length.
-    StackGrowth,
-    /// Unbounded plain recursion did not exhaust the stack.
-    MissingExhaustion,
-    /// A trap's backtrace is not the live frames.
-    WrongBacktrace,
-    /// It accepted a malformed, invalid or unlinkable module.
-    AcceptsInvalid,
-    /// It refused to compile or link a valid module.
-    RejectsValid,
-    /// It panicked or died.
-    Crash,
-    /// It did not finish.
-    Hang,
-    /// A chain of tail calls used no fuel or saw no deadline, so it could not be stopped.
-    MissingInterruption,
-}
-
 /// A difference that the specification does not allow.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Divergence {
@@ -58,49 +27,24 @@ pub(crate) struct Divergence {
     /// The index of the command that shows it.
     pub command: usize,
     pub expected: String,
-    pub actual: String,
+    pub actual: Actual,
     /// What else the judge knows, for a person to read.
     pub note: Option<String>,
 }
 
-/// What two divergences of one bug have in common, whatever the case.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct Symptom {
-    pub kind: Kind,
-    /// The words of a crash or a rejection, without its numbers.
-    #[serde(rename = "gist", default, skip_serializing_if = "String::is_empty")]
-    pub keywords: String,
-}
-
-impl Symptom {
-    pub fn new(kind: Kind, message: &str) -> Symptom {
-        let telling = |word: &&str| !word.is_empty() && !word.contains(|c: char| c.is_ascii_digit());
-        let words = message.split(|c: char| !c.is_alphanumeric() && c != '_').filter(telling);
-        Symptom { kind, keywords: words.take(16).collect::<Vec<_>>().join(" ") }
-    }
-
-    /// Whether the two differ only as a spoilt value makes them differ from case to case.
-    pub fn is_near(&self, other: &Symptom) -> bool {
-        let is_by_chance = |kind| matches!(kind, Kind::WrongResult | Kind::WrongTrap | Kind::Hang);
-        self == other || (is_by_chance(self.kind) && is_by_chance(other.kind))
-    }
-
-    /// Whether one bug could show in both ways. Nothing that a program computes bears on these two kinds.
-    pub fn may_go_with(&self, other: &Symptom) -> bool {
-        let stands_alone = |kind| matches!(kind, Kind::WrongBacktrace | Kind::MissingInterruption);
-        self.kind == other.kind || !(stands_alone(self.kind) || stands_alone(other.kind))
-    }
-
-    /// Growth of the engine's resident size, where its stack stays flat.
-    pub fn heap_leak() -> Symptom {
-        Symptom::new(Kind::StackGrowth, "resident size")
+impl Divergence {
+    /// Whether the engine failed by giving no answer.
+    pub fn is_timeout(&self) -> bool {
+        self.actual == Actual::Outcome(Outcome::Hang)
     }
 }
 
-impl From<Kind> for Symptom {
-    fn from(kind: Kind) -> Symptom {
-        Symptom { kind, keywords: String::new() }
-    }
+/// What an engine did wrong.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Actual {
+    Outcome(Outcome),
+    /// What was seen beside a right outcome, in words.
+    Measured(String),
 }
 
 /// Why a check is inconclusive.
@@ -130,6 +74,9 @@ pub(crate) enum Freedom {
     /// The specification's authors do not agree on whether this module is valid.
     #[strum(to_string = "the specification's text is disputed (WebAssembly/spec#2235)")]
     Disputed,
+    /// Either of the two may be wrong, so the engine is not blamed for siding with the other.
+    #[strum(to_string = "wasmparser's validator disagrees with the reference's")]
+    ValidatorsDisagree,
     /// A module that Wasm 3.0 refuses may be valid under a proposal that the engine has.
     #[strum(to_string = "valid under a later proposal")]
     LaterProposal,
@@ -139,9 +86,6 @@ pub(crate) enum Freedom {
     /// The specification sets no speed, and a slow engine may need the whole timeout for this much work.
     #[strum(to_string = "too much work for the timeout")]
     TooSlow,
-    /// The job has failed on a hang already, so the case got only a part of the timeout.
-    #[strum(to_string = "not waited for, after an earlier hang")]
-    NotAwaited,
     /// The system or a user ended the engine, which says nothing about the engine.
     #[strum(to_string = "the engine was killed")]
     Killed,
@@ -157,7 +101,7 @@ impl Freedom {
     /// What a user can do about a check that the engine left open for this reason.
     pub fn advice(self) -> &'static str {
         match self {
-            Freedom::TooSlow | Freedom::NotAwaited => "raise --timeout, or lower --jobs",
+            Freedom::TooSlow => "raise --timeout, or lower --jobs",
             Freedom::Killed => "give the engine more memory or processor time, or lower --jobs",
             Freedom::EngineLimit | Freedom::FailedGrow => "raise the engine's limits, or give it more memory",
             Freedom::DeepRecursion => "give the engine a larger stack",
@@ -165,6 +109,7 @@ impl Freedom {
             Freedom::UnknownTrap => "map its words with -e traps:FILE:ENGINE",
             Freedom::UnknownState => "see to the other reasons first",
             Freedom::LaterProposal => "switch off the proposals that came after Wasm 3.0",
+            Freedom::ValidatorsDisagree => "report the modules to tailcheck's maintainers",
             Freedom::ReferenceLimit => "raise --fuel and --max-memory",
             Freedom::NanBits | Freedom::RelaxedSimd | Freedom::MeasuredLimit | Freedom::Disputed => {
                 "run more cases"

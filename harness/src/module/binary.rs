@@ -15,10 +15,10 @@ pub(crate) fn is_valid(wasm: &[u8]) -> bool {
 /// Whether the module uses a part of Wasm 3.0's exceptions that the legacy ones lack.
 pub(crate) fn uses_exnref(wasm: &[u8]) -> bool {
     /// A re-encoder is the one walk that meets every type and every instruction.
-    struct Search;
+    struct ExnrefSearch;
     type Found<T> = Result<T, reencode::Error<()>>;
 
-    impl Reencode for Search {
+    impl Reencode for ExnrefSearch {
         type Error = ();
 
         fn abstract_heap_type(&mut self, ty: AbstractHeapType) -> Found<wasm_encoder::AbstractHeapType> {
@@ -35,7 +35,7 @@ pub(crate) fn uses_exnref(wasm: &[u8]) -> bool {
             }
         }
     }
-    let walked = Search.parse_core_module(&mut wasm_encoder::Module::new(), Parser::new(0), wasm);
+    let walked = ExnrefSearch.parse_core_module(&mut wasm_encoder::Module::new(), Parser::new(0), wasm);
     matches!(walked, Err(reencode::Error::UserError(())))
 }
 

@@ -37,7 +37,7 @@ pub(crate) use instruction::{
 };
 pub(crate) use placeholder::{Placeholders, unpacked};
 pub(crate) use spelling::Spelling;
-pub(crate) use types::{Type, type_name, type_names};
+pub(crate) use types::{type_name, type_names};
 pub(crate) use typing::Typing;
 
 /// A constant expression, without its `end`.
@@ -172,6 +172,13 @@ impl<T, D> Entity<T, D> {
             Origin::Defined(definition) => Some(definition),
         }
     }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Type {
+    pub definition: wasm_encoder::SubType,
+    /// Neighbours with the same number form a recursion group.
+    pub group: u32,
 }
 
 impl Module {

@@ -2,14 +2,7 @@
 
 use wasm_encoder::{BlockType, CompositeInnerType, CompositeType, Encode, FuncType, SubType, ValType};
 
-use super::{Module, Space};
-
-#[derive(Clone, Debug)]
-pub(crate) struct Type {
-    pub definition: SubType,
-    /// Neighbours with the same number form a recursion group.
-    pub group: u32,
-}
+use super::{Module, Space, Type};
 
 impl Type {
     /// A final type without a supertype.

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::digest::Digest;
 use super::invocation::Invocation;
-use super::schedule::{Call, Dropped, Origin, Schedule, Settled};
+use super::schedule::{Call, CallOrigin, Dropped, Schedule, Settled};
 use super::survey::Survey;
-use super::targets::{Finder, INITIALIZERS, Role, Target};
+use super::targets::{Callable, Finder, INITIALIZERS, Role};
 use super::{Program, Request, samples, state};
 use crate::case::{Case, Id, Step};
 use crate::formats::write;
@@ -75,12 +75,12 @@ pub(super) fn exercise(mut setup: Case, mut looks: Vec<Step>, request: &Request)
     }
 
     let dropped =
-        Vec::from_iter(schedule.dropped.iter().filter(|dropped| dropped.call.origin != Origin::Probe));
+        Vec::from_iter(schedule.dropped.iter().filter(|dropped| dropped.call.origin != CallOrigin::Probe));
     dropped.iter().for_each(|dropped| *left_out.entry(dropped.reason.to_string()).or_default() += 1);
     // What is left must not pass for the whole if the calls of interest are among those that were left out.
     let has_tail_calls = tail_calls(&settled) > 0;
     let vital = dropped.iter().find(|dropped| {
-        dropped.call.origin == Origin::Entry
+        dropped.call.origin == CallOrigin::Entry
             || schedule.calls.is_empty()
             || !has_tail_calls && dropped.facts.tail_calls > 0
     });
@@ -105,22 +105,22 @@ fn asked(finder: &mut Finder, instance: Id, invocation: &Invocation, fuel: u64) 
     let first = initializer.map(|export| Step::Invoke { instance, export: export.into(), args: Vec::new() });
     let export = finder.showing_results(function, export);
     let steps = first.into_iter().chain([Step::Invoke { instance, export, args }]);
-    Ok(steps.map(|step| Call { step, fuel, origin: Origin::Asked }).collect())
+    Ok(steps.map(|step| Call { step, fuel, origin: CallOrigin::Asked }).collect())
 }
 
-fn made_up(module: &Module, instance: Id, targets: &[Target], full: u64) -> Vec<Call> {
+fn made_up(module: &Module, instance: Id, targets: &[Callable], full: u64) -> Vec<Call> {
     let mut calls = Vec::new();
-    for Target { export, params, role } in targets {
+    for Callable { export, params, role } in targets {
         let (origin, samples) = match role {
-            Role::Entry => (Origin::Entry, 1),
-            Role::Main if params.is_empty() => (Origin::Main, 1),
-            Role::TableProbe => (Origin::Probe, 1),
-            Role::Main | Role::Function => (Origin::MadeUp, usize::MAX),
+            Role::Entry => (CallOrigin::Entry, 1),
+            Role::Main if params.is_empty() => (CallOrigin::Main, 1),
+            Role::TableProbe => (CallOrigin::Probe, 1),
+            Role::Main | Role::Function => (CallOrigin::MadeUp, usize::MAX),
         };
         // The share of the others is set below.
         let fuel = match origin {
-            Origin::Entry => full,
-            Origin::Main => full.min(STEPS_FOR_MAIN),
+            CallOrigin::Entry => full,
+            CallOrigin::Main => full.min(STEPS_FOR_MAIN),
             _ => 0,
         };
         for args in samples::arguments(module, params).into_iter().take(samples) {
@@ -145,7 +145,7 @@ fn add_long_calls(schedule: &mut Schedule, setup: Case, settled: &Settled) {
         .zip(&settled.observations)
         .map(|(command, (_, facts))| (&command.step, facts));
     let (steps, fuel) = judge::long_calls(&setup, observed, schedule.reference);
-    schedule.calls.extend(steps.into_iter().map(|step| Call { step, fuel, origin: Origin::MadeUp }));
+    schedule.calls.extend(steps.into_iter().map(|step| Call { step, fuel, origin: CallOrigin::MadeUp }));
 }
 
 /// A function of which no call has ended may be a long program. It gets all the fuel if nothing else has made a tail
@@ -154,7 +154,7 @@ fn retry_unfinished(schedule: &mut Schedule, has_tail_calls: bool) {
     let mut seen: HashSet<String> = schedule.calls.iter().map(|call| export(&call.step).into()).collect();
     let mut room = MOST_RETRIES;
     let is_worth_it = |Dropped { call, facts, .. }: &mut Dropped| {
-        let is_candidate = matches!(call.origin, Origin::Main | Origin::MadeUp)
+        let is_candidate = matches!(call.origin, CallOrigin::Main | CallOrigin::MadeUp)
             && facts.out_of_fuel
             && call.fuel < schedule.reference.fuel;
         let is_chosen = is_candidate

@@ -7,6 +7,7 @@ mod digest;
 mod exercise;
 mod invocation;
 mod progress;
+mod purpose;
 mod samples;
 mod schedule;
 mod single_call;
@@ -21,8 +22,9 @@ use std::collections::BTreeMap;
 pub(crate) use digest::Digest;
 pub(crate) use invocation::Invocation;
 pub(crate) use progress::Progress;
+use purpose::Purpose;
 pub(crate) use single_call::{Ending, SingleCall};
-use stand_ins::{Purpose, StandIns};
+use stand_ins::StandIns;
 pub(crate) use state::digest_of_memory;
 
 use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};

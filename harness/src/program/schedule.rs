@@ -21,11 +21,11 @@ const STEPS_FOR_LOOKS: u64 = 1 << 27;
 pub(super) struct Call {
     pub step: Step,
     pub fuel: u64,
-    pub origin: Origin,
+    pub origin: CallOrigin,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Origin {
+pub(super) enum CallOrigin {
     /// The user named it, so it stays whatever becomes of it.
     Asked,
     /// A program's entry point.
@@ -56,7 +56,7 @@ pub(super) struct Schedule<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Place {
+enum CommandRole {
     Setup,
     Call(usize),
     Look(usize),
@@ -82,16 +82,18 @@ impl Schedule<'_> {
             let mut is_void = false;
             for (command, ((outcome, facts), (place, _))) in observations.iter().zip(&places).enumerate() {
                 let origin =
-                    if let Place::Call(call) = place { Some(self.calls[*call].origin) } else { None };
+                    if let CommandRole::Call(call) = place { Some(self.calls[*call].origin) } else { None };
                 match (*place, why_open(outcome, facts, origin)) {
                     _ if is_void => {}
-                    (Place::Call(_), None) if origin == Some(Origin::Probe) && missed(outcome) => continue,
+                    (CommandRole::Call(_), None) if origin == Some(CallOrigin::Probe) && missed(outcome) => {
+                        continue;
+                    }
                     (_, None) => {}
-                    (Place::Call(call), Some(reason)) if origin != Some(Origin::Asked) => {
+                    (CommandRole::Call(call), Some(reason)) if origin != Some(CallOrigin::Asked) => {
                         open_calls.push((call, reason, facts.clone()))
                     }
-                    (Place::Look(_), Some(_)) if facts.out_of_fuel => continue,
-                    (Place::Look(look), Some(_)) => open_look = Some(look),
+                    (CommandRole::Look(_), Some(_)) if facts.out_of_fuel => continue,
+                    (CommandRole::Look(look), Some(_)) => open_look = Some(look),
                     // The judge leaves this command open, and all after it.
                     (_, Some(_)) => is_void = true,
                 }
@@ -115,7 +117,7 @@ impl Schedule<'_> {
         }
         self.dropped[before..].reverse();
         if let Some(first) = first.filter(|_| also_later_ones) {
-            let later = self.calls.extract_if(first.., |call| call.origin != Origin::Asked);
+            let later = self.calls.extract_if(first.., |call| call.origin != CallOrigin::Asked);
             self.dropped.extend(later.map(|call| Dropped {
                 call,
                 reason: Freedom::UnknownState,
@@ -125,34 +127,34 @@ impl Schedule<'_> {
     }
 
     /// The case, with the place and the fuel of each command.
-    fn lay_out(&self) -> (Case, Vec<(Place, u64)>) {
+    fn lay_out(&self) -> (Case, Vec<(CommandRole, u64)>) {
         let (mut case, full) = (self.setup.clone(), self.reference.fuel);
-        let mut places = vec![(Place::Setup, full); case.commands.len()];
+        let mut places = vec![(CommandRole::Setup, full); case.commands.len()];
         let share = STEPS_FOR_LOOKS / (self.calls.len() * self.looks.len()).max(1) as u64;
         let mut push = |step: &Step, place, fuel| {
             case.push(step.clone());
             places.push((place, fuel));
         };
         for (index, call) in self.calls.iter().enumerate() {
-            push(&call.step, Place::Call(index), call.fuel);
+            push(&call.step, CommandRole::Call(index), call.fuel);
             let next = self.calls.get(index + 1).map(|next| next.origin);
             let fuel = match (call.origin, next) {
-                (_, None) | (Origin::Probe, Some(Origin::Probe)) => continue,
-                (Origin::Entry | Origin::Main, Some(Origin::MadeUp)) => full,
+                (_, None) | (CallOrigin::Probe, Some(CallOrigin::Probe)) => continue,
+                (CallOrigin::Entry | CallOrigin::Main, Some(CallOrigin::MadeUp)) => full,
                 _ => share.min(full),
             };
-            self.looks.iter().enumerate().for_each(|(look, step)| push(step, Place::Look(look), fuel));
+            self.looks.iter().enumerate().for_each(|(look, step)| push(step, CommandRole::Look(look), fuel));
         }
         self.looks
             .iter()
             .enumerate()
-            .for_each(|(look, step)| push(step, Place::Look(look), full.max(MOST_STEPS)));
+            .for_each(|(look, step)| push(step, CommandRole::Look(look), full.max(MOST_STEPS)));
         (case, places)
     }
 }
 
-fn why_open(outcome: &Outcome, facts: &Facts, origin: Option<Origin>) -> Option<Freedom> {
-    let is_made_up = matches!(origin, Some(Origin::MadeUp | Origin::Probe));
+fn why_open(outcome: &Outcome, facts: &Facts, origin: Option<CallOrigin>) -> Option<Freedom> {
+    let is_made_up = matches!(origin, Some(CallOrigin::MadeUp | CallOrigin::Probe));
     match (facts.nondeterminism, outcome) {
         (Some(Nondeterminism::NanBits), _) => Some(Freedom::NanBits),
         (Some(Nondeterminism::RelaxedSimd), _) => Some(Freedom::RelaxedSimd),

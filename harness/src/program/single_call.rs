@@ -1,7 +1,8 @@
 //! The case that `tailcheck run` runs, and what its outcomes tell.
 
 use super::invocation::Invocation;
-use super::stand_ins::{self, CALLED, Purpose, StandIns, fresh_id};
+use super::purpose::Purpose;
+use super::stand_ins::{self, CALLED, StandIns, fresh_id};
 use super::wasi::{EXIT_STATUS, OUTPUT_MODULE};
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value};
 use crate::module::{ImportName, Space};

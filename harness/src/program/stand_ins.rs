@@ -10,6 +10,7 @@ use wasm_encoder::Instruction::{
 use wasm_encoder::{EntityType, MemoryType, ValType};
 
 use super::digest::Digest;
+use super::purpose::Purpose;
 use super::wasi::{self, Wasi};
 use crate::case::{Case, Command, Expect, Hierarchy, Id, Step, host};
 use crate::module::{
@@ -28,14 +29,6 @@ const OBJECTS_PER_CALL: i32 = 64;
 /// For WASI in a program that has no memory, and can still exit.
 const NO_MEMORY: MemoryType =
     MemoryType { minimum: 0, maximum: Some(0), memory64: false, shared: false, page_size_log2: None };
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Purpose {
-    /// A function notes its arguments and returns placeholders.
-    Compare,
-    /// A function that is not WASI's traps, and the output is kept.
-    Run,
-}
 
 /// The stand-ins of one module.
 pub(super) struct StandIns {

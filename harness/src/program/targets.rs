@@ -20,7 +20,7 @@ const MOST_TYPES: usize = 8;
 const PROBED_ENTRIES: u64 = 8;
 
 /// An export to call.
-pub(super) struct Target {
+pub(super) struct Callable {
     pub export: String,
     pub params: Vec<ValType>,
     pub role: Role,
@@ -47,7 +47,7 @@ pub(super) struct Finder<'a> {
 
 impl Finder<'_> {
     /// The exported functions, or else the module's first `own` functions, and what exported globals hold.
-    pub fn targets(&mut self, own: u32, most: usize) -> Vec<Target> {
+    pub fn targets(&mut self, own: u32, most: usize) -> Vec<Callable> {
         let exported = self.module.exports_of(Space::Function);
         let mut functions =
             Vec::from_iter(exported.map(|(name, function)| (role(name), function, name.to_owned())));
@@ -93,7 +93,7 @@ impl Finder<'_> {
             if is_private {
                 name = self.module.export_afresh(name, Space::Function, function);
             }
-            targets.push(Target { export: name, params: signature.params().into(), role });
+            targets.push(Callable { export: name, params: signature.params().into(), role });
         }
         let globals = Vec::from_iter(
             self.module.exports_of(Space::Global).map(|(name, index)| (name.to_owned(), index)).take(most),
@@ -134,7 +134,7 @@ impl Finder<'_> {
         signature: &FuncType,
         call: Vec<Instruction>,
         mut closure: Option<(u32, Vec<Instruction>)>,
-    ) -> Option<Target> {
+    ) -> Option<Callable> {
         let (mut params, mut code) = (Vec::new(), Vec::new());
         for (number, &ty) in (1..).zip(signature.params()) {
             let ValType::Ref(reference) = ty else {
@@ -155,7 +155,7 @@ impl Finder<'_> {
             code.extend(argument);
         }
         code.extend(call);
-        Some(Target {
+        Some(Callable {
             export: self.export_with_digests(name, &params, code, signature.results()),
             params,
             role,
@@ -214,7 +214,7 @@ impl Finder<'_> {
     }
 
     /// Calls of the function or the closure in an exported global. A functional language may export nothing else.
-    fn held_by(&mut self, name: &str, global: u32) -> Vec<Target> {
+    fn held_by(&mut self, name: &str, global: u32) -> Vec<Callable> {
         let ValType::Ref(RefType { heap_type: heap, .. }) = self.module.globals[global as usize].ty.val_type
         else {
             return Vec::new();
@@ -250,7 +250,7 @@ impl Finder<'_> {
         closures.into_iter().filter_map(call).collect()
     }
 
-    fn table_probes(&mut self) -> Vec<Target> {
+    fn table_probes(&mut self) -> Vec<Callable> {
         let types: BTreeSet<u32> = self
             .survey
             .referenced

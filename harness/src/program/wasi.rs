@@ -6,7 +6,7 @@ use wasm_encoder::Instruction::{
 use wasm_encoder::{FuncType, ValType};
 
 use super::digest::MIX;
-use super::stand_ins::Purpose;
+use super::purpose::Purpose;
 use crate::module::{Callee, Export, ImportName, Instruction, Module, Space};
 
 pub(super) const EXIT_STATUS: &str = "exit status";

@@ -55,7 +55,7 @@ pub(super) fn simplify_arguments(search: &mut Search) {
 }
 
 /// The arguments of all invocations.
-pub(super) fn arguments(case: &mut Case) -> impl Iterator<Item = &mut Value> {
+fn arguments(case: &mut Case) -> impl Iterator<Item = &mut Value> {
     case.commands.iter_mut().flat_map(|command| match &mut command.step {
         Step::Invoke { args, .. } => &mut args[..],
         _ => &mut [],

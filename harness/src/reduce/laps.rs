@@ -3,60 +3,54 @@
 //! Fewer laps make each test faster, so most of the reduction runs on as few as show the finding. The result
 //! gets several times as many, so that it also fails on a build with a larger stack.
 
-use super::commands::arguments;
 use super::search::Search;
-use crate::case::{Case, Value};
+use crate::case::Case;
 
-/// An `i32` argument of this size or more may count laps.
-const MANY_LAPS: i32 = 1000;
+/// A chain of this many laps or more may be about the size of the stack.
+const MANY_LAPS: u64 = 1000;
 /// A reduced chain is this many times as long as one that shows the finding.
-const MARGIN: i32 = 4;
+const MARGIN: u64 = 4;
 
 /// Runs `reduce`, at first on as few laps as show the finding, which makes each test fast.
 pub(super) fn with_margin(search: &mut Search, reduce: fn(&mut Search)) {
     let original = search.best().clone();
-    let Some(laps) = most_laps(&original) else { return reduce(search) };
-    let mut fewer = laps;
-    while fewer >= MANY_LAPS && search.adopt(&with_laps(search.best(), fewer, fewer / MARGIN)) {
-        fewer /= MARGIN;
+    let mut divisor = 1;
+    while is_long(search.best()) && search.adopt(&shorter(search.best())) {
+        divisor *= MARGIN;
     }
     // A finding that so few laps show is not about the size of the stack.
-    if fewer < MANY_LAPS {
+    if !is_long(search.best()) {
         return reduce(search);
     }
-    if fewer < laps {
+    if divisor > 1 {
         reduce(search);
-        if most_laps(search.best()) == Some(fewer)
-            && !search.adopt_even_if_late(&with_laps(search.best(), fewer, laps))
-        {
+        if is_long(search.best()) && !search.adopt_even_if_late(&longer(search.best(), divisor)) {
             search.revert_to(original);
         }
     }
     // Smaller frames and fewer hops a lap may have needed all the laps.
     reduce(search);
-    restore_margin(search, laps);
+    restore_margin(search);
 }
 
 /// Multiplies the laps if the reduced chain has no margin left.
-fn restore_margin(search: &mut Search, laps: i32) {
+fn restore_margin(search: &mut Search) {
     let reduced = search.best().clone();
-    if search.adopt(&with_laps(&reduced, laps, laps / MARGIN)) {
+    if search.adopt(&shorter(&reduced)) {
         search.revert_to(reduced);
     } else {
-        search.adopt(&with_laps(&reduced, laps, laps.saturating_mul(MARGIN)));
+        search.adopt(&longer(&reduced, MARGIN));
     }
 }
 
-fn most_laps(case: &Case) -> Option<i32> {
-    let laps = |arg: &mut Value| match *arg {
-        Value::I32(laps @ MANY_LAPS..) => Some(laps),
-        _ => None,
-    };
-    arguments(&mut case.clone()).filter_map(laps).max()
+fn is_long(case: &Case) -> bool {
+    case.length() >= Some(MANY_LAPS)
 }
 
-fn with_laps(case: &Case, old: i32, new: i32) -> Case {
-    let mut case = case.clone();
-    arguments(&mut case).filter(|arg| **arg == Value::I32(old)).for_each(|arg| *arg = Value::I32(new));
-    case
+fn shorter(case: &Case) -> Case {
+    case.with_length(|laps| laps / MARGIN)
+}
+
+fn longer(case: &Case, factor: u64) -> Case {
+    case.with_length(|laps| laps.saturating_mul(factor))
 }

@@ -24,11 +24,9 @@ mod tests;
 mod types;
 mod variables;
 
-use std::time::Instant;
-
 pub(crate) use chains::simplest_chains;
 pub(crate) use merge::merged;
-pub(crate) use search::Ending;
+pub(crate) use search::ReductionEnd;
 use search::Search;
 
 use crate::case::Case;
@@ -71,16 +69,16 @@ const PASSES: &[fn(&mut Search)] = &[
     hosts::define_in_wasm,
 ];
 
-/// The smallest case found by the deadline.
+/// The smallest case found before the budget `is_spent`.
 ///
 /// `test` gives a candidate back, answered afresh, if it still shows the finding. It sees no candidate
 /// twice, and the same answers lead to the same candidates.
 pub(crate) fn reduce(
     case: Case,
-    deadline: Instant,
+    is_spent: &dyn Fn() -> bool,
     test: &mut dyn FnMut(&Case) -> Option<Case>,
-) -> (Case, Ending) {
-    let mut search = Search::new(case, deadline, test);
+) -> (Case, ReductionEnd) {
+    let mut search = Search::new(case, is_spent, test);
     laps::with_margin(&mut search, run_rounds);
     let ending = search.ending;
     (search.into_best(), ending)

@@ -1,7 +1,6 @@
 //! Delta debugging: tries a pass's edits in ever smaller chunks, and keeps the best case so far.
 
 use std::collections::HashSet;
-use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
@@ -14,35 +13,38 @@ const SMALLEST_CHUNK: usize = 4;
 
 pub(super) struct Search<'a> {
     best: Draft,
-    deadline: Instant,
+    is_spent: &'a dyn Fn() -> bool,
     test: &'a mut dyn FnMut(&Case) -> Option<Case>,
     seen: HashSet<u128>,
     improvements: u64,
-    /// How long the last test took. Another is started only if there is that much time left.
-    test_time: Duration,
-    pub ending: Ending,
+    pub ending: ReductionEnd,
 }
 
 /// Why a reduction ended.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Ending {
+pub(crate) enum ReductionEnd {
     /// No pass found more to remove.
     Finished,
-    OutOfTime,
+    /// Its runs or its time were used up.
+    #[serde(rename = "out-of-time")]
+    StoppedEarly,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(case: Case, deadline: Instant, test: &'a mut dyn FnMut(&Case) -> Option<Case>) -> Search<'a> {
+    pub fn new(
+        case: Case,
+        is_spent: &'a dyn Fn() -> bool,
+        test: &'a mut dyn FnMut(&Case) -> Option<Case>,
+    ) -> Search<'a> {
         let seen = HashSet::from([fingerprint(&case)]);
         Search {
             best: Draft::of(case),
-            deadline,
+            is_spent,
             test,
             seen,
             improvements: 0,
-            test_time: Duration::ZERO,
-            ending: Ending::Finished,
+            ending: ReductionEnd::Finished,
         }
     }
 
@@ -112,7 +114,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Makes the candidate the best case if there is time, and it is new and shows the finding.
+    /// Makes the candidate the best case if the budget allows, and it is new and shows the finding.
     pub fn adopt(&mut self, candidate: &Case) -> bool {
         !self.is_late() && self.adopt_even_if_late(candidate)
     }
@@ -121,10 +123,7 @@ impl<'a> Search<'a> {
         if !self.seen.insert(fingerprint(candidate)) {
             return false;
         }
-        let started = Instant::now();
-        let answered = (self.test)(candidate);
-        self.test_time = started.elapsed();
-        let Some(answered) = answered else { return false };
+        let Some(answered) = (self.test)(candidate) else { return false };
         self.seen.insert(fingerprint(&answered));
         self.best = Draft::of(answered);
         self.improvements += 1;
@@ -137,10 +136,10 @@ impl<'a> Search<'a> {
     }
 
     fn is_late(&mut self) -> bool {
-        if Instant::now() + self.test_time >= self.deadline {
-            self.ending = Ending::OutOfTime;
+        if (self.is_spent)() {
+            self.ending = ReductionEnd::StoppedEarly;
         }
-        self.ending == Ending::OutOfTime
+        self.ending == ReductionEnd::StoppedEarly
     }
 }
 

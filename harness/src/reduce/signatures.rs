@@ -13,7 +13,7 @@ use crate::module::{Callee, Space};
 
 /// The signatures that change together.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Scope {
+enum Extent {
     /// All of this shape, in every module, so that tables and imports still match.
     Shape(Vec<ValType>, Vec<ValType>),
     /// That of one function, which gets a type of its own.
@@ -59,12 +59,12 @@ fn change(search: &mut Search, side: Side, to: Option<ValType>) {
 
 /// All reference types count as one, so that subtypes change with their supertypes. Functions that
 /// tail-call each other share their results whatever their parameters, so those do not count then.
-fn shape(signature: &FuncType, side: Side) -> Scope {
+fn shape(signature: &FuncType, side: Side) -> Extent {
     let blur = |types: &[ValType]| {
         types.iter().map(|ty| if ty.is_reference() { ValType::FUNCREF } else { *ty }).collect()
     };
     let params = if side == Side::Parameters { signature.params() } else { &[] };
-    Scope::Shape(blur(params), blur(signature.results()))
+    Extent::Shape(blur(params), blur(signature.results()))
 }
 
 /// The signatures of functions and of calls.
@@ -76,7 +76,7 @@ fn signatures(draft: &Draft) -> impl Iterator<Item = &FuncType> {
     })
 }
 
-fn shapes(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
+fn shapes(draft: &Draft, side: Side) -> Vec<(Extent, &FuncType)> {
     // In order of appearance, which an edit does not disturb.
     let mut seen = BTreeSet::new();
     signatures(draft)
@@ -86,14 +86,14 @@ fn shapes(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
 }
 
 /// The functions that share their shape with another.
-fn functions(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
+fn functions(draft: &Draft, side: Side) -> Vec<(Extent, &FuncType)> {
     let mut all = Vec::new();
-    let mut counts: BTreeMap<Scope, usize> = BTreeMap::new();
+    let mut counts: BTreeMap<Extent, usize> = BTreeMap::new();
     for (module, decoded) in draft.modules() {
         for function in 0..decoded.len(Space::Function) {
             if let Some(signature) = decoded.signature(Callee::Direct(function)) {
                 *counts.entry(shape(signature, side)).or_default() += 1;
-                all.push((Scope::Function(Place { module, function }), signature));
+                all.push((Extent::Function(Place { module, function }), signature));
             }
         }
     }
@@ -104,8 +104,8 @@ fn functions(draft: &Draft, side: Side) -> Vec<(Scope, &FuncType)> {
 /// The modules and type indices that a scope covers, each with the number of parameters before its own.
 ///
 /// That is 1 for a host function that calls back: it passes on all but the first.
-fn types_in(draft: &mut Draft, scope: &Scope, side: Side) -> Vec<(usize, u32, usize)> {
-    if let Scope::Function(place) = scope {
+fn types_in(draft: &mut Draft, scope: &Extent, side: Side) -> Vec<(usize, u32, usize)> {
+    if let Extent::Function(place) = scope {
         let module = draft.edit(place.module);
         let Some(signature) = module.signature(Callee::Direct(place.function)) else { return Vec::new() };
         let own = module.add_type(signature.clone());

@@ -1,7 +1,5 @@
 //! Reduces cases against tests that look for an instruction, or for a planted fault.
 
-use std::time::Duration;
-
 use expect_test::expect;
 
 use super::*;
@@ -15,7 +13,7 @@ use crate::module::{Callee, Instruction, Module, is_valid};
 
 fn reduced(case: Case, mut holds: impl FnMut(&Case) -> bool) -> Case {
     assert!(holds(&case));
-    reduce(case, Instant::now() + Duration::from_secs(3600), &mut |case| holds(case).then(|| case.clone())).0
+    reduce(case, &|| false, &mut |case| holds(case).then(|| case.clone())).0
 }
 
 fn text(case: &Case) -> String {
@@ -101,10 +99,10 @@ fn no_candidate_is_invalid_or_comes_twice_and_two_runs_agree() {
 }
 
 #[test]
-fn a_passed_deadline_gives_the_case_back_untested() {
+fn a_spent_budget_gives_the_case_back_untested() {
     assert_eq!(
-        reduce(test_case(LINKED), Instant::now(), &mut |_| panic!("tested")),
-        (test_case(LINKED), super::Ending::OutOfTime)
+        reduce(test_case(LINKED), &|| true, &mut |_| panic!("tested")),
+        (test_case(LINKED), super::ReductionEnd::StoppedEarly)
     );
 }
 

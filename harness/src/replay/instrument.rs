@@ -36,7 +36,7 @@ const LATER_TIME: i64 = 100;
 
 /// What the values that a hook notes mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Site {
+pub(super) enum Spot {
     Param,
     /// The size of a memory or a table when the call begins.
     Size(Space, u32),
@@ -60,7 +60,7 @@ pub(super) enum Site {
 pub(super) struct Instrumented {
     pub case: Case,
     /// What the site numbers stand for.
-    pub sites: Vec<Site>,
+    pub sites: Vec<Spot>,
     /// The hooks are imported after this many functions.
     imported: u32,
 }
@@ -104,8 +104,8 @@ struct Hooks {
     enter: u32,
     tail_calling: u32,
     notes: Vec<u32>,
-    sites: Vec<Site>,
-    numbers: HashMap<Site, i32>,
+    sites: Vec<Spot>,
+    numbers: HashMap<Spot, i32>,
 }
 
 fn rewrite(module: &mut Module, function: u32, hooks: &mut Hooks) {
@@ -118,7 +118,7 @@ fn rewrite(module: &mut Module, function: u32, hooks: &mut Hooks) {
     let Body { mut locals, code } = body;
     let tape = (params.len() + locals.len()) as u32;
     locals.extend([ValType::I32, ValType::I64]);
-    let mut writer = Writer {
+    let mut writer = CodeWriter {
         module,
         hooks,
         function,
@@ -130,11 +130,11 @@ fn rewrite(module: &mut Module, function: u32, hooks: &mut Hooks) {
     };
     writer.prologue(&params, sized);
     code.into_iter().for_each(|instruction| writer.instruction(instruction));
-    let Writer { locals, code, .. } = writer;
+    let CodeWriter { locals, code, .. } = writer;
     *module.body_mut(function).expect("the function is defined") = Body { locals, code };
 }
 
-struct Writer<'a> {
+struct CodeWriter<'a> {
     module: &'a mut Module,
     hooks: &'a mut Hooks,
     function: u32,
@@ -148,7 +148,7 @@ struct Writer<'a> {
     known: HashSet<u32>,
 }
 
-impl Writer<'_> {
+impl CodeWriter<'_> {
     fn counter(&mut self, start: i64) -> u32 {
         self.module.add_global(ValType::I64, true, vec![I64Const(start)])
     }
@@ -165,17 +165,17 @@ impl Writer<'_> {
             LocalSet(self.tape),
         ]);
         let params =
-            Vec::from_iter((0..).zip(params).map(|(local, ty)| (Site::Param, *ty, vec![LocalGet(local)])));
+            Vec::from_iter((0..).zip(params).map(|(local, ty)| (Spot::Param, *ty, vec![LocalGet(local)])));
         self.note(params);
         for (space, index) in sized {
             let size = if space == Space::Memory { MemorySize(index) } else { TableSize(index) };
-            self.note([(Site::Size(space, index), self.module.address_type(space, index), vec![size])]);
+            self.note([(Spot::Size(space, index), self.module.address_type(space, index), vec![size])]);
         }
         self.code.push(End);
     }
 
     /// If there is a tape, notes the value of each type that each piece of code gives.
-    fn note(&mut self, values: impl IntoIterator<Item = (Site, ValType, Vec<Instruction>)>) {
+    fn note(&mut self, values: impl IntoIterator<Item = (Spot, ValType, Vec<Instruction>)>) {
         self.code.extend([LocalGet(self.tape), If(BlockType::Empty)]);
         for (site, ty, code) in values {
             let top = match ty {
@@ -228,7 +228,7 @@ impl Writer<'_> {
         match instruction {
             GlobalGet(global) if self.known.insert(global) => {
                 self.note([(
-                    Site::Global(global),
+                    Spot::Global(global),
                     self.module.globals[global as usize].ty.val_type,
                     vec![GlobalGet(global)],
                 )]);
@@ -239,7 +239,7 @@ impl Writer<'_> {
                     self.module.address_type(Space::Table, table),
                     self.module.tables[table as usize].ty.element_type,
                 );
-                let (site, index) = (Site::TableGet(table), self.copy(&[address]));
+                let (site, index) = (Spot::TableGet(table), self.copy(&[address]));
                 self.note([
                     (site, address, index.clone()),
                     (site, element.into(), [index, vec![TableGet(table)]].concat()),
@@ -253,7 +253,7 @@ impl Writer<'_> {
                 for offset in (0..size).step_by(8).map(|part| offset.wrapping_add(part.into())) {
                     let (bytes, memarg) = (size.min(8), MemArg { offset, align: 0, target, ordering: None });
                     let load = [I64Load8U, I64Load16U, I64Load32U, I64Load][bytes.ilog2() as usize](memarg);
-                    let site = Site::Load { memory, offset, bytes };
+                    let site = Spot::Load { memory, offset, bytes };
                     self.note([
                         (site, address_type, address.clone()),
                         (site, ValType::I64, [&address[..], &[load]].concat()),
@@ -275,7 +275,7 @@ impl Writer<'_> {
             }
             _ => (ValType::I32, vec![I32Const(0)]),
         };
-        self.note([(Site::Call { callee, is_tail_call }, ty, index)]);
+        self.note([(Spot::Call { callee, is_tail_call }, ty, index)]);
         self.known.clear();
         if is_tail_call {
             let times = self.counter(0);
@@ -296,7 +296,7 @@ impl Writer<'_> {
         let results = self.module.signature(callee).expect("the module is valid").results().to_vec();
         if !results.is_empty() {
             let copies = self.copy(&results);
-            self.note(results.into_iter().zip(copies).map(|(ty, copy)| (Site::Result(ty), ty, vec![copy])));
+            self.note(results.into_iter().zip(copies).map(|(ty, copy)| (Spot::Result(ty), ty, vec![copy])));
         }
     }
 }

@@ -18,7 +18,7 @@ use self::instrument::Instrumented;
 use self::record::Activation;
 use crate::case::{Case, Outcome, Step};
 use crate::engine::linked::reference::Reference;
-use crate::judge::{Kind, Symptom};
+use crate::judge::Kind;
 use crate::module::{Body, Instruction, Module, is_valid};
 
 /// The reducer alone is quick enough on a smaller module.
@@ -27,14 +27,6 @@ const LARGE_BYTES: usize = 32 << 10;
 const EARLY_STEPS: u64 = 1 << 27;
 /// A replay that takes more steps has lost its way.
 const REPLAY_STEPS: u64 = 1 << 24;
-
-/// Whether a replay that fails with `found` shows the failure of the whole program. One wrong value can lead a
-/// program to a trap or into an endless loop, while its replay ends at that value.
-pub(crate) fn shows(whole: &Symptom, found: &Symptom) -> bool {
-    use Kind::{Hang, WrongResult, WrongTrap};
-    whole == found
-        || matches!((whole.kind, found.kind), (WrongResult | WrongTrap | Hang, WrongResult | WrongTrap))
-}
 
 /// A smaller case that `still_fails`, if `case`, whose failure is of this kind, has a large module and one is found by the deadline.
 pub(crate) fn shrink(

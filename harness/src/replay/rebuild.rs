@@ -8,7 +8,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, CompositeInnerType, HeapType, MemArg, MemArgTarget, RefType, ValType};
 
-use super::instrument::Site;
+use super::instrument::Spot;
 use super::record::{Activation, Object, Seen};
 use crate::case::{Case, Hierarchy, Id, Step, Value};
 use crate::module::{
@@ -24,7 +24,7 @@ const MOST_COMPARED_PAGES: u64 = 64;
 const LONGEST_ARRAY: usize = 1 << 16;
 
 /// `None` if the function needs something that cannot be made up.
-pub(super) fn replay(source: &Module, sites: &[Site], activation: &Activation) -> Option<Case> {
+pub(super) fn replay(source: &Module, sites: &[Spot], activation: &Activation) -> Option<Case> {
     let (function, notes) = (
         activation.call.function,
         Vec::from_iter(activation.notes.iter().map(|(site, seen)| (sites[*site], *seen))),
@@ -43,8 +43,17 @@ pub(super) fn replay(source: &Module, sites: &[Site], activation: &Activation) -
         .looking_into(used_types.chain(activation.objects.iter().map(|object| object.ty)));
     let resume = module.define(&[], &[], &[], Vec::new());
     let (indices, results, objects, placeholders) = Default::default();
-    let mut builder =
-        Builder { source, notes: &notes, module, digest, resume, indices, results, objects, placeholders };
+    let mut builder = ReplayBuilder {
+        source,
+        notes: &notes,
+        module,
+        digest,
+        resume,
+        indices,
+        results,
+        objects,
+        placeholders,
+    };
     for object in &activation.objects {
         builder.object(object)?;
     }
@@ -58,11 +67,11 @@ pub(super) fn replay(source: &Module, sites: &[Site], activation: &Activation) -
 
     let signature = source.function_type(ty)?;
     let mut code = builder.stages()?;
-    let args = notes.iter().filter(|(site, _)| *site == Site::Param);
+    let args = notes.iter().filter(|(site, _)| *site == Spot::Param);
     for (ty, (_, seen)) in signature.params().iter().zip(args) {
         code.extend(builder.value(*seen, *ty)?);
     }
-    let Builder { mut module, mut digest, .. } = builder;
+    let ReplayBuilder { mut module, mut digest, .. } = builder;
     code.push(Call(target));
     code.extend(digest.allow(OBJECTS));
     signature.results().iter().rev().for_each(|ty| code.extend(digest.absorb(&mut module, *ty)));
@@ -95,9 +104,9 @@ pub(super) fn replay(source: &Module, sites: &[Site], activation: &Activation) -
     Some(case)
 }
 
-struct Builder<'a> {
+struct ReplayBuilder<'a> {
     source: &'a Module,
-    notes: &'a [(Site, Seen)],
+    notes: &'a [(Spot, Seen)],
     module: Module,
     digest: Digest,
     /// The function that the stubs call, which makes the writes of the next stage.
@@ -111,7 +120,7 @@ struct Builder<'a> {
     placeholders: Placeholders,
 }
 
-impl Builder<'_> {
+impl ReplayBuilder<'_> {
     /// The index here of what the source has at `index`.
     fn member(&mut self, space: Space, index: u32) -> Option<u32> {
         if matches!(space, Space::Type | Space::Local | Space::Label) {
@@ -124,7 +133,7 @@ impl Builder<'_> {
         let size = self
             .notes
             .iter()
-            .find(|(site, _)| *site == Site::Size(space, index))
+            .find(|(site, _)| *site == Spot::Size(space, index))
             .and_then(|(_, seen)| unsigned(*seen));
         match space {
             Space::Function => self.stub(source.functions.get(at)?.ty)?,
@@ -237,7 +246,7 @@ impl Builder<'_> {
     /// The calls that the function made divide its notes into stages. This gives the writes for the first, and has
     /// `resume` make those of each later one.
     fn stages(&mut self) -> Option<Vec<Instruction>> {
-        let mut stages = self.notes.split_inclusive(|(site, _)| matches!(site, Site::Call { .. }));
+        let mut stages = self.notes.split_inclusive(|(site, _)| matches!(site, Spot::Call { .. }));
         let first = self.writes(stages.next().unwrap_or_default())?;
         let counter = self.module.add_global(ValType::I32, true, vec![I32Const(0)]);
         let mut code = vec![GlobalGet(counter), I32Const(1), I32Add, GlobalSet(counter)];
@@ -250,24 +259,24 @@ impl Builder<'_> {
     }
 
     /// The code that makes each place hold what was first read from it. Later changes were the function's own.
-    fn writes(&mut self, mut stage: &[(Site, Seen)]) -> Option<Vec<Instruction>> {
+    fn writes(&mut self, mut stage: &[(Spot, Seen)]) -> Option<Vec<Instruction>> {
         let (mut writes, mut done, mut results) = (Vec::new(), HashSet::new(), 0..);
         while let Some(&(site, seen)) = stage.split_off_first() {
-            let second = if matches!(site, Site::Load { .. } | Site::TableGet(_)) {
+            let second = if matches!(site, Spot::Load { .. } | Spot::TableGet(_)) {
                 stage.split_off_first()
             } else {
                 None
             };
             let place = || if let Seen::Number(number) = seen { number.constant() } else { None };
             writes.push(match (site, second) {
-                (Site::Result(ty), _) => {
+                (Spot::Result(ty), _) => {
                     [self.value(seen, ty)?, vec![GlobalSet(self.result(ty, results.next()?)?)]].concat()
                 }
-                (Site::Global(global), _) if done.insert((site, None)) => {
+                (Spot::Global(global), _) if done.insert((site, None)) => {
                     let value = self.value(seen, self.source.globals[global as usize].ty.val_type)?;
                     [value, vec![GlobalSet(self.member(Space::Global, global)?)]].concat()
                 }
-                (Site::Load { memory, offset, bytes }, Some((_, loaded)))
+                (Spot::Load { memory, offset, bytes }, Some((_, loaded)))
                     if done.insert((site, unsigned(seen))) =>
                 {
                     let memarg = MemArg {
@@ -279,12 +288,12 @@ impl Builder<'_> {
                     let store = [I64Store8, I64Store16, I64Store32, I64Store][bytes.ilog2() as usize](memarg);
                     vec![place()?, I64Const(unsigned(*loaded)? as i64), store]
                 }
-                (Site::TableGet(table), Some((_, element))) if done.insert((site, unsigned(seen))) => {
+                (Spot::TableGet(table), Some((_, element))) if done.insert((site, unsigned(seen))) => {
                     let value =
                         self.value(*element, self.source.tables[table as usize].ty.element_type.into())?;
                     [vec![place()?], value, vec![TableSet(self.member(Space::Table, table)?)]].concat()
                 }
-                (Site::Call { callee: Callee::Indirect { ty, table }, .. }, _) => {
+                (Spot::Call { callee: Callee::Indirect { ty, table }, .. }, _) => {
                     self.enter_stub(ty, table, seen)?;
                     continue;
                 }

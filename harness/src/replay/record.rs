@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use tailcheck_interp::{self as interp, FuncType, HeapType, Ref, Store, ValType};
 
-use super::instrument::{ENTER, Instrumented, RECORDER, Site, TAIL_CALLING};
+use super::instrument::{ENTER, Instrumented, RECORDER, Spot, TAIL_CALLING};
 use crate::case::Value;
 use crate::engine::linked::reference::{Embedder, Reference};
 
@@ -21,7 +21,7 @@ const MOST_ELEMENTS: usize = 32;
 
 /// The call of a function with this number, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Call {
+pub(super) struct RecordedCall {
     pub function: u32,
     pub number: i64,
 }
@@ -48,7 +48,7 @@ pub(super) struct Object {
 
 /// What one call of a function saw.
 pub(super) struct Activation {
-    pub call: Call,
+    pub call: RecordedCall,
     /// Each with the number of its site.
     pub notes: Vec<(usize, Seen)>,
     /// Each comes after those that it holds.
@@ -57,10 +57,10 @@ pub(super) struct Activation {
 }
 
 impl Activation {
-    pub fn ends_in_tail_call(&self, sites: &[Site]) -> bool {
+    pub fn ends_in_tail_call(&self, sites: &[Spot]) -> bool {
         self.notes
             .last()
-            .is_some_and(|(site, _)| matches!(sites[*site], Site::Call { is_tail_call: true, .. }))
+            .is_some_and(|(site, _)| matches!(sites[*site], Spot::Call { is_tail_call: true, .. }))
     }
 }
 
@@ -68,12 +68,12 @@ impl Activation {
 pub(super) struct Recording {
     pub activations: Vec<Activation>,
     /// Some of the calls in which each tail call was made.
-    pub tail_calling: BTreeSet<Call>,
+    pub tail_calling: BTreeSet<RecordedCall>,
     pub entered: HashSet<u32>,
     /// Whether the case ran to its end.
     pub is_whole: bool,
-    wanted: BTreeSet<Call>,
-    skipped: HashSet<Call>,
+    wanted: BTreeSet<RecordedCall>,
+    skipped: HashSet<RecordedCall>,
     size: usize,
 }
 
@@ -82,8 +82,8 @@ pub(super) fn record(
     instrumented: &Instrumented,
     reference: Reference,
     deadline: Instant,
-    wanted: BTreeSet<Call>,
-    skipped: &HashSet<Call>,
+    wanted: BTreeSet<RecordedCall>,
+    skipped: &HashSet<RecordedCall>,
 ) -> Recording {
     let recording =
         Arc::new(Mutex::new(Recording { wanted, skipped: skipped.clone(), ..Recording::default() }));
@@ -135,11 +135,11 @@ impl Embedder for Recorder<'_> {
             let mut recording = recording.lock().expect(UNPOISONED);
             Ok(match *args {
                 [I32(function), I64(number)] if is_entry => {
-                    let (tape, next) = recording.enter(Call { function: function as u32, number });
+                    let (tape, next) = recording.enter(RecordedCall { function: function as u32, number });
                     vec![I32(tape), I64(next)]
                 }
                 [I32(function), I64(number)] => {
-                    recording.tail_calling.insert(Call { function: function as u32, number });
+                    recording.tail_calling.insert(RecordedCall { function: function as u32, number });
                     Vec::new()
                 }
                 [value, I32(tape @ 1..), I32(site)] => {
@@ -170,9 +170,9 @@ impl Embedder for Recorder<'_> {
 
 impl Recording {
     /// A tape or 0, and the number of the function's next call that is wanted.
-    fn enter(&mut self, call: Call) -> (i32, i64) {
+    fn enter(&mut self, call: RecordedCall) -> (i32, i64) {
         self.entered.insert(call.function);
-        let later = self.wanted.range(Call { number: call.number + 1, ..call }..).next();
+        let later = self.wanted.range(RecordedCall { number: call.number + 1, ..call }..).next();
         let next = later.filter(|later| later.function == call.function).map_or(0, |later| later.number);
         if self.skipped.contains(&call) || self.size > MOST_PER_RUN {
             return (0, next);

@@ -8,7 +8,7 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 use strum::IntoEnumIterator;
 
-use super::finding::one_line;
+use super::text::one_line;
 use crate::engine::Declined;
 use crate::judge::{Freedom, Skip, Verdict};
 
@@ -51,7 +51,7 @@ impl Tally {
             Verdict::Agree | Verdict::Diverge(_) => return self.judged += 1,
             // The last line names what the engine refuses, and a failure is a finding already.
             Verdict::Skipped(Skip::Missing(_) | Skip::FailedProbe(_) | Skip::EarlierFailure)
-            | Verdict::Inconclusive(Freedom::MeasuredLimit | Freedom::NotAwaited)
+            | Verdict::Inconclusive(Freedom::MeasuredLimit)
             // No engine has a say in these.
             | Verdict::Skipped(Skip::OtherProposal | Skip::Directive(_) | Skip::Empty)
             | Verdict::Inconclusive(Freedom::Disputed) => return,

@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::header::{FIRST_LINE, Header};
+use super::text::one_line;
 use crate::case::{Case, Ingredients};
 use crate::cause::Cause;
 use crate::engine::EngineName;
 use crate::formats::export::{Form, needs_own_host};
 use crate::formats::write::{self, ModuleForm};
 use crate::judge::{Divergence, Kind, Symptom};
-use crate::reduce::Ending;
+use crate::reduce::ReductionEnd;
 
 /// A place where an engine is wrong.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,7 +22,13 @@ pub struct Finding {
     pub(crate) symptom: Symptom,
     pub(crate) summary: String,
     /// The saved reproducer. Only new findings are saved, and only if the job has an output folder.
+    #[serde(serialize_with = "as_text")]
     pub(crate) file: Option<PathBuf>,
+    /// A saved script of all that the engine's process had run, where the reproducer alone does not show the failure.
+    #[serde(default, skip_serializing_if = "Option::is_none", serialize_with = "as_text")]
+    pub(crate) history: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Repetition::is_alone")]
+    pub(crate) repetition: Repetition,
     /// The check that failed: `script.wast:12`, or `chain case 17 of seed 0`.
     pub(crate) check: String,
     pub(crate) expected: String,
@@ -45,7 +52,7 @@ pub struct Finding {
     pub(crate) other_sections: BTreeSet<String>,
     /// How its reduction ended, if it had one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) reduction: Option<Ending>,
+    pub(crate) reduction: Option<ReductionEnd>,
     /// How to show it without tailcheck, where that is known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) own_tool: Option<OwnTool>,
@@ -55,11 +62,50 @@ pub struct Finding {
     pub(crate) section: String,
     /// The place of the check's script or case in the whole job, whatever the shard.
     pub(crate) position: u64,
-    pub(crate) origin: Origin,
+    pub(crate) origin: FindingOrigin,
     /// What the reproducer is made of.
     pub(crate) ingredients: Ingredients,
     /// The reproducer with its header. Empty if it is not kept.
     pub(crate) script: String,
+}
+
+/// A path need not be UTF-8, and JSON must.
+fn as_text<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+    path.as_deref().map(Path::to_string_lossy).serialize(serializer)
+}
+
+/// What it takes for a failure to happen again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Repetition {
+    /// Its own case, as far as is known.
+    #[default]
+    Alone,
+    /// So many cases, one after another in one process.
+    InSequence(usize),
+    Never,
+}
+
+impl Repetition {
+    fn is_alone(&self) -> bool {
+        *self == Repetition::Alone
+    }
+
+    /// What a reader should know of it.
+    fn note(self) -> Option<String> {
+        match self {
+            Repetition::Alone => None,
+            Repetition::InSequence(1) => {
+                Some("it shows only in a new process, or as the process exits".into())
+            }
+            Repetition::InSequence(cases) => {
+                Some(format!("it takes {cases} cases, one after another in one process"))
+            }
+            Repetition::Never => {
+                Some("it did not happen again: the engine's timing, or earlier cases, may play a part".into())
+            }
+        }
+    }
 }
 
 /// The engine's own command that shows a finding.
@@ -117,7 +163,7 @@ pub(crate) enum Classification {
 /// Where a finding comes from, which decides whether others can be folded into it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Origin {
+pub(crate) enum FindingOrigin {
     /// Someone wrote the check, so it is always listed.
     Written,
     /// A generated case, which had these ingredients before it was reduced.
@@ -154,7 +200,7 @@ impl Finding {
                 Some("not confirmed: the case is too long or too large for the plain executor")
             }
         };
-        let reduction = (self.reduction == Some(Ending::OutOfTime)).then_some(
+        let reduction = (self.reduction == Some(ReductionEnd::StoppedEarly)).then_some(
             "its reduction stopped early; `tailcheck reduce` with more --time may shrink it further",
         );
         confirmation.into_iter().chain(reduction)
@@ -170,12 +216,14 @@ impl Finding {
     }
 
     /// Counts one more failure of this bug.
-    pub(crate) fn count_hit(&mut self, failed: &Finding) {
-        self.add_hits(&Finding { hits: Some(1), ..failed.clone() });
+    pub(crate) fn count_hit(&mut self, kind: Kind, section: &str) {
+        self.hits = Some(self.hits.unwrap_or(1).saturating_add(1));
+        self.other_kinds.extend((kind != self.kind()).then_some(kind));
+        self.other_sections.extend((section != self.section).then(|| section.into()));
     }
 
     /// Counts all the failures that another finding of this bug stands for.
-    pub(super) fn add_hits(&mut self, other: &Finding) {
+    pub(crate) fn add_hits(&mut self, other: &Finding) {
         self.hits = Some(self.hits.unwrap_or(1).saturating_add(other.hits.unwrap_or(1)));
         self.other_kinds.extend(other.other_kinds.iter().copied().chain([other.kind()]));
         self.other_kinds.remove(&self.symptom.kind);
@@ -183,15 +231,9 @@ impl Finding {
         self.other_sections.remove(&self.section);
     }
 
-    /// Whether a later finding, from another shard, is of this one's bug.
-    pub(super) fn is_same_bug(&self, later: &Finding) -> bool {
-        self.classification == later.classification
-            && self.symptom.may_go_with(&later.symptom)
-            && self
-                .cause
-                .as_ref()
-                .zip(later.cause.as_ref())
-                .is_some_and(|(ours, theirs)| ours.resembles(theirs))
+    /// Says what it takes for the failure to happen again.
+    pub(crate) fn with_repetition(self, repetition: Repetition) -> Finding {
+        Finding { repetition, note: repetition.note().or(self.note), ..self }
     }
 
     /// The command lines that show the finding again, if it was saved: tailcheck's, and the engine's own.
@@ -202,6 +244,13 @@ impl Finding {
         [format!("tailcheck repro {file} -e {}", quote(engine))]
             .into_iter()
             .chain(own)
+            .chain(self.history.iter().map(|all| {
+                format!(
+                    "with the cases before it: tailcheck spec {} -e {}",
+                    quote(&all.to_string_lossy()),
+                    quote(engine)
+                )
+            }))
             .map(|line| one_line(&line))
             .collect()
     }
@@ -212,9 +261,11 @@ impl Finding {
             symptom: divergence.symptom,
             summary: one_line(&summary),
             file: None,
+            history: None,
+            repetition: Repetition::Alone,
             check,
             expected: one_line(&divergence.expected),
-            actual: one_line(&divergence.actual),
+            actual: one_line(&divergence.actual.to_string()),
             note: divergence.note.as_deref().map(one_line),
             confirmation: None,
             cause: None,
@@ -226,18 +277,10 @@ impl Finding {
             classification: Classification::New,
             section: String::new(),
             position: 0,
-            origin: Origin::Written,
+            origin: FindingOrigin::Written,
             ingredients: Ingredients::default(),
             script: String::new(),
         }
-    }
-
-    /// Says what the finding looks like now that it is reduced.
-    pub(crate) fn restate(&mut self, divergence: Divergence, summary: &str) {
-        let reduced = Finding::new(divergence, String::new(), summary.into());
-        (self.summary, self.expected, self.actual) = (reduced.summary, reduced.expected, reduced.actual);
-        // The replay of a large program may fail in another way than the whole did.
-        (self.symptom, self.note) = (reduced.symptom, reduced.note);
     }
 
     /// Writes `case` as this finding's script, and gives a file name that only the same case has.
@@ -267,14 +310,4 @@ impl Finding {
         let hash = xxhash_rust::xxh3::xxh3_64([engine, version, settings, &body].join("\n").as_bytes());
         format!("{}-{:08x}.wast", self.symptom.kind, hash as u32)
     }
-}
-
-/// Text from an engine or a module, made safe for one line of a comment or a terminal.
-pub(super) fn one_line(text: &str) -> String {
-    const MAX_CHARS: usize = 2000;
-    let is_layout =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{206f}');
-    let mut chars = text.trim().chars().map(|c| if is_layout(c) { ' ' } else { c });
-    let line: String = chars.by_ref().take(MAX_CHARS).collect();
-    if chars.next().is_some() { line + "…" } else { line }
 }

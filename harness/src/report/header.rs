@@ -1,5 +1,6 @@
 //! The comment at the top of a finding's script, and what it says about the forms that can show the finding.
 
+use super::text::one_line;
 use crate::case::{Case, Interruption};
 use crate::cause::Condition;
 use crate::formats::export::{self, Form};
@@ -19,8 +20,7 @@ impl Header {
         }
         let fields = lines.map_while(|line| line.strip_prefix(";;")).filter_map(|line| line.split_once(':'));
         // A pasted header may have no-break spaces.
-        let plain =
-            |text: &str| super::finding::one_line(&text.split_whitespace().collect::<Vec<_>>().join(" "));
+        let plain = |text: &str| one_line(&text.split_whitespace().collect::<Vec<_>>().join(" "));
         Header(fields.map(|(name, text)| (plain(name), plain(text))).collect())
     }
 

@@ -3,19 +3,17 @@
 pub(crate) mod atomic;
 mod evidence;
 mod finding;
-mod fold;
 mod header;
 pub(crate) mod html;
 pub(crate) mod junit;
 pub(crate) mod markdown;
-pub(crate) mod merge;
 mod model;
 pub(crate) mod terminal;
+mod text;
 
 pub(crate) use evidence::Standard;
 pub use finding::Finding;
-pub(crate) use finding::{Classification, Confirmation, Origin};
-pub(crate) use fold::{Folder, Place};
+pub(crate) use finding::{Classification, Confirmation, FindingOrigin, Repetition};
 pub(crate) use header::Header;
 pub use model::Report;
-pub(crate) use model::{Command, Conclusion, DepthRow, Job, ShapeRow, Shard};
+pub(crate) use model::{Conclusion, DepthRow, FORMAT, Job, JobKind, ShapeRow, Shard};

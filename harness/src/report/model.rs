@@ -9,14 +9,14 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{self, Gap, Standard, Tally};
-use super::finding::{Classification, Finding, one_line};
-use super::fold::Place;
+use super::finding::{Classification, Finding};
+use super::text::one_line;
 use crate::case::{Feature, Ingredient, Ingredients};
 use crate::judge::Verdict;
 use crate::judge::stack::Measurement;
 
 /// The version of the JSON format.
-pub(super) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 1;
 
 /// The verdict of a whole job.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -44,12 +44,15 @@ pub struct Report {
     pub(crate) fixed: Vec<Finding>,
     /// Entries of the expectation file that no longer fail. These fail the job.
     pub(crate) unexpected_passes: Vec<String>,
-    /// A shard's findings that it folded after reduction, which `merge` may still need.
+    /// Findings that a shard of an older release folded after reduction, which `merge` may still need.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) variants: Vec<Finding>,
     pub(crate) job: Job,
     pub(crate) shard: Option<Shard>,
     pub(crate) interrupted: bool,
+    /// Why the engine could not be run to the end of the job.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) stopped_by: Option<String>,
     pub(crate) seconds: f64,
     /// Generated cases that ran, and the tail calls in them as the reference counted.
     pub(crate) cases: u64,
@@ -73,6 +76,15 @@ pub struct Report {
     /// Failures that a gate or a campaign only counted, because it had already shown their kind.
     #[serde(default)]
     pub(crate) only_counted: u64,
+    /// Checks that could not be judged because an earlier command of their script failed.
+    #[serde(default)]
+    pub(crate) behind_failures: u64,
+    /// Incidents for which the machine may be to blame, by what happened.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) incidents: BTreeMap<String, u64>,
+    /// Some of what wasmparser's validator said against the reference's.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) validator_dissents: BTreeSet<String>,
     /// Cases of a campaign that took the place of one in reach of a known bug.
     #[serde(default)]
     pub(crate) redrawn: u64,
@@ -102,7 +114,7 @@ pub(crate) struct Counts {
 /// What was asked for. The shards of one job have equal ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Job {
-    pub command: Command,
+    pub command: JobKind,
     pub tailcheck_version: String,
     pub engine_version: String,
     pub engine_features: Vec<Feature>,
@@ -119,7 +131,7 @@ pub(crate) struct Job {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
-pub(crate) enum Command {
+pub(crate) enum JobKind {
     #[default]
     Gate,
     Spec,
@@ -197,9 +209,20 @@ impl Report {
         self.has_run_its_course() && self.gaps().is_empty()
     }
 
-    /// Only a campaign has no end that it must reach.
+    /// Only a campaign that is no shard has no end that it must reach.
     pub(crate) fn has_run_its_course(&self) -> bool {
-        self.judged_the_engine() && (!self.interrupted || self.job.command == Command::Fuzz)
+        let may_be_ended =
+            self.job.command == JobKind::Fuzz && self.shard.is_none() && self.stopped_by.is_none();
+        self.judged_the_engine() && (may_be_ended || !self.is_cut_short())
+    }
+
+    pub(crate) fn is_cut_short(&self) -> bool {
+        self.how_it_was_cut().is_some()
+    }
+
+    /// A word or two for a job that did not reach its end.
+    pub(super) fn how_it_was_cut(&self) -> Option<&'static str> {
+        self.interrupted.then_some("interrupted").or(self.stopped_by.as_ref().map(|_| "cut short"))
     }
 
     /// What the reader settles says nothing of the engine, so it counts only if there was nothing else to judge.
@@ -212,7 +235,9 @@ impl Report {
     pub(crate) fn why_no_verdict(&self) -> String {
         let reasons = |reasons: Vec<&str>| reasons.join("; ");
         let gaps = self.gaps();
-        if self.interrupted && gaps.is_empty() {
+        if let Some(error) = &self.stopped_by {
+            error.clone()
+        } else if self.interrupted && gaps.is_empty() {
             "interrupted before there was a verdict".into()
         } else if self.judged_the_engine() {
             format!("too little was judged: {}", reasons(gaps.iter().map(|gap| &*gap.reason).collect()))
@@ -235,13 +260,12 @@ impl Report {
         self.evidence.entry(group).or_insert_with(|| Tally::new(standard)).count(verdict);
     }
 
-    /// Keeps the first few in alphabetical order, which no order of arrival changes.
     pub(crate) fn note_unknown_traps(&mut self, messages: impl IntoIterator<Item = String>) {
-        const KEPT: usize = 8;
-        self.unknown_traps.extend(messages.into_iter().map(|message| one_line(&message)));
-        while self.unknown_traps.len() > KEPT {
-            self.unknown_traps.pop_last();
-        }
+        keep_some(&mut self.unknown_traps, messages);
+    }
+
+    pub(crate) fn note_dissents(&mut self, messages: impl IntoIterator<Item = String>) {
+        keep_some(&mut self.validator_dissents, messages);
     }
 
     pub(crate) fn reached_a_shape(&self) -> bool {
@@ -293,24 +317,29 @@ impl Report {
     }
 
     /// Puts a finding in the list where it belongs.
-    pub(crate) fn record(&mut self, finding: Finding, place: Place) {
-        match (place, &finding.classification) {
-            (Place::Variant, _) if self.shard.is_none() => {}
-            (Place::Variant, _) => self.variants.push(finding),
-            (Place::Listed, Classification::New) => {
+    pub(crate) fn record(&mut self, finding: Finding) {
+        match finding.classification {
+            Classification::New => {
                 let needs_none = finding.cause.as_ref().is_some_and(|cause| !cause.needs_tail_call());
                 self.findings_without_tail_call += u64::from(needs_none);
                 self.findings.push(finding);
             }
-            (Place::Listed, Classification::Expected(_) | Classification::InBaseline) => {
-                self.known.push(finding)
-            }
-            (Place::Listed, Classification::Fixed) => self.fixed.push(finding),
+            Classification::Expected(_) | Classification::InBaseline => self.known.push(finding),
+            Classification::Fixed => self.fixed.push(finding),
         }
     }
 
     pub(crate) fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a report has only text for keys") + "\n"
+    }
+}
+
+/// Keeps the first few in alphabetical order, which no order of arrival changes.
+fn keep_some(kept: &mut BTreeSet<String>, messages: impl IntoIterator<Item = String>) {
+    const KEPT: usize = 8;
+    kept.extend(messages.into_iter().map(|message| one_line(&message)));
+    while kept.len() > KEPT {
+        kept.pop_last();
     }
 }
 

@@ -6,8 +6,9 @@ use std::fmt;
 use anstyle::{AnsiColor, Style};
 
 use super::evidence::Gap;
-use super::finding::{Classification, Finding, one_line};
-use super::model::{Command, Conclusion, Counts, DepthRow, Report};
+use super::finding::{Classification, Finding};
+use super::model::{Conclusion, Counts, DepthRow, JobKind, Report};
+use super::text::one_line;
 use crate::judge::Freedom;
 
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -16,6 +17,10 @@ const WEAK: Style = AnsiColor::Yellow.on_default().bold();
 
 /// A long list of results is cut to this many characters; the saved finding has them all.
 const MAX_SHOWN: usize = 300;
+/// So many unexpected passes are named; the JSON report has them all.
+const NAMED_PASSES: usize = 10;
+/// The reasons of the known failures are cut to this many characters.
+const REASONS_SHOWN: usize = 100;
 
 /// A new finding, with the command that reproduces it.
 pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
@@ -147,23 +152,43 @@ fn reason_table(report: &Report) -> String {
     table(&rows.concat(), 1)
 }
 
+/// One line for all known failures, and then what has changed.
 fn known_failures(report: &Report) -> String {
-    let line = |finding: &Finding| {
-        let what = format!("{}  {}", finding.kind(), one_line(&finding.summary));
-        match &finding.classification {
-            Classification::Expected(reason) => {
-                format!("{WEAK}KNOWN{WEAK:#} {what} ({})\n", one_line(reason))
-            }
-            Classification::Fixed => format!("{GOOD}FIXED{GOOD:#} {what}\n"),
-            Classification::InBaseline | Classification::New => {
-                format!("{WEAK}KNOWN{WEAK:#} {what} (in the baseline too)\n")
-            }
+    let mut lines = Vec::new();
+    if !report.known.is_empty() {
+        let failures: u64 = report.known.iter().map(|known| known.hits.unwrap_or(1)).sum();
+        let mut reasons: Vec<&str> = Vec::new();
+        for known in &report.known {
+            let reason = match &known.classification {
+                Classification::Expected(reason) => reason,
+                _ => "in the baseline too",
+            };
+            reasons.extend((!reasons.contains(&reason)).then_some(reason));
         }
+        let reasons = one_line(&reasons.join("; "));
+        let shown: String = reasons.chars().take(REASONS_SHOWN).collect();
+        let (bugs, more) = (report.known.len() as u64, if shown == reasons { "" } else { "…" });
+        lines.push(format!(
+            "{WEAK}KNOWN{WEAK:#} {} of {}: {shown}{more}",
+            counted(failures, "failure"),
+            counted(bugs, "bug")
+        ));
+    }
+    let fixed =
+        |fixed: &Finding| format!("{GOOD}FIXED{GOOD:#} {}  {}", fixed.kind(), one_line(&fixed.summary));
+    lines.extend(report.fixed.iter().map(fixed));
+    let pass = |what: &str| {
+        format!("{BAD}FAIL{BAD:#} unexpected pass  {}; --bless takes it off the list", one_line(what))
     };
-    let passes = report.unexpected_passes.iter().map(|entry| {
-        format!("{BAD}FAIL{BAD:#} unexpected pass  {}; --bless takes it off the list\n", one_line(entry))
-    });
-    report.known.iter().chain(&report.fixed).map(line).chain(passes).collect()
+    lines.extend(report.unexpected_passes.iter().take(NAMED_PASSES).map(|entry| pass(entry)));
+    let unnamed = report.unexpected_passes.len().saturating_sub(NAMED_PASSES);
+    lines.extend((unnamed > 0).then(|| format!("     and {unnamed} more")));
+    lines.iter().map(|line| format!("{line}\n")).collect()
+}
+
+/// `1 bug`, `2 bugs`.
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// What a reader should know of the run, though it is no finding.
@@ -186,18 +211,27 @@ fn notes(report: &Report) -> String {
              to a file, and put `traps:FILE:` before the engine's name."
         ));
     }
-    if report.only_counted > 0 {
-        let failures = report.only_counted;
-        notes.push(match report.job.command {
-            Command::Fuzz => format!(
-                "{failures} more failures of the kinds below need no tail call, and were only counted; \
-                 `--expect FILE --bless` lists them all."
-            ),
-            _ => {
-                format!("{failures} more failures of the kinds below were only counted; `fuzz` reduces them.")
-            }
-        });
+    if !report.validator_dissents.is_empty() {
+        let dissents: String =
+            report.validator_dissents.iter().map(|dissent| format!("\n  {dissent}")).collect();
+        notes.push(format!(
+            "the engine is not blamed where it sides with wasmparser's validator against ours:{dissents}"
+        ));
     }
+    for (incident, times) in &report.incidents {
+        notes.push(format!(
+            "{}, {}. The machine may be to blame, so that fails nothing.",
+            one_line(incident),
+            counted(*times, "time")
+        ));
+    }
+    if report.only_counted > 0 {
+        let failures = counted(report.only_counted, "more failure");
+        notes.push(format!(
+            "{failures} of the kinds below, only counted; `--expect FILE --bless` lists them all."
+        ));
+    }
+    notes.extend(report.stopped_by.iter().map(|error| format!("the job was cut short: {}", one_line(error))));
     if report.redrawn > 0 {
         notes.push(format!(
             "{} cases were drawn again, to keep clear of the bugs that were known.",
@@ -216,11 +250,11 @@ pub(crate) fn summary(report: &Report) -> String {
     let Report { job, counts, cases, tail_calls, seconds, engine, .. } = report;
     let mut paragraphs = Vec::new();
     match job.command {
-        Command::Depth => paragraphs.push(depth_table(&report.depth)),
-        Command::Fuzz if report.reached_a_shape() => paragraphs.push(shape_table(report)),
+        JobKind::Depth => paragraphs.push(depth_table(&report.depth)),
+        JobKind::Fuzz if report.reached_a_shape() => paragraphs.push(shape_table(report)),
         _ => {}
     }
-    let show = if job.command == Command::Repro { side_by_side } else { finding };
+    let show = if job.command == JobKind::Repro { side_by_side } else { finding };
     paragraphs.extend([
         section_table(report),
         reason_table(report),
@@ -234,7 +268,7 @@ pub(crate) fn summary(report: &Report) -> String {
     if let Some(seed) = job.seed {
         let rate = *cases as f64 / seconds.max(0.001);
         let rate =
-            if job.command == Command::Fuzz { format!(", {rate:.0} cases a second") } else { String::new() };
+            if job.command == JobKind::Fuzz { format!(", {rate:.0} cases a second") } else { String::new() };
         closing +=
             &format!("{cases} generated cases from seed {seed}{rate}, {tail_calls} tail calls executed\n");
     }
@@ -254,15 +288,18 @@ pub(crate) fn summary(report: &Report) -> String {
         findings => format!("{style}{conclusion}{style:#} {findings} findings in"),
     };
     let shard = report.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
-    let interrupted = if report.interrupted { ", interrupted" } else { "" };
+    let interrupted = report.how_it_was_cut().map(|how| format!(", {how}")).unwrap_or_default();
     let (engine, version) = (one_line(&report.engine), one_line(&job.engine_version));
     closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s");
-    if matches!(job.command, Command::Repro | Command::Reduce) {
+    if matches!(job.command, JobKind::Repro | JobKind::Reduce) {
         closing += &match tail_calls {
             0 => "; no tail call ran".into(),
             1 => "; 1 tail call ran".into(),
             _ => format!("; {tail_calls} tail calls ran"),
         };
+    }
+    if report.behind_failures > 0 {
+        closing += &format!("; not judged: {} behind a failure", counted(report.behind_failures, "check"));
     }
     if !job.not_tested.is_empty() {
         closing += &format!("; not tested: {}", one_line(&job.not_tested.join(", ")));

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use strum::IntoEnumIterator;
 
-use super::{Failure, call, module, returns, run};
+use super::{FailedProbe, call, module, returns, run};
 use crate::case::{Case, Feature, Features, Outcome, Value, host};
 use crate::engine::{Engine, EngineError, outcomes};
 
@@ -19,14 +19,19 @@ pub(crate) struct Support {
     /// The features that the engine does not refuse, those in `failures` included.
     pub features: Features,
     /// The probes that it refused.
-    refusals: BTreeMap<Feature, Failure>,
+    refusals: BTreeMap<Feature, FailedProbe>,
     /// The probes that crashed, hung or gave a wrong answer.
-    pub failures: BTreeMap<Feature, Failure>,
+    pub failures: BTreeMap<Feature, FailedProbe>,
 }
 
 impl Support {
+    /// Whether the feature's probe passed.
+    pub fn is_sound(&self, feature: Feature) -> bool {
+        self.features.has(feature) && !self.failures.contains_key(&feature)
+    }
+
     /// The refusal of this feature's probe, or of the probe of one that it builds on.
-    pub fn refusal(&self, feature: Feature) -> Option<&Failure> {
+    pub fn refusal(&self, feature: Feature) -> Option<&FailedProbe> {
         self.refusals
             .get(&feature)
             .or_else(|| foundation(feature).iter().find_map(|base| self.refusal(*base)))
@@ -35,7 +40,7 @@ impl Support {
 
 /// It is an error if the engine cannot be trusted with the simplest case.
 pub(crate) fn support(engine: &mut dyn Engine) -> Result<Support, EngineError> {
-    if let Some(Failure { outcome, .. }) = run(engine, simplest(ANSWER))? {
+    if let Some(FailedProbe { outcome, .. }) = run(engine, simplest(ANSWER))? {
         return Err(EngineError::new(format!(
             "the engine cannot run the simplest module: {}",
             cause(outcome)
@@ -74,7 +79,7 @@ fn simplest(expected: i32) -> Case {
 }
 
 /// No script runner has to provide the host modules, and one that links lazily misses them only at the call.
-fn is_refusal(feature: Feature, failure: &Failure) -> bool {
+fn is_refusal(feature: Feature, failure: &FailedProbe) -> bool {
     failure.refusal().is_some()
         || (feature.is_host_module() && matches!(failure.outcome, Outcome::NotAsExpected(_)))
 }

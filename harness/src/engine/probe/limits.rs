@@ -145,6 +145,18 @@ impl Limits {
         Ok(Limits(limits))
     }
 
+    /// In each dimension the wider limit, or none if either engine has none.
+    pub fn or_those_of(&self, other: &Limits) -> Limits {
+        let wider = |(dimension, most): &(Dimension, u64)| {
+            other
+                .0
+                .iter()
+                .find(|theirs| theirs.0 == *dimension)
+                .map(|theirs| (*dimension, theirs.1.max(*most)))
+        };
+        Limits(self.0.iter().filter_map(wider).collect())
+    }
+
     /// Whether every module of the case keeps to the limits.
     pub fn admit(&self, case: &Case) -> bool {
         let fits =

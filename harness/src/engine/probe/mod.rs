@@ -10,7 +10,7 @@ mod traps;
 
 pub(crate) use features::{Support, shows_values, support};
 pub(crate) use limits::{AcceptedSizes, Limits};
-pub(crate) use speed::{least_time, seconds_per_step, survives_a_loop};
+pub(crate) use speed::{Speed, survives_a_loop};
 pub(crate) use stack::{Stack, holds_frames_of};
 pub(crate) use traps::tells_traps_apart;
 
@@ -19,14 +19,14 @@ use crate::case::{Case, Expect, Id, Outcome, Pattern, Step, Value};
 
 /// A probe that did not go as it should.
 #[derive(Clone, Debug)]
-pub(crate) struct Failure {
+pub(crate) struct FailedProbe {
     pub case: Case,
     /// The first command that failed, and how.
     pub command: usize,
     pub outcome: Outcome,
 }
 
-impl Failure {
+impl FailedProbe {
     /// The words with which the engine declined the module in good order, if that is what it did.
     fn refusal(&self) -> Option<&str> {
         match &self.outcome {
@@ -61,16 +61,15 @@ fn returns(answer: i32) -> Expect {
 }
 
 /// How the case failed, if it did. A death or a hang may be the machine's doing, so it must happen twice.
-fn run(engine: &mut dyn Engine, case: Case) -> Result<Option<Failure>, EngineError> {
-    let mut attempt = || {
-        let mut outcomes = outcomes(&case, |report| engine.run(&case, report))?.into_iter().enumerate();
-        Ok::<_, EngineError>(outcomes.find(|(index, outcome)| !case.commands[*index].expect.holds(outcome)))
-    };
+/// The monitor has the first one on record either way.
+fn run(engine: &mut dyn Engine, case: Case) -> Result<Option<FailedProbe>, EngineError> {
+    let mut attempt =
+        || outcomes(&case, |report| engine.run(&case, report)).map(|outcomes| case.first_wrong(outcomes));
     let failure = match attempt()? {
         Some((_, Outcome::Crash(_) | Outcome::Killed | Outcome::Hang)) => attempt()?,
         first => first,
     };
-    Ok(failure.map(|(command, outcome)| Failure { case, command, outcome }))
+    Ok(failure.map(|(command, outcome)| FailedProbe { case, command, outcome }))
 }
 
 /// An engine for tests, which gives one outcome for every command of a case.

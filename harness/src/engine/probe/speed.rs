@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{call, module, returns, run};
+use super::{call, module, run};
 use crate::case::Expect;
 use crate::engine::{Engine, EngineError};
 
@@ -24,20 +24,30 @@ fn time_loop(engine: &mut dyn Engine, turns: u32) -> Result<Option<Duration>, En
     Ok(failure.is_none().then(|| started.elapsed()))
 }
 
-/// The time that the engine takes for what is one step to the reference. It is 0 if no loop runs at all.
-pub(crate) fn seconds_per_step(engine: &mut dyn Engine) -> Result<f64, EngineError> {
-    // The first run also starts the engine again, if it has just been stopped.
-    time_loop(engine, 1)?;
-    let start_up = time_loop(engine, 1)?.unwrap_or_default();
-    let mut seconds = 0.0;
-    for turns in std::iter::successors(Some(FEWEST_TURNS), |turns| turns.checked_mul(4)) {
-        let Some(time) = time_loop(engine, turns)? else { break };
-        seconds = time.as_secs_f64() / (u64::from(turns) * STEPS_PER_TURN) as f64;
-        if time > 2 * start_up + MEASURABLE {
-            break;
+/// How fast an engine is.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Speed {
+    /// The time that it takes for what is one step to the reference. It is 0 if no loop runs at all.
+    pub seconds_per_step: f64,
+    /// How long the simplest case takes.
+    pub least_time: Duration,
+}
+
+impl Speed {
+    pub fn measure(engine: &mut dyn Engine) -> Result<Speed, EngineError> {
+        // The first run also starts the engine again, if it has just been stopped.
+        time_loop(engine, 1)?;
+        let mut speed =
+            Speed { seconds_per_step: 0.0, least_time: time_loop(engine, 1)?.unwrap_or_default() };
+        for turns in std::iter::successors(Some(FEWEST_TURNS), |turns| turns.checked_mul(4)) {
+            let Some(time) = time_loop(engine, turns)? else { break };
+            speed.seconds_per_step = time.as_secs_f64() / (u64::from(turns) * STEPS_PER_TURN) as f64;
+            if time > 2 * speed.least_time + MEASURABLE {
+                break;
+            }
         }
+        Ok(speed)
     }
-    Ok(seconds)
 }
 
 /// Whether the engine gets through a loop that takes at least this many steps and this much time.
@@ -55,11 +65,4 @@ pub(crate) fn survives_a_loop(
     }
     // The engine is too fast for any loop to last that long, so time is not what it lacks.
     Ok(true)
-}
-
-/// How long the simplest case takes.
-pub(crate) fn least_time(engine: &mut dyn Engine) -> Result<Duration, EngineError> {
-    let started = Instant::now();
-    run(engine, call(module("", "(i32.const 7)"), 0, returns(7)))?;
-    Ok(started.elapsed())
 }

@@ -4,7 +4,7 @@ mod js;
 
 use serde::{Deserialize, Serialize};
 
-use super::standalone::{self, MergedCase, Obstacle, System, Task, Validation, define_hosts};
+use super::standalone::{self, Errand, MergedCase, Obstacle, System, Validation, define_hosts};
 use super::write::{self, ModuleForm};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Features, Step, TrapKind};
 use crate::module::imports;
@@ -87,9 +87,9 @@ fn module(case: &Case) -> Result<Vec<u8>, Unfit> {
             )
         };
         let task = match &command.expect {
-            Expect::Success => Task::Run,
-            Expect::Return(patterns) => Task::Check(patterns),
-            Expect::Exception => Task::Catch,
+            Expect::Success => Errand::Run,
+            Expect::Return(patterns) => Errand::Check(patterns),
+            Expect::Exception => Errand::Catch,
             Expect::Trap(_) => return Err(refusal("a trap")),
             Expect::Exhaustion => return Err(refusal("an exhausted stack")),
             Expect::Invalid(_) | Expect::Malformed(_) | Expect::Unlinkable(_) => {

@@ -1,6 +1,6 @@
 //! Tells a script that uses a directive which tailcheck lacks from one that is simply broken.
 
-use wast::lexer::{Lexer, TokenKind};
+use wast::lexer::TokenKind;
 
 /// Directives of the threads and component proposals, and of the specification's own interpreter.
 const LACKING: [&str; 6] = ["thread", "wait", "component", "script", "input", "output"];
@@ -31,7 +31,7 @@ pub(crate) struct LackingDirective {
 /// `None` if the text has no such directive, or is not even a sequence of tokens.
 pub(super) fn lacking(text: &str) -> Option<LackingDirective> {
     let (mut directive, mut assertions, mut depth, mut is_head) = (None, 0, 0_usize, false);
-    for token in Lexer::new(text).allow_confusing_unicode(true).iter(0) {
+    for token in super::lexer::lexer(text).iter(0) {
         let token = token.ok()?;
         match token.kind {
             TokenKind::Whitespace | TokenKind::LineComment | TokenKind::BlockComment => continue,

@@ -3,6 +3,7 @@
 mod directives;
 mod encoding;
 mod error;
+mod lexer;
 mod mend;
 mod rejection;
 mod script;

@@ -7,7 +7,7 @@ use wast::parser::{self, ParseBuffer};
 use wast::{QuoteWat, Wast, WastDirective, Wat};
 
 use super::error::Lines;
-use super::script::lexer;
+use super::lexer::lexer;
 use super::{Source, mend};
 use crate::case::Command;
 use crate::module::Module;

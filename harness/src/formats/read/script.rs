@@ -2,12 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
-use wast::lexer::{Lexer, TokenKind};
+use wast::lexer::TokenKind;
 use wast::parser::{self, ParseBuffer};
 use wast::token::Span;
 use wast::{QuoteWat, Wast, WastArg, WastDirective, WastExecute, WastInvoke, WastRet, Wat};
 
 use super::error::{Lines, NOT_A_CORE_MODULE, ReadError};
+use super::lexer::lexer;
 use super::{mend, values};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Id, SETTINGS_COMMENT, Settings, Step, host};
 use crate::module::imports;
@@ -65,13 +66,6 @@ pub(super) fn parse(name: &str, text: &str) -> Result<Script, ReadError> {
         }
         Err(_) => Err(lines.explain(&error)),
     }
-}
-
-pub(super) fn lexer(text: &str) -> Lexer<'_> {
-    let mut lexer = Lexer::new(text);
-    // Names may hold any character, and the suite's do.
-    lexer.allow_confusing_unicode(true);
-    lexer
 }
 
 fn check_nesting(text: &str) -> wast::parser::Result<()> {

@@ -16,13 +16,13 @@ pub(crate) enum Validation {
 }
 
 /// What is wrong with a module.
-struct Fault {
+struct Invalidity {
     message: String,
     /// The position of the function's body that holds it, among all bodies.
     body: Option<usize>,
 }
 
-fn fault(wasm: &[u8]) -> Option<Fault> {
+fn fault(wasm: &[u8]) -> Option<Invalidity> {
     let error = Validator::new_with_features(Features::all().flags()).validate_all(wasm).err()?;
     let mut bodies =
         Parser::new(0).parse_all(wasm).map_while(Result::ok).filter_map(|payload| match payload {
@@ -30,7 +30,7 @@ fn fault(wasm: &[u8]) -> Option<Fault> {
             _ => None,
         });
     let body = bodies.position(|range| (range.start..=range.end).contains(&error.offset()));
-    Some(Fault { message: error.message().into(), body })
+    Some(Invalidity { message: error.message().into(), body })
 }
 
 /// Whether the module's first fault is one that a lazy engine need not see before a call.
@@ -45,7 +45,7 @@ pub(crate) fn with_entry(wasm: &[u8], validation: Validation) -> Option<Vec<u8>>
     let original = fault(wasm);
     let mut module = Module::decode(wasm).filter(|module| module.export(ENTRY).is_none())?;
     let mut code = Vec::new();
-    if let (Validation::Lazy, Some(Fault { body: Some(body), .. })) = (validation, &original) {
+    if let (Validation::Lazy, Some(Invalidity { body: Some(body), .. })) = (validation, &original) {
         let (function, _) = module.bodies().nth(*body)?;
         let signature = module.signature(Callee::Direct(function))?;
         code = signature.params().iter().map(|ty| default_value(*ty)).collect::<Option<_>>()?;
@@ -61,7 +61,7 @@ pub(crate) fn with_entry(wasm: &[u8], validation: Validation) -> Option<Vec<u8>>
     }
     add_entry(&mut module, code);
     let wasm = module.encode();
-    let message = |fault: Option<Fault>| fault.map(|fault| fault.message);
+    let message = |fault: Option<Invalidity>| fault.map(|fault| fault.message);
     (message(fault(&wasm)) == message(original)).then_some(wasm)
 }
 

@@ -22,7 +22,7 @@ pub(crate) enum System {
 
 /// What `_start` does with one command.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Task<'a> {
+pub(crate) enum Errand<'a> {
     /// Carries it out for its effects.
     Run,
     /// Carries it out up to its write with this number, counted from 1.
@@ -61,18 +61,18 @@ impl MergedCase {
     }
 
     /// The module whose `_start` does these tasks, each for the command with its index, in order.
-    pub fn standalone(&self, tasks: &[(usize, Task)], system: System) -> Vec<u8> {
+    pub fn standalone(&self, tasks: &[(usize, Errand)], system: System) -> Vec<u8> {
         let mut module = self.module_at(tasks.last().map_or(0, |(index, _)| *index)).clone();
         let own_functions = module.len(Space::Function);
-        let reports = |(_, task): &(usize, Task)| matches!(task, Task::Report | Task::Watch(_));
+        let reports = |(_, task): &(usize, Errand)| matches!(task, Errand::Report | Errand::Watch(_));
         let first_report = tasks.iter().position(reports);
         let fd_write = (system == System::Wasi).then(|| records::import_wasi(&mut module));
         let writer = first_report.and(fd_write).map(|fd_write| records::add_writer(&mut module, fd_write));
         let write = || Call(writer.expect("only a module with WASI is asked to report"));
 
         let on_write = tasks.iter().rev().find_map(|(_, task)| match task {
-            Task::Watch(watch) => Some(watch.code(&mut module, writer?)),
-            Task::StopAfter(_) => Some(Vec::new()),
+            Errand::Watch(watch) => Some(watch.code(&mut module, writer?)),
+            Errand::StopAfter(_) => Some(Vec::new()),
             _ => None,
         });
         let count = on_write.map(|on_write| replay::count_writes(&mut module, own_functions, on_write));
@@ -86,17 +86,17 @@ impl MergedCase {
             let (mut code, results) = (action.code.clone(), (0..).zip(self.result_types(*index)));
             code.extend((0..action.results.len() as u32).rev().map(LocalSet));
             match task {
-                Task::Run => {}
-                Task::StopAfter(writes) => {
+                Errand::Run => {}
+                Errand::StopAfter(writes) => {
                     let set = |value| [I64Const(value), GlobalSet(count.expect("a stop has writes counted"))];
                     code = [&set(writes.cast_signed())[..], &code, &set(NO_STOP)].concat();
                 }
-                Task::Check(patterns) => code.extend(check(&self.result_types(*index), patterns)),
-                Task::Catch => {
+                Errand::Check(patterns) => code.extend(check(&self.result_types(*index), patterns)),
+                Errand::Catch => {
                     let catch_all = TryTable(BlockType::Empty, vec![Catch::All { label: 0 }].into());
                     code = [vec![catch_all], code, vec![End, Unreachable]].concat();
                 }
-                Task::Report | Task::Watch(_) => {
+                Errand::Report | Errand::Watch(_) => {
                     for word in results.flat_map(|(local, ty)| ty.words(local)) {
                         code.extend([vec![Tag::Result.argument()], word, vec![write()]].concat());
                     }

@@ -97,7 +97,7 @@ impl MergedCase {
 
 /// What the instances so far have put into the module.
 #[derive(Clone, Default)]
-struct Store {
+struct SharedItems {
     module: Module,
     /// Each import from a host, which is defined when it is first asked for.
     hosts: Vec<(ImportName, Export)>,
@@ -106,7 +106,7 @@ struct Store {
 #[derive(Default)]
 struct Linker<'a> {
     features: Features,
-    store: Store,
+    store: SharedItems,
     definitions: HashMap<Id, &'a [u8]>,
     instances: HashMap<Id, Result<Vec<Export>, Obstacle>>,
     registered: HashMap<&'a str, Id>,
@@ -230,7 +230,7 @@ impl<'a> Linker<'a> {
             self.exports(*instance)?;
             return self.export(*instance, &name.name, space).or(Err(Obstacle::LinkError));
         }
-        let Store { module, hosts } = &mut self.store;
+        let SharedItems { module, hosts } = &mut self.store;
         if !hosts.iter().any(|(known, _)| known == name) {
             let wasm = host_module(&name.module, [&name.name[..]]).ok_or(Obstacle::LinkError)?;
             let host = Module::decode(&wasm).expect("the host modules are small");

@@ -14,7 +14,7 @@ mod replay;
 use wasm_encoder::{FuncType, MemoryType, ValType};
 
 pub(crate) use compile::{Validation, has_fault_in_body, with_entry};
-pub(crate) use driver::{System, Task, add_checked_access};
+pub(crate) use driver::{Errand, System, add_checked_access};
 pub(crate) use hosts::{define_hosts, host_module, hosts_as_module, imported_names};
 pub(crate) use merge::{MergedCase, Obstacle};
 pub(crate) use records::Records;

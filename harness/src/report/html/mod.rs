@@ -89,7 +89,7 @@ fn overview(report: &Report) -> Markup {
                 "tailcheck " (job.tailcheck_version) " " (job.command)
                 @if let Some(shard) = report.shard { ", shard " (shard) }
                 ", " (format!("{:.1}", report.seconds)) " s"
-                @if report.interrupted { ", " b { "interrupted" } }
+                @if let Some(how) = report.how_it_was_cut() { ", " b { (how) } }
             }
             @if let Some(seed) = job.seed {
                 dt { "generated" }
@@ -262,7 +262,7 @@ fn grouped(number: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::model::{Command, ShapeRow};
+    use crate::report::model::{JobKind, ShapeRow};
 
     #[test]
     fn a_report_that_judged_nothing_is_no_pass() {
@@ -281,7 +281,7 @@ mod tests {
         for return_call in [0, 1] {
             let row = ShapeRow { shape: "v128".into(), return_call, ..ShapeRow::default() };
             let mut report = Report { shapes: vec![row], ..Report::default() };
-            report.job.command = Command::Fuzz;
+            report.job.command = JobKind::Fuzz;
             let shown = [render(&report), report.to_string()].map(|text| text.contains("return_call_ref"));
             assert_eq!(shown, [return_call > 0; 2]);
         }

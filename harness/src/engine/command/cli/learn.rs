@@ -11,7 +11,7 @@ use crate::engine::command::exit::CommandExit;
 use crate::engine::command::shell::Launch;
 use crate::engine::lessons::{FAILING_SEGMENTS, FAILURES};
 use crate::engine::stray::StrayDeath;
-use crate::formats::standalone::{MergedCase, Records, System, Task, Validation, with_entry};
+use crate::formats::standalone::{Errand, MergedCase, Records, System, Validation, with_entry};
 
 /// A stack that holds this many frames has no bound that a chain could reach in good time.
 const ENDLESS_DEPTH: i32 = 1 << 26;
@@ -87,11 +87,11 @@ fn parse(fields: &str) -> Vec<u8> {
 }
 
 /// The standalone module that instantiates these fields, and calls their export `f` once for each task.
-fn program(fields: &str, tasks: &[Task], system: System) -> Vec<u8> {
+fn program(fields: &str, tasks: &[Errand], system: System) -> Vec<u8> {
     let (mut case, instance) = (Case::default(), Id(0));
     case.push(Step::Module { instance, wasm: parse(fields) });
     tasks.iter().for_each(|_| case.push(Step::Invoke { instance, export: "f".into(), args: Vec::new() }));
-    let tasks: Vec<_> = [Task::Run].iter().chain(tasks).copied().enumerate().collect();
+    let tasks: Vec<_> = [Errand::Run].iter().chain(tasks).copied().enumerate().collect();
     MergedCase::new(&case, Features::all()).standalone(&tasks, system)
 }
 
@@ -103,7 +103,7 @@ fn reports(prober: &mut Prober) -> Result<bool, EngineError> {
            (func (export "f") (result i64)
              (if (global.get $again) (then unreachable)) (global.set $again (i32.const 1)) (i64.const {AWKWARD_BYTES}))"#
     );
-    let (records, _) = prober.record(&program(&fields, &[Task::Report; 2], System::Wasi))?;
+    let (records, _) = prober.record(&program(&fields, &[Errand::Report; 2], System::Wasi))?;
     Ok(records.results == [[AWKWARD_BYTES]])
 }
 
@@ -144,7 +144,7 @@ impl Prober<'_> {
                  (if (i32.ge_s (global.get $depth) (i32.const 0)) (then (call $probe)))
                  (global.set $depth (i32.rotl (global.get $depth) (i32.const 1))))"#
         );
-        self.run(&program(&fields, &[Task::Run], self.system))
+        self.run(&program(&fields, &[Errand::Run], self.system))
     }
 
     /// The words of each trap, and those that all share.

@@ -11,7 +11,7 @@ use crate::engine::EngineError;
 use crate::engine::command::exit::CommandExit;
 use crate::engine::death::is_death;
 use crate::engine::linked::reference::Reference;
-use crate::formats::standalone::{MergedCase, Obstacle, Records, System, Task, Watch};
+use crate::formats::standalone::{Errand, MergedCase, Obstacle, Records, System, Watch};
 
 const MOST_COMMANDS_IN_A_BATCH: usize = 2000;
 
@@ -37,7 +37,7 @@ pub(super) struct GroupRun<'a> {
     tasks: Vec<usize>,
     done: usize,
     /// What it takes to rebuild the state after those.
-    replay: Vec<(usize, Task<'a>)>,
+    replay: Vec<(usize, Errand<'a>)>,
     /// How often each command writes on the reference, where that is known. Counted at the first trap.
     writes: Option<HashMap<usize, u64>>,
     /// The first death in any run, with the last command of that run. A later run may not repeat it.
@@ -152,15 +152,15 @@ impl<'a> GroupRun<'a> {
         next[..length].into()
     }
 
-    fn task(&self, index: usize) -> Task<'a> {
+    fn task(&self, index: usize) -> Errand<'a> {
         match self.expect(index) {
-            _ if self.reports => Task::Report,
-            Expect::Return(patterns) => Task::Check(patterns),
-            _ => Task::Run,
+            _ if self.reports => Errand::Report,
+            Expect::Return(patterns) => Errand::Check(patterns),
+            _ => Errand::Run,
         }
     }
 
-    fn execute(&mut self, tasks: Vec<(usize, Task)>) -> Result<(Records, CommandExit), EngineError> {
+    fn execute(&mut self, tasks: Vec<(usize, Errand)>) -> Result<(Records, CommandExit), EngineError> {
         let tasks = [&self.replay[..], &tasks].concat();
         let (records, exit) =
             self.program.run(&self.merged.standalone(&tasks, self.program.behavior.system))?;
@@ -190,7 +190,7 @@ impl<'a> GroupRun<'a> {
 
     /// Whether a run failed while it was stopping a call short of its trap.
     fn is_replay_to_blame(&self, records: &Records) -> bool {
-        self.reports && !records.is_ready && self.replay.iter().any(|(_, task)| *task != Task::Run)
+        self.reports && !records.is_ready && self.replay.iter().any(|(_, task)| *task != Errand::Run)
     }
 
     /// Settles the next command, during which a run has ended.
@@ -208,9 +208,9 @@ impl<'a> GroupRun<'a> {
         // The trap may be that of the check.
         if matches!(
             (self.task(index), &outcome),
-            (Task::Check(_), Outcome::Trap(..) | Outcome::NotAsExpected(_))
+            (Errand::Check(_), Outcome::Trap(..) | Outcome::NotAsExpected(_))
         ) {
-            let (_, unchecked) = self.execute(vec![(index, Task::Run)])?;
+            let (_, unchecked) = self.execute(vec![(index, Errand::Run)])?;
             if self.program.has_returned(&unchecked) {
                 self.settle(Outcome::NotAsExpected("the call returned other results".into()));
                 return Ok(());
@@ -226,7 +226,7 @@ impl<'a> GroupRun<'a> {
         self.outcomes[index] = outcome;
         self.done += 1;
         if self.has_effects(index) {
-            self.replay.push((index, Task::Run));
+            self.replay.push((index, Errand::Run));
         }
     }
 
@@ -253,7 +253,7 @@ impl<'a> GroupRun<'a> {
             (_, true) => self.give_up(&Outcome::NotRun),
             (None, false) => self.give_up(&Outcome::Unsupported(LOST_STATE.into())),
             (Some(writes), false) => {
-                self.replay.push((index, Task::StopAfter(*writes)));
+                self.replay.push((index, Errand::StopAfter(*writes)));
                 // Without records, a stop that fails could pass for the next command's trap.
                 if !self.reports
                     && !self.execute(Vec::new()).map(|(_, exit)| self.program.has_returned(&exit))?
@@ -309,7 +309,7 @@ impl<'a> GroupRun<'a> {
         let (mut depth, mut tries) = (Err("a depth of recursion that varies from run to run"), 0);
         let (records, exit) = loop {
             watch = watch.around(*self.last_depth);
-            let (records, exit) = self.execute(vec![(recursion, Task::Watch(watch))])?;
+            let (records, exit) = self.execute(vec![(recursion, Errand::Watch(watch))])?;
             let outcome = self.program.outcome(&self.case.commands[recursion], &exit, RunPhase::Running);
             // Any other failure may be the doing of the code that watches, which no finding would hold.
             if outcome != Outcome::Exhaustion {

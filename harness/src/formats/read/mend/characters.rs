@@ -5,7 +5,7 @@ use super::Edits;
 const QUOTES: [char; 5] = ['\u{201c}', '\u{201d}', '\u{201e}', '\u{201f}', '\u{2033}'];
 
 #[derive(Clone, Copy)]
-enum Context {
+enum Lexeme {
     Code,
     LineComment,
     /// Inside so many block comments.
@@ -18,7 +18,7 @@ enum Context {
 
 /// Comments, and strings between plain quotes, keep their characters.
 pub(super) fn replace(text: &str, edits: &mut Edits) {
-    let (mut context, mut chars) = (Context::Code, text.char_indices().peekable());
+    let (mut context, mut chars) = (Lexeme::Code, text.char_indices().peekable());
     while let Some((at, char)) = chars.next() {
         let mut followed_by = |expected| chars.next_if(|(_, next)| *next == expected).is_some();
         let mut read_as = |plain: &str, remark: &str| {
@@ -26,25 +26,25 @@ pub(super) fn replace(text: &str, edits: &mut Edits) {
             edits.remark(at, remark);
         };
         context = match (context, char) {
-            (Context::Code, ';') if followed_by(';') => Context::LineComment,
-            (Context::Code, '(') if followed_by(';') => Context::BlockComment(1),
-            (Context::BlockComment(depth), '(') if followed_by(';') => Context::BlockComment(depth + 1),
-            (Context::BlockComment(1), ';') if followed_by(')') => Context::Code,
-            (Context::BlockComment(depth), ';') if followed_by(')') => Context::BlockComment(depth - 1),
-            (Context::LineComment, '\n') => Context::Code,
+            (Lexeme::Code, ';') if followed_by(';') => Lexeme::LineComment,
+            (Lexeme::Code, '(') if followed_by(';') => Lexeme::BlockComment(1),
+            (Lexeme::BlockComment(depth), '(') if followed_by(';') => Lexeme::BlockComment(depth + 1),
+            (Lexeme::BlockComment(1), ';') if followed_by(')') => Lexeme::Code,
+            (Lexeme::BlockComment(depth), ';') if followed_by(')') => Lexeme::BlockComment(depth - 1),
+            (Lexeme::LineComment, '\n') => Lexeme::Code,
 
-            (Context::Code, '"') if is_closed(&text[at + 1..]) => Context::String,
-            (Context::Code, '"') => Context::TypesetString,
-            (Context::String | Context::TypesetString, '\\') if followed_by('"') || followed_by('\\') => {
+            (Lexeme::Code, '"') if is_closed(&text[at + 1..]) => Lexeme::String,
+            (Lexeme::Code, '"') => Lexeme::TypesetString,
+            (Lexeme::String | Lexeme::TypesetString, '\\') if followed_by('"') || followed_by('\\') => {
                 context
             }
-            (Context::String | Context::TypesetString, '"' | '\n') => Context::Code,
-            (Context::Code | Context::TypesetString, _) if QUOTES.contains(&char) => {
+            (Lexeme::String | Lexeme::TypesetString, '"' | '\n') => Lexeme::Code,
+            (Lexeme::Code | Lexeme::TypesetString, _) if QUOTES.contains(&char) => {
                 read_as("\"", "typographic quotes were read as plain ones");
-                if matches!(context, Context::Code) { Context::TypesetString } else { Context::Code }
+                if matches!(context, Lexeme::Code) { Lexeme::TypesetString } else { Lexeme::Code }
             }
 
-            (Context::Code, _) => {
+            (Lexeme::Code, _) => {
                 match char {
                     '\u{2010}'..='\u{2013}' | '\u{2212}' => {
                         read_as("-", "typographic dashes were read as minus signs")

@@ -6,13 +6,13 @@ use std::ops::Range;
 use wast::lexer::TokenKind;
 
 use super::Edits;
-use crate::formats::read::script::lexer;
+use crate::formats::read::lexer::lexer;
 
 const FIELDS: [&str; 12] =
     ["type", "rec", "import", "func", "table", "memory", "global", "tag", "export", "start", "elem", "data"];
 
 /// A list in parentheses.
-struct Form<'a> {
+struct SExpression<'a> {
     /// With both parentheses.
     range: Range<usize>,
     /// Its first token, and where that ends.
@@ -24,14 +24,17 @@ struct Form<'a> {
 
 pub(super) fn complete(text: &str, edits: &mut Edits) {
     // Each open form, with its members if they are needed.
-    let mut open: Vec<(Form, Vec<Form>)> = Vec::new();
+    let mut open: Vec<(SExpression, Vec<SExpression>)> = Vec::new();
     let (mut outermost, mut since_paren) = (Vec::new(), usize::MAX);
     for token in lexer(text).iter(0).map_while(Result::ok) {
         let (start, end) = (token.offset, token.offset + token.src(text).len());
         match token.kind {
             TokenKind::Whitespace | TokenKind::LineComment | TokenKind::BlockComment => {}
             TokenKind::LParen => {
-                open.push((Form { range: start..end, head: "", head_end: end, argument: "" }, Vec::new()));
+                open.push((
+                    SExpression { range: start..end, head: "", head_end: end, argument: "" },
+                    Vec::new(),
+                ));
                 since_paren = 0;
             }
             TokenKind::RParen => {
@@ -43,7 +46,7 @@ pub(super) fn complete(text: &str, edits: &mut Edits) {
                     _ => {}
                 }
                 match open.last_mut() {
-                    Some((Form { head: "if" | "try", .. }, siblings)) => siblings.push(form),
+                    Some((SExpression { head: "if" | "try", .. }, siblings)) => siblings.push(form),
                     Some(_) => {}
                     None => outermost.push(form),
                 }
@@ -64,9 +67,10 @@ pub(super) fn complete(text: &str, edits: &mut Edits) {
 }
 
 /// `(if condition A B)` becomes `(if condition (then A) (else B))`.
-fn name_arms(members: &[Form], edits: &mut Edits) {
-    let is_code =
-        |form: &&Form| !matches!(form.head, "type" | "param" | "result") && !form.head.starts_with('@');
+fn name_arms(members: &[SExpression], edits: &mut Edits) {
+    let is_code = |form: &&SExpression| {
+        !matches!(form.head, "type" | "param" | "result") && !form.head.starts_with('@')
+    };
     let code = Vec::from_iter(members.iter().filter(is_code));
     let position = |head| code.iter().position(|form| form.head == head);
     let first_arm = match (position("then"), position("else")) {
@@ -89,7 +93,7 @@ fn name_arms(members: &[Form], edits: &mut Edits) {
 
 /// `(try (do A) (catch $e B))` becomes `(end (try) A catch $e B)`. The parser takes that for an instruction with
 /// operands, and so puts the `end` last. This is the proposal's own syntax, so it needs no remark.
-fn unfold_try(whole: &Form, members: &[Form], edits: &mut Edits) {
+fn unfold_try(whole: &SExpression, members: &[SExpression], edits: &mut Edits) {
     let Some(position) = members.iter().position(|form| form.head == "do") else { return };
     let (body, clauses) = (&members[position], &members[position + 1..]);
     let closer = match clauses {
@@ -112,8 +116,8 @@ fn unfold_try(whole: &Form, members: &[Form], edits: &mut Edits) {
 }
 
 /// Puts a `(module …)` around each run of fields that stands among commands.
-fn wrap_fields(outermost: &[Form], edits: &mut Edits) {
-    let is_field = |form: &Form| FIELDS.contains(&form.head);
+fn wrap_fields(outermost: &[SExpression], edits: &mut Edits) {
+    let is_field = |form: &SExpression| FIELDS.contains(&form.head);
     let forms = Vec::from_iter(outermost.iter().filter(|form| !form.head.starts_with('@')));
     for run in forms.chunk_by(|a, b| is_field(a) == is_field(b)).filter(|run| is_field(run[0])) {
         edits.insert(run[0].range.start, "(module ");

@@ -3,7 +3,7 @@
 use wast::lexer::TokenKind;
 
 use super::Edits;
-use crate::formats::read::script::lexer;
+use crate::formats::read::lexer::lexer;
 
 pub(super) fn modernize(text: &str, edits: &mut Edits) {
     for token in lexer(text).iter(0).map_while(Result::ok).filter(|token| token.kind == TokenKind::Keyword) {

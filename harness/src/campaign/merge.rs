@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
-use super::fold::Folder;
-use super::model::{FORMAT, Report, Shard};
+use crate::findings::Fingerprint;
+use crate::report::{Classification, FORMAT, Finding, Report, Shard};
 
 /// Why reports cannot be joined.
 #[derive(Debug, thiserror::Error)]
@@ -17,6 +17,8 @@ pub(crate) enum MergeError {
     Foreign { name: String, first: String, what: &'static str },
     #[error("{first} and {name} are both shard {shard}")]
     Doubled { name: String, first: String, shard: Shard },
+    #[error("{name} is shard {shard}, which was cut short; run it again")]
+    CutShort { name: String, shard: Shard },
     #[error("shard {0} is missing")]
     Missing(Shard),
 }
@@ -39,9 +41,13 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
     let first = &reports[0].1;
     let mut whole = Report::new(first.engine.clone(), first.job.clone());
     let mut findings = Vec::new();
-    for (_, part) in reports {
+    for (shard, (_, part)) in reports.into_iter().enumerate() {
         whole.counts += part.counts;
         whole.interrupted |= part.interrupted;
+        whole.stopped_by = whole.stopped_by.take().or(part.stopped_by);
+        whole.behind_failures = whole.behind_failures.saturating_add(part.behind_failures);
+        add(&mut whole.incidents, part.incidents);
+        whole.note_dissents(part.validator_dissents);
         whole.seconds = whole.seconds.max(part.seconds);
         whole.cases += part.cases;
         whole.tail_calls += part.tail_calls;
@@ -67,23 +73,40 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         }
         whole.depth.extend(part.depth);
         whole.unexpected_passes.extend(part.unexpected_passes);
-        findings.extend([part.findings, part.known, part.fixed, part.variants].into_iter().flatten());
+        let listed = [part.findings, part.known, part.fixed].into_iter().flatten();
+        findings.extend(listed.map(|finding| (Some(shard), finding)));
+        findings.extend(part.variants.into_iter().map(|finding| (None, finding)));
     }
     whole.depth.sort_by_key(|row| row.position);
     whole.unexpected_passes.sort();
-    findings.sort_by_key(|finding| finding.position);
-    let mut folder = Folder::default();
-    for finding in findings {
-        let listed =
-            whole.findings.iter_mut().chain(&mut whole.known).find(|listed| listed.is_same_bug(&finding));
-        if let Some(listed) = listed {
-            listed.add_hits(&finding);
-        } else if finding.cause.is_some() || folder.admits(&finding) {
-            let place = folder.place(&finding);
-            whole.record(finding, place);
+    findings.sort_by_key(|(_, finding)| finding.position);
+    join(findings).into_iter().for_each(|finding| whole.record(finding));
+    Ok(whole)
+}
+
+/// One finding for each bug. Each comes with the shard that has told it from its other findings, if one has.
+fn join(findings: Vec<(Option<usize>, Finding)>) -> Vec<Finding> {
+    let mut bugs: Vec<(Option<usize>, Fingerprint, Finding)> = Vec::new();
+    for (shard, finding) in findings {
+        let fingerprint = Fingerprint::of(&finding);
+        let is_same = |(other_shard, known, listed): &&mut (Option<usize>, Fingerprint, Finding)| {
+            (shard.is_none() || shard != *other_shard)
+                && listed.classification == finding.classification
+                && (known.is_same_bug(&fingerprint) || is_same_entry(listed, &finding))
+        };
+        match bugs.iter_mut().find(is_same) {
+            Some((.., listed)) => listed.add_hits(&finding),
+            None => bugs.push((shard, fingerprint, finding)),
         }
     }
-    Ok(whole)
+    bugs.into_iter().map(|(.., finding)| finding).collect()
+}
+
+/// An expected finding holds the reproducer of its entry, whichever check has hit it.
+fn is_same_entry(one: &Finding, other: &Finding) -> bool {
+    matches!(one.classification, Classification::Expected(_))
+        && !one.script.is_empty()
+        && one.script == other.script
 }
 
 fn add<K: Ord, V: AddAssign + Default>(sum: &mut BTreeMap<K, V>, part: BTreeMap<K, V>) {
@@ -108,6 +131,9 @@ fn check(reports: &[(String, Report)]) -> Result<(), MergeError> {
         ];
         if let Some((what, _)) = differences.into_iter().find(|(_, differs)| *differs) {
             return Err(MergeError::Foreign { name: name.clone(), first: first.clone(), what });
+        }
+        if report.shard.is_some() && report.is_cut_short() {
+            return Err(MergeError::CutShort { name: name.clone(), shard });
         }
         if let Some(first) = seen.insert(shard.index, name) {
             return Err(MergeError::Doubled { name: name.clone(), first: first.clone(), shard });

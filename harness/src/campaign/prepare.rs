@@ -1,0 +1,139 @@
+//! Probes a job's engine and its baseline, and starts further copies of them.
+
+use super::draw::Campaign;
+use super::options::Options;
+use super::plan::{JobPlan, Task, probe_name};
+use super::turn::Turn;
+use crate::case::Feature;
+use crate::engine::EngineError;
+use crate::engine::monitor::{EngineUnderTest, Incident, Log};
+use crate::error::Error;
+use crate::findings::{Aim, CheckId, Failure, is_same_failure};
+use crate::judge::{self, Need, Profile, Subject, Verdict};
+use crate::report::Job;
+
+/// The engines of one job.
+pub(super) struct JobEngines<'a> {
+    pub engine: &'a EngineUnderTest<'a>,
+    pub baseline: Option<&'a EngineUnderTest<'a>>,
+    pub log: &'a Log,
+}
+
+/// What probing has found out about them.
+pub(super) struct Profiles {
+    engine: Profile,
+    baseline: Option<Profile>,
+}
+
+impl Profiles {
+    pub fn of(subject: &Subject) -> Profiles {
+        Profiles {
+            engine: subject.profile.clone(),
+            baseline: subject.baseline.as_ref().map(|baseline| baseline.profile.clone()),
+        }
+    }
+
+    /// Why the engine must have a feature, if it must.
+    pub fn need(&self, feature: Feature, options: &Options) -> Option<Need> {
+        match &self.baseline {
+            _ if options.required.has(feature) => Some(Need::Required),
+            Some(baseline) if baseline.features.has(feature) && !feature.is_host_module() => {
+                Some(Need::Baseline)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl JobEngines<'_> {
+    /// The engine with its baseline, and what went wrong in probing it that no probe's verdict shows.
+    pub fn probe(&self, task: &Task, options: &Options) -> Result<(Subject, Turn), Error> {
+        let probe = |under_test: &EngineUnderTest| {
+            let mut subject = Subject::probe(under_test.launch(self.log)?, options.timeout)?;
+            if let Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) = task {
+                subject.profile.oracle = *oracle;
+            }
+            if task.makes_cases() && subject.profile.features.has(Feature::TailCall) {
+                subject.measure()?;
+            }
+            Ok::<_, EngineError>(subject)
+        };
+        let mut subject = probe(self.engine)?;
+        if matches!(task, Task::Fuzz(_) | Task::Depth) && !subject.profile.features.has(Feature::TailCall) {
+            let (name, refusal) = (&self.engine.name, subject.profile.support.refusal(Feature::TailCall));
+            return Err(Error(format!(
+                "{name} has no tail calls to check ({}); switch them on, or try lowered:{name}",
+                refusal.map(|refusal| judge::describe(&refusal.outcome)).unwrap_or_default()
+            )));
+        }
+        subject.baseline = self.baseline.map(probe).transpose()?.map(Box::new);
+        if let Some(baseline) = &subject.baseline {
+            // Cases go as far as the baseline does, so that a limit which it does not have shows as a refusal.
+            subject.profile.limits = subject.profile.limits.or_those_of(&baseline.profile.limits);
+        }
+        let failures = probe_failures(&subject.profile);
+        for (feature, failure) in
+            failures.iter().filter(|(feature, _)| task.makes_cases() && *feature != Feature::TailCall)
+        {
+            // A failed probe is one finding, which cases with its feature would only repeat. But once it is known,
+            // it must not excuse all else that is wrong with the feature.
+            if !is_known(*feature, failure, &subject, options) {
+                subject.profile.features = subject.profile.features.without(*feature);
+            }
+        }
+        let is_shown =
+            |incident: &Incident| failures.iter().any(|(_, failure)| failure.accounts_for(incident));
+        let incidents = subject.engine.take_incidents().into_iter().filter(|incident| !is_shown(incident));
+        let mut probing = Turn::default();
+        probing.add_incidents(incidents.collect(), "the probes", "features");
+        Ok((subject, probing))
+    }
+
+    /// One more copy of the engine, with one of its baseline.
+    pub fn start(&self, profiles: &Profiles) -> Result<Subject, EngineError> {
+        let start = |under_test: &EngineUnderTest, profile: &Profile| {
+            Ok(Subject::new(under_test.launch(self.log)?, profile.clone()))
+        };
+        let mut subject: Subject = start(self.engine, &profiles.engine)?;
+        if let Some((baseline, profile)) = self.baseline.zip(profiles.baseline.as_ref()) {
+            subject.baseline = Some(Box::new(start(baseline, profile)?));
+        }
+        Ok(subject)
+    }
+
+    /// What the report says of the job.
+    pub fn job(&self, plan: &JobPlan, Subject { profile, .. }: &Subject, options: &Options) -> Job {
+        Job {
+            command: plan.command,
+            tailcheck_version: env!("CARGO_PKG_VERSION").into(),
+            engine_version: profile.version.clone(),
+            engine_features: profile.features.iter().collect(),
+            not_tested: profile.not_tested(),
+            baseline: self.baseline.map(|baseline| baseline.name.clone()),
+            seed: plan.campaign.as_ref().map(|campaign| campaign.seed),
+            plan: plan.fingerprint(&options.expectations, options.policy.runs_to_reduce.is_some()),
+        }
+    }
+}
+
+/// The probes that crashed, hung or gave a wrong answer.
+fn probe_failures(profile: &Profile) -> Vec<(Feature, Failure)> {
+    let failure = |feature: &Feature| match judge::feature_verdict(profile, *feature, None) {
+        (Verdict::Diverge(divergence), Some(case)) => Some((*feature, Failure { case, divergence })),
+        _ => None,
+    };
+    profile.support.failures.keys().filter_map(failure).collect()
+}
+
+/// Whether the failure of a feature's probe will not fail the job.
+fn is_known(feature: Feature, failure: &Failure, subject: &Subject, options: &Options) -> bool {
+    let before = subject.baseline.iter().flat_map(|baseline| probe_failures(&baseline.profile));
+    options.policy.aim == Aim::Bless
+        || options
+            .expectations
+            .excuse(&CheckId::Named(probe_name(feature), None), failure.symptom())
+            .is_some()
+        || before
+            .into_iter()
+            .any(|(probed, old)| probed == feature && is_same_failure(old.symptom(), failure.symptom()))
+}

@@ -1,0 +1,124 @@
+//! What each command does about its failures: quotas and budgets, as data.
+//!
+//! Budgets are numbers of runs, so that a job finds the same on a busy machine. Only a user sets a time.
+
+use std::time::Duration;
+
+/// How a job treats its failures.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub aim: Aim,
+    pub listing: ScriptListing,
+    /// The runs for reducing one failure. With none, failures are listed as they are, without a cause.
+    pub runs_to_reduce: Option<u64>,
+    pub time: Option<TimeCap>,
+    /// Once its investigations have taken this many runs, a job starts no other.
+    pub runs_per_job: u64,
+    /// So many generated failures of one kind are listed without a cause. Further ones are only counted.
+    pub unexplained_per_kind: usize,
+    pub passes: Passes,
+    pub stop: Stop,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Aim {
+    Judge,
+    /// To write the expectation file, which must list every check that fails.
+    Bless,
+}
+
+/// How the failures of scripts and of users' files are listed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum ScriptListing {
+    Each,
+    /// Under their bugs. Without a cause, that is once for each script and symptom.
+    ByBug,
+}
+
+/// A limit in time, which a user has asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum TimeCap {
+    EachReduction(Duration),
+    WholeJob(Duration),
+}
+
+/// What fails the job by passing, though the expectation file lists it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Passes {
+    /// The checks that have names.
+    OfNamedChecks,
+    /// Also generated cases, and the reproducer of a bug that no check has shown.
+    OfAll,
+}
+
+/// When a job ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stop {
+    AtTheEnd,
+    OnFirstFinding,
+}
+
+impl Policy {
+    /// For `spec`, `depth` and `repro`, which list what they see.
+    pub const LIST: Policy = Policy {
+        aim: Aim::Judge,
+        listing: ScriptListing::Each,
+        runs_to_reduce: None,
+        time: None,
+        runs_per_job: u64::MAX,
+        unexplained_per_kind: usize::MAX,
+        passes: Passes::OfNamedChecks,
+        stop: Stop::AtTheEnd,
+    };
+
+    /// A gate has its verdict with the first finding, so it is sparing with the others.
+    pub const GATE: Policy = Policy {
+        listing: ScriptListing::ByBug,
+        runs_to_reduce: Some(1500),
+        runs_per_job: 20_000,
+        unexplained_per_kind: 2,
+        passes: Passes::OfAll,
+        ..Policy::LIST
+    };
+
+    /// A campaign reduces each bug once, and well.
+    pub const FUZZ: Policy = Policy { runs_to_reduce: Some(6000), ..Policy::LIST };
+
+    /// `reduce` goes on for as long as its user lets it.
+    pub fn reducing_for(time: Duration) -> Policy {
+        let time = Some(TimeCap::WholeJob(time));
+        Policy { runs_to_reduce: Some(u64::MAX), time, stop: Stop::OnFirstFinding, ..Policy::LIST }
+    }
+
+    pub fn without_reduction(self) -> Policy {
+        Policy { runs_to_reduce: None, ..self }
+    }
+
+    /// A user who gives a time for each reduction wants all of it used.
+    pub fn reducing_each_for(self, time: Duration) -> Policy {
+        Policy { runs_to_reduce: Some(u64::MAX), ..self.capped(time) }
+    }
+
+    /// No reduction takes longer than this, whatever runs it has left.
+    pub fn capped(self, time: Duration) -> Policy {
+        Policy { time: Some(TimeCap::EachReduction(time)), ..self }
+    }
+
+    pub fn stopping_on_first(self) -> Policy {
+        Policy { stop: Stop::OnFirstFinding, ..self }
+    }
+
+    pub fn blessing(self) -> Policy {
+        Policy {
+            aim: Aim::Bless,
+            listing: ScriptListing::ByBug,
+            runs_per_job: self.runs_per_job.saturating_mul(10),
+            unexplained_per_kind: usize::MAX,
+            ..self
+        }
+    }
+
+    pub fn stops_on_first(self) -> bool {
+        self.stop == Stop::OnFirstFinding
+    }
+}
