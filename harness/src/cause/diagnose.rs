@@ -35,6 +35,8 @@ pub(crate) enum Effect {
 pub(crate) enum Answers {
     MustStay,
     MayChange,
+    /// If they stay, the change has found nothing to act on.
+    MustChange,
 }
 
 /// The cause of the failure that `case` shows at this stage.
@@ -169,7 +171,7 @@ impl Diagnosis<'_> {
             self.conditions.retain(|condition| !matches!(condition, Condition::Invalid(_)));
             self.conditions.insert(Condition::DeadCode);
         } else {
-            let needs_nan = self.try_without(removal::nans) == Effect::Vanishes;
+            let needs_nan = self.attempt_with(Answers::MustChange, removal::nans) == Effect::Vanishes;
             self.conditions.extend(needs_nan.then_some(Condition::Nan));
             let mut needed = self.needed_keywords(original);
             // What is left of the plumbing says something only where nothing else does.

@@ -1,7 +1,10 @@
 //! Takes out of a case what a failure without a tail call may need. The case stays valid, but its answers may change.
 //! Each gives `None` if it finds nothing to take out.
 
+use std::collections::HashMap;
+
 use wasm_encoder::Instruction::*;
+use wasm_encoder::ValType;
 
 use crate::case::sites::replace_modules;
 use crate::case::{Case, Step, Value};
@@ -91,7 +94,7 @@ pub(super) fn dead_code(case: &Case) -> Option<Case> {
     })
 }
 
-/// Puts a number in the place of each NaN that is a constant or an argument.
+/// Puts a number in the place of each NaN that is a constant or an argument, or that is made of bits.
 pub(super) fn nans(case: &Case) -> Option<Case> {
     let number = |instruction: &Instruction| match instruction {
         F32Const(value) if f32::from(*value).is_nan() => F32Const(1.5.into()),
@@ -106,7 +109,16 @@ pub(super) fn nans(case: &Case) -> Option<Case> {
         Some(module.encode()).filter(|after| *after != before)
     });
     let mut changed = in_globals.unwrap_or_else(|| case.clone());
-    changed = rewrite(&changed, |_, code, _| code.iter().map(number).collect()).unwrap_or(changed);
+    changed = rewrite(&changed, |module, code, _| {
+        let mut filters = HashMap::new();
+        let filtered = |instruction: &Instruction| {
+            let filter = float_of_bits(instruction)
+                .map(|ty| *filters.entry(ty).or_insert_with(|| nan_filter(module, ty)));
+            [number(instruction)].into_iter().chain(filter.map(Call))
+        };
+        code.iter().flat_map(filtered).collect()
+    })
+    .unwrap_or(changed);
     for command in &mut changed.commands {
         let Step::Invoke { args, .. } = &mut command.step else { continue };
         for argument in args {
@@ -118,4 +130,20 @@ pub(super) fn nans(case: &Case) -> Option<Case> {
         }
     }
     Some(changed).filter(|changed| changed != case)
+}
+
+/// The type of the float that the instruction makes of bits.
+fn float_of_bits(instruction: &Instruction) -> Option<ValType> {
+    match instruction {
+        F32ReinterpretI32 | F32Load(_) | F32x4ExtractLane(_) => Some(ValType::F32),
+        F64ReinterpretI64 | F64Load(_) | F64x2ExtractLane(_) => Some(ValType::F64),
+        _ => None,
+    }
+}
+
+/// Adds a function that gives its argument back, unless that is a NaN.
+fn nan_filter(module: &mut Module, ty: ValType) -> u32 {
+    let (number, equals) =
+        if ty == ValType::F32 { (F32Const(1.5.into()), F32Eq) } else { (F64Const(1.5.into()), F64Eq) };
+    module.define(&[ty], &[ty], &[], vec![LocalGet(0), number, LocalGet(0), LocalGet(0), equals, Select])
 }

@@ -28,7 +28,11 @@ pub(super) fn explain(variants: &mut Variants, failure: &Failure, budget: &Budge
         is_cut_short |= budget.is_spent();
         let is_fair = |answered: &Answered| {
             answered.open.is_none()
-                && (allowed == Answers::MayChange || answers(&answered.case) == answers(case))
+                && match allowed {
+                    Answers::MustStay => answers(&answered.case) == answers(case),
+                    Answers::MayChange => true,
+                    Answers::MustChange => answers(&answered.case) != answers(case),
+                }
         };
         match (!is_cut_short).then(|| variants.charging(budget, |variants| variants.run_if(changed, is_fair)))
         {
