@@ -182,8 +182,7 @@ impl Fingerprint {
             _ if !shows(Symptom::eq) => false,
             // The words of a refusal say more than ingredients do.
             (Basis::Ingredients(ours), Basis::Ingredients(theirs)) => {
-                ours.0.is_subset(&theirs.0)
-                    || shows(|ours, _| ours.kind == Kind::RejectsValid && ours.detail != Detail::None)
+                ours.0.is_subset(&theirs.0) || shows(|ours, _| ours.kind == Kind::RejectsValid)
             }
             (ours, theirs) => ours == theirs,
         };

@@ -16,6 +16,7 @@ pub(crate) struct Policy {
     pub runs_per_job: u64,
     /// So many generated failures of one kind are listed without a cause. Further ones are only counted.
     pub unexplained_per_kind: usize,
+    pub listed: Listed,
     pub passes: Passes,
     pub stop: Stop,
 }
@@ -40,6 +41,15 @@ pub(crate) enum ScriptListing {
 pub(crate) enum TimeCap {
     EachReduction(Duration),
     WholeJob(Duration),
+}
+
+/// What becomes of a failure that the expectation file lists.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Listed {
+    /// It is known, and costs no further run.
+    LookedUp,
+    /// It is known too, but its case is run without the bug, to see whether another lies behind.
+    LookedBehind,
 }
 
 /// What fails the job by passing, though the expectation file lists it.
@@ -67,6 +77,7 @@ impl Policy {
         time: None,
         runs_per_job: u64::MAX,
         unexplained_per_kind: usize::MAX,
+        listed: Listed::LookedUp,
         passes: Passes::OfNamedChecks,
         stop: Stop::AtTheEnd,
     };
@@ -82,7 +93,8 @@ impl Policy {
     };
 
     /// A campaign reduces each bug once, and well.
-    pub const FUZZ: Policy = Policy { runs_to_reduce: Some(6000), ..Policy::LIST };
+    pub const FUZZ: Policy =
+        Policy { runs_to_reduce: Some(6000), listed: Listed::LookedBehind, ..Policy::LIST };
 
     /// `reduce` goes on for as long as its user lets it.
     pub fn reducing_for(time: Duration) -> Policy {

@@ -17,12 +17,13 @@ use super::expectations::Expectations;
 use super::failure::Failure;
 use super::identity::{Basis, CheckId, Fingerprint, Kinship, is_same_incident};
 use super::investigate::{Clock, Investigation, Means};
-use super::policy::{Aim, Policy, ScriptListing, TimeCap};
+use super::policy::{Aim, Listed, Policy, ScriptListing, TimeCap};
 use super::recall::{listed_bugs, recall};
 use super::shelf::{Listener, Shelf};
 use super::sighting::{Provenance, Sighting};
 use super::variant::Variants;
 use crate::case::Case;
+use crate::cause::Cause;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
@@ -33,6 +34,8 @@ use crate::report::{Classification, Finding, FindingOrigin, Repetition};
 /// After this many investigations in a row that led to bugs listed already, a job that has failed looks into ever
 /// fewer failures with that symptom.
 const FRUITLESS: u32 = 4;
+/// Blessing looks for so many bugs behind one another.
+const MOST_BUGS_IN_A_CASE: usize = 4;
 /// Where each failure of a script is listed, those after this many get no file of their own.
 const FILES_PER_SCRIPT: usize = 20;
 
@@ -77,6 +80,8 @@ pub(crate) struct Ledger<'a> {
     streaks: HashMap<Symptom, Streak>,
     /// The symptoms of the incidents that have been admitted.
     incidents: HashSet<Symptom>,
+    /// The bugs that have counted the failure which is being entered.
+    counted_by: HashSet<usize>,
     only_counted: u64,
     /// Why the engine cannot be run any more.
     broken: Option<EngineError>,
@@ -106,6 +111,7 @@ impl<'a> Ledger<'a> {
             spent: 0,
             streaks: HashMap::new(),
             incidents: HashSet::new(),
+            counted_by: HashSet::new(),
             only_counted: 0,
             broken: None,
             terms,
@@ -145,6 +151,7 @@ impl<'a> Ledger<'a> {
         let mut pending = vec![sighting];
         while let Some(mut sighting) = pending.pop() {
             self.subject.engine.log.begin_check(&sighting.check(), Occasion::Match);
+            self.counted_by.clear();
             match self.place(&mut sighting, listener)? {
                 Admission::Known(bug) | Admission::New(bug) => self.accounts[bug].own(&sighting),
                 Admission::Counted => self.only_counted += 1,
@@ -170,17 +177,39 @@ impl<'a> Ledger<'a> {
             (_, Some(check)) => self.terms.expectations.excuse(check, failure.symptom()),
             (_, None) => self.with_symptom(failure.symptom()),
         };
-        if let Some(bug) = known {
-            return Ok(self.hit(bug, sighting));
+        let mut owner = known.map(|bug| self.hit(bug, sighting));
+        match owner {
+            Some(owner) if !self.may_look_behind(owner, sighting) => return Ok(owner),
+            None if !self.seeks_cause(sighting) => {
+                return self.enter(sighting, Investigation::none(failure), listener);
+            }
+            _ => self.recall(),
         }
-        if !self.seeks_cause(sighting) {
-            return self.enter(sighting, Investigation::none(failure), listener);
+        for _ in 0..MOST_BUGS_IN_A_CASE {
+            let Attribution { hits, rest, .. } = self.attribute(sighting);
+            for bug in hits {
+                owner = owner.or(Some(self.hit(bug, sighting)));
+            }
+            let Some(rest) = rest else { break };
+            let admission = self.look_into(sighting, rest, listener)?;
+            owner = owner.or(Some(admission));
+            // The next job will look behind this bug, so the file must have what it finds there.
+            let is_blessed = self.terms.policy.aim == Aim::Bless && matches!(admission, Admission::New(_));
+            if !(is_blessed && self.may_look_behind(admission, sighting)) {
+                break;
+            }
         }
-        self.recall();
-        let Attribution { hits, rest, .. } = self.attribute(sighting);
-        let first = hits.iter().map(|bug| self.hit(*bug, sighting)).reduce(|first, _| first);
-        let last = rest.map(|rest| self.look_into(sighting, rest, listener)).transpose()?;
-        Ok(first.or(last).unwrap_or(Admission::Counted))
+        Ok(owner.unwrap_or(Admission::Counted))
+    }
+
+    /// Whether the policy asks for the sighting's case to be run without its bug, and that can be done.
+    fn may_look_behind(&self, admission: Admission, sighting: &Sighting) -> bool {
+        let (Admission::Known(bug) | Admission::New(bug)) = admission else { return false };
+        let can_be_avoided =
+            |cause: &Cause| cause.can_be_avoided() && cause.applies_to(&sighting.failure.case);
+        self.terms.policy.listed == Listed::LookedBehind
+            && sighting.provenance == Provenance::Generated
+            && self.bugs.list[bug].fingerprint.causes().iter().any(can_be_avoided)
     }
 
     /// The bug that a death or a hang is of, if it has nothing but its symptom to go by.
@@ -343,6 +372,7 @@ impl<'a> Ledger<'a> {
             self.findings += 1;
         }
         finding.hits = (!is_listed_alone || finding.cause.is_some()).then_some(1);
+        self.counted_by.insert(self.accounts.len());
         self.accounts.push(Account::of(finding));
         let bugs = Arc::make_mut(&mut self.bugs);
         bugs.version += u64::from(!fingerprint.causes().is_empty());
@@ -392,7 +422,9 @@ impl<'a> Ledger<'a> {
             }
         };
         let finding = self.accounts[bug].finding.get_or_insert_with(expected);
-        finding.count_hit(sighting.failure.symptom().kind, &sighting.section);
+        if self.counted_by.insert(bug) {
+            finding.count_hit(sighting.failure.symptom().kind, &sighting.section);
+        }
         Admission::Known(bug)
     }
 }
