@@ -13,7 +13,10 @@ const ONCE: &str = "mkdir once 2>/dev/null";
 fn engine(folder: &Folder, start: &str, arms: &str) -> &'static str {
     let filter =
         format!(r#"while read -r mark reply; do case $reply in {arms} esac; echo "$mark $reply"; done"#);
-    folder.write("adapter.sh", format!("{start}\n'{TAILCHECK}' serve reference | {filter}"));
+    folder.write(
+        "adapter.sh",
+        format!("inner=reference; {start}\n'{TAILCHECK}' serve $inner 2>/dev/null | {filter}"),
+    );
     "exec:sh adapter.sh"
 }
 
@@ -39,9 +42,11 @@ fn assert_finds(run: &Run, kind: &str) {
 }
 
 #[test]
+#[cfg(feature = "wasmi")]
 fn a_crash_on_the_third_interrupted_case_of_each_process_is_found_with_that_sequence() {
     let folder = Folder::new();
-    let engine = engine(&folder, "n=0", &format!("trap*interrupt*) n=$((n+1)); [ $n = 3 ] && {DIE};;"));
+    let engine =
+        engine(&folder, "n=0 inner=wasmi", &format!("trap*interrupt*) n=$((n+1)); [ $n = 3 ] && {DIE};;"));
     let run = fuzz(&folder, engine, &["--generator", "chain", "--stop-on-first"]);
     assert_finds(&run, "crash");
     assert_eq!(run.json()["findings"][0]["repetition"]["in-sequence"], 3, "{}", run.stderr);
@@ -66,17 +71,17 @@ fn a_death_that_never_repeats_fails_the_job_unless_it_is_blessed_by_its_symptom(
         let _it_may_not_be_there = std::fs::remove_dir(folder.path().join("once"));
         engine(&folder, "n=0", &format!("done) n=$((n+1)); [ $n = {case} ] && {ONCE} && {how};;"))
     };
-    let run = fuzz(&folder, dies(120, DIE), &[]);
+    let run = fuzz(&folder, dies(80, DIE), &[]);
     assert_finds(&run, "crash");
     let finding = &run.json()["findings"][0];
     assert!(
         finding["repetition"] == "never" && folder.path().join(finding["history"].as_str().unwrap()).exists()
     );
 
-    assert_eq!(fuzz(&folder, dies(120, DIE), &["--expect", "k.toml", "--bless"]).status, Some(0));
-    assert_eq!(fuzz(&folder, dies(131, DIE), &["--expect", "k.toml"]).status, Some(0));
+    assert_eq!(fuzz(&folder, dies(80, DIE), &["--expect", "k.toml", "--bless"]).status, Some(0));
+    assert_eq!(fuzz(&folder, dies(91, DIE), &["--expect", "k.toml"]).status, Some(0));
     assert_eq!(fuzz(&folder, dies(0, DIE), &["--expect", "k.toml"]).status, Some(0));
-    assert_finds(&fuzz(&folder, dies(131, "{ kill -ABRT $$; exit; }"), &["--expect", "k.toml"]), "crash");
+    assert_finds(&fuzz(&folder, dies(91, "{ kill -ABRT $$; exit; }"), &["--expect", "k.toml"]), "crash");
 }
 
 #[test]
@@ -130,7 +135,7 @@ fn an_engine_whose_answers_go_wrong_with_age_is_found_though_no_case_repeats_tha
     let engine = engine(
         &folder,
         "n=0",
-        "done) n=$((n+1));; 'ok i64:'*) [ $n -gt 150 ] && [ ! -e over ] && : >over && reply='ok i64:bad';;",
+        "done) n=$((n+1));; 'ok i64:'*) [ $n -gt 80 ] && [ ! -e over ] && : >over && reply='ok i64:bad';;",
     );
     let run = fuzz(&folder, engine, &["--generator", "chain"]);
     assert!(run.status == Some(1) && run.stderr.contains("it did not happen again"), "{}", run.stderr);
@@ -157,7 +162,7 @@ fn an_engine_that_dies_in_the_second_try_of_a_slow_case_is_found() {
 #[test]
 fn a_crash_is_kept_though_the_engine_cannot_be_started_again() {
     let folder = Folder::new();
-    let arms = format!("*i64:a07|trap*interrupt*) : >broken; {DIE};;");
+    let arms = format!("*i64:a07|trap:host*) : >broken; {DIE};;");
     let engine = engine(&folder, "[ -e broken ] && exit 1", &arms);
     for job in [spec, fuzz] {
         let run = job(&folder, engine, &[]);

@@ -181,10 +181,23 @@ impl JobPlan {
         self.drawer.redraw(*draw, wanted).map(Work::Drawn)
     }
 
-    /// A hash of all the cases that the job generates, if it is a gate.
-    pub(super) fn gate_hash(&self) -> Option<String> {
+    /// The options that say which cases the job generates, unless the clock has a say in that too.
+    pub(super) fn name_of_cases(&self) -> Option<String> {
+        let Campaign { seed, cases: Some(cases), time: None, generators, oracle, .. } =
+            self.campaign.as_ref()?
+        else {
+            return None;
+        };
+        let generators: String =
+            generators.iter().map(|generator| format!(" --generator {generator}")).collect();
+        let oracle = if *oracle == Oracle::Lowered { " --metamorphic" } else { "" };
+        Some(format!("{} --seed {seed} --cases {cases}{generators}{oracle}", self.command))
+    }
+
+    /// A hash of all the cases that the job generates.
+    pub(super) fn hash_of_cases(&self) -> String {
         let mut hash = Xxh3::new();
-        for position in 0..self.len().filter(|_| self.command == JobKind::Gate)? {
+        for position in 0..self.len().unwrap_or(0) {
             let case = self.with_work(position, |work| match work {
                 Work::Depth(chain) | Work::Recursion(chain) | Work::Interrupted(chain, _) => {
                     Some(chain.case.hash())
@@ -194,7 +207,7 @@ impl JobPlan {
             });
             case.into_iter().for_each(|case| hash.update(&case.to_le_bytes()));
         }
-        Some(format!("{:016x}", hash.digest()))
+        format!("{:016x}", hash.digest())
     }
 
     /// Equal for the shards of one job.

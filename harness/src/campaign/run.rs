@@ -14,7 +14,7 @@ use super::turn::{Situation, Turn};
 use crate::case::Case;
 use crate::engine::monitor::EngineUnderTest;
 use crate::error::Error;
-use crate::findings::{Aim, Bugs, Ledger, Terms};
+use crate::findings::{Aim, Bugs, FixedCases, Ledger, Terms};
 use crate::judge::{Patience, Subject};
 use crate::report::{JobKind, Report, Shard};
 
@@ -60,9 +60,11 @@ pub(crate) fn run(
     observer.start(&report);
 
     let Options { policy, expectations, reference, interrupt, .. } = options;
-    let (policy, reference, out, gate) = (*policy, *reference, options.out.as_deref(), &|| plan.gate_hash());
+    let (policy, reference, out) = (*policy, *reference, options.out.as_deref());
+    let (name, hash) = (plan.name_of_cases(), &|| plan.hash_of_cases());
+    let cases = name.as_deref().map(|name| FixedCases { name, hash });
     let mut ledger = Ledger::new(
-        Terms { policy, expectations, engine, reference, out, interrupt, started, gate },
+        Terms { policy, expectations, engine, reference, out, interrupt, started, cases },
         subject,
     );
     // Only a gate can do without the causes: its cases are those that the file lists.

@@ -42,6 +42,11 @@ impl Failure {
         self.divergence.is_timeout()
     }
 
+    /// Whether the engine died or gave no answer.
+    pub fn is_incident(&self) -> bool {
+        matches!(self.divergence.actual, Actual::Outcome(Outcome::Crash(_) | Outcome::Hang))
+    }
+
     /// Whether the incident is this failure, as the monitor saw it.
     pub fn accounts_for(&self, incident: &Incident) -> bool {
         match &incident.mishap {

@@ -79,13 +79,17 @@ impl<'a> Means<'a> {
         history: Vec<Arc<Case>>,
         progress: OnProgress,
     ) -> Investigation {
-        let started = Instant::now();
+        let (started, is_incident) = (Instant::now(), failure.is_incident());
         variants.subject.engine.log.begin(Occasion::Replay);
         if let Clock::Until(end) = self.clock {
             failure = cut_down(variants, failure, &self.budget(u64::MAX, Some(end)), end, progress);
             variants.symptom = failure.symptom().clone();
         }
-        let Some(mut limit) = replay(variants, &failure) else {
+        // A death may come of what the process has run, and that includes earlier tries.
+        variants.fresh = self.engine.filter(|_| is_incident);
+        let replayed = replay(variants, &failure);
+        variants.fresh = None;
+        let Some(mut limit) = replayed else {
             return match variants.has_failed() {
                 true => Investigation::none(failure),
                 false => self.look_back(variants, failure, history, progress),
@@ -124,7 +128,7 @@ impl<'a> Means<'a> {
             Clock::Until(end) => Some(end),
         };
         let budget = self.budget(sequence::runs_for(history.len()), deadline());
-        let engine = self.engine.filter(|_| history.len() > 1);
+        let engine = self.engine.filter(|_| !history.is_empty());
         let Some(needed) = engine.and_then(|engine| sequence::shortest(variants, engine, &history, &budget))
         else {
             let history = if history.len() > 1 { history } else { Vec::new() };

@@ -24,7 +24,7 @@ pub(crate) use confirm::confirm;
 pub(crate) use expectations::Expectations;
 pub(crate) use failure::Failure;
 pub(crate) use identity::{CheckId, Fingerprint, is_same_failure};
-pub(crate) use ledger::{Ledger, Terms};
+pub(crate) use ledger::{FixedCases, Ledger, Terms};
 pub(crate) use policy::{Aim, Policy};
 pub(crate) use recall::recall_all;
 pub(crate) use shelf::Listener;

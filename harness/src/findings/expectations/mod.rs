@@ -3,7 +3,7 @@
 mod entry;
 mod paths;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 pub(super) use entry::Entry;
@@ -35,9 +35,9 @@ pub(crate) struct Expectations {
 #[serde(deny_unknown_fields)]
 struct ExpectationFile {
     format: u32,
-    /// A hash of all generated cases of the gate that was blessed. Those that no entry lists had passed.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    gate: Option<String>,
+    /// The jobs that were blessed, each with a hash of all its generated cases. Those that no entry lists had passed.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    blessed: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     known: Vec<Entry>,
 }
@@ -102,17 +102,18 @@ impl Expectations {
         self.file.known.is_empty()
     }
 
-    pub(super) fn blessed_gate(&self) -> Option<&str> {
-        self.file.gate.as_deref()
+    pub(super) fn blessed(&self) -> &BTreeMap<String, String> {
+        &self.file.blessed
     }
 
     pub fn to_toml(&self) -> String {
-        render(self.file.gate.clone(), self.file.known.clone())
+        render(self.file.blessed.clone(), self.file.known.clone())
     }
 }
 
-/// The text of a file. `gate` is the hash of the generated cases of the gate that was blessed.
-pub(super) fn render(gate: Option<String>, known: Vec<Entry>) -> String {
-    let file = ExpectationFile { format: FORMAT, gate: gate.filter(|_| !known.is_empty()), known };
+/// The text of a file.
+pub(super) fn render(blessed: BTreeMap<String, String>, known: Vec<Entry>) -> String {
+    let blessed = if known.is_empty() { BTreeMap::new() } else { blessed };
+    let file = ExpectationFile { format: FORMAT, blessed, known };
     PREAMBLE.to_owned() + &toml::to_string_pretty(&file).expect("entries are plain text")
 }

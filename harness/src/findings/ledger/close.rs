@@ -44,7 +44,7 @@ impl Ledger<'_> {
             }
         }
         report.stopped_by = self.broken.as_ref().map(ToString::to_string);
-        let blessed = (blesses && self.broken.is_none()).then(|| self.bless(&fixed));
+        let blessed = (blesses && self.broken.is_none()).then(|| self.bless(&fixed, report));
         if blessed.is_none() {
             report.unexpected_passes = self.unexpected_passes(&fixed);
             report.only_counted = self.only_counted;
@@ -100,11 +100,19 @@ impl Ledger<'_> {
     }
 
     /// The file that would have made this job a pass. The new findings become known ones.
-    fn bless(&mut self, fixed: &BTreeSet<usize>) -> String {
-        let (expectations, gate) = (self.terms.expectations, (self.terms.gate)());
-        // The cases of another gate will not come again.
-        let is_other_gate =
-            gate.as_deref().zip(expectations.blessed_gate()).is_some_and(|(now, before)| now != before);
+    fn bless(&mut self, fixed: &BTreeSet<usize>, report: &Report) -> String {
+        let (expectations, mut blessed) =
+            (self.terms.expectations, self.terms.expectations.blessed().clone());
+        let job = self
+            .terms
+            .cases
+            .filter(|_| !report.interrupted)
+            .map(|cases| (cases.name.to_owned(), (cases.hash)()));
+        // Once the generators have changed, the cases that the file lists will not come again.
+        let is_outdated =
+            job.iter().any(|(name, hash)| blessed.get(name).is_some_and(|before| before != hash));
+        blessed.retain(|_, _| !is_outdated);
+        blessed.extend(job);
         let failed: BTreeSet<CheckId> =
             self.accounts.iter().flat_map(|account| account.failed.clone()).collect();
         let mut entries = Vec::new();
@@ -117,7 +125,7 @@ impl Ledger<'_> {
             entry.intermittent |= account.comes_and_goes;
             let is_stale = |check: &CheckId| {
                 let has_changed = account.passed.contains_key(check) || failed.contains(check);
-                (has_changed && !entry.intermittent) || (is_other_gate && matches!(check, CheckId::Case(_)))
+                (has_changed && !entry.intermittent) || (is_outdated && matches!(check, CheckId::Case(_)))
             };
             let checks: BTreeSet<CheckId> = entry
                 .listed()
@@ -130,7 +138,7 @@ impl Ledger<'_> {
                 entries.push(entry);
             }
         }
-        render(gate.or(expectations.blessed_gate().map(String::from)), entries)
+        render(blessed, entries)
     }
 }
 

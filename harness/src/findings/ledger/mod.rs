@@ -51,8 +51,16 @@ pub(crate) struct Terms<'a> {
     pub interrupt: &'a AtomicBool,
     /// When the job started.
     pub started: Instant,
-    /// Gives a hash of all generated cases of the job, if it is a gate.
-    pub gate: &'a dyn Fn() -> Option<String>,
+    pub cases: Option<FixedCases<'a>>,
+}
+
+/// The generated cases of a job that has the same ones each time.
+#[derive(Clone, Copy)]
+pub(crate) struct FixedCases<'a> {
+    /// The options that say which they are.
+    pub name: &'a str,
+    /// Gives a hash of them all, which changes when a generator does. That takes generating them.
+    pub hash: &'a dyn Fn() -> String,
 }
 
 /// What became of a failure.
@@ -232,14 +240,16 @@ impl<'a> Ledger<'a> {
 
     /// Learns what the expectation file's causes stand for. A gate whose failures are all listed never needs to.
     pub fn recall(&mut self) {
-        let Terms { expectations, policy, reference, interrupt, gate, .. } = self.terms;
+        let Terms { expectations, policy, reference, interrupt, cases, .. } = self.terms;
         if std::mem::replace(&mut self.is_recalled, true) || expectations.is_empty() {
             return;
         }
-        let is_blessed_gate = policy.aim == Aim::Judge
-            && expectations.blessed_gate().is_some_and(|blessed| gate().as_deref() == Some(blessed));
+        let was_blessed = |cases: FixedCases| {
+            expectations.blessed().get(cases.name).is_some_and(|hash| *hash == (cases.hash)())
+        };
+        let is_blessed_job = policy.aim == Aim::Judge && cases.is_some_and(was_blessed);
         let bugs = Arc::make_mut(&mut self.bugs);
-        bugs.for_generated = if is_blessed_gate { Excuses::OnlyIntermittent } else { Excuses::Any };
+        bugs.for_generated = if is_blessed_job { Excuses::OnlyIntermittent } else { Excuses::Any };
         let recalled = recall(bugs, &mut self.subject, expectations, reference, interrupt);
         recalled.unwrap_or_else(|error| self.break_off(error));
     }
