@@ -173,3 +173,10 @@ fn a_crash_is_kept_though_the_engine_cannot_be_started_again() {
         std::fs::remove_file(folder.path().join("broken")).unwrap();
     }
 }
+
+#[test]
+fn a_sanitizers_report_on_the_very_first_module_is_a_finding() {
+    let folder = Folder::new();
+    let reports = engine(&folder, "", "ok*) echo 'call.c:7:3: runtime error: signed integer overflow' >&2;;");
+    assert_finds(&spec(&folder, reports, &[]), "crash");
+}

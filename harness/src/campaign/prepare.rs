@@ -4,7 +4,7 @@ use super::draw::Campaign;
 use super::options::Options;
 use super::plan::{JobPlan, Task, probe_name};
 use super::turn::Turn;
-use crate::case::Feature;
+use crate::case::{Feature, Features};
 use crate::engine::EngineError;
 use crate::engine::monitor::{EngineUnderTest, Incident, Log};
 use crate::error::Error;
@@ -48,17 +48,18 @@ impl Profiles {
 impl JobEngines<'_> {
     /// The engine with its baseline, and what went wrong in probing it that no probe's verdict shows.
     pub fn probe(&self, task: &Task, options: &Options) -> Result<(Subject, Turn), Error> {
-        let probe = |under_test: &EngineUnderTest| {
-            let mut subject = Subject::probe(under_test.launch(self.log)?, options.timeout)?;
-            if let Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) = task {
-                subject.profile.oracle = *oracle;
-            }
-            if task.makes_cases() && subject.profile.features.has(Feature::TailCall) {
-                subject.measure()?;
-            }
-            Ok::<_, EngineError>(subject)
+        let launch = |under_test: &EngineUnderTest| {
+            under_test.launch(self.log).map(|engine| Subject::unprobed(engine, options.timeout))
         };
-        let mut subject = probe(self.engine)?;
+        let mut subject = launch(self.engine)?;
+        if let Err(error) = learn(&mut subject, task) {
+            // An engine that never ran anything may only have been named wrongly. A sanitizer's report leaves no such doubt.
+            let mut probing = Turn { error: Some(error.clone()), ..Turn::default() };
+            probing.add_incidents(subject.engine.take_incidents(), "the probes", "features");
+            let has_run = subject.profile.features != Features::default();
+            probing.sightings.retain(|sighting| has_run || sighting.failure.symptom().is_report());
+            return if probing.sightings.is_empty() { Err(error.into()) } else { Ok((subject, probing)) };
+        }
         if matches!(task, Task::Fuzz(_) | Task::Depth) && !subject.profile.features.has(Feature::TailCall) {
             let (name, refusal) = (&self.engine.name, subject.profile.support.refusal(Feature::TailCall));
             return Err(Error(format!(
@@ -66,10 +67,11 @@ impl JobEngines<'_> {
                 refusal.map(|refusal| judge::describe(&refusal.outcome)).unwrap_or_default()
             )));
         }
-        subject.baseline = self.baseline.map(probe).transpose()?.map(Box::new);
-        if let Some(baseline) = &subject.baseline {
+        if let Some(mut baseline) = self.baseline.map(launch).transpose()? {
+            learn(&mut baseline, task)?;
             // Cases go as far as the baseline does, so that a limit which it does not have shows as a refusal.
             subject.profile.limits = subject.profile.limits.or_those_of(&baseline.profile.limits);
+            subject.baseline = Some(Box::new(baseline));
         }
         let failures = probe_failures(&subject.profile);
         for (feature, failure) in
@@ -114,6 +116,18 @@ impl JobEngines<'_> {
             plan: plan.fingerprint(&options.expectations, options.policy.runs_to_reduce.is_some()),
         }
     }
+}
+
+/// Learns what the task needs to know of an engine.
+fn learn(subject: &mut Subject, task: &Task) -> Result<(), EngineError> {
+    subject.learn_support()?;
+    if let Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) = task {
+        subject.profile.oracle = *oracle;
+    }
+    if task.makes_cases() && subject.profile.features.has(Feature::TailCall) {
+        subject.measure()?;
+    }
+    Ok(())
 }
 
 /// The probes that crashed, hung or gave a wrong answer.

@@ -220,8 +220,8 @@ impl Situation<'_> {
     /// Matches a generated failure with the known bugs here, where the threads share that work.
     fn attribute(&self, subject: &mut Subject, turn: &mut Turn) -> Result<(), EngineError> {
         for sighting in turn.sightings.iter_mut().filter(|_| self.bugs.has_causes()) {
-            let is_listed = |id| self.options.expectations.excuse(id, sighting.failure.symptom()).is_some();
-            let is_new = sighting.classification == Classification::New && !sighting.id.iter().any(is_listed);
+            let is_new = sighting.classification == Classification::New
+                && sighting.entry(&self.options.expectations).is_none();
             if is_new && sighting.provenance == Provenance::Generated {
                 sighting.attribution = Some(self.bugs.attribute_generated(
                     subject,

@@ -26,6 +26,7 @@ mod tree;
 pub(crate) use adapter::{Adapter, Declined};
 pub use interface::{Engine, EngineError, Knob, Stall};
 pub(crate) use outcomes::outcomes;
+pub(crate) use sanitizer::is_sanitizer;
 pub(crate) use select::EngineName;
 pub(crate) use start::{serve, serve_as_worker, start};
 pub use store::{Import, Store, drive};

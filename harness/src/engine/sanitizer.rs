@@ -57,7 +57,7 @@ pub(super) fn is_report(outcome: &Outcome) -> bool {
     matches!(outcome, Outcome::Crash(text) if text.split_once(": ").is_some_and(|(name, _)| is_sanitizer(name)))
 }
 
-fn is_sanitizer(name: &str) -> bool {
+pub(crate) fn is_sanitizer(name: &str) -> bool {
     name.ends_with("Sanitizer") && name.chars().all(|c| c.is_ascii_alphabetic())
 }
 

@@ -63,7 +63,7 @@ pub(crate) fn is_same_failure(before: &Symptom, now: &Symptom) -> bool {
                     // An older expectation file has no places, but a file's name is among the words.
                     (None, Some(place)) => same_signal && old.contains(&file(place).replace(['.', '-'], " ")),
                     (Some(_), None) => false,
-                    (None, None) => same_signal,
+                    (None, None) => same_signal && !now.is_report(),
                 }
         }
         (HeapGrowth, Detail::None) => false,
@@ -98,10 +98,12 @@ pub(super) fn is_near(one: &Symptom, other: &Symptom) -> bool {
     one == other || (is_by_chance(one.kind) && is_by_chance(other.kind))
 }
 
-/// Whether one bug could show in both ways at all. Nothing that a program computes bears on these two kinds.
+/// Whether one bug could show in both ways at all. Nothing that a program computes bears on these two kinds,
+/// and a sanitizer names the code that is at fault.
 fn may_go_together(one: &Symptom, other: &Symptom) -> bool {
     let stands_alone = |kind| matches!(kind, Kind::WrongBacktrace | Kind::MissingInterruption);
-    one.kind == other.kind || !(stands_alone(one.kind) || stands_alone(other.kind))
+    let are_two_reports = one.is_report() && other.is_report() && one != other;
+    !are_two_reports && (one.kind == other.kind || !(stands_alone(one.kind) || stands_alone(other.kind)))
 }
 
 /// What tells one bug from another.
@@ -239,6 +241,15 @@ mod tests {
         assert_eq!(
             ["SIGABRT: the frame is wrong", "SIGSEGV", "SIGABRT: gc.c:7: no root"].map(is_same),
             [true, false, false]
+        );
+    }
+
+    #[test]
+    fn a_sanitizers_reports_are_told_apart_by_their_frames() {
+        let [one, other] = ["move_args", "grow"]
+            .map(|frame| crash(&format!("AddressSanitizer: heap-buffer-overflow in {frame}")));
+        assert!(
+            is_same_failure(&one, &one) && !is_same_failure(&one, &other) && !may_go_together(&one, &other)
         );
     }
 

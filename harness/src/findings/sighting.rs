@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::attribute::Attribution;
+use super::expectations::Expectations;
 use super::failure::Failure;
 use super::identity::CheckId;
 use super::investigate::Investigation;
@@ -84,6 +85,11 @@ impl Sighting {
             attribution: None,
             failure,
         })
+    }
+
+    /// The entry that lists this failure of this check.
+    pub fn entry(&self, expectations: &Expectations) -> Option<usize> {
+        expectations.excuse(self.id.as_ref()?, self.failure.symptom())
     }
 
     /// Whether the incident is this failure, or what became of it in another run of its check.

@@ -105,23 +105,38 @@ impl Subject {
         }
     }
 
-    /// Learns what it takes to judge a given case.
-    pub fn probe(mut engine: Monitor, timeout: Duration) -> Result<Subject, EngineError> {
-        let support = probe::support(&mut engine)?;
+    /// An engine of which nothing is known yet.
+    pub fn unprobed(engine: Monitor, timeout: Duration) -> Subject {
         let profile = Profile {
             version: engine.version(),
-            features: support.features,
-            support,
+            support: Support::default(),
+            features: Features::default(),
             knobs: engine.knobs(),
-            shows_values: probe::shows_values(&mut engine)?,
+            shows_values: true,
             stack: Stack::USUAL,
             has_slow_headroom: false,
             limits: Limits::default(),
-            blind_spots: engine.blind_spots(),
+            blind_spots: Vec::new(),
             timeout,
             oracle: Oracle::Reference,
         };
-        Ok(Subject::new(engine, profile))
+        Subject::new(engine, profile)
+    }
+
+    /// An engine that is ready to be judged on a given case.
+    pub fn probe(engine: Monitor, timeout: Duration) -> Result<Subject, EngineError> {
+        let mut subject = Subject::unprobed(engine, timeout);
+        subject.learn_support().map(|()| subject)
+    }
+
+    /// Learns what it takes to judge a given case.
+    pub fn learn_support(&mut self) -> Result<(), EngineError> {
+        let (engine, profile) = (&mut self.engine, &mut self.profile);
+        profile.support = probe::support(engine)?;
+        profile.features = profile.support.features;
+        profile.shows_values = probe::shows_values(engine)?;
+        (profile.version, profile.blind_spots) = (engine.version(), engine.blind_spots());
+        Ok(())
     }
 
     /// Learns what it takes to make cases for the engine.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::engine::is_sanitizer;
+
 /// How stored files spell [`Detail::HeapGrowth`].
 const HEAP_GROWTH: &str = "resident size";
 /// A message is told by its first words.
@@ -68,6 +70,11 @@ impl Symptom {
         let words = message.split(|c: char| !c.is_alphanumeric() && c != '_').filter(telling);
         let gist = words.take(MOST_WORDS).collect::<Vec<_>>().join(" ");
         StoredSymptom { kind, gist, place: place(message).filter(|_| kind == Kind::Crash) }.into()
+    }
+
+    /// Whether it is a sanitizer's report, whose words are its kind of error and its top frames.
+    pub fn is_report(&self) -> bool {
+        matches!(&self.detail, Detail::Message { words, .. } if words.split(' ').next().is_some_and(is_sanitizer))
     }
 
     /// The file and line in the engine's source, if it is a crash that names them.

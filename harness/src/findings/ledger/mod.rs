@@ -182,7 +182,7 @@ impl<'a> Ledger<'a> {
         let known = match (sighting.provenance, &sighting.id) {
             _ if sighting.classification != Classification::New => None,
             (Provenance::TailCallProbe, _) => None,
-            (_, Some(check)) => self.terms.expectations.excuse(check, failure.symptom()),
+            (_, Some(_)) => sighting.entry(self.terms.expectations),
             (_, None) => self.with_symptom(failure.symptom()),
         };
         let mut owner = known.map(|bug| self.hit(bug, sighting));
@@ -256,7 +256,9 @@ impl<'a> Ledger<'a> {
 
     fn excuses(&self, sighting: &Sighting) -> Excuses {
         match sighting.provenance {
-            _ if self.terms.policy.aim == Aim::Bless => Excuses::Any,
+            _ if self.terms.policy.aim == Aim::Bless || sighting.entry(self.terms.expectations).is_some() => {
+                Excuses::Any
+            }
             Provenance::Generated | Provenance::File => self.bugs.for_generated,
             _ => Excuses::OnlyIntermittent,
         }
