@@ -357,10 +357,10 @@ fn a_failure_on_a_module_that_needs_a_missing_feature_is_a_skip() {
 
 #[test]
 fn an_engine_is_not_blamed_for_siding_with_wasmparser() {
-    // The specification sets no limit on the length of a name, and wasmparser does.
-    let module = |length| format!("(module (func (export \"{}\")))", "f".repeat(length));
+    // The specification sets no limit on the number of memories, and wasmparser does.
+    let module = |memories| format!("(module {})", "(memory 0)".repeat(memories));
     let refusal = [Outcome::Rejected("no".into())];
-    assert_eq!(judged(&module(200_000), &refusal), Err(Some(Freedom::ValidatorsDisagree)));
+    assert_eq!(judged(&module(200), &refusal), Err(Some(Freedom::ValidatorsDisagree)));
     assert_eq!(judged(&module(20), &refusal), Ok(Kind::RejectsValid));
 
     let [valid, invalid] =
