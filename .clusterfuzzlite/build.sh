@@ -15,8 +15,5 @@ cargo fuzz build -O --no-trace-compares --sanitizer "$sanitizer" --target "$host
 mkdir -p "${OUT:?name the folder for the fuzzers}"
 for target in $(cargo fuzz list); do
   cp "$target_dir/$host/release/$target" "$OUT/"
-  if grep --quiet structured_target "fuzz/fuzz_targets/$target.rs"; then
-    printf '[libfuzzer]\nentropic = 0\n' >"$OUT/$target.options"
-  fi
 done
 python3 -m zipfile --create "$OUT/readers_seed_corpus.zip" spec-tests/scripts/*.wast harness/tests/formats/*

@@ -33,19 +33,16 @@ pub fn switch(coverage: Coverage) {
     }
 }
 
-/// Visits each counter whose edge was taken, and sets it to 1. To libFuzzer an edge that is taken more often
-/// is news too, but in a compiler that is nearly always just a larger program.
-pub fn flatten(mut visit: impl FnMut(usize)) {
+/// Sets each counter whose edge was taken to 1. To libFuzzer an edge that is taken more often is news too, but in a
+/// compiler that is nearly always just a larger program.
+pub fn flatten() {
     const CHUNK: usize = 32;
     SAVED.with_borrow_mut(|counters| {
         save(counters);
         // This loop is instrumented too, so it passes over many empty counters in one turn.
-        for (number, chunk) in counters.as_chunks_mut::<CHUNK>().0.iter_mut().enumerate() {
+        for chunk in counters.as_chunks_mut::<CHUNK>().0 {
             if *chunk != [0; CHUNK] {
-                for (offset, count) in chunk.iter_mut().enumerate().filter(|(_, count)| **count > 0) {
-                    *count = 1;
-                    visit(number * CHUNK + offset);
-                }
+                *chunk = chunk.map(|count| count.min(1));
             }
         }
         restore(counters);

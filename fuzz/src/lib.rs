@@ -1,17 +1,8 @@
 //! Connects tailcheck's fuzz targets and their mutator to libFuzzer.
 
 mod counters;
-mod schedule;
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
-use cpu_time::ThreadTime;
 use tailcheck::fuzz::{self, Target};
-
-use self::schedule::Schedule;
-
-thread_local!(static SCHEDULE: RefCell<Schedule> = RefCell::default());
 
 /// Defines libFuzzer's entry points for a target whose inputs stand for generated cases.
 #[macro_export]
@@ -29,15 +20,13 @@ macro_rules! structured_target {
 
 /// Runs one input, and leaves libFuzzer the edges that it covered in the code under test.
 pub fn run(target: Target, input: &[u8]) {
-    let started = ThreadTime::now();
     fuzz::run_guided(target, input, counters::switch);
-    let time = started.elapsed();
-    SCHEDULE.with_borrow_mut(|schedule| schedule.record(input, time, |cover| counters::flatten(cover)));
+    counters::flatten();
 }
 
 /// Mutates the first `size` bytes of `data`, and gives their new number.
 pub fn mutate(target: Target, data: &mut [u8], size: usize, max_size: usize, seed: u32) -> usize {
-    match fuzz::mutate(target, &parent(&data[..size], seed), max_size, seed) {
+    match fuzz::mutate(target, &data[..size], max_size, seed) {
         Some(child) => put(&child, data),
         None => libfuzzer_sys::fuzzer_mutate(data, size, max_size),
     }
@@ -45,11 +34,7 @@ pub fn mutate(target: Target, data: &mut [u8], size: usize, max_size: usize, see
 
 /// Writes a crossing of two inputs to `out`, and gives its size.
 pub fn cross(target: Target, input: &[u8], other: &[u8], out: &mut [u8], seed: u32) -> usize {
-    put(&fuzz::cross(target, &parent(input, seed), other, out.len(), seed), out)
-}
-
-fn parent(chosen: &[u8], seed: u32) -> Rc<[u8]> {
-    SCHEDULE.with_borrow_mut(|schedule| schedule.parent(chosen, seed))
+    put(&fuzz::cross(target, input, other, out.len(), seed), out)
 }
 
 fn put(child: &[u8], out: &mut [u8]) -> usize {

@@ -10,7 +10,7 @@ use crate::judge::Profile;
 const MOST_ATTEMPTS: u64 = 32;
 
 /// The chances, in percent, that an input is drawn anew, and that a setting changes and not the program.
-const DRAWN: usize = 8;
+const DRAWN: usize = 35;
 const SETTING: usize = 12;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -135,7 +135,7 @@ mod tests {
     fn inputs_reach_every_setting_and_carry_it_into_their_case() {
         let knobs = [Knob::new("tier", &["low", "middle", "high"]), Knob::new("fixed", &["only"])];
         for target in [Target::Flow, Target::Chain, Target::Smith, Target::Invalid] {
-            let inputs = descendants(&Mutator { knobs: &knobs, ..Mutator::new(target, None) }, 120);
+            let inputs = descendants(&Mutator { knobs: &knobs, ..Mutator::new(target, None) }, 250);
             assert!(inputs.iter().all(|input| target.generators() == [input.generator()]));
             let settings = BTreeSet::from_iter(inputs.iter().map(|input| input.case().case.settings));
             let expected = r#"{{}, {"tier": "high"}, {"tier": "middle"}}"#;
