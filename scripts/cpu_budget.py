@@ -7,13 +7,13 @@ import signal
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
-SECONDS_BETWEEN_READINGS = 0.25
+SECONDS_BETWEEN_READINGS = 0.5
 SECONDS_TO_WIND_UP = 120
 
 
@@ -43,9 +43,13 @@ def descendants() -> dict[int, float]:
     return {process: ticks[process] / os.sysconf("SC_CLK_TCK") for process in below}
 
 
-def seconds_so_far() -> float:
+def seconds_of_ended() -> float:
     ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return ended.ru_utime + ended.ru_stime + sum(descendants().values())
+    return ended.ru_utime + ended.ru_stime
+
+
+def seconds_so_far() -> float:
+    return seconds_of_ended() + sum(descendants().values())
 
 
 def end_descendants() -> None:
@@ -57,11 +61,13 @@ def end_descendants() -> None:
             os.wait()
 
 
-def run(command: Sequence[str | Path], budget: float, log: Path) -> tuple[int | None, float]:
-    """Interrupts the command, as Ctrl-C does, once the budget is spent.
+def run(
+    command: Sequence[str | Path], budget: float, log: Path, is_done: Callable[[], bool]
+) -> tuple[int | None, float]:
+    """Interrupts the command, as Ctrl-C does, once the budget is spent or `is_done` says so.
 
     Gives its exit status, or None if it had to be killed, and the CPU-seconds that it took.
-    All children of the calling process count and are ended, so it must have no others.
+    All children of the calling process count and are ended, but for those that `is_done` runs to their end.
     """
     # A process whose parent dies stays among our descendants, so that its time still counts.
     prctl(PR_SET_CHILD_SUBREAPER, 1)
@@ -73,6 +79,11 @@ def run(command: Sequence[str | Path], budget: float, log: Path) -> tuple[int | 
     try:
         # A reading counts a child twice if its parent waits for it meanwhile, so two must agree.
         while program.poll() is None and any(seconds_so_far() - start < budget for _ in range(2)):
+            before = seconds_of_ended()
+            stops = is_done()
+            start += seconds_of_ended() - before
+            if stops:
+                break
             time.sleep(SECONDS_BETWEEN_READINGS)
         program.send_signal(signal.SIGINT)
         with suppress(subprocess.TimeoutExpired):
