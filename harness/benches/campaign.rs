@@ -1,7 +1,10 @@
-//! What the harness costs beside the engine that it tests, and how a campaign scales to two jobs.
+//! What the harness costs beside the engine that it tests, how a campaign scales to two jobs, and what
+//! a case of each generator costs.
 //!
-//! The figures for wasmtime are wall-clock times, so run it on an idle machine. An argument keeps only that engine.
+//! The figures for wasmtime are wall-clock times, so run it on an idle machine. An argument keeps only one part:
+//! `wasmtime`, `wasmi` or `generators`.
 
+use std::collections::HashMap;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -15,20 +18,23 @@ const ROUNDS: usize = 3;
 
 fn main() -> Result<()> {
     let filter = std::env::args().skip(1).find(|argument| !argument.starts_with('-'));
-    let wants = |engine| filter.as_ref().is_none_or(|filter| filter == engine);
+    let wants = |part| filter.as_ref().is_none_or(|filter| filter == part);
     if wants("wasmtime") {
         beside_wasmtime()?;
     }
     if wants("wasmi") {
         beside_wasmi()?;
     }
+    if wants("generators") {
+        generators()?;
+    }
     Ok(())
 }
 
-fn start(engine: &str, cases: u64, jobs: u32) -> Result<Child> {
+fn start(engine: &str, cases: u64, jobs: u32, more: &[&str]) -> Result<Child> {
     let arguments = format!("fuzz --engine {engine} --seed {SEED} --cases {cases} --jobs {jobs}");
     let mut command = Command::new(env!("CARGO_BIN_EXE_tailcheck"));
-    Ok(command.args(arguments.split(' ')).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?)
+    Ok(command.args(arguments.split(' ')).args(more).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?)
 }
 
 fn finish(mut campaign: Child) -> Result<()> {
@@ -39,7 +45,7 @@ fn finish(mut campaign: Child) -> Result<()> {
 fn beside_wasmtime() -> Result<()> {
     let time = |jobs| {
         let started = Instant::now();
-        finish(start("wasmtime", WASMTIME_CASES, jobs)?).map(|()| started.elapsed())
+        finish(start("wasmtime", WASMTIME_CASES, jobs, &[])?).map(|()| started.elapsed())
     };
     let [mut alone, mut one, mut two] = [Duration::MAX; 3];
     for _ in 0..ROUNDS {
@@ -57,7 +63,7 @@ fn beside_wasmtime() -> Result<()> {
 /// wasmi starts a module so quickly that the harness's own CPU time matters most with it.
 fn beside_wasmi() -> Result<()> {
     for _ in 0..ROUNDS {
-        let campaign = start("wasmi", WASMI_CASES, 1)?;
+        let campaign = start("wasmi", WASMI_CASES, 1, &[])?;
         let (own, workers) = cpu_seconds(&campaign)?;
         finish(campaign)?;
         let ratio = own / workers;
@@ -66,6 +72,39 @@ fn beside_wasmi() -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// CPU times, on Cranelift.
+fn generators() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let log = folder.path().join("log").display().to_string();
+    let mut rates = Vec::new();
+    for generator in ["flow", "chain"] {
+        let campaign = start("wasmtime", WASMTIME_CASES, 1, &["--generator", generator, "--log", &log])?;
+        let (own, workers) = cpu_seconds(&campaign)?;
+        finish(campaign)?;
+        let (rate, bytes) =
+            (WASMTIME_CASES as f64 / (own + workers), mean_bytes(&std::fs::read_to_string(&log)?)?);
+        println!(
+            "{generator}: {rate:.0} cases a CPU-second, of {bytes} bytes on average; the harness adds {:.2} of its workers' time",
+            own / workers
+        );
+        rates.push(rate);
+    }
+    println!("flow runs {:.2} times as many cases as chain", rates[0] / rates[1]);
+    Ok(())
+}
+
+/// The mean size of the modules of the generated cases in a log.
+fn mean_bytes(log: &str) -> Result<u64> {
+    let mut sizes = HashMap::new();
+    for line in log.lines() {
+        let event: serde_json::Value = serde_json::from_str(line)?;
+        if let (Some("check"), Some(bytes)) = (event["occasion"].as_str(), event["bytes"].as_u64()) {
+            sizes.entry(event["check"].to_string()).or_insert(bytes);
+        }
+    }
+    sizes.values().sum::<u64>().checked_div(sizes.len() as u64).context("the log has no case")
 }
 
 /// Waits for a process to end, and gives its CPU time and that of the children that it has waited for.

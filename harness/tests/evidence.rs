@@ -215,8 +215,8 @@ fn what_the_reader_settles_is_no_pass_for_an_engine() {
 
 #[test]
 fn the_generators_stay_beneath_a_limit_that_the_last_line_names() {
-    // This fault changes no outcome, so with a disguise the engine is sound.
-    let engine = "faulty:leak-to-heap/beside-limit";
+    // No case here meets this fault, so the engine is sound but for its limit.
+    let engine = "faulty:four-conditions/beside-limit";
     let folder = Folder::new();
     let run = folder.report(&["fuzz", "--seed", "1", "--cases", "300", "--generator", "chain", "-e", engine]);
     assert!(

@@ -21,7 +21,7 @@ fn kinds(fault: &str) -> &'static [&'static str] {
         "subtype-rejected" => &["rejects-valid"],
         "crash" => &["crash"],
         "hang" => &["hang"],
-        _ if fault.starts_with("self-call") => &["missing-interruption"],
+        _ if fault.starts_with("self-call") || fault == "loop-uses-no-fuel" => &["missing-interruption"],
         // A spoiled value, or a jump to the wrong place, may also decide whether the program traps or ends.
         _ => &["wrong-result", "wrong-trap", "hang"],
     }

@@ -47,6 +47,10 @@ pub struct Stats {
     pub fuel: u64,
     /// The tail calls that reached their callee.
     pub tail_calls: TailCalls,
+    /// How often a function of a module was entered, by any kind of call. Only the plain executor counts this.
+    pub calls: u64,
+    /// How often a branch went back to a `loop`. Only the plain executor counts this.
+    pub loop_turns: u64,
     /// Whether a struct, an array or an exception was allocated.
     pub allocated: bool,
     /// Whether a memory became larger. Another engine may refuse that.

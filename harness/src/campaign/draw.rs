@@ -13,8 +13,8 @@ use crate::generate::{self, Generated, Generator, SeedCase};
 use crate::judge::{GRANTED_MEMORY, Oracle, Profile, stack};
 
 /// How many shares of the cases each generator makes, unless the user chooses.
-const USUAL_MIX: [(Generator, usize); 3] =
-    [(Generator::Chain, 7), (Generator::Smith, 2), (Generator::Invalid, 1)];
+const USUAL_MIX: [(Generator, usize); 4] =
+    [(Generator::Flow, 10), (Generator::Chain, 6), (Generator::Smith, 2), (Generator::Invalid, 2)];
 
 /// One case in this many is a full depth check of a listed shape.
 const DEPTH_CHECK_PERIOD: u64 = 500;
@@ -25,6 +25,8 @@ const FIRST_DEPTH_CHECK: u64 = 50;
 const LEAN_PERIOD: u64 = 40;
 const LATER_LEAN_PERIOD: (u64, u64) = (2000, 400);
 
+/// Where the engine can interrupt a call, one case in this many is a program that it must interrupt.
+const LONG_PERIOD: u64 = 25;
 /// A case beyond the engine's limits is drawn again, at most this often.
 const MOST_DRAWS: u64 = 64;
 /// The same for a case that is to keep clear of the known bugs.
@@ -73,6 +75,8 @@ pub(super) enum Maker {
     DepthCheck,
     /// A `flow` program that can be made very long.
     LeanProgram,
+    /// A `flow` program that the engine must stop in this way.
+    LongProgram(Interruption),
     /// A mutation of one of the campaign's seeds.
     Mutation,
 }
@@ -92,7 +96,7 @@ impl Draw {
         match self.maker {
             Maker::Generator(generator) => generator.to_string(),
             Maker::DepthCheck => Generator::Chain.to_string(),
-            Maker::LeanProgram => Generator::Flow.to_string(),
+            Maker::LeanProgram | Maker::LongProgram(_) => Generator::Flow.to_string(),
             Maker::Mutation => "mutant".into(),
         }
     }
@@ -102,7 +106,7 @@ impl Draw {
         match self.maker {
             Maker::Generator(generator) => reference_for(generator),
             Maker::DepthCheck => Reference::default(),
-            Maker::LeanProgram | Maker::Mutation => reference_for(Generator::Flow),
+            Maker::LeanProgram | Maker::LongProgram(_) | Maker::Mutation => reference_for(Generator::Flow),
         }
     }
 }
@@ -115,9 +119,12 @@ pub(super) struct Drawer {
     sound_features: Features,
     limits: Limits,
     knobs: Vec<Knob>,
+    interruptions: Vec<Interruption>,
     depth_chains: Vec<Generated>,
     /// Where headroom is not read for every case, how often a case gets a depth check instead.
     depth_check_period: Option<u64>,
+    /// Whether a long run could show a leak to the heap, and so tell more than headroom does.
+    shows_resident_size: bool,
     /// Those of the campaign's seeds that the engine can run.
     seeds: OnceLock<Vec<SeedCase>>,
 }
@@ -131,8 +138,10 @@ impl Drawer {
             sound_features: profile.sound_features(),
             limits: profile.limits.clone(),
             knobs: profile.knobs.clone(),
+            interruptions: profile.interruptions(),
             depth_chains,
             depth_check_period: stack::depth_check_period(profile),
+            shows_resident_size: profile.shows_resident_size,
             seeds: OnceLock::new(),
         }
     }
@@ -148,6 +157,7 @@ impl Drawer {
         // Any other program would take too long for a depth check.
         let is_measured = generator == Generator::Flow
             && self.depth_check_period.is_some_and(|period| index.is_multiple_of(period));
+        let is_watched = self.shows_resident_size && index % lean_period == lean_period - 1;
         let maker = if !seeds.is_empty() && (generators.is_empty() || rng.bool()) {
             Maker::Mutation
         } else if index % DEPTH_CHECK_PERIOD == FIRST_DEPTH_CHECK
@@ -155,8 +165,13 @@ impl Drawer {
             && !self.depth_chains.is_empty()
         {
             Maker::DepthCheck
-        } else if is_measured || index % lean_period == lean_period - 1 && mix.contains(&Generator::Flow) {
+        } else if is_measured || is_watched && mix.contains(&Generator::Flow) {
             Maker::LeanProgram
+        } else if index % LONG_PERIOD == LONG_PERIOD / 2
+            && mix.contains(&Generator::Flow)
+            && let Some(kind) = rng.choice(&self.interruptions)
+        {
+            Maker::LongProgram(*kind)
         } else {
             Maker::Generator(generator)
         };
@@ -182,6 +197,8 @@ impl Drawer {
             }
             Maker::LeanProgram => self
                 .within_limits(seed, index, |seed, features| generate::lean_program(seed, index, features)),
+            Maker::LongProgram(_) => self
+                .within_limits(seed, index, |seed, features| generate::long_program(seed, index, features)),
             Maker::Mutation => {
                 let seeds = self.seeds.get().map_or(&[][..], Vec::as_slice);
                 self.within_limits(seed, index, |seed, features| {
@@ -194,6 +211,9 @@ impl Drawer {
             }
         };
         generated.case.settings = self.settings(seed, index);
+        if let Maker::LongProgram(kind) = maker {
+            kind.ask_of(&mut generated.case);
+        }
         generated
     }
 

@@ -87,8 +87,8 @@ fn dispatch(
             let effort = Effort::of(*draw, &case, &subject.profile);
             let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
             let source = match draw.maker {
-                Maker::Generator(_) | Maker::LeanProgram | Maker::Mutation => CheckSource::Generated,
                 Maker::DepthCheck => CheckSource::DrawnShape,
+                _ => CheckSource::Generated,
             };
             Ok(Examined { section: draw.section(), source, measurement: None, ..examined })
         }

@@ -27,8 +27,13 @@ pub(crate) enum Interruption {
 impl Interruption {
     pub const SETTING: &str = "interruption";
     pub const BUDGET: u32 = 1 << 10;
-    /// A call of this many hops must be stopped. An engine may count several hops as one, but not 16.
-    pub const HOPS: u64 = 16 * Interruption::BUDGET as u64;
+    /// A call that makes this many calls, tail calls and loop turns must be stopped. An engine may count several
+    /// of them as one, but not 16.
+    pub const WORK: u64 = 16 * Interruption::BUDGET as u64;
+
+    pub fn ask_of(self, case: &mut Case) {
+        case.settings.insert(Interruption::SETTING.into(), self.to_string());
+    }
 
     pub fn of(case: &Case) -> Option<Interruption> {
         case.setting(Interruption::SETTING)?.parse().ok()

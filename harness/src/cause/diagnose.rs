@@ -8,7 +8,7 @@ use strum::IntoEnumIterator;
 use wasm_encoder::ValType;
 
 use super::condition::{Class, Condition, Surroundings};
-use super::passing::{Convention, Marker, Shape, Slot, shape};
+use super::passing::{Convention, Marker, ParamTypes, Slot, shape};
 use super::{Cause, Stage, calls, keywords, removal};
 use crate::case::Case;
 use crate::case::sites::{Site, replace_modules};
@@ -84,7 +84,7 @@ struct Diagnosis<'a> {
 #[derive(Default)]
 struct Signatures {
     /// For each list of parameters, the class of each parameter that the failure needs.
-    needed: BTreeMap<Shape, Vec<Class>>,
+    needed: BTreeMap<ParamTypes, Vec<Class>>,
     /// Whether the failure needs caller and callee to have different numbers of parameters.
     needs_resize: bool,
     needs_results: bool,
@@ -315,7 +315,7 @@ impl Diagnosis<'_> {
     }
 
     /// Takes as many parameters out of the convention as it can, and gives the classes of the others.
-    fn parameters(&mut self, convention: &mut Convention) -> BTreeMap<Shape, Vec<Class>> {
+    fn parameters(&mut self, convention: &mut Convention) -> BTreeMap<ParamTypes, Vec<Class>> {
         let all = |convention: &Convention, picks: &dyn Fn(Slot) -> bool| {
             let slots = convention.parameters.iter().flat_map(|(shape, slots)| {
                 slots.iter().enumerate().rev().map(move |(position, slot)| (shape.clone(), position, *slot))
@@ -335,7 +335,7 @@ impl Diagnosis<'_> {
         let markers = all(convention, &|slot| matches!(slot, Slot::Marker(_)));
         let as_floats = self.replace(&mut convention.clone(), &markers, Slot::Marker(Marker::Float));
 
-        let mut classes: BTreeMap<Shape, Vec<Class>> = BTreeMap::new();
+        let mut classes: BTreeMap<ParamTypes, Vec<Class>> = BTreeMap::new();
         for parameter in needed {
             let ty = parameter.0[parameter.1];
             let class = match own_type.contains(&parameter) {
@@ -349,7 +349,12 @@ impl Diagnosis<'_> {
     }
 
     /// Gives some parameters this slot, and keeps that if the failure stays.
-    fn replace(&mut self, convention: &mut Convention, parameters: &[(Shape, usize)], slot: Slot) -> Effect {
+    fn replace(
+        &mut self,
+        convention: &mut Convention,
+        parameters: &[(ParamTypes, usize)],
+        slot: Slot,
+    ) -> Effect {
         let mut changed = convention.clone();
         for (shape, position) in parameters {
             changed.parameters.entry(shape.clone()).and_modify(|slots| slots[*position] = slot);
@@ -365,9 +370,9 @@ impl Diagnosis<'_> {
     fn replace_most(
         &mut self,
         convention: &mut Convention,
-        parameters: &[(Shape, usize)],
+        parameters: &[(ParamTypes, usize)],
         slot: Slot,
-    ) -> Vec<(Shape, usize)> {
+    ) -> Vec<(ParamTypes, usize)> {
         const FEW: usize = 12;
         match (self.replace(convention, parameters, slot), parameters.len()) {
             (Effect::Stays, _) | (Effect::Unknown, 1) => Vec::new(),

@@ -17,9 +17,9 @@ use crate::module::{
 const SHARED: &str = "passing";
 
 /// A list of types in which all references are one, so that subtypes change with their supertypes.
-pub(super) type Shape = Vec<ValType>;
+pub(super) type ParamTypes = Vec<ValType>;
 
-pub(super) fn shape(types: &[ValType]) -> Shape {
+pub(super) fn shape(types: &[ValType]) -> ParamTypes {
     types.iter().map(|ty| if ty.is_reference() { ValType::FUNCREF } else { *ty }).collect()
 }
 
@@ -42,9 +42,9 @@ pub(super) enum Marker {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Convention {
     /// For some lists of parameters, a slot for each. Further slots add parameters.
-    pub parameters: BTreeMap<Shape, Vec<Slot>>,
+    pub parameters: BTreeMap<ParamTypes, Vec<Slot>>,
     /// Of these lists of results, only the first is left.
-    pub results: BTreeSet<Shape>,
+    pub results: BTreeSet<ParamTypes>,
 }
 
 impl Marker {

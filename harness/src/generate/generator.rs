@@ -63,6 +63,11 @@ pub(crate) fn lean_program(seed: u64, index: u64, features: Features) -> Generat
     flow::lean_program(&mut Choices::seeded(seed, index), coherent(features))
 }
 
+/// A `flow` program that does so much work in one call that an engine must interrupt it.
+pub(crate) fn long_program(seed: u64, index: u64, features: Features) -> Generated {
+    flow::long_program(&mut Choices::seeded(seed, index), coherent(features))
+}
+
 /// One small chain with a probe for each shape of tail call that `depth` measures.
 pub(crate) fn depth_chains(features: Features) -> Vec<Generated> {
     named_cases(depth::plans(coherent(features)))

@@ -22,6 +22,6 @@ mod ty;
 pub(crate) use choices::Choices;
 pub(crate) use fuzz_input::FuzzInput;
 pub(crate) use generated::{Generated, Probe};
-pub(crate) use generator::{Generator, depth_chains, lean_program, plain_recursions};
+pub(crate) use generator::{Generator, depth_chains, lean_program, long_program, plain_recursions};
 pub(crate) use seeds::{SeedCase, mutant};
 pub(crate) use shape::{CallKind, Shape};

@@ -119,8 +119,6 @@ pub(crate) enum Shape {
     AfterPlainCall,
     #[strum(to_string = "after allocation")]
     AfterAllocation,
-    #[strum(to_string = "after much garbage")]
-    AfterGarbage,
     #[strum(to_string = "after a hot loop")]
     AfterHotLoop,
     #[strum(to_string = "before dead code")]

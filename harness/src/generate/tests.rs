@@ -199,8 +199,8 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow 8c1cda2deefad0cb
-        chain 717a34408b25e192
+        flow 87b4b5f5aae248d1
+        chain 8d3d68eb39409f57
         smith 42f1ff632ad50b34
         invalid 3add966db5b434a0
         matrix 5f867c183813ba83

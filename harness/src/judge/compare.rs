@@ -1,5 +1,6 @@
 //! Judges one command's outcome against what was expected of it.
 
+use std::mem::discriminant;
 use std::time::Duration;
 
 use super::cost::{Cost, is_shallow};
@@ -93,10 +94,11 @@ impl Context<'_> {
             (Expect::Exhaustion, Outcome::Return(_) | Outcome::NotAsExpected(_) | Outcome::Hang) => {
                 Kind::MissingExhaustion.into()
             }
-            (
-                Expect::Trap(ExpectedTrap::Kind(TrapKind::Interrupted)),
-                Outcome::Return(_) | Outcome::Trap(..) | Outcome::Exception,
-            ) => Kind::MissingInterruption.into(),
+            (Expect::Trap(ExpectedTrap::Kind(TrapKind::Interrupted)), _)
+                if self.ran_to_end(index, outcome) =>
+            {
+                Kind::MissingInterruption.into()
+            }
             (_, Outcome::Hang) => Kind::Hang.into(),
             (_, Outcome::Exhaustion) if !is_shallow(facts) => {
                 return Verdict::Inconclusive(Freedom::DeepRecursion);
@@ -130,6 +132,18 @@ impl Context<'_> {
         };
         let (expected, actual) = (describe_expectation(&command.expect), Actual::Outcome(outcome.clone()));
         Verdict::Diverge(Divergence { symptom, command: index, expected, actual, note })
+    }
+
+    /// Whether a call that was to be interrupted ended as it does if it is not. Any other trap is a wrong one.
+    fn ran_to_end(&self, index: usize, outcome: &Outcome) -> bool {
+        let mut unlimited = self.case.select(0..=index);
+        unlimited.settings.remove(Interruption::SETTING);
+        let ending = || Reference::default().observe(&unlimited).swap_remove(index).0;
+        match outcome {
+            Outcome::Return(_) => true,
+            Outcome::Trap(..) | Outcome::Exception => discriminant(outcome) == discriminant(&ending()),
+            _ => false,
+        }
     }
 
     /// Whether this command, or one before it, grows a memory or a table beyond what every engine grants.

@@ -251,9 +251,9 @@ impl<'a> Chain<'a> {
 
     /// Judges a chain that the engine must stop. It has an end, so that one which is not stopped costs no timeout.
     pub fn interrupt(&self, subject: &mut Subject, kind: Interruption) -> Result<Trial, EngineError> {
-        let hops = Interruption::HOPS + u64::from(self.probe.hops_per_lap);
+        let hops = Interruption::WORK + u64::from(self.probe.hops_per_lap);
         let mut case = self.lengthened(hops);
-        case.settings.insert(Interruption::SETTING.into(), kind.to_string());
+        kind.ask_of(&mut case);
 
         // The probe's contract says how long the chain is, so the reference runs it only if the engine does.
         let before = self.answered.case.commands.iter().zip(&self.answered.observations);

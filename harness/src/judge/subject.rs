@@ -33,6 +33,8 @@ pub(crate) struct Profile {
     pub stack: Stack,
     /// Whether reading the headroom takes too long to be done for every chain.
     pub has_slow_headroom: bool,
+    /// Whether leaks to the heap can be seen.
+    pub shows_resident_size: bool,
     pub limits: Limits,
     /// What cannot be seen of this engine, in a few words each.
     pub blind_spots: Vec<&'static str>,
@@ -115,6 +117,7 @@ impl Subject {
             shows_values: true,
             stack: Stack::USUAL,
             has_slow_headroom: false,
+            shows_resident_size: false,
             limits: Limits::default(),
             blind_spots: Vec::new(),
             timeout,
@@ -151,7 +154,8 @@ impl Subject {
         }
         // A process that has just died tells no size, so the engine first runs something.
         probe::shows_values(engine)?;
-        if engine.take_resident_peak().is_none() {
+        profile.shows_resident_size = engine.take_resident_peak().is_some();
+        if !profile.shows_resident_size {
             profile.blind_spots.push("leaks to the heap");
         }
         Ok(())

@@ -1,8 +1,10 @@
 //! Passes on blocks, loops, `if`, `try_table` and legacy `try`.
 
+use std::ops::Range;
+
 use super::draft::Draft;
 use super::search::Search;
-use super::splice::Splice;
+use super::splice::{Splice, convert, is_filler};
 use crate::module::{
     Indices, Instruction, Module, Space, closes_block, is_valid, opened_block, opened_block_mut,
 };
@@ -86,6 +88,27 @@ pub(super) fn unwrap(search: &mut Search) {
             Some(Splice::new(code, block, inside))
         });
     }
+}
+
+/// Ends a loop with the plainest back edge: a `br_if` on the last local that it sets.
+pub(super) fn simplify_back_edges(search: &mut Search) {
+    search.splice_instructions(|code, opener, instruction| {
+        let Instruction::Loop(ty) = instruction else { return None };
+        let counts = |item: Range<usize>| match code.body.code[item.start] {
+            Instruction::LocalSet(local) => Some((item.end, local)),
+            _ => None,
+        };
+        let ((start, counter), end) =
+            (code.items(opener + 1).filter_map(counts).last()?, code.end_of_arm(opener + 1));
+        let (signature, edge) =
+            (code.module.block_signature(*ty)?, [Instruction::LocalGet(counter), Instruction::BrIf(0)]);
+        let before = convert(code.module, &[], signature.params())?;
+        let after = convert(code.module, signature.params(), signature.results())?;
+        let is_plain = code.body.code[start..end]
+            .iter()
+            .all(|old| is_filler(old) || matches!(old, Instruction::LocalGet(_) | Instruction::BrIf(_)));
+        (!is_plain).then(|| Splice::new(code, start..end, [before, edge.into(), after].concat()))
+    });
 }
 
 /// Changes the labels that lead out of `code`, which are counted as from its outermost level.

@@ -45,6 +45,7 @@ const PASSES: &[fn(&mut Search)] = &[
     members::define_imports,
     members::drop_segments,
     blocks::drop_clauses,
+    blocks::simplify_back_edges,
     blocks::unwrap,
     blocks::sink_drops,
     functions::bypass,

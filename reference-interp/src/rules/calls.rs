@@ -78,6 +78,7 @@ impl Config<'_> {
         let (body, params) = (self.thread.bodies[callee as usize].clone(), locals.len());
         if let Body::Wasm(code) = &body {
             locals.extend(code.locals.types().skip(params).map(|ty| Val::of(ty, 0)));
+            self.store.stats.calls += 1;
         }
         self.push_frame(Some(callee), body, locals, self.store.func_type(callee).results.len())?;
         self.trace(how, |frame| &frame.locals[..params]);

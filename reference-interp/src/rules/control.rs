@@ -122,6 +122,7 @@ impl Config<'_> {
         let carried = self.pop_many(label.arity);
         self.frame().operands.truncate(label.height);
         self.push_all(carried);
+        self.store.stats.loop_turns += u64::from(label.continuation < self.frame().next);
         self.frame().next = label.continuation;
     }
 

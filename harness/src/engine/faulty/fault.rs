@@ -42,6 +42,10 @@ pub(crate) enum Fault {
     LeakSeveralResults,
     /// every tail call leaves its frame on the heap
     LeakToHeap,
+    /// a tail call with more than 24 arguments leaves its frame on the heap
+    LeakWideToHeap,
+    /// a tail call inside two loops keeps its frame
+    LeakInTwoLoops,
     /// return_call to a function without tail calls leaves the caller in the backtrace
     StaleFrame,
     /// a tail call swaps the first two arguments that have the same type
@@ -77,6 +81,8 @@ pub(crate) enum Fault {
     SelfCallUsesNoFuel,
     /// a function that tail-calls itself never looks at its deadline
     SelfCallMissesDeadline,
+    /// a loop's turns use no fuel
+    LoopUsesNoFuel,
     /// with the setting yields=on, a tail call is resumed with two arguments swapped
     ResumeSwapsArguments,
     /// validation lets a tail callee's results have the wrong types
@@ -100,7 +106,9 @@ pub(super) enum Manifestation {
     Outcomes,
     /// Its outcomes are the engine's, backtraces included.
     Backtraces,
-    /// The engine answers rightly, and keeps some memory for each tail call.
+    /// Its outcomes are the engine's, which counts no loop's turns towards an interruption.
+    FreeLoops,
+    /// The engine answers rightly, and keeps memory for each hop of a chain that would have overflowed its stack.
     HeapLeak,
     /// The process aborts at the first outcome that the rewrite changed.
     Abort,
@@ -119,7 +127,7 @@ impl Fault {
     /// The options that the fault depends on.
     pub(super) fn knobs(self) -> Vec<Knob> {
         match self {
-            Fault::SelfCallUsesNoFuel | Fault::SelfCallMissesDeadline => {
+            _ if self.symptom() == Manifestation::FreeLoops => {
                 vec![Knob::interruption(&[Interruption::Fuel, Interruption::Deadline])]
             }
             Fault::ResumeSwapsArguments => vec![Knob::new(YIELDS, &["off", "on"])],
@@ -129,9 +137,12 @@ impl Fault {
 
     pub(super) fn symptom(self) -> Manifestation {
         match self {
-            Fault::LeakToHeap => Manifestation::HeapLeak,
+            Fault::LeakToHeap | Fault::LeakWideToHeap => Manifestation::HeapLeak,
             Fault::StaleFrame => Manifestation::Backtraces,
             Fault::Crash => Manifestation::Abort,
+            Fault::SelfCallUsesNoFuel | Fault::SelfCallMissesDeadline | Fault::LoopUsesNoFuel => {
+                Manifestation::FreeLoops
+            }
             _ => Manifestation::Outcomes,
         }
     }
@@ -152,7 +163,7 @@ impl Fault {
         };
         let leak = |trigger| when(trigger, frames::keep);
         match self {
-            Fault::Leak => leak(|_| true),
+            Fault::Leak | Fault::LeakToHeap => leak(|_| true),
             Fault::LeakIndirect => leak(is_indirect),
             Fault::LeakByReference => leak(is_by_reference),
             Fault::LeakAcrossModules => leak(|site| site.imported_callee().is_some() && !site.calls_host()),
@@ -161,7 +172,8 @@ impl Fault {
             Fault::LeakInTryTable => leak(|site| site.in_try_table()),
             Fault::LeakV128 => leak(|site| site.signature.params().contains(&ValType::V128)),
             Fault::LeakSeveralResults => leak(has_several_results),
-            Fault::LeakToHeap => None,
+            Fault::LeakWideToHeap => leak(|site| site.signature.params().len() > 3 * REGISTER_ARGUMENTS),
+            Fault::LeakInTwoLoops => leak(|site| loops_around(site) >= 2),
             Fault::StaleFrame => tail_calls(frames::keep_above_last_callee),
             Fault::SwappedArguments => tail_calls(|site| values::swap(site, 0)),
             Fault::SwappedStackArguments => tail_calls(|site| values::swap(site, REGISTER_ARGUMENTS)),
@@ -179,6 +191,9 @@ impl Fault {
             Fault::PlainCallEliminated => Sites::in_valid_modules(case, control::eliminate_plain_calls),
             Fault::SelfCallUsesNoFuel => self_calls_as_jumps(Interruption::Fuel),
             Fault::SelfCallMissesDeadline => self_calls_as_jumps(Interruption::Deadline),
+            Fault::LoopUsesNoFuel => {
+                (Interruption::of(case) == Some(Interruption::Fuel)).then(|| case.clone())
+            }
             Fault::ResumeSwapsArguments if case.setting(YIELDS) == Some("on") => {
                 Fault::SwappedArguments.plant(case)
             }
@@ -215,9 +230,13 @@ impl Fault {
 /// Each condition is a branch of its own, as it would be in a compiler, so coverage shows how many hold.
 fn meets_four_conditions(site: &Site) -> bool {
     matches!(site.callee, Callee::Indirect { table, .. } if site.module.tables[table as usize].ty.table64)
-        && site.blocks().any(|opener| matches!(opener, Instruction::Loop(_)))
+        && loops_around(site) > 0
         && site.beneath() == Some(ValType::F32)
         && site.signature.params().len() == 2 * REGISTER_ARGUMENTS + 1
+}
+
+fn loops_around(site: &Site) -> usize {
+    site.blocks().filter(|opener| matches!(opener, Instruction::Loop(_))).count()
 }
 
 fn is_indirect(site: &Site) -> bool {

@@ -83,11 +83,16 @@ impl Faulty {
         // A corrupted counter can make a chain endless. Calling that a hang at once saves the wait.
         let most_steps = honest.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
         let reference = Reference { fuel: 32 * most_steps + 1_000_000, ..self.sound() };
-        let faulty =
-            reference.observe_with(&planted, &mut UntilHang { honest, fuel: reference.fuel, last: None });
+        let mut embedder = FaultyEmbedder { fault, honest, fuel: reference.fuel, last: None };
+        let faulty = reference.observe_with(&planted, &mut embedder);
         Some(match fault.symptom() {
-            Manifestation::Outcomes => without_backtraces(honest.clone(), faulty),
-            Manifestation::Backtraces | Manifestation::HeapLeak => outcomes(faulty),
+            Manifestation::Outcomes | Manifestation::FreeLoops => without_backtraces(honest.clone(), faulty),
+            Manifestation::Backtraces => outcomes(faulty),
+            Manifestation::HeapLeak => {
+                // Ones, because zeroed pages are not resident.
+                black_box(vec![1_u8; leaked_bytes(honest, &faulty) as usize]);
+                outcomes(honest.clone())
+            }
             Manifestation::Abort => {
                 honest.iter().zip(faulty).map_while(|((a, _), (b, _))| (*a == b).then_some(b)).collect()
             }
@@ -98,29 +103,26 @@ impl Faulty {
         self.faults.iter().any(|fault| fault.symptom() == symptom)
     }
 
-    fn leaked_bytes(&self, honest: &ObservedRun) -> u64 {
-        let hops: u64 = honest.iter().map(|(_, facts)| facts.tail_calls).sum();
-        if self.has(Manifestation::HeapLeak) {
-            (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES)
-        } else {
-            0
-        }
-    }
-
     fn names(&self) -> String {
         self.faults.iter().map(Fault::to_string).collect::<Vec<_>>().join("+")
     }
 }
 
-/// Nothing is shown after a hang, so the commands that follow one get no fuel.
-struct UntilHang<'a> {
+/// Runs the rewritten case.
+struct FaultyEmbedder<'a> {
+    fault: Fault,
     honest: &'a ObservedRun,
     fuel: u64,
     /// The command that ran last.
     last: Option<usize>,
 }
 
-impl Embedder for UntilHang<'_> {
+impl Embedder for FaultyEmbedder<'_> {
+    fn work(&self, stats: &tailcheck_interp::Stats) -> u64 {
+        stats.calls + if self.fault.symptom() == Manifestation::FreeLoops { 0 } else { stats.loop_turns }
+    }
+
+    /// Nothing is shown after a hang, so the commands that follow one get no fuel.
     fn prepare(&mut self, store: &mut tailcheck_interp::Store, command: usize) {
         let should_have_ended =
             self.last.replace(command).is_some_and(|last| !self.honest[last].1.out_of_fuel);
@@ -147,6 +149,13 @@ impl fmt::Display for Faulty {
         f.write_str(&self.names())?;
         self.disguise.map_or(Ok(()), |disguise| write!(f, "/{disguise}"))
     }
+}
+
+/// What the chains keep that overflow the stack in `leaking`, where the kept frames are on the stack.
+fn leaked_bytes(honest: &ObservedRun, leaking: &ObservedRun) -> u64 {
+    let overflowing = honest.iter().zip(leaking).filter(|(_, (outcome, _))| *outcome == Outcome::Exhaustion);
+    let hops: u64 = overflowing.map(|((_, facts), _)| facts.tail_calls).sum();
+    (hops * LEAKED_BYTES_PER_HOP).min(MOST_LEAKED_BYTES)
 }
 
 fn outcomes(run: ObservedRun) -> Vec<Outcome> {
@@ -188,8 +197,6 @@ impl Engine for Faulty {
             disguise.apply(case, honest, faulty).into_iter().for_each(report);
             return Ok(());
         }
-        // Ones, because zeroed pages are not resident.
-        let _leaked = black_box(vec![1_u8; self.leaked_bytes(&honest) as usize]);
         let outcomes = self.outcomes(case, honest);
         let ends_early = outcomes.len() < case.commands.len() && outcomes.last() != Some(&Outcome::Hang);
         let aborts = self.has(Manifestation::Abort) && ends_early;

@@ -86,6 +86,7 @@ fn a_leak_exhausts_the_stack_on_its_own_shape_of_call_only() {
         (Fault::LeakGrowingFrame, &hop("(return_call $wider (i32.const 1))"), &direct),
         (Fault::LeakManyParameters, &numbers(9), &numbers(8)),
         (Fault::LeakInTryTable, &hop("(try_table (return_call $f))"), &hop("(block (return_call $f))")),
+        (Fault::LeakInTwoLoops, &hop("(loop (loop (return_call $f)))"), &hop("(loop (return_call $f))")),
         (Fault::LeakV128, &with_args("v128", "(v128.const i64x2 0 0)", 1), &numbers(4)),
         (Fault::LeakSeveralResults, &with_results(2), &with_results(1)),
     ] {
@@ -121,11 +122,16 @@ fn a_leak_shows_neither_in_handlers_nor_in_backtraces() {
 
 #[test]
 fn a_leak_to_the_heap_grows_with_the_hops_and_leaves_the_stack_alone() {
-    let script = chain("", "", "", "(return_call $f)");
-    assert_eq!(run(Fault::LeakToHeap, &script).1, RETURN);
-    let honest = sound_engine().observe(&test_case(&script));
-    assert_eq!(Faulty::from(Fault::LeakToHeap).leaked_bytes(&honest), 999_999 * LEAKED_BYTES_PER_HOP);
-    assert_eq!(Faulty::from(Fault::Leak).leaked_bytes(&honest), 0);
+    let leaked = |fault: Fault, count| {
+        let (signature, args) = (format!("(param {})", "i32 ".repeat(count)), "(i32.const 0)".repeat(count));
+        let script = chain(&signature, &args, "", &format!("(return_call $f {args})"));
+        assert_eq!(run(fault, &script).1, RETURN);
+        let (case, observe) = (test_case(&script), |case: &Case| sound_engine().observe(case));
+        fault.plant(&case).map_or(0, |planted| leaked_bytes(&observe(&case), &observe(&planted)))
+    };
+    let all = 999_999 * LEAKED_BYTES_PER_HOP;
+    assert_eq!(leaked(Fault::LeakToHeap, 0), all);
+    assert_eq!([24, 25].map(|count| leaked(Fault::LeakWideToHeap, count)), [0, all]);
 }
 
 #[test]
@@ -326,6 +332,14 @@ fn a_self_call_escapes_only_its_own_kind_of_interruption() {
         |kind| format!(";; settings: interruption={kind}\n{}", chain("", "", "", "(return_call $f)"));
     check(Fault::SelfCallUsesNoFuel, &script("fuel"), &script("deadline"), RETURN);
     check(Fault::SelfCallMissesDeadline, &script("deadline"), &script("fuel"), RETURN);
+}
+
+#[test]
+fn a_loop_escapes_its_fuel_and_not_its_deadline() {
+    let fields = r#"(func (export "main") (local i32)
+        (loop (br_if 0 (i32.lt_u (local.tee 0 (i32.add (local.get 0) (i32.const 1))) (i32.const 20000)))))"#;
+    let script = |kind| format!(";; settings: interruption={kind}\n{}", program(fields));
+    check(Fault::LoopUsesNoFuel, &script("fuel"), &script("deadline"), Outcome::Return(Vec::new()));
 }
 
 #[test]

@@ -72,6 +72,7 @@ impl Log {
             });
             json!({
                 "case": format!("{:016x}", case.hash()),
+                "bytes": case.module_bytes(),
                 "settings": case.settings,
                 "outcomes": outcomes,
                 "message": crash.or(result.as_ref().err().map(ToString::to_string)),

@@ -134,14 +134,12 @@ pub(crate) enum WorkBeforeHop {
     UntakenHop,
     /// A loop that is long enough, the first time, for an engine to tier up in it.
     HotLoop,
-    /// Enough garbage, the first few times, for an engine to collect.
-    Garbage,
 }
 
 impl WorkBeforeHop {
     /// Whether it takes an engine so long that only a few cases should have it.
     pub fn is_slow(self) -> bool {
-        matches!(self, WorkBeforeHop::HotLoop | WorkBeforeHop::Garbage)
+        self == WorkBeforeHop::HotLoop
     }
 
     pub fn is_in(self, features: Features) -> bool {
@@ -152,7 +150,7 @@ impl WorkBeforeHop {
             | WorkBeforeHop::UntakenHop => true,
             WorkBeforeHop::Loop | WorkBeforeHop::HotLoop | WorkBeforeHop::GrowMemory => true,
             WorkBeforeHop::HostCall => features.has(Feature::Spectest),
-            WorkBeforeHop::Allocate | WorkBeforeHop::Garbage => features.has(Feature::Gc),
+            WorkBeforeHop::Allocate => features.has(Feature::Gc),
             WorkBeforeHop::CatchException | WorkBeforeHop::CatchAfterHop => has_handlers(features),
         }
     }

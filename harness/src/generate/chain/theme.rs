@@ -5,7 +5,7 @@ use super::plan::*;
 use super::style::Style;
 use crate::case::Feature;
 use crate::generate::choices::Choices;
-use crate::generate::ty::{Referent, Ty};
+use crate::generate::ty::Ty;
 
 #[derive(Clone, Copy, Debug, PartialEq, strum::EnumIter)]
 pub(super) enum Theme {
@@ -19,8 +19,6 @@ pub(super) enum Theme {
     TierUpInLoop,
     /// A hot call site whose callee changes, so that the engine leaves the code that it has specialized.
     Deoptimization,
-    /// A collection while references are in stack arguments, and nowhere else.
-    Collection,
     /// An embedder that calls the chain again and again.
     HotEntry,
     /// A frame of one page or of many, which an engine probes and frees in ways of their own.
@@ -31,7 +29,7 @@ impl Theme {
     /// The share of drawn plans that it is tried on.
     pub fn percent(self) -> usize {
         match self {
-            Theme::Family | Theme::Forwarders | Theme::Collection => 7,
+            Theme::Family | Theme::Forwarders => 7,
             Theme::SpareValues => 10,
             Theme::TierUpInLoop | Theme::Deoptimization => 2,
             Theme::HotEntry | Theme::LargeFrame => 1,
@@ -49,7 +47,6 @@ impl Theme {
             Theme::Forwarders => forwarders(plan, at, style, choices),
             Theme::TierUpInLoop => plan.functions[at].work.push(WorkBeforeHop::HotLoop),
             Theme::Deoptimization => deoptimization(plan, style, choices),
-            Theme::Collection => collection(plan, at, style, choices),
             Theme::HotEntry if plan.caller.embedder => plan.run_length = RunLength::ManyEntries,
             Theme::HotEntry => {}
             Theme::LargeFrame => large_frame(plan, at, choices),
@@ -121,26 +118,6 @@ fn deoptimization(plan: &mut ChainPlan, style: &Style, choices: &mut Choices) {
     let callee = &mut plan.functions[lap.first];
     callee.alternate = Some(callee.module);
     plan.run_length = RunLength::ManyLaps(choices.pick(&[1_000_000, 3_000_000]));
-}
-
-fn collection(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choices) {
-    if !plan.features.has(Feature::Gc) {
-        return;
-    }
-    let objects = [Referent::Base, Referent::Array, Referent::Any, Referent::Extern].map(Ty::NonNull);
-    let types =
-        [choices.some(50, &objects), choices.subset(25, [Ty::I64, Ty::Nullable(Referent::Base)])].concat();
-    for function in plan.functions.iter_mut().skip(at.saturating_sub(1)).take(2) {
-        let count = choices.between(9..=14);
-        function.params.extend(choices.several(count, &types));
-    }
-    let function = &mut plan.functions[at];
-    function.checksum = Checksum::AfterWork;
-    function.work.push(WorkBeforeHop::Garbage);
-    if let Some(driver) = plan.caller.driver.as_mut().filter(|_| choices.chance(50)) {
-        driver.live_locals.extend(choices.several(3, &types));
-        forwarders(plan, 0, style, choices);
-    }
 }
 
 /// The values are live across a call, so that no compiler can keep them out of the frame.

@@ -9,7 +9,7 @@ use crate::case::Feature;
 use crate::case::host::Behavior;
 use crate::generate::program::{ARRAY, Home};
 use crate::generate::shape::Shape;
-use crate::generate::ty::{Referent, Ty};
+use crate::generate::ty::Ty;
 
 /// How often code runs in one call of the chain. Only code that runs once may be slow.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,9 +17,6 @@ pub(super) enum Frequency {
     Once,
     EachLap,
 }
-
-/// The words of one piece of garbage. It is small enough for a collector's youngest space.
-const GARBAGE_WORDS: i32 = 12_000;
 
 impl ChainWriter<'_, '_> {
     pub fn work(&mut self, body: &mut BodyWriter, work: WorkBeforeHop, frequency: Frequency) {
@@ -50,7 +47,6 @@ impl ChainWriter<'_, '_> {
                 self.counted_loop(body);
                 body.shapes.insert(Shape::AfterHotLoop);
             }
-            WorkBeforeHop::Garbage => self.garbage(body),
             WorkBeforeHop::GrowMemory => self.grow_memory(body),
             WorkBeforeHop::HostCall => {
                 let print = self.host_function(Behavior::Print, &[], &[]);
@@ -88,20 +84,6 @@ impl ChainWriter<'_, '_> {
         body.code().local_set(left).loop_(BlockType::Empty).local_get(left);
         self.absorb(body, Ty::I32);
         body.code().local_get(left).i32_const(1).i32_sub().local_tee(left).br_if(0).end();
-    }
-
-    /// The garbage passes through a global, since a compiler removes an object that goes nowhere.
-    fn garbage(&mut self, body: &mut BodyWriter) {
-        let (left, array) = (self.control(Control::GarbageLeft), Referent::Array.encoded());
-        let ty = Ty::Nullable(Referent::Array).encoded();
-        let last = self.program.global(body.home, ty, true, |code| _ = code.ref_null(array));
-        let mut code = body.code();
-        code.global_get(left).if_(BlockType::Empty).global_get(left).i32_const(1).i32_sub().global_set(left);
-        for _ in 0..2 {
-            code.i64_const(-1).i32_const(GARBAGE_WORDS).array_new(ARRAY).global_set(last);
-        }
-        code.end();
-        body.shapes.extend([Shape::AfterAllocation, Shape::AfterGarbage]);
     }
 
     /// A one-pass compiler must forget the operands of the call, and keep all else that it knows.

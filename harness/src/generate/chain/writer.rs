@@ -71,8 +71,6 @@ pub(super) enum Control {
     Depth,
     /// The turns that the next hot loop takes.
     HotTurns,
-    /// How often the chain will still make garbage.
-    GarbageLeft,
 }
 
 /// A part of the code that takes its choices from a seed of its own.
@@ -260,7 +258,6 @@ impl<'a, 'bytes> ChainWriter<'a, 'bytes> {
             Control::One => 1,
             Control::LapsLeft => 2,
             Control::HotTurns => 60_000,
-            Control::GarbageLeft => 12,
             _ => 0,
         };
         self.singleton(Singleton::Control(control), FIRST_HOME, |writer| {

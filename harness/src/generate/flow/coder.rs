@@ -43,7 +43,12 @@ pub enum Production {
     Exit(fn(&mut Coder) -> Written),
     /// Pushes what a call needs to find the function, above its arguments, and says which call that is.
     Route(fn(&mut Coder, u32) -> Option<Callee>),
+    /// Writes a loop around the turn, and leaves the operands as they were.
+    Repetition(fn(&mut Coder, LoopTurn) -> Written),
 }
+
+/// Writes the code of a loop's turn, and gives a local that is zero after the last.
+pub type LoopTurn<'a> = &'a dyn Fn(&mut Coder) -> Option<u32>;
 
 /// Which programs use a rule.
 #[derive(Clone, Copy, PartialEq)]
@@ -122,7 +127,7 @@ pub struct Controls {
 
 /// A function that is finished, so that any later code can call it without making a cycle.
 #[derive(Clone, Copy)]
-pub struct Finished {
+pub struct FinishedFunction {
     pub function: u32,
     pub throws: bool,
     pub cost: usize,
@@ -152,7 +157,7 @@ pub struct Coder {
     pub dialect: Dialect,
     pub controls: Controls,
     pub scope: FunctionScope,
-    pub finished: Vec<Finished>,
+    pub finished: Vec<FinishedFunction>,
     /// How many more functions calls may bring into being.
     pub spare_functions: usize,
     /// How many objects are being made or read around this place.
@@ -236,6 +241,24 @@ impl Coder {
             code.apply(RuleKind::Route, 65, |code, rule| {
                 let Production::Route(write) = rule else { return None };
                 write(code, function)
+            })
+        })
+    }
+
+    /// Writes a loop that runs `body` so many times. Like a route, it takes no room.
+    pub fn repeat(&mut self, turns: usize, body: impl Fn(&mut Coder) -> Written) -> Written {
+        self.emit([Instruction::I32Const(turns as i32)]);
+        let (counter, room) = (self.stash(ValType::I32), self.scope.room);
+        let turn = |code: &mut Coder| {
+            (code.scope.room, code.scope.allowed.turns) = (room, code.scope.allowed.turns * turns);
+            body(code)?;
+            code.emit([Instruction::LocalGet(counter), Instruction::I32Const(1), Instruction::I32Sub]);
+            code.emit([Instruction::LocalSet(counter)]).map(|()| counter)
+        };
+        self.with_room(1, |code| {
+            code.apply(RuleKind::Repetition, 60, |code, rule| {
+                let Production::Repetition(write) = rule else { return None };
+                write(code, &turn)
             })
         })
     }
@@ -452,7 +475,7 @@ impl Coder {
         function: u32,
         room: isize,
         write: impl FnOnce(&mut Coder) -> Written,
-    ) -> Option<Finished> {
+    ) -> Option<FinishedFunction> {
         let (signature, checksum) =
             (self.signature_of(function), self.choices.pick(&self.controls.checksums));
         let scope = FunctionScope::new(function, signature.params(), signature.results(), checksum);
@@ -462,7 +485,7 @@ impl Coder {
         let FunctionScope { locals, code, throws, cost, .. } = std::mem::replace(&mut self.scope, outer);
         written?;
         *self.module.body_mut(function)? = Body { locals, code };
-        Some(Finished { function, throws, cost })
+        Some(FinishedFunction { function, throws, cost })
     }
 
     /// A new function of a plain type, in which no rule nests.

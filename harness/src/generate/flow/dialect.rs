@@ -42,7 +42,11 @@ pub fn draw_coder(
 ) -> Coder {
     let mut choices = Choices::seeded(choices.bits(), 0);
     let features = some_features(&module, features, &mut choices);
-    let widths = [(8, 0..=4), (6, 5..=12), (3, 13..=24), (2, 25..=48)];
+    // Few programs are run for long enough to show a leak to the heap, so more of those are wide.
+    let widths = match allocation {
+        Allocation::Allowed => [(8, 0..=4), (6, 5..=12), (3, 13..=24), (2, 25..=48)],
+        Allocation::Never => [(3, 0..=4), (2, 5..=12), (1, 13..=24), (4, 25..=48)],
+    };
     let dialect = Dialect {
         features,
         allocation,
@@ -53,7 +57,7 @@ pub fn draw_coder(
             true => choices.count(&[(9, 1..=1), (8, 2..=4), (3, 5..=16)]),
             false => 1,
         },
-        reads: choices.pick(&[30, 70, 100]),
+        reads: choices.pick(if allocation == Allocation::Never { &[0, 30] } else { &[30, 70, 100] }),
     };
     let mut global = |ty, value| module.add_global(ty, true, vec![value]);
     let controls = Controls {

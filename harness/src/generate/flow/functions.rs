@@ -7,17 +7,20 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::{CompositeInnerType, FuncType, ValType};
 
 use super::checksum::absorb_variables;
-use super::coder::{Coder, Finished, SharedItem, Written, require};
+use super::coder::{Coder, FinishedFunction, SharedItem, Written, require};
 use super::palette::Allocation;
 use super::scope::Leaving;
 use super::types;
 use crate::case::Feature;
-use crate::module::{Callee, Instruction, Space, Type};
+use crate::case::host::{Behavior, Function, Number};
+use crate::module::{Callee, Instruction, Origin, Space, Type};
 
 /// Functions are written for the calls of at most this many others, one inside the other.
 const DEEPEST_LEVEL: usize = 4;
 /// The instructions that one call site may cost, over all turns of its loops.
 const MOST_COST: usize = 1500;
+/// About what a call of the host costs, in instructions.
+const HOST_COST: usize = 100;
 
 /// Whether a call gives its frame up.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,7 +50,7 @@ pub fn call_for(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Writt
     // A tail call leaves the function's own handlers behind.
     let may_throw = if frame == FrameUse::Tail { code.scope.throws } else { code.scope.allowed.may_throw };
     let turns = if frame == FrameUse::Tail { 1 } else { code.scope.allowed.turns };
-    let suits = |callee: &&Finished| {
+    let suits = |callee: &&FinishedFunction| {
         (may_throw || !callee.throws)
             && callee.cost * turns <= MOST_COST
             && types::all_fit(&code.module, code.signature_of(callee.function).results(), results)
@@ -61,7 +64,7 @@ pub fn call_for(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Writt
     call(code, callee.function, frame)
 }
 
-fn new_callee(code: &mut Coder, results: &[ValType], may_throw: bool) -> Option<Finished> {
+fn new_callee(code: &mut Coder, results: &[ValType], may_throw: bool) -> Option<FinishedFunction> {
     require(code.spare_functions > 0 && code.scope.level < DEEPEST_LEVEL)?;
     code.spare_functions -= 1;
     let narrows = code.choices.chance(40);
@@ -106,6 +109,22 @@ pub fn leaf(code: &mut Coder, ty: u32) -> Option<u32> {
         })?;
     }
     Some(function)
+}
+
+/// Imports the host's function of this kind, if these types are all numbers.
+pub fn host_function(
+    code: &mut Coder,
+    behavior: Behavior,
+    params: &[ValType],
+    results: &[ValType],
+) -> Option<u32> {
+    let numbers = |types: &[ValType]| types.iter().copied().map(Number::of).collect::<Option<Vec<_>>>();
+    let function = Function { behavior, params: numbers(params)?, results: numbers(results)? };
+    let name = function.import_name()?;
+    code.scope.cost += HOST_COST * code.scope.allowed.turns;
+    let known = (0..code.module.len(Space::Function))
+        .find(|at| code.module.import(Space::Function, *at) == Some(&name));
+    Some(known.unwrap_or_else(|| code.module.add_function(function.signature(), Origin::Imported(name))))
 }
 
 pub fn any_params(code: &mut Coder) -> Vec<ValType> {

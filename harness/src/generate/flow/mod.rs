@@ -6,7 +6,7 @@
 //! | `coder`, `scope` | Apply rules, and keep track of what code can name |
 //! | `dialect`, `palette` | Draw the rules and the types of one program |
 //! | `checksum`, `functions`, `storage`, `types` | What many rules need |
-//! | `ring`, `exports`, `script` | Make a program of code, and a case of a program |
+//! | `ring`, `levels`, `exports`, `script` | Make a program of code, and a case of a program |
 //! | `spread`, `prune` | Make several modules of one |
 //! | `mutate` | Applies rules to a case that is given |
 
@@ -15,6 +15,7 @@ mod coder;
 mod dialect;
 mod exports;
 mod functions;
+mod levels;
 mod mutate;
 mod palette;
 mod prune;
@@ -29,4 +30,4 @@ mod tests;
 mod types;
 
 pub(super) use mutate::mutate;
-pub(super) use script::{any_program, lean_program};
+pub(super) use script::{any_program, lean_program, long_program};

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::coder::{LONGEST_FUNCTION, require};
+use super::coder::{Coder, LONGEST_FUNCTION, require};
 use super::dialect::draw_coder;
+use super::levels;
 use super::palette::Allocation;
 use super::prune::prune;
 use super::ring::{self, DIGEST, EXCHANGE, ProgramSize};
@@ -19,6 +20,10 @@ const LIBRARIES: [Id; 2] = [Id(1), Id(2)];
 /// The chance in percent of a run that is long enough for an engine to tier up, and its instructions.
 const HOT: usize = 3;
 const HOT_STEPS: [usize; 3] = [300_000, 1_000_000, 3_000_000];
+
+/// The most instructions in a lean program's hop, and those that it may have besides for each parameter.
+const LEAN_HOP: usize = 60;
+const LEAN_PARAM: usize = 2;
 
 /// A program of any kind.
 pub fn any_program(choices: &mut Choices, features: Features) -> Generated {
@@ -39,18 +44,47 @@ pub fn lean_program(choices: &mut Choices, features: Features) -> Generated {
     })
 }
 
+/// A program whose one call makes so many calls and loop turns that an engine must interrupt it.
+pub fn long_program(choices: &mut Choices, features: Features) -> Generated {
+    until_written(|| {
+        let mut code = draw_coder(Module::default(), features, Allocation::Allowed, choices);
+        levels::write(&mut code)?;
+        let mut case = instantiate(&mut code)?;
+        case.push(Step::Invoke { instance: MAIN, export: levels::WORK.into(), args: Vec::new() });
+        Some(Generated { case, description: "calls in nested loops".into(), ..Generated::default() })
+    })
+}
+
 fn draw(
     choices: &mut Choices,
     features: Features,
     allocation: Allocation,
     size: fn(&mut Choices) -> ProgramSize,
 ) -> Generated {
-    // Few attempts fail: those in which a function gets too long, or objects nest too deeply.
+    until_written(|| attempt(features, allocation, &size(choices), choices))
+}
+
+/// An attempt fails if a function gets too long or too slow, or objects nest too deeply.
+fn until_written(mut attempt: impl FnMut() -> Option<Generated>) -> Generated {
     loop {
-        if let Some(generated) = attempt(features, allocation, &size(choices), choices) {
+        if let Some(generated) = attempt() {
             return generated;
         }
     }
+}
+
+/// Takes the coder's module, and gives a case that instantiates it, perhaps in several parts.
+fn instantiate(code: &mut Coder) -> Option<Case> {
+    let (mut module, choices) = (std::mem::take(&mut code.module), &mut code.choices);
+    prune(&mut module);
+    require(module.bodies().all(|(_, body)| body.code.len() <= LONGEST_FUNCTION))?;
+    let libraries = &LIBRARIES[..choices.weighted(&[(5, 0), (4, 1), (1, 2)])];
+    let homes = module.bodies().map(|(function, _)| (function, choices.between(0..=libraries.len())));
+    let moved = BTreeMap::from_iter(homes.filter(|(_, home)| *home < libraries.len()));
+    let steps = spread(module, MAIN, libraries, &moved, code.dialect.features, choices)?;
+    let mut case = Case::default();
+    steps.into_iter().for_each(|step| case.push(step));
+    Some(case)
 }
 
 fn attempt(
@@ -61,17 +95,11 @@ fn attempt(
 ) -> Option<Generated> {
     let mut code = draw_coder(Module::default(), features, allocation, choices);
     let hop_cost = ring::write(&mut code, size)?;
-    let (mut module, features, choices) = (code.module, code.dialect.features, &mut code.choices);
-    prune(&mut module);
-    require(module.bodies().all(|(_, body)| body.code.len() <= LONGEST_FUNCTION))?;
-    let has_exchange = module.export(EXCHANGE).is_some();
-
-    let libraries = &LIBRARIES[..choices.weighted(&[(5, 0), (4, 1), (1, 2)])];
-    let homes = module.bodies().map(|(function, _)| (function, choices.between(0..=libraries.len())));
-    let moved = BTreeMap::from_iter(homes.filter(|(_, home)| *home < libraries.len()));
-    let mut case = Case::default();
-    spread(module, MAIN, libraries, &moved, features, choices)?.into_iter().for_each(|step| case.push(step));
-
+    require(
+        allocation == Allocation::Allowed || hop_cost <= LEAN_HOP + LEAN_PARAM * code.dialect.most_params,
+    )?;
+    let has_exchange = code.module.export(EXCHANGE).is_some();
+    let (mut case, choices) = (instantiate(&mut code)?, &mut code.choices);
     let mut budgets = vec![choices.between(1..=4), choices.between(5..=24)];
     if allocation == Allocation::Allowed && choices.chance(HOT) {
         budgets.extend([1 + choices.pick(&HOT_STEPS) / hop_cost, 3]);

@@ -6,7 +6,7 @@ use strum::IntoEnumIterator;
 
 use super::mutate::Mutation;
 use super::*;
-use crate::case::{Case, Feature, Features, Outcome, Step, Value};
+use crate::case::{Case, Feature, Features, Interruption, Outcome, Step, TrapKind, Value};
 use crate::engine::linked::reference::{Facts, Reference};
 use crate::formats::read::test_case;
 use crate::generate::choices::Choices;
@@ -35,7 +35,8 @@ fn is_decided((outcome, facts): &(Outcome, Facts)) -> bool {
 fn programs_are_valid_under_exactly_the_given_features() {
     for (seed, features) in (0..).zip(feature_sets()) {
         for index in 0..100 {
-            let draw = if index % 5 == 0 { lean_program } else { any_program };
+            let draw =
+                [lean_program, long_program, any_program, any_program, any_program][index as usize % 5];
             assert_valid(&draw(&mut Choices::seeded(seed, index), features), features);
         }
     }
@@ -52,6 +53,16 @@ fn programs_end_and_few_are_left_open_or_trap() {
         trapped += usize::from(observed.iter().any(|(outcome, _)| matches!(outcome, Outcome::Trap(..))));
     }
     assert!(open < 10 && (10..200).contains(&trapped), "{open} are open, and {trapped} trap");
+}
+
+#[test]
+fn long_programs_do_the_work_that_an_engine_must_interrupt() {
+    let is_interrupted = |index: &u64| {
+        let mut case = long_program(&mut Choices::seeded(1, *index), Features::all()).case;
+        Interruption::Fuel.ask_of(&mut case);
+        observe(&case).pop().unwrap().0 == Outcome::Trap(TrapKind::Interrupted.into(), None)
+    };
+    assert!((0..50).filter(is_interrupted).count() >= 48);
 }
 
 /// The stack oracles rely on this, and would raise false findings without it.

@@ -14,7 +14,7 @@ pub(crate) use self::facts::{Facts, Nondeterminism};
 pub(crate) use self::store::Embedder;
 use self::store::run;
 use self::values::result;
-use crate::case::{Case, Outcome};
+use crate::case::{Case, Interruption, Outcome};
 use crate::engine::{Engine, EngineError};
 
 /// By this setting, a case that is known to end asks the reference, as an engine, for more than its usual fuel.
@@ -98,8 +98,11 @@ impl Reference {
     fn execute(&self, case: &Case, embedder: &mut dyn Embedder, report: &mut dyn FnMut(Outcome, Facts)) {
         let store = |executor| interp::Store::with_executor(self.limits(), executor);
         match self.executor {
-            Executor::Tuned => run(store(interp::Executor::Tuned), case, embedder, report),
-            Executor::Plain => run(store(interp::Executor::Plain), case, embedder, report),
+            // Only the plain executor counts the work that an interruption goes by.
+            Executor::Tuned if Interruption::of(case).is_none() => {
+                run(store(interp::Executor::Tuned), case, embedder, report);
+            }
+            Executor::Tuned | Executor::Plain => run(store(interp::Executor::Plain), case, embedder, report),
             #[cfg(test)]
             Executor::Mistranslating(change) => {
                 let mut case = case.clone();

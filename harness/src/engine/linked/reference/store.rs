@@ -23,6 +23,11 @@ pub(crate) trait Embedder {
     ) -> Option<interp::Extern> {
         None
     }
+
+    /// The work that counts towards an [`Interruption`].
+    fn work(&self, stats: &interp::Stats) -> u64 {
+        stats.calls + stats.loop_turns
+    }
 }
 
 /// The case runs as it is.
@@ -34,11 +39,13 @@ pub(super) fn run(
     embedder: &mut dyn Embedder,
     report: &mut dyn FnMut(Outcome, Facts),
 ) {
-    let (facts, command) = (RefCell::default(), Cell::new(0));
+    let (facts, command, work) = (RefCell::default(), Cell::new(0), Cell::new(0));
     let mut expectations = case.commands.iter().map(|command| &command.expect);
     let (interrupts, mut was_interrupted) = (Interruption::of(case).is_some(), false);
-    drive(&mut ObservedStore { store, facts: &facts, embedder, command: &command }, case, &mut |outcome| {
+    let mut store = ObservedStore { store, facts: &facts, embedder, command: &command, work: &work };
+    drive(&mut store, case, &mut |outcome| {
         command.update(|index| index + 1);
+        let is_too_long = interrupts && work.take() >= Interruption::WORK;
         // What only another proposal gives a meaning is, as such a command says, not Wasm 3.0.
         let outcome = match (expectations.next(), outcome) {
             (Some(Expect::Invalid(_) | Expect::Malformed(_)), Outcome::Unsupported(proposal)) => {
@@ -47,7 +54,7 @@ pub(super) fn run(
             _ if was_interrupted => Outcome::Limit("an interrupted call leaves any state".into()),
             // A chain without an end would cost an engine that lets it escape a whole timeout to show that.
             (_, limit @ Outcome::Limit(_)) => limit,
-            _ if interrupts && facts.borrow().tail_calls >= Interruption::HOPS => {
+            _ if is_too_long => {
                 was_interrupted = true;
                 Outcome::Trap(TrapKind::Interrupted.into(), None)
             }
@@ -64,6 +71,8 @@ struct ObservedStore<'a> {
     facts: &'a RefCell<Facts>,
     embedder: &'a mut dyn Embedder,
     command: &'a Cell<usize>,
+    /// That of the last call of an export. A start function has no budget.
+    work: &'a Cell<u64>,
 }
 
 impl Store for ObservedStore<'_> {
@@ -115,6 +124,7 @@ impl Store for ObservedStore<'_> {
         };
         self.embedder.prepare(&mut self.store, self.command.get());
         let results = self.store.call(func, &args);
+        self.work.set(self.embedder.work(&self.store.stats()));
         self.note(self.store.stats(), results.as_deref().unwrap_or_default());
         match results {
             Ok(values) => self.returned(&self.store.func_type(func).results, &values),

@@ -4,11 +4,13 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType::{self, I32, I64};
 use wasm_encoder::{ArrayType, CompositeInnerType, FieldType, HeapType, RefType, StorageType, StructType};
 
-use crate::case::Feature::Gc;
+use crate::case::Feature::{Gc, Spectest};
+use crate::case::host::Behavior;
 use crate::generate::flow::checksum::{element_get, field_get};
 use crate::generate::flow::coder::Production::{Carry, Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, SharedItem, Written, require};
-use crate::generate::flow::functions::open_if_allowed;
+use crate::generate::flow::functions::{host_function, open_if_allowed};
+use crate::generate::flow::storage;
 use crate::generate::flow::types::{self, non_null, nullable};
 use crate::module::{Space, Type, unpacked};
 
@@ -205,15 +207,23 @@ fn through_element(code: &mut Coder, ty: ValType) -> Written {
     code.emit([I32Const(2), ArrayGet(array)])
 }
 
-/// Garbage is all ones, so that an object that was freed too early reads differently.
+/// Garbage is all ones, so that an object that was freed too early reads differently. It passes through a global,
+/// since a compiler removes an object that goes nowhere.
 fn make_garbage(code: &mut Coder) -> Written {
     let (large, small) = (array_type(code, I64), box_type(code, I64));
+    let last = storage::new_global(code, nullable(HeapType::ANY))?;
     open_if_allowed(code)?;
+    // Some engines collect only when their host asks, and free an object only in the second collection that misses it.
+    if code.has(Spectest) && code.choices.chance(50) {
+        let print = host_function(code, Behavior::Print, &[], &[])?;
+        code.emit([Call(print), Call(print)]);
+    }
     let arrays = code.choices.pick(&GARBAGE_ARRAYS);
     code.emit([I32Const(arrays)]);
     let counter = code.stash(I32);
     code.open(Loop, &[], &[])?;
-    code.emit([I64Const(-1), I32Const(128), ArrayNew(large), Drop, I64Const(-1), StructNew(small), Drop]);
+    code.emit([I64Const(-1), I32Const(128), ArrayNew(large), GlobalSet(last)]);
+    code.emit([I64Const(-1), StructNew(small), Drop]);
     code.emit([LocalGet(counter), I32Const(1), I32Sub, LocalTee(counter), BrIf(0)]);
     code.end()?;
     code.end()

@@ -21,6 +21,7 @@ pub const RULES: &[Rule] = &[
     Rule::new(4, Carry(up_and_down)).needs(&[Gc]),
     Rule::new(1, Carry(out_and_in)).needs(&[Gc]),
     Rule::new(2, Statement(if_cast_succeeds)).needs(&[Gc]),
+    Rule::new(2, Statement(if_not_null)).needs(&[FunctionReferences]),
     Rule::new(1, Condition(is_null)).needs(&[ReferenceTypes]),
     Rule::new(2, Condition(has_type)).needs(&[Gc]),
     Rule::new(1, Condition(are_same)).needs(&[Gc]),
@@ -113,6 +114,16 @@ fn if_cast_succeeds(code: &mut Coder) -> Written {
     code.emit([LocalGet(local)]);
     code.end()?;
     absorb(code, from_ref_type.into())
+}
+
+fn if_not_null(code: &mut Coder) -> Written {
+    let heap = types::reference(code.any_type())?.heap_type;
+    code.open_labelled(Block, &[])?;
+    code.value(nullable(heap))?;
+    code.emit([BrOnNull(0)]);
+    code.carry(non_null(heap))?;
+    absorb(code, non_null(heap))?;
+    code.end()
 }
 
 fn is_null(code: &mut Coder) -> Written {

@@ -101,10 +101,13 @@ fn switch(code: &mut Coder, results: &[ValType]) -> Written {
     (0..cases).try_for_each(|_| code.end().and(code.statements()))
 }
 
+fn few_turns(code: &mut Coder) -> Option<usize> {
+    Some(code.choices.between(2..=3)).filter(|turns| code.scope.allowed.turns * turns <= MOST_TURNS)
+}
+
 /// Opens a loop and gives the local that counts its turns down.
 fn open_loop(code: &mut Coder, params: &[ValType]) -> Option<u32> {
-    let turns = code.choices.between(2..=3);
-    require(code.scope.allowed.turns * turns <= MOST_TURNS)?;
+    let turns = few_turns(code)?;
     code.emit([I32Const(turns as i32)]);
     let counter = code.stash(I32);
     code.open(Loop, params, params)?;
@@ -118,10 +121,8 @@ fn close_loop(code: &mut Coder, counter: u32) -> Written {
 }
 
 fn repeated(code: &mut Coder) -> Written {
-    let counter = open_loop(code, &[])?;
-    code.statement()?;
-    code.statements()?;
-    close_loop(code, counter)
+    let turns = few_turns(code)?;
+    code.repeat(turns, |code| code.statement().and_then(|()| code.statements()))
 }
 
 /// Each turn gets the value of the one before, and gives another.

@@ -4,15 +4,15 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType;
 
 use crate::case::Feature::{HostCallbacks, HostFunctions, MultiValue, Spectest};
-use crate::case::host::{Behavior, Function, Number};
+use crate::case::host::Behavior;
 use crate::generate::flow::checksum::absorb_all;
 use crate::generate::flow::coder::Production::{Exit, Statement, Value};
-use crate::generate::flow::coder::{Coder, Finished, Rule, Written, require};
+use crate::generate::flow::coder::{Coder, FinishedFunction, Rule, Written, require};
 use crate::generate::flow::functions::FrameUse::{self, Plain, Tail};
-use crate::generate::flow::functions::call;
+use crate::generate::flow::functions::{call, host_function};
 use crate::generate::flow::scope::Leaving;
 use crate::generate::flow::types::{self, NUMBERS};
-use crate::module::{Callee, Origin, Space};
+use crate::module::Callee;
 
 pub const RULES: &[Rule] = &[
     Rule::new(1, Statement(print)).needs(&[Spectest]).allocates(),
@@ -22,23 +22,9 @@ pub const RULES: &[Rule] = &[
     Rule::new(2, Statement(callback)).needs(&[HostCallbacks]).allocates(),
 ];
 
-/// About what a call of the host costs, in instructions.
-const HOST_COST: usize = 100;
-
-/// Imports the host's function of this kind, if these types are all numbers.
-fn import(code: &mut Coder, behavior: Behavior, params: &[ValType], results: &[ValType]) -> Option<u32> {
-    let numbers = |types: &[ValType]| types.iter().copied().map(Number::of).collect::<Option<Vec<_>>>();
-    let function = Function { behavior, params: numbers(params)?, results: numbers(results)? };
-    let name = function.import_name()?;
-    code.scope.cost += HOST_COST * code.scope.allowed.turns;
-    let known = (0..code.module.len(Space::Function))
-        .find(|at| code.module.import(Space::Function, *at) == Some(&name));
-    Some(known.unwrap_or_else(|| code.module.add_function(function.signature(), Origin::Imported(name))))
-}
-
 fn print(code: &mut Coder) -> Written {
     let param = code.choices.pick(&NUMBERS);
-    let function = import(code, Behavior::Print, &[param], &[])?;
+    let function = host_function(code, Behavior::Print, &[param], &[])?;
     code.value(param)?;
     code.emit([Call(function)])
 }
@@ -46,7 +32,7 @@ fn print(code: &mut Coder) -> Written {
 fn mix(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Written {
     let count = code.choices.between(0..=code.dialect.most_params);
     let params = code.choices.several(count, &NUMBERS);
-    let function = import(code, Behavior::Mix, &params, results)?;
+    let function = host_function(code, Behavior::Mix, &params, results)?;
     call(code, function, frame)
 }
 
@@ -64,10 +50,10 @@ fn tail_call_host(code: &mut Coder) -> Written {
 
 /// The host calls one of the program's functions. If its results suit, the call of the host is a tail call.
 fn callback(code: &mut Coder) -> Written {
-    let Finished { function, throws, cost } = code.choices.any(code.finished.iter().copied())?;
+    let FinishedFunction { function, throws, cost } = code.choices.any(code.finished.iter().copied())?;
     require((code.scope.allowed.may_throw || !throws) && code.scope.allowed.turns == 1)?;
     let signature = code.signature_of(function);
-    let host = Callee::Direct(import(code, Behavior::Call, signature.params(), signature.results())?);
+    let host = Callee::Direct(host_function(code, Behavior::Call, signature.params(), signature.results())?);
     let may_leave = code.scope.leaving == Leaving::Freely && (code.scope.throws || !throws);
     let is_tail = may_leave && types::all_fit(&code.module, signature.results(), &code.scope.results);
     code.scope.cost += cost;

@@ -7,6 +7,7 @@ mod control;
 mod exceptions;
 mod host;
 mod legacy;
+mod loops;
 mod memories;
 mod numbers;
 mod operands;
@@ -25,6 +26,7 @@ pub fn all() -> impl Iterator<Item = &'static Rule> {
         exceptions::RULES,
         host::RULES,
         legacy::RULES,
+        loops::RULES,
         memories::RULES,
         numbers::RULES,
         operands::RULES,

@@ -6,7 +6,7 @@ use wasm_encoder::{HeapType, RefType};
 
 use crate::case::Feature::{FunctionReferences, ReferenceTypes};
 use crate::generate::flow::coder::Production::Route;
-use crate::generate::flow::coder::{Coder, Finished, Rule};
+use crate::generate::flow::coder::{Coder, FinishedFunction, Rule};
 use crate::generate::flow::scope::Leaving;
 use crate::generate::flow::storage;
 use crate::generate::flow::types::{self, non_null};
@@ -53,7 +53,8 @@ fn stand_in(code: &mut Coder, function: u32) -> u32 {
     let ty = |function: u32| code.module.functions[function as usize].ty;
     let candidates = match (&code.scope.leaving, code.finished.iter().find(|own| own.function == function)) {
         (_, Some(own)) => {
-            let is_as_safe = |other: &&Finished| other.cost <= 2 * own.cost && (own.throws || !other.throws);
+            let is_as_safe =
+                |other: &&FinishedFunction| other.cost <= 2 * own.cost && (own.throws || !other.throws);
             code.finished.iter().filter(is_as_safe).map(|other| other.function).collect()
         }
         (Leaving::ByHopTo(chain), None) if chain.contains(&function) => chain.clone(),

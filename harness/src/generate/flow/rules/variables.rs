@@ -16,7 +16,7 @@ pub const RULES: &[Rule] = &[
     Rule::new(9, Value(variable)).base(),
     Rule::new(3, Value(set_and_kept)),
     Rule::new(5, Value(read_before_it_is_set)),
-    Rule::new(1, Value(fresh_local)),
+    Rule::new(4, Value(fresh_local)),
     Rule::new(3, Carry(through_local)),
     Rule::new(5, Carry(through_merged_local)),
     Rule::new(4, Statement(new_variable)),
@@ -69,11 +69,12 @@ fn read_before_it_is_set(code: &mut Coder, ty: ValType) -> Written {
 }
 
 /// A local that nothing has set yet, unless a loop has come round.
+/// It has its default value, whatever an earlier call has left in that place.
 fn fresh_local(code: &mut Coder, ty: ValType) -> Written {
     require(ty.is_defaultable())?;
     let local = code.local(ty);
     code.scope.variables.push((local, ty));
-    code.emit([LocalGet(local)])
+    take_back(code, local, ty)
 }
 
 /// Takes the value out of a local, which other rules may then use for something else.
