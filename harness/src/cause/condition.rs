@@ -46,6 +46,8 @@ pub(crate) enum Condition {
     /// Code that follows a jump in its block.
     DeadCode,
     Nan,
+    /// A local that is set while a value that was read from it waits on the operand stack.
+    WaitingLocal,
     /// A module that the reference refuses in these words.
     Invalid(String),
     /// An instruction, a type or a field of a module, as the text format spells it.
@@ -105,6 +107,16 @@ impl<'a> Surroundings<'a> {
 }
 
 impl Condition {
+    /// The change that takes it out of a case, if it is one that a failure without a tail call may need.
+    pub(super) fn removal(&self) -> Option<fn(&Case) -> Option<Case>> {
+        match self {
+            Condition::DeadCode => Some(removal::dead_code),
+            Condition::Nan => Some(removal::nans),
+            Condition::WaitingLocal => Some(removal::waiting_locals),
+            _ => None,
+        }
+    }
+
     /// For a command that expects a module to be refused, the refusal's words without names and numbers.
     pub(super) fn invalidity(expect: &Expect) -> Option<Condition> {
         let (Expect::Invalid(words) | Expect::Malformed(words) | Expect::Unlinkable(words)) = expect else {
@@ -134,8 +146,7 @@ impl Condition {
             Condition::Keyword(word) => {
                 surroundings.keywords.get_or_init(|| keywords::of(case)).contains(word)
             }
-            Condition::DeadCode => removal::dead_code(case).is_some(),
-            Condition::Nan => removal::nans(case).is_some(),
+            _ if let Some(removal) = self.removal() => removal(case).is_some(),
             Condition::Setting(name, value) => case.setting(name) == Some(value),
             _ => true,
         }
@@ -209,6 +220,7 @@ impl fmt::Display for Condition {
             Condition::LongChain => "a long chain",
             Condition::DeadCode => "unreachable code",
             Condition::Nan => "a NaN",
+            Condition::WaitingLocal => "a local that is set while its old value is an operand",
             Condition::Invalid(words) => return write!(f, "a module to be refused for \"{words}\""),
             Condition::Keyword(word) => word,
             Condition::Setting(name, value) => return write!(f, "the setting {name}={value}"),

@@ -54,6 +54,7 @@ pub(crate) fn diagnose(
     diagnosis.drop_settings();
     let tail_calls = match diagnosis.keep_only_needed_tail_calls() {
         0 => diagnosis.without_tail_calls(case),
+        _ if diagnosis.has_only_dead_tail_calls() => diagnosis.without_tail_calls(case),
         _ => diagnosis.with_tail_calls(stage),
     };
     for (name, value) in others {
@@ -151,6 +152,11 @@ impl Diagnosis<'_> {
         left
     }
 
+    /// An engine that does not check unreachable code lets any instruction pass there, and so a tail call too.
+    fn has_only_dead_tail_calls(&self) -> bool {
+        calls::map(&self.case, |site| site.typing.at(site.position).reachable).iter().all(|is_live| !is_live)
+    }
+
     /// Whether the failure needs several modules, and whether it needs a host function.
     fn join_modules(&mut self) -> (bool, bool) {
         let Surroundings { is_linked, has_host, .. } = Surroundings::of(&self.case);
@@ -170,6 +176,8 @@ impl Diagnosis<'_> {
             // Which rule goes unchecked there, or which instruction trips the engine, is the case's luck.
             self.conditions.retain(|condition| !matches!(condition, Condition::Invalid(_)));
             self.conditions.insert(Condition::DeadCode);
+        } else if self.attempt(removal::waiting_locals) == Effect::Vanishes {
+            self.conditions.insert(Condition::WaitingLocal);
         } else {
             let needs_nan = self.attempt_with(Answers::MustChange, removal::nans) == Effect::Vanishes;
             self.conditions.extend(needs_nan.then_some(Condition::Nan));

@@ -63,8 +63,7 @@ impl Cause {
     /// Whether [`avoid`](Cause::avoid) can take out of a case what the failure needs.
     pub fn can_be_avoided(&self) -> bool {
         self.needs_tail_call()
-            || self.conditions.contains(&Condition::DeadCode)
-            || self.conditions.contains(&Condition::Nan)
+            || self.conditions.iter().any(|condition| condition.removal().is_some())
             || !self.instructions().is_empty()
     }
 
@@ -104,17 +103,38 @@ impl Cause {
             }
     }
 
-    /// Whether the two are one bug, although neither need include the other: they differ in sizes alone.
+    /// Whether the two are one bug, although neither need include the other: they differ in sizes alone, or in
+    /// what their cases happened to hold.
     pub fn resembles(&self, other: &Cause) -> bool {
         let essence = |cause: &Cause| Cause {
             conditions: cause.conditions.iter().filter(|need| !need.is_size()).cloned().collect(),
             ..cause.clone()
         };
         let (ours, theirs) = (essence(self), essence(other));
+        let has_other_site = self.crash_site.is_some() && other.crash_site.is_some();
         self.includes(other)
-            || (self.needs_tail_call()
-                && self.needs_more_than_sizes()
-                && (ours.includes(&theirs) || theirs.includes(&ours)))
+            || match (self.needs_tail_call(), other.needs_tail_call()) {
+                _ if self.stage != other.stage || has_other_site => false,
+                (true, true) => {
+                    // Any such failure goes away with a plain call, but another change that mends both is telling.
+                    let has_same_cure =
+                        self.goes_away_with.len() > 1 && self.goes_away_with == other.goes_away_with;
+                    (has_same_cure && ours.conditions == theirs.conditions)
+                        || (self.needs_more_than_sizes()
+                            && (ours.includes(&theirs) || theirs.includes(&ours)))
+                }
+                (false, false) => {
+                    let (shared, all) =
+                        (self.shared_with(other), self.conditions.union(&other.conditions).count());
+                    other.includes(self) || (shared > 1 && 2 * shared >= all)
+                }
+                _ => false,
+            }
+    }
+
+    /// How many conditions the two have in common.
+    pub fn shared_with(&self, other: &Cause) -> usize {
+        self.conditions.intersection(&other.conditions).count()
     }
 
     /// What a bug does can depend on sizes. They tell bugs apart only where it needs nothing else.
@@ -135,15 +155,13 @@ impl Cause {
     }
 
     /// The case without what the failure needs: with a plain call in the place of each tail call that it could come
-    /// from, or else without its instructions, its dead code or its NaNs.
+    /// from, or else without its instructions or whatever else it needs.
     pub fn avoid(&self, case: &Case) -> Option<Case> {
         if self.needs_tail_call() {
             let surroundings = Surroundings::of(case);
             make_plain(case, |site| self.applies_at(site, &surroundings))
-        } else if self.conditions.contains(&Condition::DeadCode) {
-            removal::dead_code(case)
-        } else if self.conditions.contains(&Condition::Nan) {
-            removal::nans(case)
+        } else if let Some(removal) = self.conditions.iter().find_map(Condition::removal) {
+            removal(case)
         } else {
             removal::instructions(case, &self.instructions())
         }

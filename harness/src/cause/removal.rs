@@ -1,14 +1,16 @@
 //! Takes out of a case what a failure without a tail call may need. The case stays valid, but its answers may change.
 //! Each gives `None` if it finds nothing to take out.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType;
 
 use crate::case::sites::replace_modules;
 use crate::case::{Case, Step, Value};
-use crate::module::{Instruction, Module, Placeholders, Typing, closes_block, ends_arm, opened_block};
+use crate::module::{
+    Callee, Instruction, Module, Placeholders, Typing, closes_block, ends_arm, opened_block,
+};
 
 /// The case with each function's code as `change` makes it.
 fn rewrite(
@@ -91,6 +93,32 @@ pub(super) fn dead_code(case: &Case) -> Option<Case> {
             }
         }
         live
+    })
+}
+
+/// Passes through a local of its own each value that is still an operand when the local that it was read from is set.
+pub(super) fn waiting_locals(case: &Case) -> Option<Case> {
+    replace_modules(case, |wasm| {
+        let (mut module, mut is_changed) = (Module::decode(wasm)?, false);
+        for (function, typing) in Typing::of_functions(wasm) {
+            let params = module.signature(Callee::Direct(function))?.params().len();
+            let body = module.body_mut(function)?;
+            let mut waiting = BTreeMap::new();
+            for (position, instruction) in body.code.iter().enumerate() {
+                let (LocalSet(local) | LocalTee(local)) = instruction else { continue };
+                let is_old_value = |producer: usize| matches!(&body.code[producer], LocalGet(read) | LocalTee(read) if read == local);
+                let beneath =
+                    typing.operands(position).skip(1).filter(|operand| is_old_value(operand.producer));
+                waiting.extend(beneath.filter_map(|operand| Some((operand.producer, operand.ty?))));
+            }
+            for (producer, ty) in waiting.into_iter().rev() {
+                let copy = (params + body.locals.len()) as u32;
+                body.locals.push(ty);
+                body.code.splice(producer + 1..producer + 1, [LocalSet(copy), LocalGet(copy)]);
+                is_changed = true;
+            }
+        }
+        is_changed.then(|| module.encode())
     })
 }
 

@@ -17,6 +17,34 @@ fn answers(case: &Case) -> Option<Vec<Outcome>> {
     calls.map(|(_, (outcome, _))| answer(outcome.without_backtrace())).collect()
 }
 
+#[test]
+fn a_value_that_waits_while_its_local_is_set_is_copied_and_no_other() {
+    let case = |code: &str| {
+        test_case(&format!(
+            r#"(module (func (export "f") (param i32) (result i32) {code})) (invoke "f" (i32.const 5))"#
+        ))
+    };
+    let waiting = case("(local.get 0) (block (local.set 0 (i32.const 2))) (i32.sub (local.get 0))");
+    let copied = removal::waiting_locals(&waiting).unwrap();
+    assert_eq!((answers(&copied), removal::waiting_locals(&copied)), (answers(&waiting), None));
+    assert_eq!(removal::waiting_locals(&case("(local.set 0 (local.get 0)) (local.get 0)")), None);
+}
+
+#[test]
+fn causes_without_a_tail_call_are_one_bug_if_they_share_most_keywords() {
+    let cause = |keywords: &str| Cause {
+        stage: Stage::Execution,
+        tail_calls: BTreeSet::new(),
+        conditions: keywords.split(' ').map(|word| Condition::Keyword(word.into())).collect(),
+        goes_away_with: Vec::new(),
+        crash_site: None,
+    };
+    let first = cause("item ref.eq array.new_elem");
+    let others = ["item ref.eq table.init", "item", "item table.init", "i64x2.mul"];
+    assert_eq!(others.map(|other| first.resembles(&cause(other))), [true, true, false, false]);
+    assert!(!first.includes(&cause(others[0])), "a resemblance excuses nothing");
+}
+
 /// A change that is made in vain costs a bug its cause, so each must work on most generated chains.
 #[test]
 fn each_change_keeps_the_answers_of_generated_chains() {

@@ -295,7 +295,8 @@ impl CaseRun<'_> {
         end
     }
 
-    /// Asks the engine whether it is the size of a module that it refuses, or of a frame that it has no room for.
+    /// Asks the engine whether it is the size of a module that it refuses, of a frame that it has no room for, or of
+    /// its stack that a recursion does not fill.
     fn unless_beyond_limit(
         &self,
         subject: &mut Subject,
@@ -310,6 +311,10 @@ impl CaseRun<'_> {
                 let slots = (self.context.observations)()[index].1.peak_slots;
                 let fits = slots <= SMALL_FRAMES || probe::holds_frames_of(&mut subject.engine, slots)?;
                 return Ok(if fits { verdict } else { excused });
+            }
+            Verdict::Diverge(divergence) if divergence.symptom.kind == Kind::MissingExhaustion => {
+                let may_fit = subject.measure_stack()?.is_vast();
+                return Ok(if may_fit { Verdict::Inconclusive(Freedom::StackTooLarge) } else { verdict });
             }
             Verdict::Inconclusive(Freedom::EngineLimit) => {}
             _ => return Ok(verdict),

@@ -83,6 +83,8 @@ pub(crate) struct Subject {
     pub patience: Patience,
     /// Most engines never miss a timeout, so this is measured only when one does.
     pub speed: Option<Speed>,
+    /// A job that makes no cases measures this only when a recursion fails to exhaust it.
+    stack: Option<Stack>,
     accepted_sizes: AcceptedSizes,
     /// The messages of traps whose kind is unknown, until a caller takes them.
     pub unknown_traps: BTreeSet<String>,
@@ -101,6 +103,7 @@ impl Subject {
             baseline: None,
             patience,
             speed: None,
+            stack: None,
             accepted_sizes,
             unknown_traps,
             dissents,
@@ -144,8 +147,8 @@ impl Subject {
 
     /// Learns what it takes to make cases for the engine.
     pub fn measure(&mut self) -> Result<(), EngineError> {
+        self.profile.stack = self.measure_stack()?;
         let (engine, profile) = (&mut self.engine, &mut self.profile);
-        profile.stack = Stack::measure(engine)?;
         profile.has_slow_headroom =
             profile.shows_values && profile.stack != Stack::Unknown && engine.has_slow_headroom();
         profile.limits = Limits::measure(engine, profile.features)?;
@@ -165,6 +168,12 @@ impl Subject {
     pub fn measure_speed(&mut self) -> Result<Speed, EngineError> {
         let speed = self.speed.map_or_else(|| Speed::measure(&mut self.engine), Ok)?;
         Ok(*self.speed.insert(speed))
+    }
+
+    /// The same for its stack.
+    pub fn measure_stack(&mut self) -> Result<Stack, EngineError> {
+        let stack = self.stack.map_or_else(|| Stack::measure(&mut self.engine), Ok)?;
+        Ok(*self.stack.insert(stack))
     }
 
     /// Whether the engine refuses, for its size alone, a module as large as one of the case's.

@@ -143,6 +143,14 @@ fn a_compiler_may_take_the_timeout_over_a_large_module_only() {
 }
 
 #[test]
+fn a_recursion_that_returns_is_no_finding_if_the_stack_holds_any_other_as_deep() {
+    let script = r#"(module (func $f (export "f") (call $f))) (assert_exhaustion (invoke "f") "")"#;
+    let returns = |runs| vec![Outcome::Return(Vec::new()); runs];
+    assert_eq!(judged(script, &returns(1)), Ok(Kind::MissingExhaustion));
+    assert_eq!(judged(script, &returns(20)), Err(Some(Freedom::StackTooLarge)));
+}
+
+#[test]
 fn a_recursion_that_hangs_is_no_finding_if_each_frame_is_costly() {
     let twice = [Outcome::Hang, Outcome::Hang];
     let recursion = |work: &str| {

@@ -6,14 +6,14 @@
 use strum::{EnumCount, IntoEnumIterator};
 
 use super::{call, module, returns, run};
-use crate::case::{Case, Feature, Features, Outcome};
+use crate::case::{Case, Feature, Features, Id, Outcome, Step};
 use crate::engine::{Engine, EngineError};
 use crate::module::Module;
 
 /// A probe with more items than this would itself take too long.
 const MOST_ITEMS: u64 = 1 << 20;
 
-/// A way in which a module can be large.
+/// A way in which a module, or the modules of a case, can be large.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::EnumCount, strum::EnumIter)]
 #[strum(serialize_all = "lowercase")]
 enum Dimension {
@@ -28,6 +28,9 @@ enum Dimension {
     TableSize,
     #[strum(to_string = "memory pages")]
     MemorySize,
+    /// A way in that merges linked modules needs multiple memories for these.
+    #[strum(to_string = "linked module with a memory")]
+    ModulesWithMemory,
 }
 
 impl Dimension {
@@ -39,11 +42,16 @@ impl Dimension {
             Dimension::Locals => 11_000,
             Dimension::Types | Dimension::Functions | Dimension::Globals => 200,
             Dimension::TableSize => 1000,
-            Dimension::MemorySize => 2,
+            Dimension::MemorySize | Dimension::ModulesWithMemory => 2,
         }
     }
 
-    fn size_of(self, module: &Module) -> u64 {
+    fn size_of(self, modules: &[Module]) -> u64 {
+        let sizes = modules.iter().map(|module| self.size_of_one(module));
+        if self == Dimension::ModulesWithMemory { sizes.sum() } else { sizes.max().unwrap_or(0) }
+    }
+
+    fn size_of_one(self, module: &Module) -> u64 {
         let signatures = (0..module.types.len() as u32).filter_map(|ty| module.function_type(ty));
         let locals = module.functions.iter().filter_map(|function| {
             Some(module.function_type(function.ty)?.params().len() + function.definition()?.locals.len())
@@ -60,11 +68,14 @@ impl Dimension {
             Dimension::MemorySize => {
                 module.memories.iter().map(|memory| memory.ty.minimum).max().unwrap_or(0)
             }
+            Dimension::ModulesWithMemory => {
+                module.memories.iter().any(|memory| memory.import().is_none()).into()
+            }
         }
     }
 
-    /// A module of this size, which is at least 2. `None` if no probe can be that large.
-    fn probe(self, size: u64) -> Option<Vec<u8>> {
+    /// A case of this size, which is at least 2. `None` if no probe can be that large.
+    fn probe(self, size: u64) -> Option<Case> {
         let times = |text: &str, count: u64| (count <= MOST_ITEMS).then(|| text.repeat(count as usize));
         let zeros = || times("(i32.const 0)", size);
         let (fields, code) = match self {
@@ -81,18 +92,44 @@ impl Dimension {
             Dimension::Globals => (times("(global i32 (i32.const 0))", size)?, String::new()),
             Dimension::TableSize => (format!("(table {} funcref)", size.min(u32::MAX.into())), String::new()),
             Dimension::MemorySize => (format!("(memory {})", size.min(1 << 16)), String::new()),
+            Dimension::ModulesWithMemory => return Some(two_memories()),
         };
-        Some(module(&fields, &format!("{code} (i32.const 7)")))
+        Some(call(module(&fields, &format!("{code} (i32.const 7)")), 0, returns(7)))
     }
 
     /// A crash or a wrong answer is no refusal. The generators go on to such sizes, and find it.
     fn is_refused(self, engine: &mut dyn Engine, features: Features, size: u64) -> Result<bool, EngineError> {
         let can_ask = size >= 2 && (self != Dimension::Results || features.has(Feature::MultiValue));
-        let Some(wasm) = can_ask.then(|| self.probe(size)).flatten() else { return Ok(false) };
-        Ok(run(engine, call(wasm, 0, returns(7)))?.is_some_and(|failure| {
-            failure.refusal().is_some() || matches!(failure.outcome, Outcome::Limit(_) | Outcome::Exhaustion)
+        let Some(case) = can_ask.then(|| self.probe(size)).flatten() else { return Ok(false) };
+        Ok(run(engine, case)?.is_some_and(|failure| match self {
+            // No engine may refuse so little. Only the way into it may be unable to carry it.
+            Dimension::ModulesWithMemory => matches!(failure.outcome, Outcome::Unsupported(_)),
+            _ => {
+                failure.refusal().is_some()
+                    || matches!(failure.outcome, Outcome::Limit(_) | Outcome::Exhaustion)
+            }
         }))
     }
+}
+
+/// A module that imports a function of another, and each has a memory.
+fn two_memories() -> Case {
+    let user = module(
+        r#"(import "library" "probe" (func (param i32) (result i32))) (memory 1)"#,
+        "(call 0 (memory.size))",
+    );
+    let (mut case, library) = (Case::default(), Id(1));
+    case.push(Step::Module {
+        instance: library,
+        wasm: module("(memory 2)", "(i32.add (local.get 0) (memory.size))"),
+    });
+    case.push(Step::Register { name: "library".into(), instance: library });
+    case.commands.extend(call(user, 0, returns(3)).commands);
+    case
+}
+
+fn modules_of(case: &Case) -> Vec<Module> {
+    case.modules().filter_map(Module::decode).collect()
 }
 
 /// The largest size of each dimension that an engine has been seen not to refuse.
@@ -109,9 +146,9 @@ impl AcceptedSizes {
         features: Features,
         case: &Case,
     ) -> Result<bool, EngineError> {
-        let modules: Vec<Module> = case.modules().filter_map(Module::decode).collect();
+        let modules = modules_of(case);
         for (dimension, accepted) in Dimension::iter().zip(&mut self.0) {
-            let size = modules.iter().map(|module| dimension.size_of(module)).max().unwrap_or(0);
+            let size = dimension.size_of(&modules);
             if size > *accepted && dimension.is_refused(engine, features, size)? {
                 return Ok(true);
             }
@@ -157,11 +194,10 @@ impl Limits {
         Limits(self.0.iter().filter_map(wider).collect())
     }
 
-    /// Whether every module of the case keeps to the limits.
+    /// Whether the case keeps to the limits.
     pub fn admit(&self, case: &Case) -> bool {
-        let fits =
-            |module: Module| self.0.iter().all(|(dimension, most)| dimension.size_of(&module) <= *most);
-        self.0.is_empty() || case.modules().filter_map(Module::decode).all(fits)
+        let modules = if self.0.is_empty() { Vec::new() } else { modules_of(case) };
+        self.0.iter().all(|(dimension, most)| dimension.size_of(&modules) <= *most)
     }
 
     /// What lies beyond each limit: `over 16 parameters`.
@@ -174,11 +210,11 @@ impl Limits {
 mod tests {
     use super::super::Scripted;
     use super::*;
+    use crate::engine::linked::reference::Reference;
     use crate::generate::Generator;
 
     fn size(dimension: Dimension, case: &Case) -> u64 {
-        let modules = case.modules().filter_map(Module::decode);
-        modules.map(|module| dimension.size_of(&module)).max().unwrap_or(0)
+        dimension.size_of(&modules_of(case))
     }
 
     /// An engine that gives `outcome` on whatever is larger than 17 in one dimension.
@@ -190,9 +226,9 @@ mod tests {
 
     #[test]
     fn each_limit_is_learned_exactly_whatever_the_engines_words() {
-        for dimension in Dimension::iter() {
+        for dimension in Dimension::iter().filter(|dimension| *dimension != Dimension::ModulesWithMemory) {
             let mut engine = limited(dimension, Outcome::Rejected("no".into()));
-            let case = |size| call(dimension.probe(size).unwrap(), 0, returns(7));
+            let case = |size| dimension.probe(size).unwrap();
             let mut accepted = AcceptedSizes::default();
             let is_beyond =
                 |size| accepted.is_beyond_limit(&mut engine, Features::all(), &case(size)).unwrap();
@@ -206,6 +242,20 @@ mod tests {
     }
 
     #[test]
+    fn linked_memories_are_a_limit_of_the_way_in_and_never_of_an_engine() {
+        let limits = |outcome: Outcome| {
+            let is_linked = |case: &Case| size(Dimension::ModulesWithMemory, case) > 1;
+            let mut engine = Scripted(
+                move |case: &Case| if is_linked(case) { outcome.clone() } else { Outcome::AsExpected },
+            );
+            Limits::measure(&mut engine, Features::all()).unwrap()
+        };
+        assert!(!limits(Outcome::Unsupported("they cannot be merged".into())).admit(&two_memories()));
+        assert_eq!(limits(Outcome::Rejected("no".into())), Limits::default());
+        assert_eq!(Limits::measure(&mut Reference::default(), Features::all()), Ok(Limits::default()));
+    }
+
+    #[test]
     fn a_crash_on_a_large_module_is_no_limit() {
         let mut engine = limited(Dimension::Parameters, Outcome::Crash("SIGSEGV".into()));
         assert_eq!(Limits::measure(&mut engine, Features::all()), Ok(Limits::default()));
@@ -213,9 +263,12 @@ mod tests {
 
     #[test]
     fn the_generators_stay_within_the_sizes_that_are_probed() {
-        for (generator, index) in [Generator::Chain, Generator::Smith].into_iter().cycle().zip(0..300) {
+        for (generator, index) in
+            [Generator::Flow, Generator::Chain, Generator::Smith].into_iter().cycle().zip(0..450)
+        {
             let case = generator.case(0, index, Features::all()).case;
-            for dimension in Dimension::iter() {
+            for dimension in Dimension::iter().filter(|dimension| *dimension != Dimension::ModulesWithMemory)
+            {
                 assert!(size(dimension, &case) <= dimension.most_generated(), "{dimension} of case {index}");
             }
         }

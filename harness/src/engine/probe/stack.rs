@@ -8,6 +8,8 @@ use crate::engine::{Engine, EngineError};
 const SMALLEST: u32 = 1 << 15;
 /// Just above the depth at which plain recursion must have exhausted any stack.
 const LARGEST: u32 = 1 << 26;
+/// A stack beyond this may hold that recursion, whose frames can be smaller than the probe's, or be inlined.
+const VAST: u64 = 1 << 23;
 
 /// How many small frames an engine's stack holds once it has grown as far as it can.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +23,11 @@ pub(crate) enum Stack {
 impl Stack {
     /// What is assumed where no chain needs sizing.
     pub const USUAL: Stack = Stack::Below(SMALLEST as u64);
+
+    /// Whether a recursion that is meant to exhaust any stack may rightly fit in this one.
+    pub fn is_vast(self) -> bool {
+        !matches!(self, Stack::Below(..=VAST))
+    }
 
     /// Doubles a plain recursion until it fails. However that happens, leaked frames would end the same way.
     pub fn measure(engine: &mut dyn Engine) -> Result<Stack, EngineError> {
