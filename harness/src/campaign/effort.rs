@@ -45,7 +45,7 @@ impl Effort {
         let is_loop = case.probe.as_ref().is_some_and(|probe| probe.hops_per_lap == 1)
             && case.reached.iter().any(|(kind, _)| *kind == CallKind::Direct);
         let due =
-            (is_loop || index % INTERRUPTION_PERIOD == 1).then(|| (index / INTERRUPTION_PERIOD) as usize);
+            (is_loop || index % INTERRUPTION_PERIOD == 1).then_some((index / INTERRUPTION_PERIOD) as usize);
         match due.and_then(|turn| kinds.get(turn.checked_rem(kinds.len())?)) {
             Some(kind) => Effort::ScreenAndInterrupt(*kind),
             None => Effort::Screen,

@@ -25,7 +25,7 @@ pub(crate) struct Input {
 
 pub(super) enum Contents {
     Generated(Generated),
-    Program(Program),
+    Program(Box<Program>),
 }
 
 impl Input {
@@ -69,7 +69,7 @@ impl Input {
         Ok((
             vec![Input {
                 name: name.clone(),
-                contents: Contents::Program(program),
+                contents: Contents::Program(Box::new(program)),
                 reference: request.reference,
             }],
             warnings,
@@ -78,7 +78,8 @@ impl Input {
 
     /// Adds what a reader of the verdict should know of this input.
     pub fn annotate(&self, report: &mut Report) {
-        if let Contents::Program(program @ Program { notes, left_out, .. }) = &self.contents {
+        if let Contents::Program(program) = &self.contents {
+            let Program { notes, left_out, .. } = &**program;
             report.notes.extend_from_slice(notes);
             if program.needs_translation(report.job.engine_features.iter().copied().collect()) {
                 report.notes.push(format!(

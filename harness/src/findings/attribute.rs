@@ -4,7 +4,7 @@
 //! changed case shows another bug, and that one is no longer hidden.
 
 use super::failure::Failure;
-use super::identity::{Fingerprint, Kinship, is_near};
+use super::identity::{Fingerprint, Kinship, are_refusals, is_near};
 use super::variant::{Variant, Variants};
 use crate::case::Case;
 use crate::case::tail_calls::without_tail_calls;
@@ -12,7 +12,7 @@ use crate::cause::Cause;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::Occasion;
-use crate::judge::{Kind, Subject, Symptom};
+use crate::judge::{Patience, Subject, Symptom};
 
 #[derive(Clone, Debug)]
 pub(super) struct Bug {
@@ -115,9 +115,8 @@ impl Bugs {
         let fits = |(_, fingerprint, cause): &(_, &Fingerprint, &Cause)| {
             let shows_so = |seen: &Symptom| {
                 // The words of a refusal may name what the case happens to hold, and the experiment tells more.
-                let both_refuse =
-                    [seen, failure.symptom()].map(|symptom| symptom.kind) == [Kind::RejectsValid; 2];
-                is_near(seen, failure.symptom()) || (both_refuse && cause.can_be_avoided())
+                is_near(seen, failure.symptom())
+                    || (are_refusals(seen, failure.symptom()) && cause.can_be_avoided())
             };
             fingerprint.symptoms.iter().any(shows_so) && cause.applies_to(&failure.case)
         };
@@ -150,6 +149,10 @@ impl Bugs {
     ) -> Result<Attribution, EngineError> {
         subject.engine.log.begin(Occasion::Match);
         let mut variants = Variants::new(subject, failure.symptom().clone(), reference);
+        // Each of the tries on a hang may hang too.
+        if failure.is_timeout() {
+            variants.patience = Patience::Spent;
+        }
         let (mut hits, mut tried, mut rest) = (Vec::new(), Vec::<&Cause>::new(), Some(failure.clone()));
         while let Some(failure) = &rest {
             let place = failure.symptom().place();

@@ -98,6 +98,10 @@ pub(super) fn is_near(one: &Symptom, other: &Symptom) -> bool {
     one == other || (is_by_chance(one.kind) && is_by_chance(other.kind))
 }
 
+pub(super) fn are_refusals(one: &Symptom, other: &Symptom) -> bool {
+    one.kind == Kind::RejectsValid && other.kind == Kind::RejectsValid
+}
+
 /// Whether one bug could show in both ways at all. Nothing that a program computes bears on these two kinds,
 /// and a sanitizer names the code that is at fault.
 fn may_go_together(one: &Symptom, other: &Symptom) -> bool {
@@ -188,7 +192,10 @@ impl Fingerprint {
                 }
                 true
             }
-            (Basis::Chance, Basis::Chance) => shows(is_near) || shows(is_same_incident),
+            // A refusal's words name the item that the bug happened to hit.
+            (Basis::Chance, Basis::Chance) => {
+                shows(is_near) || shows(is_same_incident) || shows(are_refusals)
+            }
             _ if !shows(Symptom::eq) => false,
             // What comes and goes may also stay for as long as one process lives, and so seem to have a cause.
             (Basis::Chance, _) => shows(|ours, _| ours.kind == Kind::RejectsValid),
@@ -284,6 +291,10 @@ mod tests {
         assert!(is_same(refusal("wrong table"), refusal("wrong table")));
         assert!(!is_same(refusal("wrong table"), refusal("wrong tag")));
         assert!(!is_same(Kind::WrongResult.into(), Kind::WrongResult.into()));
+
+        let by_chance = |symptom| Fingerprint { symptoms: vec![symptom], basis: Basis::Chance };
+        let is_same_chance = |now| by_chance(refusal("wrong table")).is_same_bug(&by_chance(now));
+        assert_eq!([refusal("wrong tag"), crash("wrong table")].map(is_same_chance), [true, false]);
     }
 
     #[test]

@@ -12,7 +12,7 @@ use super::variant::{Budget, Variants};
 use crate::case::{Case, Outcome};
 use crate::cause::Cause;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
-use crate::judge::Patience;
+use crate::judge::{Kind, Patience};
 use crate::reduce::ReductionEnd;
 use crate::report::Repetition;
 
@@ -79,14 +79,16 @@ impl<'a> Means<'a> {
         history: Vec<Arc<Case>>,
         progress: OnProgress,
     ) -> Investigation {
-        let (started, is_incident) = (Instant::now(), failure.is_incident());
+        let started = Instant::now();
+        let may_need_history = failure.is_incident() || failure.symptom().kind == Kind::RejectsValid;
         variants.subject.engine.log.begin(Occasion::Replay);
         if let Clock::Until(end) = self.clock {
             failure = cut_down(variants, failure, &self.budget(u64::MAX, Some(end)), end, progress);
             variants.symptom = failure.symptom().clone();
         }
-        // A death may come of what the process has run, and that includes earlier tries.
-        variants.fresh = self.engine.filter(|_| is_incident);
+        // A death may come of what the process has run, and that includes earlier tries. So may a refusal, since
+        // engines keep one registry of types for all modules.
+        variants.fresh = self.engine.filter(|_| may_need_history);
         let replayed = replay(variants, &failure);
         variants.fresh = None;
         let Some(mut limit) = replayed else {
@@ -199,7 +201,7 @@ mod tests {
     use crate::engine::monitor::Monitor;
     use crate::engine::{Engine, EngineError};
     use crate::formats::read::test_case;
-    use crate::judge::{GRANTED_MEMORY, Kind, Subject};
+    use crate::judge::{GRANTED_MEMORY, Subject};
 
     /// Investigates what the case shows on an engine that is otherwise like the reference, and counts the runs.
     fn investigated(engine: impl Engine + 'static, case: &Case, runs_to_reduce: u64) -> (Investigation, u64) {

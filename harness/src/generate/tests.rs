@@ -199,7 +199,7 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow 87b4b5f5aae248d1
+        flow ec53cabbff229c5b
         chain 8d3d68eb39409f57
         smith 42f1ff632ad50b34
         invalid 3add966db5b434a0

@@ -63,7 +63,8 @@ pub(crate) fn answer_observed(
             continue;
         }
         let asserted = match (&outcome, on_other_stack.get(&index)) {
-            (_, None) => assertion(command, &outcome, &facts),
+            (Outcome::Unsupported(_), None) => Err(Verdict::Skipped(Skip::OtherProposal)),
+            (_, None) => assertion(command, &outcome, &facts).map_err(Verdict::Inconclusive),
             (Outcome::Return(_), Some(Outcome::Return(_))) if facts.nondeterminism.is_none() => {
                 Ok(Some(Command { expect: Expect::Success, ..command }))
             }
@@ -109,13 +110,13 @@ fn on_other_stack(
 }
 
 /// The command as an assertion of `outcome`; `None` if it has nothing to run on.
-fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Option<Command>, Verdict> {
+fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Option<Command>, Freedom> {
     if let Some(nondeterminism) = facts.nondeterminism {
-        return Err(Verdict::Inconclusive(match nondeterminism {
+        return Err(match nondeterminism {
             Nondeterminism::NanBits => Freedom::NanBits,
             Nondeterminism::RelaxedSimd => Freedom::RelaxedSimd,
             Nondeterminism::FailedGrow => Freedom::FailedGrow,
-        }));
+        });
     }
     let Command { mut step, expect, line } = command;
     let expect = match outcome {
@@ -136,10 +137,9 @@ fn assertion(command: Command, outcome: &Outcome, facts: &Facts) -> Result<Optio
         Outcome::Unlinkable(message) => Expect::Unlinkable(message.clone()),
         // Only the case's author knows that a recursion is deeper than any engine's stack.
         Outcome::Exhaustion if expect == Expect::Exhaustion => expect,
-        Outcome::Exhaustion => return Err(Verdict::Inconclusive(Freedom::DeepRecursion)),
-        Outcome::Unsupported(_) => return Err(Verdict::Skipped(Skip::OtherProposal)),
+        Outcome::Exhaustion => return Err(Freedom::DeepRecursion),
         Outcome::NotRun | Outcome::BadCall(_) => return Ok(None),
-        _ => return Err(Verdict::Inconclusive(Freedom::ReferenceLimit)),
+        _ => return Err(Freedom::ReferenceLimit),
     };
     Ok(Some(Command { step, expect, line }))
 }

@@ -2,13 +2,14 @@
 ;; engine: cli:wasm3 {}
 ;; version: wasm3 c9b579d
 ;; settings: default
-;; kind: wrong-result
-;; expected: (f64.const 0.0)
-;; actual: (f64.const 2.121995791e-314)
-;; cause: needs no tail call, only loop
+;; kind: rejects-valid
+;; expected: success, with no results
+;; actual: rejected: Error: compiling function underran the stack
+;; cause: needs no tail call, only call and externref
 ;; run: tailcheck export FILE --to wasm -o repro.wasm && wasm3 repro.wasm
 (module
-  (func (export "run") (result f64) (local f64)
-    (block (result f64 i32) (local.get 0) (i32.const 0) (local.get 0) (loop (param f64) (drop)))
-    (drop)))
-(assert_return (invoke "run") (f64.const 0.0))
+  (func $f0 (param externref))
+  (func (export "run") (local externref)
+    (local.get 0)
+    (call $f0 (local.get 0) (block (param externref) (drop)))))
+(assert_return (invoke "run"))
