@@ -76,19 +76,9 @@ fn the_page_refers_to_nothing_outside_itself() {
 fn the_matrix_links_each_failing_cell_to_its_finding() {
     let folder = Folder::new();
     for (file, engine) in [("sound.json", "reference"), ("broken.json", "faulty:half-v128")] {
-        folder.run(&[
-            "fuzz",
-            "--seed",
-            "1",
-            "--cases",
-            "60",
-            "--reduce-time",
-            "600",
-            "-e",
-            engine,
-            "--json",
-            file,
-        ]);
+        let campaign =
+            ["fuzz", "--seed", "1", "--cases", "60", "--generator", "chain", "--reduce-time", "600"];
+        folder.run(&[&campaign[..], &["-e", engine, "--json", file]].concat());
     }
     folder.write("hostile.json", hostile_report().to_string());
     let run = folder.run(&["compare", "sound.json", "broken.json", "hostile.json", "--html", "matrix.html"]);
