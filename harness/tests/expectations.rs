@@ -119,6 +119,20 @@ fn a_failure_that_comes_and_goes_is_listed_as_such_with_its_symptom() {
 }
 
 #[test]
+fn a_refusal_that_comes_and_goes_is_known_in_any_check_by_its_words() {
+    let folder = Folder::new();
+    let status = |script: &str, condition: &str, words: &str, more: &[&str]| {
+        let replies = format!("*i64:a1) {condition} && reply='rejected {words}';;");
+        let engine = tampered(&folder, "reference", "", &replies);
+        run(folder.write(script, ONE_CALL), &["spec", script], engine, more).status
+    };
+    let every_other_time = "{ mkdir turn 2>/dev/null || ! rmdir turn; }";
+    assert_eq!(status("a.wast", every_other_time, "wrong table", &BLESS), Some(0));
+    assert_eq!(status("b.wast", "true", "wrong table", &EXPECT), Some(0));
+    assert_eq!(status("b.wast", "true", "wrong tag", &EXPECT), Some(1));
+}
+
+#[test]
 fn a_blessed_probe_does_not_hide_another_bug_of_its_feature() {
     let (folder, fuzz) = (Folder::new(), ["fuzz", "--seed", "1", "--cases", "100", "--generator", "chain"]);
     // This makes `i32x4.sub` of the `i32x4.add` in the module that exports "probe".

@@ -107,7 +107,7 @@ impl Bugs {
     }
 
     /// The causes that could make this case fail in this way, each with its bug.
-    fn suspects<'a>(
+    pub(super) fn suspects<'a>(
         &'a self,
         excuses: Excuses,
         failure: &Failure,

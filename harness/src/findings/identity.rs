@@ -102,6 +102,10 @@ pub(super) fn are_refusals(one: &Symptom, other: &Symptom) -> bool {
     one.kind == Kind::RejectsValid && other.kind == Kind::RejectsValid
 }
 
+pub(super) fn is_same_refusal(one: &Symptom, other: &Symptom) -> bool {
+    one == other && one.kind == Kind::RejectsValid
+}
+
 /// Whether one bug could show in both ways at all. Nothing that a program computes bears on these two kinds,
 /// and a sanitizer names the code that is at fault.
 fn may_go_together(one: &Symptom, other: &Symptom) -> bool {
@@ -180,25 +184,19 @@ impl Fingerprint {
             _ if shows(|ours, theirs| ours.place().is_some() && ours.place() == theirs.place()) => true,
             (Basis::Causes(_), Basis::Causes(_)) => {
                 if !(shows(is_near) && needs(Cause::includes)) {
-                    let has_same_refusal =
-                        shows(|ours, theirs| ours == theirs && ours.kind == Kind::RejectsValid)
-                            && needs(|ours, theirs| {
-                                ours.shared_with(theirs) > 0
-                                    && !ours.needs_tail_call()
-                                    && !theirs.needs_tail_call()
-                            });
+                    let has_same_refusal = shows(is_same_refusal)
+                        && needs(|ours, theirs| {
+                            ours.shared_with(theirs) > 0
+                                && !ours.needs_tail_call()
+                                && !theirs.needs_tail_call()
+                        });
                     let is_akin = has_same_refusal || (shows(may_go_together) && needs(Cause::resembles));
                     return is_akin.then_some(Kinship::Akin);
                 }
                 true
             }
-            // A refusal's words name the item that the bug happened to hit.
-            (Basis::Chance, Basis::Chance) => {
-                shows(is_near) || shows(is_same_incident) || shows(are_refusals)
-            }
+            (Basis::Chance, Basis::Chance) => shows(is_near) || shows(is_same_incident),
             _ if !shows(Symptom::eq) => false,
-            // What comes and goes may also stay for as long as one process lives, and so seem to have a cause.
-            (Basis::Chance, _) => shows(|ours, _| ours.kind == Kind::RejectsValid),
             // The words of a refusal say more than ingredients do.
             (Basis::Ingredients(ours), Basis::Ingredients(theirs)) => {
                 ours.0.is_subset(&theirs.0) || shows(|ours, _| ours.kind == Kind::RejectsValid)
@@ -279,22 +277,6 @@ mod tests {
             &Symptom::new(Kind::RejectsValid, "never")
         ));
         assert!(!is_same_failure(&Symptom::HEAP_LEAK, &Kind::StackGrowth.into()));
-    }
-
-    #[test]
-    fn a_refusal_that_comes_and_goes_is_known_by_its_words_and_a_wrong_result_is_not() {
-        let is_same = |before: Symptom, now: Symptom| {
-            let earlier = Fingerprint { symptoms: vec![before], basis: Basis::Chance };
-            earlier.is_same_bug(&Fingerprint { symptoms: vec![now], basis: Basis::Script("a.wast".into()) })
-        };
-        let refusal = |words| Symptom::new(Kind::RejectsValid, words);
-        assert!(is_same(refusal("wrong table"), refusal("wrong table")));
-        assert!(!is_same(refusal("wrong table"), refusal("wrong tag")));
-        assert!(!is_same(Kind::WrongResult.into(), Kind::WrongResult.into()));
-
-        let by_chance = |symptom| Fingerprint { symptoms: vec![symptom], basis: Basis::Chance };
-        let is_same_chance = |now| by_chance(refusal("wrong table")).is_same_bug(&by_chance(now));
-        assert_eq!([refusal("wrong tag"), crash("wrong table")].map(is_same_chance), [true, false]);
     }
 
     #[test]

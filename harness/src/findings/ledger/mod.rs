@@ -15,7 +15,9 @@ use super::attribute::{Attribution, Bug, Bugs, Excuses, Standing};
 use super::confirm::confirm;
 use super::expectations::Expectations;
 use super::failure::Failure;
-use super::identity::{Basis, CheckId, Fingerprint, Kinship, is_same_incident};
+use super::identity::{
+    Basis, CheckId, Fingerprint, Kinship, are_refusals, is_same_incident, is_same_refusal,
+};
 use super::investigate::{Clock, Investigation, Means};
 use super::policy::{Aim, Listed, Policy, ScriptListing, TimeCap};
 use super::recall::{listed_bugs, recall};
@@ -28,7 +30,7 @@ use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
 use crate::error::Error;
-use crate::judge::{Subject, Symptom};
+use crate::judge::{Kind, Subject, Symptom};
 use crate::report::{Classification, Finding, FindingOrigin, Repetition};
 
 /// After this many investigations in a row that led to bugs listed already, a job that has failed looks into ever
@@ -182,7 +184,9 @@ impl<'a> Ledger<'a> {
         let known = match (sighting.provenance, &sighting.id) {
             _ if sighting.classification != Classification::New => None,
             (Provenance::TailCallProbe, _) => None,
-            (_, Some(_)) => sighting.entry(self.terms.expectations),
+            (_, Some(_)) => sighting
+                .entry(self.terms.expectations)
+                .or_else(|| self.coming_and_going(|seen| is_same_refusal(seen, failure.symptom()))),
             (_, None) => self.with_symptom(failure.symptom()),
         };
         let mut owner = known.map(|bug| self.hit(bug, sighting));
@@ -226,6 +230,25 @@ impl<'a> Ledger<'a> {
             bug.fingerprint.symptoms.iter().any(|seen| is_same_incident(seen, symptom))
         };
         self.bugs.among(Excuses::Any).find(shows_so).map(|(index, _)| index)
+    }
+
+    /// A bug that comes and goes, and has shown in this way. Whatever cause it was given may be luck.
+    fn coming_and_going(&self, shows_so: impl Fn(&Symptom) -> bool) -> Option<usize> {
+        let fits = |(index, bug): &(usize, &Bug)| {
+            (bug.standing == Standing::Intermittent || self.accounts[*index].comes_and_goes)
+                && bug.fingerprint.symptoms.iter().any(&shows_so)
+        };
+        self.bugs.among(Excuses::Any).find(fits).map(|(index, _)| index)
+    }
+
+    /// The bug that a failure is of, if it does not repeat. No experiment can tell, and its check may have passed
+    /// by luck when it was blessed, so it is enough that the case holds what the bug needs.
+    fn by_chance(&self, failure: &Failure) -> Option<usize> {
+        let suspect = || self.bugs.suspects(Excuses::Any, failure).next().map(|(bug, _)| bug);
+        match failure.symptom().kind {
+            Kind::RejectsValid => self.coming_and_going(|seen| are_refusals(seen, failure.symptom())),
+            _ => (!failure.is_incident()).then(suspect).flatten(),
+        }
     }
 
     fn seeks_cause(&self, sighting: &Sighting) -> bool {
@@ -347,7 +370,11 @@ impl<'a> Ledger<'a> {
             Classification::New | Classification::Expected(_) => Standing::New,
         };
         let is_unexplained = standing == Standing::New && matches!(fingerprint.basis, Basis::Ingredients(_));
-        if let Some(bug) = self.same_bug(sighting, standing, &fingerprint) {
+        let by_chance = || {
+            (standing == Standing::New && finding.repetition == Repetition::Never)
+                .then(|| self.by_chance(&investigation.failure))?
+        };
+        if let Some(bug) = self.same_bug(sighting, standing, &fingerprint).or_else(by_chance) {
             self.learn(bug, &fingerprint);
             self.only_counted += u64::from(is_unexplained && self.bugs.list[bug].standing == Standing::New);
             self.accounts[bug].comes_and_goes |= finding.repetition != Repetition::Alone;
