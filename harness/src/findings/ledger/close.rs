@@ -86,8 +86,10 @@ impl Ledger<'_> {
             self.terms.expectations.entries().iter().zip(&self.accounts).enumerate()
         {
             let counts = |check: &CheckId| {
-                let is_asked =
-                    matches!(check, CheckId::Named(..)) || self.terms.policy.passes == Passes::OfAll;
+                // A generated case may show its bug only by the engine's timing, so its pass says nothing while
+                // other checks show that the bug is still there.
+                let is_asked = matches!(check, CheckId::Named(..))
+                    || (self.terms.policy.passes == Passes::OfAll && account.finding.is_none());
                 is_asked && !entry.intermittent && !account.comes_and_goes
             };
             let mut names: Vec<&String> =
