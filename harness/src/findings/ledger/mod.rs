@@ -307,6 +307,10 @@ impl<'a> Ledger<'a> {
         failure: Failure,
         listener: &mut dyn Listener,
     ) -> Result<Admission, Error> {
+        // It may have come to light behind another bug, where no lookup has seen it.
+        if let Some(bug) = self.coming_and_going(|seen| is_same_refusal(seen, failure.symptom())) {
+            return Ok(self.hit(bug, sighting));
+        }
         let Terms { policy, reference, interrupt, started, engine, .. } = self.terms;
         let has_failed = policy.aim == Aim::Judge && self.findings() > 0;
         let may_go_on = self.spent < policy.runs_per_job
