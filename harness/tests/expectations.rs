@@ -53,6 +53,11 @@ fn the_next_gate_looks_its_failures_up_and_blessing_again_changes_nothing() {
     // The cases of another gate are new to the file, and there its causes serve.
     let other = run(&folder, &gate, engine, &[&EXPECT[..], &["--seed", "9"]].concat());
     assert_eq!(other.status, Some(0), "{}", other.stderr);
+
+    // A listed case that passes is news only once no other check shows its bug.
+    folder.write("known.toml", &file);
+    let fixed = run(&folder, &gate, "reference", &EXPECT);
+    assert!(fixed.status == Some(1) && fixed.json()["unexpected_passes"][0].is_string(), "{fixed:#?}");
 }
 
 const TWO_BUGS: &str = r#"(module
@@ -130,6 +135,53 @@ fn a_refusal_that_comes_and_goes_is_known_in_any_check_by_its_words() {
     assert_eq!(status("a.wast", every_other_time, "wrong table", &BLESS), Some(0));
     assert_eq!(status("b.wast", "true", "wrong table", &EXPECT), Some(0));
     assert_eq!(status("b.wast", "true", "wrong tag", &EXPECT), Some(1));
+}
+
+/// `triage` of one script, on an engine that gives this reply to its call whenever the shell's `condition` holds.
+fn triage(folder: &Folder, script: &str, condition: &str, reply: &str, more: &[&str]) -> Option<i32> {
+    let engine = tampered(folder, "reference", "", &format!("*i64:a1) {condition} && reply='{reply}';;"));
+    let _not_there = std::fs::remove_dir(folder.path().join("once"));
+    run(folder.write("case.wast", script), &["triage", "case.wast"], engine, more).status
+}
+
+const ONLY_ONCE: &str = "mkdir once 2>/dev/null";
+
+#[test]
+fn a_refusal_gets_no_cause_by_luck_and_excuses_no_steady_one_in_other_words() {
+    let folder = Folder::new();
+    let five_times = "{ echo >>turns; test $(wc -l <turns) -le 5; }";
+    assert_eq!(triage(&folder, ONE_CALL, five_times, "rejected wrong table", &BLESS), Some(0));
+    let file = read(&folder, "known.toml");
+    assert!(file.contains("intermittent = true") && !file.contains("cause"), "{file}");
+    let other = ONE_CALL.replace("(i64.const 1)", "(i64.const 2)");
+    assert_eq!(triage(&folder, &other, ONLY_ONCE, "rejected wrong tag", &EXPECT), Some(0));
+    assert_eq!(triage(&folder, &other, "true", "rejected wrong tag", &EXPECT), Some(1));
+}
+
+#[test]
+fn a_wrong_result_that_does_not_repeat_is_known_only_if_its_case_holds_a_listed_cause() {
+    let folder = Folder::new();
+    let script = |operator: &str, result: &str| {
+        format!(
+            r#"(module (func (export "f") (result i64) (i64.{operator} (i64.const {result}) (i64.const 1)))) (invoke "f")"#
+        )
+    };
+    let engine = tampered(&folder, "reference", "s/42017e0b/42017c0b/", "");
+    folder.write("case.wast", script("mul", "7"));
+    assert_eq!(run(&folder, &["triage", "case.wast"], engine, &BLESS).status, Some(0));
+    assert!(read(&folder, "known.toml").contains("i64.mul"));
+    let status = |script: String| {
+        let engine = tampered(
+            &folder,
+            "reference",
+            "s/42017e0b/42017c0b/",
+            &format!("*i64:a[12]) {ONLY_ONCE} || reply='return i64:a1';;"),
+        );
+        let _not_there = std::fs::remove_dir(folder.path().join("once"));
+        run(folder.write("case.wast", script), &["triage", "case.wast"], engine, &EXPECT).status
+    };
+    assert_eq!(status(script("mul", "0xa1")), Some(0));
+    assert_eq!(triage(&folder, &script("div_u", "0xa1"), ONLY_ONCE, "return i64:5", &EXPECT), Some(1));
 }
 
 #[test]

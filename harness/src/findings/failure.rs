@@ -47,6 +47,16 @@ impl Failure {
         matches!(self.divergence.actual, Actual::Outcome(Outcome::Crash(_) | Outcome::Hang))
     }
 
+    pub fn is_refusal(&self) -> bool {
+        self.symptom().kind == Kind::RejectsValid
+    }
+
+    /// A death may come of what the process has run before. So may a refusal, since engines keep one registry of types
+    /// for all modules.
+    pub fn may_need_history(&self) -> bool {
+        self.is_incident() || self.is_refusal()
+    }
+
     /// Whether the incident is this failure, as the monitor saw it.
     pub fn accounts_for(&self, incident: &Incident) -> bool {
         match &incident.mishap {

@@ -102,7 +102,7 @@ pub(super) fn are_refusals(one: &Symptom, other: &Symptom) -> bool {
     one.kind == Kind::RejectsValid && other.kind == Kind::RejectsValid
 }
 
-pub(super) fn is_same_refusal(one: &Symptom, other: &Symptom) -> bool {
+fn is_same_refusal(one: &Symptom, other: &Symptom) -> bool {
     one == other && one.kind == Kind::RejectsValid
 }
 
@@ -195,7 +195,11 @@ impl Fingerprint {
                 }
                 true
             }
-            (Basis::Chance, Basis::Chance) => shows(is_near) || shows(is_same_incident),
+            (Basis::Chance, Basis::Chance) => {
+                shows(is_near) || shows(is_same_incident) || shows(are_refusals)
+            }
+            // A refusal that comes and goes may repeat by luck, and is then given a cause.
+            (Basis::Chance, _) | (_, Basis::Chance) if shows(is_same_refusal) => true,
             _ if !shows(Symptom::eq) => false,
             // The words of a refusal say more than ingredients do.
             (Basis::Ingredients(ours), Basis::Ingredients(theirs)) => {

@@ -12,12 +12,15 @@ use super::variant::{Budget, Variants};
 use crate::case::{Case, Outcome};
 use crate::cause::Cause;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
-use crate::judge::{Kind, Patience};
+use crate::judge::Patience;
 use crate::reduce::ReductionEnd;
 use crate::report::Repetition;
 
 /// A failure that does not show in this many tries does not repeat.
 const TRIES: usize = 3;
+
+/// A refusal has a cause only if it shows this often in a row. Any change to a case would seem to cure one that comes and goes.
+const REFUSALS: usize = 8;
 /// The experiments are few, and a cause that is cut short is none, so they have a budget of their own.
 const RUNS_TO_EXPLAIN: u64 = 4000;
 /// A sequence of more cases than this is too long for a finding's script.
@@ -58,6 +61,11 @@ pub(super) struct Investigation {
 }
 
 impl Investigation {
+    /// A failure that is known not to repeat.
+    pub fn of_chance(failure: Failure) -> Investigation {
+        Investigation { repetition: Repetition::Never, ..Investigation::none(failure) }
+    }
+
     /// The failure as it came.
     pub fn none(failure: Failure) -> Investigation {
         Investigation {
@@ -80,14 +88,13 @@ impl<'a> Means<'a> {
         progress: OnProgress,
     ) -> Investigation {
         let started = Instant::now();
-        let may_need_history = failure.is_incident() || failure.symptom().kind == Kind::RejectsValid;
+        let may_need_history = failure.may_need_history();
         variants.subject.engine.log.begin(Occasion::Replay);
         if let Clock::Until(end) = self.clock {
             failure = cut_down(variants, failure, &self.budget(u64::MAX, Some(end)), end, progress);
             variants.symptom = failure.symptom().clone();
         }
-        // A death may come of what the process has run, and that includes earlier tries. So may a refusal, since
-        // engines keep one registry of types for all modules.
+        // What a process has run includes earlier tries.
         variants.fresh = self.engine.filter(|_| may_need_history);
         let replayed = replay(variants, &failure);
         variants.fresh = None;
@@ -134,7 +141,7 @@ impl<'a> Means<'a> {
         let Some(needed) = engine.and_then(|engine| sequence::shortest(variants, engine, &history, &budget))
         else {
             let history = if history.len() > 1 { history } else { Vec::new() };
-            return Investigation { repetition: Repetition::Never, history, ..Investigation::none(failure) };
+            return Investigation { history, ..Investigation::of_chance(failure) };
         };
         let repetition = Repetition::InSequence(needed.len());
         if needed.len() > MOST_JOINED_CASES {
@@ -170,10 +177,14 @@ fn replay(variants: &mut Variants, failure: &Failure) -> Option<Duration> {
         variants.patience = usual;
         return again.map(|_| limit);
     }
-    (0..TRIES).find_map(|_| {
+    let mut once = |_| {
         let started = Instant::now();
         variants.run(&failure.case).same().map(|_| (started.elapsed() * MARGIN).max(LEAST_TIME))
-    })
+    };
+    match failure.is_refusal() {
+        true => (0..REFUSALS).map(once).collect::<Option<Vec<_>>>()?.pop(),
+        false => (0..TRIES).find_map(&mut once),
+    }
 }
 
 /// Ample time for the engine to set up the case's modules, and to do the reference's work at its own speed.

@@ -14,7 +14,7 @@ use crate::case::Ingredients;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::Occasion;
-use crate::judge::Subject;
+use crate::judge::{Kind, Subject};
 
 /// A reproducer that passes this often in a row has been fixed.
 const PASSES: usize = 6;
@@ -52,6 +52,7 @@ pub(super) fn recall(
         let causes: Vec<_> = entry.causes().cloned().collect();
         let basis = match &failure {
             None if !entry.intermittent => continue,
+            _ if entry.intermittent && entry.symptom.kind == Kind::RejectsValid => Basis::Chance,
             _ if !causes.is_empty() => Basis::Causes(causes),
             Some(failure) if entry.checks.is_none() => learn(failure, bugs, subject, reference, interrupt)?,
             Some(failure) if !entry.intermittent => {

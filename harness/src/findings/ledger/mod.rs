@@ -15,14 +15,12 @@ use super::attribute::{Attribution, Bug, Bugs, Excuses, Standing};
 use super::confirm::confirm;
 use super::expectations::Expectations;
 use super::failure::Failure;
-use super::identity::{
-    Basis, CheckId, Fingerprint, Kinship, are_refusals, is_same_incident, is_same_refusal,
-};
+use super::identity::{Basis, CheckId, Fingerprint, Kinship, is_same_incident};
 use super::investigate::{Clock, Investigation, Means};
 use super::policy::{Aim, Listed, Policy, ScriptListing, TimeCap};
 use super::recall::{listed_bugs, recall};
 use super::shelf::{Listener, Shelf};
-use super::sighting::{Provenance, Sighting};
+use super::sighting::{Provenance, Sighting, Variability};
 use super::variant::Variants;
 use crate::case::Case;
 use crate::cause::Cause;
@@ -30,7 +28,7 @@ use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
 use crate::error::Error;
-use crate::judge::{Kind, Subject, Symptom};
+use crate::judge::{Subject, Symptom};
 use crate::report::{Classification, Finding, FindingOrigin, Repetition};
 
 /// After this many investigations in a row that led to bugs listed already, a job that has failed looks into ever
@@ -184,9 +182,7 @@ impl<'a> Ledger<'a> {
         let known = match (sighting.provenance, &sighting.id) {
             _ if sighting.classification != Classification::New => None,
             (Provenance::TailCallProbe, _) => None,
-            (_, Some(_)) => sighting
-                .entry(self.terms.expectations)
-                .or_else(|| self.coming_and_going(|seen| is_same_refusal(seen, failure.symptom()))),
+            (_, Some(_)) => sighting.entry(self.terms.expectations),
             (_, None) => self.with_symptom(failure.symptom()),
         };
         let mut owner = known.map(|bug| self.hit(bug, sighting));
@@ -196,6 +192,9 @@ impl<'a> Ledger<'a> {
                 return self.enter(sighting, Investigation::none(failure), listener);
             }
             _ => self.recall(),
+        }
+        if owner.is_none() && failure.is_refusal() && sighting.variability != Variability::Steady {
+            return self.enter(sighting, Investigation::of_chance(failure), listener);
         }
         for _ in 0..MOST_BUGS_IN_A_CASE {
             let Attribution { hits, rest, .. } = self.attribute(sighting);
@@ -232,23 +231,11 @@ impl<'a> Ledger<'a> {
         self.bugs.among(Excuses::Any).find(shows_so).map(|(index, _)| index)
     }
 
-    /// A bug that comes and goes, and has shown in this way. Whatever cause it was given may be luck.
-    fn coming_and_going(&self, shows_so: impl Fn(&Symptom) -> bool) -> Option<usize> {
-        let fits = |(index, bug): &(usize, &Bug)| {
-            (bug.standing == Standing::Intermittent || self.accounts[*index].comes_and_goes)
-                && bug.fingerprint.symptoms.iter().any(&shows_so)
-        };
-        self.bugs.among(Excuses::Any).find(fits).map(|(index, _)| index)
-    }
-
-    /// The bug that a failure is of, if it does not repeat. No experiment can tell, and its check may have passed
-    /// by luck when it was blessed, so it is enough that the case holds what the bug needs.
+    /// The bug that a wrong result or trap is of, if it does not repeat. No experiment can tell, and its check may have
+    /// passed by luck when it was blessed, so it is enough that the case holds what the bug needs.
     fn by_chance(&self, failure: &Failure) -> Option<usize> {
-        let suspect = || self.bugs.suspects(Excuses::Any, failure).next().map(|(bug, _)| bug);
-        match failure.symptom().kind {
-            Kind::RejectsValid => self.coming_and_going(|seen| are_refusals(seen, failure.symptom())),
-            _ => (!failure.is_incident()).then(suspect).flatten(),
-        }
+        let suspect = self.bugs.suspects(Excuses::Any, failure).next().map(|(bug, _)| bug);
+        suspect.filter(|_| !failure.may_need_history())
     }
 
     fn seeks_cause(&self, sighting: &Sighting) -> bool {
@@ -307,10 +294,6 @@ impl<'a> Ledger<'a> {
         failure: Failure,
         listener: &mut dyn Listener,
     ) -> Result<Admission, Error> {
-        // It may have come to light behind another bug, where no lookup has seen it.
-        if let Some(bug) = self.coming_and_going(|seen| is_same_refusal(seen, failure.symptom())) {
-            return Ok(self.hit(bug, sighting));
-        }
         let Terms { policy, reference, interrupt, started, engine, .. } = self.terms;
         let has_failed = policy.aim == Aim::Judge && self.findings() > 0;
         let may_go_on = self.spent < policy.runs_per_job
