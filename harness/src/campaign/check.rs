@@ -40,6 +40,8 @@ pub(super) enum CheckSource {
     Probe(Option<Need>),
     /// A user's file, compared with the reference.
     Input,
+    /// The same for a fuzzer's bytes, which may stand for several cases.
+    Artifact,
     /// One of the fixed chains.
     Shape,
     /// One of those that a campaign drew.
@@ -53,7 +55,7 @@ impl CheckSource {
             CheckSource::Written | CheckSource::Suite => Provenance::Script,
             CheckSource::Probe(Some(Need::Gate)) => Provenance::TailCallProbe,
             CheckSource::Probe(_) => Provenance::Probe,
-            CheckSource::Input => Provenance::File,
+            CheckSource::Input | CheckSource::Artifact => Provenance::File,
             CheckSource::Shape | CheckSource::DrawnShape | CheckSource::Generated => Provenance::Generated,
         }
     }

@@ -17,7 +17,8 @@ pub(super) fn groups(command: JobKind, examined: &Examined, check: &Check) -> Ve
         held.map(|instruction| (format!("{part}: {instruction}"), standard)).collect::<Vec<_>>()
     };
     match examined.source {
-        CheckSource::Written | CheckSource::Input | CheckSource::Probe(_) => Vec::new(),
+        CheckSource::Written | CheckSource::Artifact | CheckSource::Probe(_) => Vec::new(),
+        CheckSource::Input => vec![(check.full_name(), Standard::Asked)],
         CheckSource::Suite if is_about_tail_calls(section) => {
             [by_instruction("scripts", Standard::Carried), vec![("scripts".into(), Standard::Carried)]]
                 .concat()

@@ -10,14 +10,14 @@ use super::effort::Effort;
 use super::input::{Contents, Input};
 use super::plan::{JobPlan, Work, probe_name};
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
-use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
+use crate::engine::{Engine, EngineError};
 use crate::error::Error;
 use crate::formats::read::{LackingDirective, Script, Source};
 use crate::formats::write;
 use crate::generate::Generated;
 use crate::judge::stack::Measurement;
-use crate::judge::{self, Need, Skip, Subject, Verdict};
+use crate::judge::{self, Need, Skip, Subject, Trial, Verdict};
 
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
 pub(super) fn examine(
@@ -201,15 +201,22 @@ impl Input {
                 generated(input, &self.name, effort, subject, self.reference)?
             }
             Contents::Program(program) => {
-                let answered = program.for_engine(subject.profile.features, self.reference);
-                let check = Check::of_trial(&self.name, judge::trial(subject, answered)?);
+                let as_written =
+                    subject.engine.is_optimizer().then(|| program.as_written(self.reference)).flatten();
+                let trial = match as_written.map(|answered| judge::trial(subject, answered)).transpose()? {
+                    Some(failed @ Trial { verdict: Verdict::Diverge(_), .. }) => failed,
+                    _ => judge::trial(subject, program.for_engine(subject.profile.features, self.reference))?,
+                };
+                let mut check = Check::of_trial(&self.name, trial);
+                check.line = check.line.or(program.line);
                 Examined {
                     hash: Some(program.answered.case.hash()),
-                    tail_calls: program.answered.tail_calls(),
+                    tail_calls: program.tail_calls,
                     ..Examined::new("", CheckSource::Input, vec![check])
                 }
             }
         };
-        Ok(Examined { section: self.name.clone(), source: CheckSource::Input, ..examined })
+        let source = if self.is_artifact() { CheckSource::Artifact } else { CheckSource::Input };
+        Ok(Examined { section: self.name.clone(), source, ..examined })
     }
 }

@@ -10,8 +10,8 @@ use crate::engine::linked::reference::Reference;
 use crate::error::Error;
 use crate::formats::read::Source;
 use crate::generate::{FuzzInput, Generated, Generator};
-use crate::program::{self, LoneModule, Program, Request};
-use crate::report::{Header, Report};
+use crate::program::{self, Program, Request};
+use crate::report::Report;
 
 /// How libFuzzer starts the names of the files that it saves.
 const ARTIFACT_PREFIXES: [&str; 6] = ["crash-", "timeout-", "oom-", "leak-", "slow-unit-", "minimized-from-"];
@@ -63,23 +63,26 @@ impl Input {
         }
         let mut script = source.script()?;
         let warnings = std::mem::take(&mut script.warnings);
-        let is_finding = !Header::of(&source.text().unwrap_or_default()).is_empty();
-        let lone = if is_finding { LoneModule::OnlyInstantiate } else { LoneModule::Exercise };
-        let program = program::prepare(source, script, lone, request).map_err(Error)?;
+        let input = |program| Input {
+            name: name.clone(),
+            contents: Contents::Program(Box::new(program)),
+            reference: request.reference,
+        };
         Ok((
-            vec![Input {
-                name: name.clone(),
-                contents: Contents::Program(Box::new(program)),
-                reference: request.reference,
-            }],
+            program::prepare(source, &script, request).map_err(Error)?.into_iter().map(input).collect(),
             warnings,
         ))
+    }
+
+    pub fn is_artifact(&self) -> bool {
+        matches!(self.contents, Contents::Generated(_))
     }
 
     /// Adds what a reader of the verdict should know of this input.
     pub fn annotate(&self, report: &mut Report) {
         if let Contents::Program(program) = &self.contents {
-            let Program { notes, left_out, .. } = &**program;
+            let Program { notes, left_out, growth, .. } = &**program;
+            report.growth.extend(growth.clone());
             report.notes.extend_from_slice(notes);
             if program.needs_translation(report.job.engine_features.iter().copied().collect()) {
                 report.notes.push(format!(

@@ -5,6 +5,7 @@ use super::options::Options;
 use super::plan::{JobPlan, Task, probe_name};
 use super::turn::Turn;
 use crate::case::{Feature, Features};
+use crate::engine::Engine;
 use crate::engine::EngineError;
 use crate::engine::monitor::{EngineUnderTest, Incident, Log};
 use crate::error::Error;
@@ -123,6 +124,10 @@ fn learn(subject: &mut Subject, task: &Task) -> Result<(), EngineError> {
     subject.learn_support()?;
     if let Task::Fuzz(Campaign { oracle, .. }) | Task::Triage(_, oracle) = task {
         subject.profile.oracle = *oracle;
+    }
+    // An optimizer may refuse a feature's probe and still take the user's module. If it does not, it says so then.
+    if matches!(task, Task::Repro(_) | Task::Reduce(_) | Task::Triage(..)) && subject.engine.is_optimizer() {
+        subject.profile.features = Features::all();
     }
     if task.makes_cases() && subject.profile.features.has(Feature::TailCall) {
         subject.measure()?;

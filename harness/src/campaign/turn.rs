@@ -119,7 +119,7 @@ impl Situation<'_> {
     /// What each check goes by in an expectation file.
     fn identities(&self, Examined { checks, source, hash, .. }: &Examined) -> Vec<CheckId> {
         let name = match (checks.first(), source) {
-            (Some(check), CheckSource::Written | CheckSource::Input) => {
+            (Some(check), CheckSource::Written | CheckSource::Input | CheckSource::Artifact) => {
                 self.options.expectations.lasting_name(&check.name)
             }
             (check, _) => check.map(|check| check.name.clone()).unwrap_or_default(),

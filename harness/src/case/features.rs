@@ -109,6 +109,24 @@ impl Features {
         self.iter().fold(base, |flags, feature| flags | feature.flags())
     }
 
+    /// The features without which one of the modules would be invalid, or invalid for another reason.
+    pub fn needed_by<'a>(modules: impl Iterator<Item = &'a [u8]>) -> Features {
+        let needs = |wasm: &'a [u8]| {
+            let complaint = Features::all().complaint(wasm);
+            Feature::iter().filter(move |feature| {
+                let rest = Features::all().without(*feature);
+                // Legacy exceptions would keep the tags.
+                let rest = if *feature == Feature::Exceptions {
+                    rest.without(Feature::LegacyExceptions)
+                } else {
+                    rest
+                };
+                rest.complaint(wasm) != complaint
+            })
+        };
+        modules.flat_map(needs).collect()
+    }
+
     /// The first complaint about a module on an engine that has just these features.
     pub fn complaint(self, wasm: &[u8]) -> Option<String> {
         let has_legacy_only = self.has(Feature::LegacyExceptions) && !self.has(Feature::Exceptions);

@@ -44,6 +44,9 @@ pub(crate) type Settings = BTreeMap<String, String>;
 /// Starts the line of a script's opening comment that holds its settings, as `name=value` pairs.
 pub(crate) const SETTINGS_COMMENT: &str = ";; settings:";
 
+/// Starts the first line of a finding.
+pub(crate) const FINDING_COMMENT: &str = ";; tailcheck finding";
+
 impl Case {
     /// The value that this case asks for in one of the engine's [knobs](crate::engine::Knob).
     pub fn setting(&self, name: &str) -> Option<&str> {

@@ -394,6 +394,9 @@ pub(super) struct Run {
     /// Print each call, tail call and return to standard error (reference only)
     #[arg(long)]
     pub trace: bool,
+    /// Exit 1, and say where the stack grows, if the reference ever holds more frames than this
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 24))]
+    pub max_depth: Option<u32>,
     /// The engine to run on
     #[arg(short, long, default_value = "reference", long_help = ENGINES)]
     pub engine: EngineName,

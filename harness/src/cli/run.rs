@@ -17,7 +17,7 @@ use crate::engine::{self, EngineName};
 use crate::formats::read::Source;
 use crate::judge::describe;
 use crate::module::ImportName;
-use crate::program::{self, Ending, Invocation, MISSING_IMPORT, Progress, SingleCall};
+use crate::program::{self, Ending, Growth, Invocation, MISSING_IMPORT, Progress, SingleCall, Written};
 use crate::report::{Job, JobKind, Report};
 
 pub(super) fn run(args: Run) -> Result<Status> {
@@ -27,7 +27,8 @@ pub(super) fn run(args: Run) -> Result<Status> {
     let (name, script) = (&source.name, source.script()?);
     script.warnings.iter().for_each(|warning| console::warning(warning));
     let invocation = Invocation { name: args.invoke.clone(), args: args.args.clone() };
-    let call = SingleCall::new(script.case, &invocation).map_err(|cause| anyhow!("{name}: {cause}"))?;
+    let call =
+        SingleCall::new(script.case.clone(), &invocation).map_err(|cause| anyhow!("{name}: {cause}"))?;
     if let Some(names) = program::some_of(call.made_up()) {
         console::warning(&format!("{name}: there are stand-ins for the unknown imports {names}"));
     }
@@ -38,7 +39,12 @@ pub(super) fn run(args: Run) -> Result<Status> {
 
     let cause = describe(&ending.outcome);
     let mut report = Report::new(args.engine.to_string(), Job { command: JobKind::Run, ..Job::default() });
+    report.growth.extend(growth(&call.case, &ending.outcome, (&source, &script.case), &args));
     let status = match (&ending.outcome, ending.exit_status) {
+        _ if let (Some(depth), [_]) = (args.max_depth, &report.growth[..]) => {
+            console::remark(AnsiColor::Red, "depth", &format!("the call needs more than {depth} frames"));
+            Status::Finding
+        }
         _ if let Some(ImportName { module, name: item }) = &ending.unknown_import => {
             bail!("{name}: the unknown import {module:?} {item:?} was called; {UNKNOWN_IMPORT}")
         }
@@ -71,6 +77,7 @@ pub(super) fn run(args: Run) -> Result<Status> {
         }
         _ => bail!("{name}: {cause}"),
     };
+    report.growth.iter().for_each(|growth| console::remark(AnsiColor::Yellow, "note", &growth.to_string()));
     (report.counts.passed, report.counts.failed) = if status == Status::Pass { (1, 0) } else { (0, 1) };
     report.seconds = started.elapsed().as_secs_f64();
     args.reports.write(&report)?;
@@ -94,11 +101,26 @@ fn print_output(ending: &Ending, stream: Stream) -> Result<()> {
     Ok(())
 }
 
+/// Where the stack grows, if it ran out or passes `--max-depth`. A tool in front of the engine may be why.
+fn growth(case: &Case, outcome: &Outcome, written: Written, args: &Run) -> Option<Growth> {
+    let is_unseen = args.max_depth.is_some() && reference(args).is_none();
+    if *outcome != Outcome::Exhaustion && !is_unseen {
+        return None;
+    }
+    Growth::of(case, limits(args), Some(written))
+        .or_else(|| Growth::of_translation(case, &args.engine, args.max_depth))
+}
+
+fn limits(args: &Run) -> Reference {
+    let usual = args.limits.for_program();
+    Reference { depth: args.max_depth.unwrap_or(usual.depth), ..usual }
+}
+
 /// The reference with the user's limits, if that is the engine.
 fn reference(args: &Run) -> Option<Reference> {
     match args.engine {
-        EngineName::Reference => Some(args.limits.for_program()),
-        EngineName::PlainReference => Some(args.limits.for_program().plain()),
+        EngineName::Reference => Some(limits(args)),
+        EngineName::PlainReference => Some(limits(args).plain()),
         _ => None,
     }
 }

@@ -51,6 +51,12 @@ pub trait Engine {
         false
     }
 
+    /// Whether it rewrites whole modules, so that what else a module exports bears on each function.
+    #[doc(hidden)]
+    fn is_optimizer(&self) -> bool {
+        false
+    }
+
     /// Lets a long-lived process exit in good order, and gives the crash if that goes wrong.
     /// LeakSanitizer reports only then. A later case starts another process.
     #[doc(hidden)]

@@ -75,6 +75,11 @@ pub(crate) fn run(
     })
 }
 
+/// The case with its modules lowered.
+pub(super) fn translation(case: &Case) -> Case {
+    LoweredCase::of(case).case
+}
+
 struct LoweredCase {
     /// The original's commands, after those that set up the runtime of modules lowered together.
     case: Case,

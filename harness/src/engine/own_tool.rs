@@ -2,7 +2,7 @@
 
 use super::EngineName;
 use super::linked::wasmtime::Backend;
-use crate::case::Settings;
+use crate::case::{Case, Feature, Features};
 use crate::formats::export::Form;
 
 /// wasmtime's flags for the values of our settings. The others have no flag.
@@ -25,15 +25,19 @@ impl EngineName {
     /// The form that the engine's own tool reads, and its command line with `{}` for the file.
     ///
     /// `None` if tailcheck knows of no such tool, or the tool cannot be given these settings.
-    pub fn own_tool(&self, settings: &Settings) -> Option<(Form, String)> {
+    pub fn own_tool(&self, case: &Case) -> Option<(Form, String)> {
         Some(match self {
             EngineName::Wasmtime(backend) | EngineName::Library(backend, _) => {
-                let mut words = vec![match backend {
-                    Backend::Cranelift => "wasmtime wast -W tail-call",
-                    Backend::Pulley => "wasmtime wast -W tail-call --target pulley64",
-                    Backend::Winch => "wasmtime wast -C compiler=winch",
-                }];
-                for (name, value) in settings {
+                let proposals = Vec::from_iter(wasmtime_proposals(Features::needed_by(case.modules())));
+                let mut words = vec!["wasmtime wast"];
+                let switches = format!("-W {}", proposals.join(","));
+                words.extend((!proposals.is_empty()).then_some(&*switches));
+                words.extend(match backend {
+                    Backend::Cranelift => None,
+                    Backend::Pulley => Some("--target pulley64"),
+                    Backend::Winch => Some("-C compiler=winch"),
+                });
+                for (name, value) in &case.settings {
                     words.push(WASMTIME_FLAGS.iter().find(|flag| (flag.0, flag.1) == (name, value))?.2);
                 }
                 (Form::Wast, words.join(" ") + " {}")
@@ -47,7 +51,7 @@ impl EngineName {
                 (Form::Wast, command.into())
             }
             EngineName::Cli(command) => (Form::Wasm, command.clone()),
-            EngineName::Traps(_, inner) => return inner.own_tool(settings),
+            EngineName::Traps(_, inner) => return inner.own_tool(case),
             EngineName::Reference
             | EngineName::PlainReference
             | EngineName::Lowered(_)
@@ -58,4 +62,17 @@ impl EngineName {
             | EngineName::Faulty(_) => return None,
         })
     }
+}
+
+/// wasmtime's names for those of the features that some release has off unless it is told otherwise.
+fn wasmtime_proposals(mut needed: Features) -> impl Iterator<Item = String> {
+    use Feature::{
+        Exceptions, ExtendedConst, FunctionReferences, Gc, Memory64, MultiMemory, RelaxedSimd, TailCall,
+    };
+    if needed.has(Gc) {
+        needed = needed.with(FunctionReferences);
+    }
+    let optional =
+        [TailCall, ExtendedConst, MultiMemory, Memory64, RelaxedSimd, FunctionReferences, Gc, Exceptions];
+    optional.into_iter().filter(move |feature| needed.has(*feature)).map(|feature| feature.to_string())
 }

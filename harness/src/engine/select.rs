@@ -13,6 +13,7 @@ use super::linked::wasmtime::Backend;
 use super::linked::wasmtime::capi::Library;
 use super::trap_words::{Comparer, Translated, TrapWords};
 use super::{Engine, EngineError};
+use crate::case::Case;
 
 /// An engine as the command line names it. It displays as it was parsed.
 #[derive(Clone, Debug, PartialEq)]
@@ -91,6 +92,18 @@ impl EngineName {
         match self {
             Lowered(inner) | Traps(_, inner) => inner.is_linked(),
             other => matches!(other, Reference | PlainReference | Wasmtime(_) | Wasmi | Faulty(..)),
+        }
+    }
+
+    /// The case as `rewrite:` or `lowered:` passes it on. `None` for any other engine, and if the tool fails.
+    pub fn translation(&self, case: &Case) -> Option<Case> {
+        match self {
+            EngineName::Rewrite(command) => rewrite::RewritingTool::start(command).ok()?.translation(case),
+            EngineName::Lowered(inner) => {
+                let lowered = super::lowered::translation(case);
+                inner.translation(&lowered).or(Some(lowered))
+            }
+            _ => None,
         }
     }
 

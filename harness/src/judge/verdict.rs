@@ -137,4 +137,8 @@ pub(crate) enum Skip {
     EarlierFailure,
     #[strum(to_string = "the case is empty")]
     Empty,
+    #[strum(to_string = "none of the module's functions can be called")]
+    NothingToCall,
+    #[strum(to_string = "the module fails while it is instantiated, so none of its functions ran")]
+    NoInstance,
 }

@@ -1,6 +1,7 @@
 //! Works on a binary in place, where decoding it would cost too much or change its bytes.
 
 use wasm_encoder::reencode::{self, Reencode};
+use wasmparser::FunctionBody;
 use wasmparser::{AbstractHeapType, Import, Operator, Parser, Payload, Validator, WasmFeatures};
 
 /// WebAssembly 3.0 and legacy exceptions. wasmparser's own `WASM3` also has threads.
@@ -49,4 +50,19 @@ pub(crate) fn imports(wasm: &[u8]) -> Vec<Import<'_>> {
         }
     }
     Vec::new()
+}
+
+/// The module's function bodies, in order, as far as they can be decoded.
+pub(crate) fn bodies(wasm: &[u8]) -> impl Iterator<Item = FunctionBody<'_>> {
+    Parser::new(0).parse_all(wasm).map_while(Result::ok).filter_map(|payload| match payload {
+        Payload::CodeSectionEntry(body) => Some(body),
+        _ => None,
+    })
+}
+
+/// Where in the module each instruction of a body starts.
+pub(crate) fn instruction_offsets(body: &FunctionBody) -> impl Iterator<Item = u64> {
+    let operators =
+        body.get_operators_reader().into_iter().flat_map(|reader| reader.into_iter_with_offsets());
+    operators.map_while(Result::ok).map(|(_, offset)| offset)
 }

@@ -13,6 +13,10 @@ use super::{Body, Callee, Indices, Instruction, Module, Space, closes_block, end
 const EXNREF: ValType = ValType::Ref(RefType::EXNREF);
 
 impl Module {
+    pub fn has_legacy_handlers(&self) -> bool {
+        self.instructions().any(|instruction| matches!(instruction, Instruction::Try(_)))
+    }
+
     /// The module must be valid. Functions keep their indices, and tail calls stay what they are.
     pub fn translate_legacy_exceptions(&mut self) {
         let has_try =

@@ -28,7 +28,7 @@ use wasm_encoder::{
     EntityType, FuncType, GlobalType, HeapType, MemoryType, RefType, TableType, TagKind, TagType, ValType,
 };
 
-pub(crate) use binary::{imports, is_valid, uses_exnref};
+pub(crate) use binary::{bodies, imports, instruction_offsets, is_valid, uses_exnref};
 pub(crate) use decode::{assemble, disassemble};
 pub(crate) use indices::{Indices, Space};
 pub(crate) use instruction::{

@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::digest::Digest;
+use super::growth::Written;
 use super::invocation::Invocation;
+use super::prepared::Program;
+use super::progress::Request;
 use super::schedule::{Call, CallOrigin, Dropped, Schedule, Settled};
 use super::survey::Survey;
 use super::targets::{Callable, Finder, INITIALIZERS, Role};
-use super::{Program, Request, samples, state};
-use crate::case::{Case, Id, Step};
-use crate::formats::write;
-use crate::judge::{self, Freedom, Verdict};
+use super::{samples, state};
+use crate::case::{Case, Command, Expect, Id, Step};
+use crate::judge::{self, Skip, Verdict};
 use crate::module::{Callee, Module, Placeholders, Space};
 
 const MOST_FUNCTIONS: usize = 1000;
@@ -21,18 +23,22 @@ const STEPS_PER_SAMPLE: [u64; 2] = [1 << 16, 1 << 24];
 const STEPS_FOR_MAIN: u64 = 1 << 30;
 /// So many functions of which no call ended that soon get one with more fuel.
 const MOST_RETRIES: usize = 4;
-/// A note names so many calls.
-const NAMED: usize = 3;
 
 /// `setup` ends with the valid module. `looks` are the commands that show the state of its stand-ins.
-pub(super) fn exercise(mut setup: Case, mut looks: Vec<Step>, request: &Request) -> Result<Program, String> {
-    let Request { reference, invocation, progress } = request;
+pub(super) fn exercise(
+    mut setup: Case,
+    mut looks: Vec<Step>,
+    request: &Request,
+    written: Written,
+) -> Result<Program, String> {
+    let Request { reference, invocation, .. } = request;
     let Some(Step::Module { instance, wasm }) = setup.commands.last_mut().map(|command| &mut command.step)
     else {
         unreachable!("the set-up ends with the module")
     };
     let (instance, mut module) = (*instance, Module::outline(wasm));
     let (survey, own) = (Survey::of(wasm, &module), module.len(Space::Function));
+    let has_code = module.start.is_none() && module.bodies().next().is_some();
     let mut digest = Digest::new(&mut module);
     let mut finder = Finder {
         module: &mut module,
@@ -48,8 +54,9 @@ pub(super) fn exercise(mut setup: Case, mut looks: Vec<Step>, request: &Request)
             made_up(finder.module, instance, &targets, reference.fuel)
         }
     };
-    let mut left_out: BTreeMap<String, u64> =
+    let left_out: BTreeMap<String, u64> =
         finder.left_out.into_iter().map(|(reason, count)| (reason.into(), count)).collect();
+    let called: HashSet<String> = calls.iter().map(|call| export(&call.command.step).into()).collect();
     let observers = state::add_observers(&mut module, &survey, &mut digest);
     looks.extend(observers.into_iter().map(|export| Step::Invoke { instance, export, args: Vec::new() }));
     let constants = module.exports_of(Space::Global).filter(|(_, global)| {
@@ -63,34 +70,32 @@ pub(super) fn exercise(mut setup: Case, mut looks: Vec<Step>, request: &Request)
     let bare_setup = setup.clone();
     constants.into_iter().for_each(|get| setup.push(get));
 
-    let mut schedule = Schedule { setup, calls, looks, dropped: Vec::new(), reference: *reference, progress };
+    let mut schedule = Schedule::new(setup, calls, looks, request);
     let mut settled = schedule.settle();
     if invocation.is_none() {
         let before = schedule.calls.len();
         add_long_calls(&mut schedule, bare_setup, &settled);
-        retry_unfinished(&mut schedule, tail_calls(&settled) > 0);
+        retry_unfinished(&mut schedule, settled.tail_calls() > 0);
         if schedule.calls.len() > before {
             settled = schedule.settle();
         }
     }
 
-    let dropped =
-        Vec::from_iter(schedule.dropped.iter().filter(|dropped| dropped.call.origin != CallOrigin::Probe));
-    dropped.iter().for_each(|dropped| *left_out.entry(dropped.reason.to_string()).or_default() += 1);
-    // What is left must not pass for the whole if the calls of interest are among those that were left out.
-    let has_tail_calls = tail_calls(&settled) > 0;
-    let vital = dropped.iter().find(|dropped| {
-        dropped.call.origin == CallOrigin::Entry
-            || schedule.calls.is_empty()
-            || !has_tail_calls && dropped.facts.tail_calls > 0
-    });
-    let mut answered = judge::answer_observed(settled.case, settled.observations, *reference);
-    answered.open = answered.open.or(vital.map(|dropped| Verdict::Inconclusive(dropped.reason)));
-    Ok(Program { answered, notes: Vec::from_iter(note_on(&dropped)), left_out })
-}
-
-fn tail_calls(settled: &Settled) -> u64 {
-    settled.observations.iter().map(|(_, facts)| facts.tail_calls).sum()
+    let mut program = Program::of(schedule, settled, left_out, written);
+    // Only a function that is called, or a start function, shows anything of the module's code.
+    let has_run =
+        |command: &Command| matches!(&command.step, Step::Invoke { export, .. } if called.contains(export));
+    if has_code && !program.answered.case.commands.iter().any(has_run) {
+        let cannot_start = program
+            .answered
+            .case
+            .commands
+            .iter()
+            .any(|command| command.step.wasm().is_some() && command.expect != Expect::Success);
+        let why = if cannot_start { Skip::NoInstance } else { Skip::NothingToCall };
+        program.answered.open.get_or_insert(Verdict::Skipped(why));
+    }
+    Ok(program)
 }
 
 /// The call that the user asked for, after the module's initializer.
@@ -105,7 +110,7 @@ fn asked(finder: &mut Finder, instance: Id, invocation: &Invocation, fuel: u64) 
     let first = initializer.map(|export| Step::Invoke { instance, export: export.into(), args: Vec::new() });
     let export = finder.showing_results(function, export);
     let steps = first.into_iter().chain([Step::Invoke { instance, export, args }]);
-    Ok(steps.map(|step| Call { step, fuel, origin: CallOrigin::Asked }).collect())
+    Ok(steps.map(|step| Call::new(step, fuel, CallOrigin::Asked)).collect())
 }
 
 fn made_up(module: &Module, instance: Id, targets: &[Callable], full: u64) -> Vec<Call> {
@@ -124,7 +129,7 @@ fn made_up(module: &Module, instance: Id, targets: &[Callable], full: u64) -> Ve
             _ => 0,
         };
         for args in samples::arguments(module, params).into_iter().take(samples) {
-            calls.push(Call { step: Step::Invoke { instance, export: export.clone(), args }, fuel, origin });
+            calls.push(Call::new(Step::Invoke { instance, export: export.clone(), args }, fuel, origin));
         }
     }
     let share = (SAMPLE_STEPS / calls.len().max(1) as u64).clamp(STEPS_PER_SAMPLE[0], STEPS_PER_SAMPLE[1]);
@@ -145,13 +150,14 @@ fn add_long_calls(schedule: &mut Schedule, setup: Case, settled: &Settled) {
         .zip(&settled.observations)
         .map(|(command, (_, facts))| (&command.step, facts));
     let (steps, fuel) = judge::long_calls(&setup, observed, schedule.reference);
-    schedule.calls.extend(steps.into_iter().map(|step| Call { step, fuel, origin: CallOrigin::MadeUp }));
+    schedule.calls.extend(steps.into_iter().map(|step| Call::new(step, fuel, CallOrigin::MadeUp)));
 }
 
 /// A function of which no call has ended may be a long program. It gets all the fuel if nothing else has made a tail
 /// call, a quarter if it makes some too, and otherwise none: it is more likely an event loop.
 fn retry_unfinished(schedule: &mut Schedule, has_tail_calls: bool) {
-    let mut seen: HashSet<String> = schedule.calls.iter().map(|call| export(&call.step).into()).collect();
+    let mut seen: HashSet<String> =
+        schedule.calls.iter().map(|call| export(&call.command.step).into()).collect();
     let mut room = MOST_RETRIES;
     let is_worth_it = |Dropped { call, facts, .. }: &mut Dropped| {
         let is_candidate = matches!(call.origin, CallOrigin::Main | CallOrigin::MadeUp)
@@ -160,27 +166,11 @@ fn retry_unfinished(schedule: &mut Schedule, has_tail_calls: bool) {
         let is_chosen = is_candidate
             && room > 0
             && (facts.tail_calls > 0 || !has_tail_calls)
-            && seen.insert(export(&call.step).into());
+            && seen.insert(export(&call.command.step).into());
         room -= usize::from(is_chosen);
         is_chosen
     };
     let retried = Vec::from_iter(schedule.dropped.extract_if(.., is_worth_it));
     let fuel = schedule.reference.fuel / if has_tail_calls { 4 } else { 1 } / retried.len().max(1) as u64;
     schedule.calls.extend(retried.into_iter().map(|dropped| Call { fuel, ..dropped.call }));
-}
-
-fn note_on(dropped: &[&Dropped]) -> Option<String> {
-    let line = |Dropped { call, reason, facts }: &&Dropped| match facts.out_of_fuel {
-        true => format!("\n  {}: it had not ended after {} steps", write::brief(&call.step), call.fuel),
-        false => format!("\n  {}: {reason}", write::brief(&call.step)),
-    };
-    let mut note = String::from("these calls were left out, and the others were run without them:");
-    note.extend(dropped.iter().take(NAMED).map(line));
-    if dropped.len() > NAMED {
-        note += &format!("\n  and {} more", dropped.len() - NAMED);
-    }
-    if dropped.iter().any(|dropped| dropped.reason == Freedom::ReferenceLimit) {
-        note += "\n--invoke NAME ARG… gives one call all the steps that --fuel allows";
-    }
-    (!dropped.is_empty()).then_some(note)
 }

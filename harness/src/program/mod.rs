@@ -5,7 +5,9 @@
 
 mod digest;
 mod exercise;
+mod growth;
 mod invocation;
+mod prepared;
 mod progress;
 mod purpose;
 mod samples;
@@ -15,23 +17,27 @@ mod stand_ins;
 mod state;
 mod survey;
 mod targets;
+mod uncalled;
 mod wasi;
 
 use std::collections::BTreeMap;
 
 pub(crate) use digest::Digest;
+pub(crate) use growth::{Growth, Written};
 pub(crate) use invocation::Invocation;
-pub(crate) use progress::Progress;
+pub(crate) use prepared::Program;
+pub(crate) use progress::{Progress, Request};
 use purpose::Purpose;
+use schedule::{Call, CallOrigin, Schedule};
 pub(crate) use single_call::{Ending, SingleCall};
 use stand_ins::StandIns;
 pub(crate) use state::digest_of_memory;
 
-use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};
+use crate::case::{Case, Command, Expect, Outcome, Step, Value};
 use crate::engine::linked::reference::{FUEL_SETTING, Reference};
 use crate::formats::read::{Script, Source};
-use crate::judge::{self, Answered, describe};
-use crate::module::{ImportName, Module, is_valid};
+use crate::judge::{Answered, describe};
+use crate::module::{ImportName, is_valid};
 
 /// The steps that the reference may take for one command of a user's program, unless the user says otherwise.
 pub(crate) const FUEL: u64 = 1 << 34;
@@ -42,77 +48,45 @@ pub(crate) const MISSING_IMPORT: &str = "make the import fit what is registered 
 /// A note names so many imports.
 const NAMED: usize = 3;
 
-/// How a program is to be run.
-#[derive(Default)]
-pub(crate) struct Request {
-    pub reference: Reference,
-    pub invocation: Option<Invocation>,
-    pub progress: Progress,
-}
-
-/// A program as a case, with the reference's answers.
-pub(crate) struct Program {
-    pub answered: Answered,
-    /// What a reader of the verdict should know.
-    pub notes: Vec<String>,
-    /// How many of the calls that were made up are left out, by reason.
-    pub left_out: BTreeMap<String, u64>,
-}
-
-impl Program {
-    /// Whether an engine with these features can run the program only with its legacy exceptions translated.
-    pub fn needs_translation(&self, features: Features) -> bool {
-        features.has(Feature::Exceptions)
-            && !features.has(Feature::LegacyExceptions)
-            && self.answered.case.modules().any(uses_legacy_exceptions)
+/// The script that `source` holds, and then each module that it never calls. An error starts with the file's name.
+pub(crate) fn prepare(source: &Source, script: &Script, request: &Request) -> Result<Vec<Program>, String> {
+    let (written, mut case) = ((source, &script.case), script.case.clone());
+    if script.lone_module().is_some_and(|(_, wasm)| is_valid(wasm)) && !script.is_finding() {
+        // A lone module is named by its file alone.
+        case.commands[0].line = None;
+        return Ok(vec![prepare_part(case, Part::Module, request, written)?]);
     }
-
-    /// The case for an engine with these features. A translation is answered afresh, so it can raise no false finding.
-    pub fn for_engine(&self, features: Features, reference: Reference) -> Answered {
-        if !self.needs_translation(features) {
-            return self.answered.clone();
-        }
-        let mut case = self.answered.case.clone();
-        for wasm in case.commands.iter_mut().filter_map(|command| command.step.wasm_mut()) {
-            if let Some(mut module) = Module::decode(wasm).filter(|_| uses_legacy_exceptions(wasm)) {
-                module.translate_legacy_exceptions();
-                // These point at offsets in the code.
-                module.custom.retain(|(name, _)| !name.starts_with("metadata.code."));
-                *wasm =
-                    Some(module.encode()).filter(|translated| is_valid(translated)).unwrap_or(wasm.clone());
-            }
-        }
-        let answered = judge::answer(case, reference);
-        Answered { open: self.answered.open.clone().or(answered.open), ..answered }
+    if let Some(invocation) = &request.invocation {
+        invocation.append_to(&mut case).map_err(|error| format!("{}: {error}", source.name))?;
     }
+    let uncalled = if script.is_finding() || request.invocation.is_some() {
+        Vec::new()
+    } else {
+        uncalled::set_ups(&case)
+    };
+    let mut programs = Vec::new();
+    if !uncalled::is_all_of(&uncalled, &case) {
+        programs.push(prepare_part(case, Part::Script, request, written)?);
+    }
+    for setup in uncalled {
+        programs.push(prepare_part(setup, Part::Module, request, written)?);
+    }
+    Ok(programs)
 }
 
-fn uses_legacy_exceptions(wasm: &[u8]) -> bool {
-    Features::all().without(Feature::LegacyExceptions).complaint(wasm).is_some() && is_valid(wasm)
-}
-
-/// What to do with a script that is nothing but one module.
+/// What of a file becomes one case.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum LoneModule {
-    Exercise,
-    /// It is a finding's, which shows without any call.
-    OnlyInstantiate,
+enum Part {
+    Script,
+    /// A module whose calls are made up, after the commands that it needs.
+    Module,
 }
 
-/// `script` is what `source` holds. An error starts with the file's name.
-pub(crate) fn prepare(
-    source: &Source,
-    script: Script,
-    lone: LoneModule,
-    request: &Request,
-) -> Result<Program, String> {
-    let named = |error| format!("{}: {error}", source.name);
-    let is_bare =
-        lone == LoneModule::Exercise && script.lone_module().is_some_and(|(_, wasm)| is_valid(wasm));
-    let mut case = script.case;
-    if let Some(invocation) = request.invocation.as_ref().filter(|_| !is_bare) {
-        invocation.append_to(&mut case).map_err(named)?;
-    }
+fn prepare_part(mut case: Case, part: Part, request: &Request, written: Written) -> Result<Program, String> {
+    let (source, line) =
+        (written.0, case.commands.last().and_then(|module| module.line).filter(|_| part == Part::Module));
+    let place = line.map_or(source.name.clone(), |line| format!("{}:{line}", source.name));
+    let named = |error| format!("{place}: {error}");
     let stand_ins = stand_ins::provide(&mut case, Purpose::Compare).map_err(named)?;
     let mut notes = check_usable(source, &case, request.reference)?;
     let looks = stand_ins.iter().flat_map(|stand_ins| {
@@ -123,13 +97,22 @@ pub(crate) fn prepare(
             args: Vec::new(),
         })
     });
-    let mut program = if is_bare {
-        exercise::exercise(case, looks.collect(), request).map_err(named)?
-    } else {
-        looks.for_each(|look| case.push(look));
-        let observations = request.progress.observe(&case, request.reference, &|_| request.reference.fuel);
-        let answered = judge::answer_observed(case, observations, request.reference);
-        Program { answered, notes: Vec::new(), left_out: BTreeMap::new() }
+    let mut program = match part {
+        Part::Module => exercise::exercise(case, looks.collect(), request, written).map_err(named)?,
+        Part::Script => {
+            let (fuel, commands) = (request.reference.fuel, std::mem::take(&mut case.commands));
+            let call = |command: Command| {
+                let is_call = matches!(command.step, Step::Invoke { .. }) && request.invocation.is_none();
+                Call { command, fuel, origin: if is_call { CallOrigin::Written } else { CallOrigin::Asked } }
+            };
+            let calls = commands
+                .into_iter()
+                .map(call)
+                .chain(looks.map(|look| Call::new(look, fuel, CallOrigin::Asked)));
+            let mut schedule = Schedule::new(case, calls.collect(), Vec::new(), request);
+            let settled = schedule.settle();
+            Program::of(schedule, settled, BTreeMap::new(), written)
+        }
     };
     let longest = program.answered.observations.iter().map(|(_, facts)| facts.steps).max().unwrap_or(0);
     if longest > Reference::default().fuel / 2 {
@@ -137,6 +120,7 @@ pub(crate) fn prepare(
     }
     notes.extend(stand_ins.iter().flat_map(|stand_ins| notes_on(stand_ins, &program.answered)));
     notes.append(&mut program.notes);
+    program.line = line;
     program.notes = notes
         .into_iter()
         .map(|note| if note.starts_with(&source.name) { note } else { named(note) })

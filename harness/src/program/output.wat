@@ -11,8 +11,14 @@
         (global.set $length (i32.add (global.get $length) (i32.const 1))))))
   (func (export "length") (result i64) (i64.extend_i32_u (global.get $length)))
 
-  (func $word (result i64)
-    (i64.load (global.get $read))
-    (global.set $read (i32.add (global.get $read) (i32.const 8))))
+  ;; It calls nothing, so that it runs under any `--max-depth`.
   (func (export "next") (result i64 i64 i64 i64 i64 i64 i64 i64)
-    (call $word) (call $word) (call $word) (call $word) (call $word) (call $word) (call $word) (call $word)))
+    (i64.load offset=0 (global.get $read))
+    (i64.load offset=8 (global.get $read))
+    (i64.load offset=16 (global.get $read))
+    (i64.load offset=24 (global.get $read))
+    (i64.load offset=32 (global.get $read))
+    (i64.load offset=40 (global.get $read))
+    (i64.load offset=48 (global.get $read))
+    (i64.load offset=56 (global.get $read))
+    (global.set $read (i32.add (global.get $read) (i32.const 64)))))

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use tailcheck_interp as interp;
 
+use super::invocation::Invocation;
 use crate::case::{Case, Outcome};
 use crate::engine::linked::reference::{Embedder, Facts, Reference};
 use crate::formats::write;
@@ -74,4 +75,12 @@ impl Embedder for Watcher<'_> {
             ControlFlow::Continue(())
         });
     }
+}
+
+/// How a program is to be run.
+#[derive(Default)]
+pub(crate) struct Request {
+    pub reference: Reference,
+    pub invocation: Option<Invocation>,
+    pub progress: Progress,
 }

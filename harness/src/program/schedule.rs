@@ -2,8 +2,8 @@
 //!
 //! A call that does not end leaves a state that no engine would repeat. So it is taken out, and the others run again.
 
-use super::progress::Progress;
-use crate::case::{Case, Outcome, Step, TrapKind};
+use super::progress::{Progress, Request};
+use crate::case::{Case, Command, Expect, Outcome, Step, TrapKind};
 use crate::engine::linked::reference::{Facts, Nondeterminism, Reference};
 use crate::judge::Freedom;
 
@@ -17,17 +17,28 @@ const STEPS_PER_BYTE: u64 = 100;
 /// What the looks at the state between two calls may cost together. Those after the last call have no such bound.
 const STEPS_FOR_LOOKS: u64 = 1 << 27;
 
+/// To say where the stack grows takes a run on the plain executor. For made-up calls it may have so many steps.
+const STEPS_TO_EXPLAIN: u64 = 1 << 26;
+
 #[derive(Clone)]
 pub(super) struct Call {
-    pub step: Step,
+    pub command: Command,
     pub fuel: u64,
     pub origin: CallOrigin,
+}
+
+impl Call {
+    pub fn new(step: Step, fuel: u64, origin: CallOrigin) -> Call {
+        Call { command: Command { step, expect: Expect::Success, line: None }, fuel, origin }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum CallOrigin {
     /// The user named it, so it stays whatever becomes of it.
     Asked,
+    /// A call in the user's script.
+    Written,
     /// A program's entry point.
     Entry,
     /// A `main` without parameters: it may go as deep as it likes, but need not end.
@@ -53,6 +64,8 @@ pub(super) struct Schedule<'a> {
     pub dropped: Vec<Dropped>,
     pub reference: Reference,
     pub progress: &'a Progress,
+    /// The commands up to the first that ran out of stack and was not meant to, if they take few enough steps to repeat.
+    pub overflowing: Option<Case>,
 }
 
 #[derive(Clone, Copy)]
@@ -68,7 +81,24 @@ pub(super) struct Settled {
     pub observations: Vec<(Outcome, Facts)>,
 }
 
-impl Schedule<'_> {
+impl Settled {
+    pub fn tail_calls(&self) -> u64 {
+        self.observations.iter().map(|(_, facts)| facts.tail_calls).sum()
+    }
+}
+
+impl<'a> Schedule<'a> {
+    pub fn new(setup: Case, calls: Vec<Call>, looks: Vec<Step>, request: &'a Request) -> Schedule<'a> {
+        Schedule {
+            setup,
+            calls,
+            looks,
+            dropped: Vec::new(),
+            reference: request.reference,
+            progress: &request.progress,
+            overflowing: None,
+        }
+    }
     pub fn settle(&mut self) -> Settled {
         let (mut spent, mut rounds) = (0_u64, 0);
         loop {
@@ -83,7 +113,15 @@ impl Schedule<'_> {
             for (command, ((outcome, facts), (place, _))) in observations.iter().zip(&places).enumerate() {
                 let origin =
                     if let CommandRole::Call(call) = place { Some(self.calls[*call].origin) } else { None };
-                match (*place, why_open(outcome, facts, origin)) {
+                let is_meant =
+                    *outcome == Outcome::Exhaustion && case.commands[command].expect == Expect::Exhaustion;
+                if *outcome == Outcome::Exhaustion && !is_meant && self.overflowing.is_none() {
+                    let steps: u64 = observations[..=command].iter().map(|(_, facts)| facts.steps).sum();
+                    let is_made_up = matches!(origin, Some(CallOrigin::MadeUp | CallOrigin::Probe));
+                    self.overflowing =
+                        (!is_made_up || steps <= STEPS_TO_EXPLAIN).then(|| case.select(0..=command));
+                }
+                match (*place, why_open(outcome, facts, origin).filter(|_| !is_meant)) {
                     _ if is_void => {}
                     (CommandRole::Call(_), None) if origin == Some(CallOrigin::Probe) && missed(outcome) => {
                         continue;
@@ -131,21 +169,27 @@ impl Schedule<'_> {
         let (mut case, full) = (self.setup.clone(), self.reference.fuel);
         let mut places = vec![(CommandRole::Setup, full); case.commands.len()];
         let share = STEPS_FOR_LOOKS / (self.calls.len() * self.looks.len()).max(1) as u64;
-        let mut push = |step: &Step, place, fuel| {
-            case.push(step.clone());
+        let line = self.setup.commands.last().and_then(|module| module.line);
+        let looks = Vec::from_iter(self.looks.iter().map(|step| Command {
+            step: step.clone(),
+            expect: Expect::Success,
+            line,
+        }));
+        let mut push = |command: &Command, place, fuel| {
+            case.commands.push(Command { line: command.line.or(line), ..command.clone() });
             places.push((place, fuel));
         };
         for (index, call) in self.calls.iter().enumerate() {
-            push(&call.step, CommandRole::Call(index), call.fuel);
+            push(&call.command, CommandRole::Call(index), call.fuel);
             let next = self.calls.get(index + 1).map(|next| next.origin);
             let fuel = match (call.origin, next) {
                 (_, None) | (CallOrigin::Probe, Some(CallOrigin::Probe)) => continue,
                 (CallOrigin::Entry | CallOrigin::Main, Some(CallOrigin::MadeUp)) => full,
                 _ => share.min(full),
             };
-            self.looks.iter().enumerate().for_each(|(look, step)| push(step, CommandRole::Look(look), fuel));
+            looks.iter().enumerate().for_each(|(look, step)| push(step, CommandRole::Look(look), fuel));
         }
-        self.looks
+        looks
             .iter()
             .enumerate()
             .for_each(|(look, step)| push(step, CommandRole::Look(look), full.max(MOST_STEPS)));

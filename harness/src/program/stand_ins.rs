@@ -240,7 +240,7 @@ impl Builder {
         }
         match (&self.wasi, self.purpose) {
             (Some(wasi), _) if wasi::is_wasi(import) => {
-                code.extend(wasi.code(&self.module, &import.name, &signature))
+                code.extend(wasi.code(&self.module, import, &signature))
             }
             (_, Purpose::Run) => code.extend([number, GlobalSet(counter), Unreachable]),
             (_, Purpose::Compare) => {

@@ -15,7 +15,6 @@ pub(super) const OUTPUT: &str = "digest of the output";
 /// The name under which `output.wat` must be registered for [`Purpose::Run`].
 pub(super) const OUTPUT_MODULE: &str = "tailcheck output";
 
-const BAD_DESCRIPTOR: i32 = 8;
 const NOT_IMPLEMENTED: i32 = 52;
 
 pub(super) fn is_wasi(import: &ImportName) -> bool {
@@ -41,16 +40,26 @@ impl Wasi {
     }
 
     /// The code of the import with this name and type. One that would reach a file or a socket gives an error.
-    pub fn code(&self, module: &Module, name: &str, signature: &FuncType) -> Vec<Instruction> {
-        let fits = |export: &&Export| {
-            export.name == name && module.signature(Callee::Direct(export.index)) == Some(signature)
-        };
-        if let Some(export) = self.0.iter().find(fits) {
-            return (0..signature.params().len() as u32).map(LocalGet).chain([Call(export.index)]).collect();
+    pub fn code(
+        &self,
+        module: &Module,
+        ImportName { module: version, name }: &ImportName,
+        signature: &FuncType,
+    ) -> Vec<Instruction> {
+        let find = |name: &str| self.0.iter().find(|export| export.name == name).map(|export| export.index);
+        let own = find(&format!("{version} {name}")).or_else(|| find(name));
+        if let Some(own) = own.filter(|own| module.signature(Callee::Direct(*own)) == Some(signature)) {
+            return (0..signature.params().len() as u32).map(LocalGet).chain([Call(own)]).collect();
         }
-        let takes_descriptor = ["fd_", "path_", "sock_"].iter().any(|prefix| name.starts_with(prefix));
-        match signature.results() {
-            [ValType::I32] => vec![I32Const(if takes_descriptor { BAD_DESCRIPTOR } else { NOT_IMPLEMENTED })],
+        let descriptor = match name.split('_').next() {
+            _ if name == "path_symlink" => Some(2),
+            Some("fd" | "path" | "sock") => Some(0),
+            _ => None,
+        };
+        let descriptor = descriptor.filter(|at| signature.params().get(*at as usize) == Some(&ValType::I32));
+        match (signature.results(), descriptor.zip(find("without the right"))) {
+            ([ValType::I32], Some((descriptor, refuse))) => vec![LocalGet(descriptor), Call(refuse)],
+            ([ValType::I32], None) => vec![I32Const(NOT_IMPLEMENTED)],
             _ => vec![Unreachable],
         }
     }

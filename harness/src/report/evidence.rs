@@ -26,6 +26,8 @@ pub(crate) enum Standard {
     Carried,
     /// The same, but for one check or a tenth of them, since some are large or unusual.
     Sample,
+    /// Every check, whatever the engine lacks: the user has named it.
+    Asked,
 }
 
 /// What became of the checks of one group.
@@ -49,6 +51,8 @@ impl Tally {
     pub fn count(&mut self, verdict: &Verdict) {
         let (reasons, reason) = match verdict {
             Verdict::Agree | Verdict::Diverge(_) => return self.judged += 1,
+Verdict::Skipped(reason) if self.standard == Standard::Asked => (&mut self.open, reason.to_string()),
+Verdict::Inconclusive(reason) if self.standard == Standard::Asked => (&mut self.open, reason.to_string()),
             // The last line names what the engine refuses, and a failure is a finding already.
             Verdict::Skipped(Skip::Missing(_) | Skip::FailedProbe(_) | Skip::EarlierFailure)
             | Verdict::Inconclusive(Freedom::MeasuredLimit)
@@ -60,7 +64,7 @@ impl Tally {
             Verdict::Skipped(reason @ Skip::Unsupported(_)) => (&mut self.not_carried, reason.to_string()),
             // Its cause is counted too, and may be a known failure.
             Verdict::Inconclusive(reason @ Freedom::UnknownState) => (&mut self.not_carried, reason.to_string()),
-            Verdict::Skipped(reason @ Skip::NoAnswer) => (&mut self.open, reason.to_string()),
+            Verdict::Skipped(reason @ (Skip::NoAnswer | Skip::NothingToCall | Skip::NoInstance)) => (&mut self.open, reason.to_string()),
             Verdict::Inconclusive(reason) => (&mut self.open, reason.to_string()),
         };
         *reasons.entry(one_line(&reason)).or_default() += 1;
@@ -75,7 +79,7 @@ impl Tally {
     fn shortfall(&self, is_shard: bool) -> Option<&str> {
         let share = |part: u64| if is_shard { u64::MAX } else { (self.total() / part).max(1) };
         let (most_open, most_not_carried) = match self.standard {
-            Standard::Whole => (0, 0),
+            Standard::Whole | Standard::Asked => (0, 0),
             Standard::Carried => (0, share(2)),
             Standard::Sample => (share(10), share(2)),
         };
@@ -125,7 +129,12 @@ pub(super) fn gaps(evidence: &BTreeMap<String, Tally>, is_shard: bool) -> Vec<Ga
         groups.truncate(NAMED_GROUPS);
         groups.extend((more > 0).then(|| format!("and {more} more")));
         let advice = Freedom::iter().find(|freedom| freedom.to_string() == reason).map(Freedom::advice);
-        let advice = advice.unwrap_or("use another way into the engine, or mend its adapter");
+        let is_ours = [Skip::NothingToCall, Skip::NoInstance].iter().any(|skip| skip.to_string() == reason);
+        let advice = advice.unwrap_or(if is_ours {
+            "put the module in a script that provides its imports and calls it"
+        } else {
+            "use another way into the engine, or mend its adapter"
+        });
         Gap { reason: one_line(reason), groups: groups.join("; "), advice }
     };
     by_reason.into_iter().map(gap).collect()

@@ -13,6 +13,7 @@ use crate::engine::EngineName;
 use crate::formats::export::{Form, needs_own_host};
 use crate::formats::write::{self, ModuleForm};
 use crate::judge::{Divergence, Kind, Symptom};
+use crate::program::Growth;
 use crate::reduce::ReductionEnd;
 
 /// A place where an engine is wrong.
@@ -41,6 +42,9 @@ pub struct Finding {
     /// What the failure needs. Absent if it was not reduced, or did not happen again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) cause: Option<Cause>,
+    /// The plain calls that fill the stack, if a tool in front of the engine has made them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) growth: Option<Growth>,
     /// How many checks failed by this bug, where that is counted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) hits: Option<u64>,
@@ -120,7 +124,7 @@ pub(crate) struct OwnTool {
 impl OwnTool {
     fn for_case(engine: &str, header: &Header, case: &Case) -> Option<OwnTool> {
         let engine: EngineName = engine.parse().ok()?;
-        let (form, command) = engine.own_tool(&case.settings)?;
+        let (form, command) = engine.own_tool(case)?;
         header.export(case, form).ok()?;
         let reads_it = form == Form::Wast && !engine.is_script_runner() && !needs_own_host(case);
         Some(OwnTool { export: (!reads_it).then_some(form), command })
@@ -269,6 +273,7 @@ impl Finding {
             note: divergence.note.as_deref().map(one_line),
             confirmation: None,
             cause: None,
+            growth: None,
             hits: None,
             other_kinds: BTreeSet::new(),
             other_sections: BTreeSet::new(),

@@ -4,6 +4,7 @@ use super::text::one_line;
 use crate::case::{Case, Interruption};
 use crate::cause::Condition;
 use crate::formats::export::{self, Form};
+use crate::formats::read::Script;
 use crate::judge::Kind;
 
 pub(super) const FIRST_LINE: &str = ";; tailcheck finding, format 1";
@@ -13,19 +14,10 @@ pub(super) const FIRST_LINE: &str = ";; tailcheck finding, format 1";
 pub(crate) struct Header(pub(super) Vec<(String, String)>);
 
 impl Header {
-    pub fn of(script: &str) -> Header {
-        let mut lines = script.lines().map(str::trim).skip_while(|line| line.is_empty());
-        if !lines.next().is_some_and(|line| line.starts_with(";; tailcheck finding")) {
-            return Header::default();
-        }
-        let fields = lines.map_while(|line| line.strip_prefix(";;")).filter_map(|line| line.split_once(':'));
-        // A pasted header may have no-break spaces.
-        let plain = |text: &str| one_line(&text.split_whitespace().collect::<Vec<_>>().join(" "));
-        Header(fields.map(|(name, text)| (plain(name), plain(text))).collect())
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    pub fn of(script: &Script) -> Header {
+        let lines = script.opening.lines().filter(|_| script.is_finding()).skip(1);
+        let fields = lines.filter_map(|line| line.strip_prefix(";;")?.split_once(':'));
+        Header(fields.map(|(name, text)| (one_line(name.trim()), one_line(text.trim()))).collect())
     }
 
     /// The text of a line, or nothing.

@@ -14,6 +14,7 @@ use super::text::one_line;
 use crate::case::{Feature, Ingredient, Ingredients};
 use crate::judge::Verdict;
 use crate::judge::stack::Measurement;
+use crate::program::Growth;
 
 /// The version of the JSON format.
 pub(crate) const FORMAT: u32 = 1;
@@ -97,6 +98,9 @@ pub struct Report {
     /// What a reader should know of the files that were compared: stand-ins, calls left out, rejected modules.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) notes: Vec<String>,
+    /// Where the reference's own stack ran out in those files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) growth: Vec<Growth>,
     /// What the function that `run` called returned.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) results: Vec<String>,

@@ -31,6 +31,7 @@ pub(crate) fn finding(finding: &Finding, engine: &str) -> String {
         format!("actual    {actual}"),
     ];
     lines.extend(finding.note.as_deref().map(one_line));
+    lines.extend(growth_lines(finding));
     lines.extend(finding.frequency());
     lines.extend(finding.caveats().map(String::from));
     lines.extend(finding.commands(engine));
@@ -50,8 +51,17 @@ fn side_by_side(finding: &Finding, engine: &str) -> String {
         rows.push(row([&if left == right { "" } else { " ≠" }, &or_dash(left), &or_dash(right)]));
     }
     let notes = finding.note.as_deref().into_iter().chain(finding.caveats().map(|caveat| -> &str { caveat }));
-    let note: String = notes.map(|line| format!("      {}\n", one_line(line))).collect();
+    let note: String = notes
+        .map(String::from)
+        .chain(growth_lines(finding))
+        .map(|line| format!("      {}\n", one_line(&line)))
+        .collect();
     format!("{BAD}FAIL{BAD:#} {}  {}\n{}{note}", finding.kind(), one_line(&finding.summary), table(&rows, 3))
+}
+
+fn growth_lines(finding: &Finding) -> Vec<String> {
+    let text = finding.growth.iter().map(|growth| format!("in the tool's output, {growth}"));
+    text.flat_map(|text| Vec::from_iter(text.lines().map(one_line))).collect()
 }
 
 /// Two descriptions, cut so that the place where they part is in view.
@@ -194,7 +204,12 @@ fn counted(count: u64, noun: &str) -> String {
 /// What a reader should know of the run, though it is no finding.
 fn notes(report: &Report) -> String {
     let mut notes = Vec::from_iter(
-        report.notes.iter().map(|note| note.replace(|c: char| c.is_control() && c != '\n', " ")),
+        report
+            .notes
+            .iter()
+            .cloned()
+            .chain(report.growth.iter().map(ToString::to_string))
+            .map(|note| note.replace(|c: char| c.is_control() && c != '\n', " ")),
     );
     if report.inconclusive_by_reason.contains_key(&Freedom::Disputed.to_string()) {
         notes.push(

@@ -108,6 +108,7 @@ impl Config<'_> {
                 return Completion::Failed(error);
             }
             self.store.backtrace.extend(frame.func);
+            self.store.continuations.extend(frame.func.map(|_| frame.next as u32));
         }
     }
 

@@ -60,6 +60,8 @@ pub(crate) struct State {
     pub stats: Stats,
     /// The function of each frame that was live at the last failure, innermost first.
     pub backtrace: Vec<u32>,
+    /// How many instructions of each of those functions lie before the place where it would have gone on.
+    pub continuations: Vec<u32>,
     /// A second trap whose condition held at the instruction that trapped last.
     pub other_trap: Option<Trap>,
 }

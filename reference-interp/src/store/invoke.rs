@@ -98,6 +98,7 @@ impl Store {
 
     fn forget_failure(&mut self) {
         self.state.backtrace.clear();
+        self.state.continuations.clear();
         self.state.other_trap = None;
     }
 

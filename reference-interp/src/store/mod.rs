@@ -196,6 +196,12 @@ impl Store {
         self.state.backtrace.iter().map(|&func| Func(self.handle(func)))
     }
 
+    /// For each frame of the [backtrace](Self::backtrace), the instruction that it was at, counted from 0 in its function's
+    /// body. A host function is at none. Only the plain executor knows them, and on the tuned one there are none.
+    pub fn backtrace_positions(&self) -> impl Iterator<Item = Option<u32>> {
+        self.state.continuations.iter().map(|next| next.checked_sub(1))
+    }
+
     /// A second trap whose condition held where the last invocation trapped, as when `array.copy` has a null source
     /// and too short a destination. The specification has one `trap` for both, so an engine may report either.
     pub fn other_trap(&self) -> Option<Trap> {

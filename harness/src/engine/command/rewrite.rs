@@ -85,6 +85,15 @@ impl RewritingTool {
         Ok(RewritingTool { shell, stray, rewritten: HashMap::new(), has_tool_hung: false })
     }
 
+    /// The case with the tool's output for each module, unless it fails on one.
+    pub fn translation(&mut self, case: &Case) -> Option<Case> {
+        let mut case = case.clone();
+        for wasm in case.commands.iter_mut().filter_map(|command| command.step.wasm_mut()) {
+            *wasm = self.rewrite(wasm).ok()?.ok()?;
+        }
+        Some(case)
+    }
+
     /// The tool's output, or else the outcome of the command that holds the module.
     fn rewrite(&mut self, wasm: &[u8]) -> Result<Result<Vec<u8>, Outcome>, EngineError> {
         if let Some(death) = self.stray.take() {
@@ -165,6 +174,10 @@ impl Engine for RewritingTool {
             report(failures.remove(&index).unwrap_or_else(|| outcome(command, before, after)));
         }
         Ok(())
+    }
+
+    fn is_optimizer(&self) -> bool {
+        true
     }
 
     fn last_stall(&self) -> Stall {

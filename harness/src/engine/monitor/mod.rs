@@ -145,6 +145,10 @@ impl Engine for Monitor {
         self.engine.set_timeout(timeout);
     }
 
+    fn is_optimizer(&self) -> bool {
+        self.engine.is_optimizer()
+    }
+
     fn last_stall(&self) -> Stall {
         self.engine.last_stall()
     }

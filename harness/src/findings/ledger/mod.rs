@@ -28,7 +28,8 @@ use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
 use crate::error::Error;
-use crate::judge::{Subject, Symptom};
+use crate::judge::{Kind, Subject, Symptom};
+use crate::program::Growth;
 use crate::report::{Classification, Finding, FindingOrigin, Repetition};
 
 /// After this many investigations in a row that led to bugs listed already, a job that has failed looks into ever
@@ -388,6 +389,8 @@ impl<'a> Ledger<'a> {
         let mut has_file = true;
         if !(is_listed_alone && earlier == FILES_PER_SCRIPT) {
             finding.confirmation = Some(confirm(case, reference, out)?);
+            let engine = self.terms.engine.name.parse().ok().filter(|_| finding.kind() == Kind::StackGrowth);
+            finding.growth = engine.and_then(|engine| Growth::of_translation(case, &engine, None));
             has_file = standing != Standing::New || self.shelf.save(&mut finding, case, history, listener);
         }
         if standing == Standing::New {

@@ -8,6 +8,7 @@ use super::standalone::{self, Errand, MergedCase, Obstacle, System, Validation, 
 use super::write::{self, ModuleForm};
 use crate::case::{Case, Command, Expect, ExpectedTrap, Features, Step, TrapKind};
 use crate::module::imports;
+use crate::module::{Module, uses_exnref};
 
 const OWN_HOST: &str = "tailcheck";
 
@@ -103,5 +104,16 @@ fn module(case: &Case) -> Result<Vec<u8>, Unfit> {
             (Some(obstacle), _) => return Err(Unfit::obstacle(command, obstacle)),
         }
     }
-    Ok(merged.standalone(&tasks, System::Bare))
+    let wasm = merged.standalone(&tasks, System::Bare);
+    // V8 refuses a module with both forms of handler, which linked modules may have between them.
+    let is_mixed = |wasm: &[u8]| {
+        uses_exnref(wasm) && Module::decode(wasm).is_some_and(|module| module.has_legacy_handlers())
+    };
+    Ok(match Module::decode(&wasm).filter(|_| is_mixed(&wasm) && !case.modules().any(is_mixed)) {
+        Some(mut module) => {
+            module.translate_legacy_exceptions();
+            module.encode()
+        }
+        None => wasm,
+    })
 }

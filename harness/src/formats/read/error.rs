@@ -25,6 +25,12 @@ impl<'a> Lines<'a> {
         self.starts.partition_point(|start| *start <= offset) as u32
     }
 
+    /// The line of an error, and the word there. Mending keeps both, unless it has mended that word.
+    pub fn culprit(&self, error: &wast::Error) -> (u32, &str) {
+        let offset = self.text.floor_char_boundary(error.span().offset());
+        (self.number(offset), self.text[offset..].split([' ', '\n', ')']).next().unwrap_or_default())
+    }
+
     /// The error with its place, and the part of the line around it over a caret.
     pub fn explain(&self, error: &wast::Error) -> ReadError {
         const CONTEXT: usize = 60;

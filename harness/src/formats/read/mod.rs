@@ -1,11 +1,14 @@
 //! Reads users' files: scripts, modules in either format, and libFuzzer artifacts.
 
 mod directives;
+mod dwarf;
 mod encoding;
 mod error;
 mod lexer;
 mod mend;
+mod place;
 mod rejection;
+mod repair;
 mod script;
 mod values;
 

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use wast::core::ModuleKind;
 use wast::lexer::TokenKind;
 use wast::parser::{self, ParseBuffer};
 use wast::token::Span;
@@ -9,9 +10,12 @@ use wast::{QuoteWat, Wast, WastArg, WastDirective, WastExecute, WastInvoke, Wast
 
 use super::error::{Lines, NOT_A_CORE_MODULE, ReadError};
 use super::lexer::lexer;
+use super::repair::{drop_second, repair};
 use super::{mend, values};
-use crate::case::{Case, Command, Expect, ExpectedTrap, Id, SETTINGS_COMMENT, Settings, Step, host};
-use crate::module::imports;
+use crate::case::{
+    Case, Command, Expect, ExpectedTrap, FINDING_COMMENT, Id, SETTINGS_COMMENT, Settings, Step, host,
+};
+use crate::module::{imports, is_valid};
 
 /// The most parentheses that may be open at once. Compilers' largest switches nest some thousands deep.
 const MAX_NESTING: usize = 1_000_000;
@@ -25,6 +29,8 @@ pub(crate) struct Script {
     /// How many assertions belong to proposals outside Wasm 3.0.
     pub foreign_assertions: u64,
     pub warnings: Vec<String>,
+    /// The lines of comment that the text opens with.
+    pub opening: String,
 }
 
 impl Script {
@@ -32,6 +38,11 @@ impl Script {
         let mut script = Script::default();
         script.case.push(Step::Module { instance: Id(0), wasm });
         script
+    }
+
+    /// A finding has its answers already, and shows without any further call.
+    pub fn is_finding(&self) -> bool {
+        self.opening.starts_with(FINDING_COMMENT)
     }
 
     /// The module, if the script is nothing else.
@@ -60,8 +71,12 @@ pub(super) fn parse(name: &str, text: &str) -> Result<Script, ReadError> {
             script.warnings.splice(..0, remarks);
             Ok(script)
         }
+        Err(_) if mend::is_javascript(&mended.text) => Err(ReadError(format!(
+            "{name} is JavaScript, and holds no whole module as an array of bytes, in base64, in hexadecimal or as text. \
+             If its code builds the module, have it write the bytes to a .wasm file"
+        ))),
         // The mended text is shown only if the first error was one that mending removed.
-        Err(later) if later.message() != error.message() || !mended.remarks.is_empty() => {
+        Err(later) if mended_lines.culprit(&later) != lines.culprit(&error) => {
             Err(mended_lines.explain(&later))
         }
         Err(_) => Err(lines.explain(&error)),
@@ -92,10 +107,30 @@ fn convert(lines: &Lines) -> wast::parser::Result<Script> {
     check_nesting(lines.text)?;
     let buffer = ParseBuffer::new_with_lexer(lexer(lines.text))?;
     let mut converter = Converter::default();
-    converter.script.case.settings = settings(lines.text);
+    let opening = lines
+        .text
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .take_while(|line| line.starts_with(";;"));
+    // A pasted comment may have no-break spaces.
+    converter.script.opening =
+        opening.map(|line| Vec::from_iter(line.split_whitespace()).join(" ") + "\n").collect();
+    converter.script.case.settings = settings(&converter.script.opening);
+    let text_has_tuples = lines.text.contains(&drop_second());
     for directive in parser::parse::<Wast>(&buffer)?.directives {
         let line = lines.number(directive.span().offset());
-        if let Some((step, expect)) = converter.directive(directive)? {
+        let is_text = matches!(&directive, WastDirective::Module(QuoteWat::Wat(Wat::Module(module))) | WastDirective::ModuleDefinition(QuoteWat::Wat(Wat::Module(module))) if matches!(module.kind, ModuleKind::Text(_)));
+        if let Some((mut step, expect)) = converter.directive(directive)? {
+            if let Some(wasm) = step.wasm_mut().filter(|wasm| is_text && (text_has_tuples || !is_valid(wasm)))
+                && let Some((repaired, remark)) = repair(wasm)
+            {
+                *wasm = repaired;
+                converter
+                    .script
+                    .warnings
+                    .extend(remark.map(|remark| format!("{}:{line}: {remark}", lines.name)));
+            }
             converter.push(Command { step, expect, line: Some(line) }, lines.name);
         }
     }
@@ -103,9 +138,9 @@ fn convert(lines: &Lines) -> wast::parser::Result<Script> {
 }
 
 /// The engine settings in a finding's header.
-fn settings(text: &str) -> Settings {
-    (text.lines().map(str::trim_start))
-        .take_while(|line| line.is_empty() || line.starts_with(";;"))
+fn settings(opening: &str) -> Settings {
+    opening
+        .lines()
         .filter_map(|line| line.strip_prefix(SETTINGS_COMMENT))
         .flat_map(str::split_whitespace)
         .filter_map(|pair| pair.split_once('='))

@@ -92,6 +92,15 @@ impl MergedCase {
                     code = [&set(writes.cast_signed())[..], &code, &set(NO_STOP)].concat();
                 }
                 Errand::Check(patterns) => code.extend(check(&self.result_types(*index), patterns)),
+                // V8 refuses a module with both forms of handler.
+                Errand::Catch if module.has_legacy_handlers() => {
+                    code = [
+                        vec![Instruction::Try(BlockType::Empty)],
+                        code,
+                        vec![Instruction::CatchAll, Instruction::Return, End, Unreachable],
+                    ]
+                    .concat();
+                }
                 Errand::Catch => {
                     let catch_all = TryTable(BlockType::Empty, vec![Catch::All { label: 0 }].into());
                     code = [vec![catch_all], code, vec![End, Unreachable]].concat();

@@ -24,6 +24,12 @@ pub(crate) trait Embedder {
         None
     }
 
+    /// The command with this index has made an instance.
+    fn instantiated(&mut self, _instance: interp::Instance, _command: usize) {}
+
+    /// The command with this index has run out of stack, and the store still has its backtrace.
+    fn exhausted(&mut self, _store: &interp::Store, _command: usize) {}
+
     /// The work that counts towards an [`Interruption`].
     fn work(&self, stats: &interp::Stats) -> u64 {
         stats.calls + stats.loop_turns
@@ -112,7 +118,9 @@ impl Store for ObservedStore<'_> {
         self.embedder.prepare(&mut self.store, self.command.get());
         let instance = self.store.instantiate(module, &imports);
         self.note(self.store.stats(), &[]);
-        instance.map_err(|error| self.failure(error))
+        instance
+            .inspect(|instance| self.embedder.instantiated(*instance, self.command.get()))
+            .map_err(|error| self.failure(error))
     }
 
     fn invoke(&mut self, instance: &interp::Instance, export: &str, args: &[Value]) -> Outcome {
@@ -169,7 +177,7 @@ impl ObservedStore<'_> {
         )
     }
 
-    fn failure(&self, error: interp::Error) -> Outcome {
+    fn failure(&mut self, error: interp::Error) -> Outcome {
         self.facts.borrow_mut().out_of_fuel = error == interp::Error::OutOfFuel;
         match error {
             interp::Error::Trap(trap) => {
@@ -179,7 +187,10 @@ impl ObservedStore<'_> {
                 Outcome::Trap(trap_kind(trap).into(), frames.map(|functions| Backtrace::new(functions, None)))
             }
             interp::Error::Exception(_) => Outcome::Exception,
-            interp::Error::StackExhausted => Outcome::Exhaustion,
+            interp::Error::StackExhausted => {
+                self.embedder.exhausted(&self.store, self.command.get());
+                Outcome::Exhaustion
+            }
             interp::Error::Link { .. } => Outcome::Unlinkable(error.to_string()),
             interp::Error::Usage(message) => Outcome::BadCall(message),
             _ => Outcome::Limit(error.to_string()),

@@ -1,14 +1,21 @@
-//! Mends text as people paste it, and as older tools print it. Quoted modules stay as they are.
+//! Mends text as people paste it, and as binaryen and older tools print it. Quoted modules stay as they are.
 
+mod binaryen;
 mod characters;
 mod fence;
 mod forms;
+mod javascript;
+mod mail;
 mod names;
 #[cfg(test)]
 mod tests;
+mod tree;
+mod tuples;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+
+pub(super) use javascript::is_javascript;
 
 use super::error::Lines;
 
@@ -21,7 +28,19 @@ pub(super) struct Mended {
 
 pub(super) fn mend(text: &str) -> Mended {
     let mut mended = Mended { text: text.into(), remarks: Vec::new() };
-    for pass in [fence::unwrap, characters::replace, names::modernize, forms::complete] {
+    for pass in [
+        mail::unescape,
+        mail::unquote,
+        fence::unwrap,
+        javascript::extract,
+        mail::unwrap_finding,
+        characters::replace,
+        names::modernize,
+        forms::wrap_fields,
+        binaryen::standardize,
+        tuples::flatten,
+        forms::complete,
+    ] {
         let mut edits = Edits::default();
         pass(&mended.text, &mut edits);
         edits.apply(&mut mended);
