@@ -27,6 +27,10 @@ pub(super) struct Examined {
     pub unknown_traps: BTreeSet<String>,
     /// What wasmparser's validator said against the reference's.
     pub dissents: BTreeSet<String>,
+    /// The tier that the case asked for, and whether its code got there, if the engine can tell.
+    pub tier: Option<(String, Option<bool>)>,
+    /// What a reader should know of how it was run.
+    pub note: Option<String>,
 }
 
 /// Where checks come from.
@@ -148,6 +152,8 @@ impl Examined {
             settled_by_reader: 0,
             unknown_traps: BTreeSet::new(),
             dissents: BTreeSet::new(),
+            tier: None,
+            note: None,
         }
     }
 }

@@ -233,9 +233,13 @@ impl Drawer {
     fn settings(&self, seed: u64, index: u64) -> Settings {
         let mut rng = rng("settings", seed, index);
         let mut settings = Settings::new();
-        let is_varied = |knob: &&Knob| knob.values.len() > 1 && knob.name != Interruption::SETTING;
+        for Knob { name, values, .. } in self.knobs.iter().filter(|knob| knob.is_varied) {
+            settings.insert(name.clone(), values[rng.usize(..values.len())].clone());
+        }
+        let has_default =
+            |knob: &&Knob| knob.values.len() > 1 && !knob.is_varied && knob.name != Interruption::SETTING;
         if rng.u32(..3) > 0 {
-            for Knob { name, values } in self.knobs.iter().filter(is_varied) {
+            for Knob { name, values, .. } in self.knobs.iter().filter(has_default) {
                 if rng.u32(..5) < 2 {
                     settings.insert(name.clone(), values[rng.u64(1..values.len() as u64) as usize].clone());
                 }

@@ -11,13 +11,14 @@ use super::input::{Contents, Input};
 use super::plan::{JobPlan, Work, probe_name};
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
 use crate::engine::linked::reference::Reference;
-use crate::engine::{Engine, EngineError};
+use crate::engine::{Engine, EngineError, Tier};
 use crate::error::Error;
 use crate::formats::read::{LackingDirective, Script, Source};
 use crate::formats::write;
 use crate::generate::Generated;
 use crate::judge::stack::Measurement;
 use crate::judge::{self, Need, Skip, Subject, Trial, Verdict};
+use crate::program;
 
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
 pub(super) fn examine(
@@ -106,7 +107,10 @@ fn generated(
     let hash = Some(xxh3_64_with_seed(format!("{effort:?}").as_bytes(), case.hash()));
     let answered = judge::answer(case, reference);
     let (tail_calls, open) = (answered.tail_calls(), answered.open.clone());
+    let tier = answered.case.setting(Tier::SETTING).map(String::from);
+    subject.engine.take_reached_tier();
     let (trial, measurement) = effort.spend(subject, answered, probe.as_ref())?;
+    let tier = tier.map(|tier| (tier, subject.engine.take_reached_tier()));
     let is_open_for_all = open.as_ref() == Some(&trial.verdict);
     let mut check = Check::of_trial(name, trial);
     if !description.is_empty() {
@@ -118,6 +122,7 @@ fn generated(
         reached,
         measurement,
         is_open_for_all,
+        tier,
         ..Examined::new("", CheckSource::Generated, vec![check])
     })
 }
@@ -189,6 +194,30 @@ impl Input {
         Err(Error(format!("{} has no one right answer to assert: {reason}", self.name)))
     }
 
+    /// Repeats the calls of a case that has passed, in each of the engine's optimizing tiers, and says so.
+    fn warm_up(&self, subject: &mut Subject, cold: Trial) -> Result<(Trial, Option<String>), EngineError> {
+        let has_tiers =
+            subject.profile.knobs.iter().any(|knob| knob.name == Tier::SETTING && !knob.is_varied);
+        if cold.verdict != Verdict::Agree || !has_tiers || cold.case.setting(Tier::SETTING).is_some() {
+            return Ok((cold, None));
+        }
+        let Some((mut warm, rounds)) = program::repeated(&cold.case, self.reference) else {
+            return Ok((cold, None));
+        };
+        let note = Some(format!(
+            "{}: to warm it up, its calls were also made {rounds} times over with the settings tier=tier-up and tier=optimizing",
+            self.name
+        ));
+        for tier in [Tier::Rising, Tier::Optimizing] {
+            warm.case.settings.insert(Tier::SETTING.into(), tier.to_string());
+            let trial = judge::trial(subject, warm.clone())?;
+            if matches!(trial.verdict, Verdict::Diverge(_)) {
+                return Ok((trial, note));
+            }
+        }
+        Ok((cold, note))
+    }
+
     pub(super) fn examine(&self, subject: &mut Subject) -> Result<Examined, EngineError> {
         let examined = match &self.contents {
             Contents::Generated(case) => {
@@ -207,11 +236,13 @@ impl Input {
                     Some(failed @ Trial { verdict: Verdict::Diverge(_), .. }) => failed,
                     _ => judge::trial(subject, program.for_engine(subject.profile.features, self.reference))?,
                 };
+                let (trial, note) = self.warm_up(subject, trial)?;
                 let mut check = Check::of_trial(&self.name, trial);
                 check.line = check.line.or(program.line);
                 Examined {
                     hash: Some(program.answered.case.hash()),
                     tail_calls: program.tail_calls,
+                    note,
                     ..Examined::new("", CheckSource::Input, vec![check])
                 }
             }

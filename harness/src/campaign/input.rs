@@ -6,6 +6,7 @@ use clap::ValueEnum;
 
 use super::draw::reference_for;
 use crate::case::Features;
+use crate::case::Settings;
 use crate::engine::linked::reference::Reference;
 use crate::error::Error;
 use crate::formats::read::Source;
@@ -72,6 +73,13 @@ impl Input {
             program::prepare(source, &script, request).map_err(Error)?.into_iter().map(input).collect(),
             warnings,
         ))
+    }
+
+    pub fn settings(&self) -> &Settings {
+        match &self.contents {
+            Contents::Generated(generated) => &generated.case.settings,
+            Contents::Program(program) => &program.answered.case.settings,
+        }
     }
 
     pub fn is_artifact(&self) -> bool {

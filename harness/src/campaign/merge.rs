@@ -60,6 +60,7 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         whole.note_unknown_traps(part.unknown_traps);
         add(&mut whole.evidence, part.evidence);
         add(&mut whole.sections, part.sections);
+        add(&mut whole.tiers, part.tiers);
         add(&mut whole.features, part.features);
         for row in part.shapes {
             match whole.shapes.iter_mut().find(|known| known.shape == row.shape) {

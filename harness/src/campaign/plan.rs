@@ -4,6 +4,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::draw::{Campaign, Draw, Drawer, Maker};
 use super::input::Input;
+use crate::case::Settings;
 use crate::case::{Case, Feature, Features, Interruption};
 use crate::engine::Knob;
 use crate::findings::Expectations;
@@ -32,6 +33,19 @@ pub(crate) enum Task {
 }
 
 impl Task {
+    /// The settings that the user's files ask for.
+    pub fn settings(&self) -> Vec<&Settings> {
+        match self {
+            Task::Repro(inputs) | Task::Reduce(inputs) | Task::Triage(inputs, _) => {
+                inputs.iter().map(Input::settings).collect()
+            }
+            Task::Spec(scripts) => {
+                scripts.iter().filter_map(|(_, script)| Some(&script.as_ref().ok()?.case.settings)).collect()
+            }
+            Task::Gate(_) | Task::Fuzz(_) | Task::Depth => Vec::new(),
+        }
+    }
+
     /// Whether cases are made for the engine, which must then be measured.
     pub(super) fn makes_cases(&self) -> bool {
         matches!(self, Task::Gate(_) | Task::Fuzz(_) | Task::Depth)

@@ -8,6 +8,7 @@ use super::turn::Turn;
 use crate::engine::monitor::Mishap;
 use crate::generate::{CallKind, Shape};
 use crate::judge::{Freedom, Skip, Verdict};
+use crate::report::TierCounts;
 use crate::report::{DepthRow, Report, ShapeRow};
 
 pub(super) fn tally(report: &mut Report, turn: &Turn) {
@@ -56,6 +57,10 @@ fn count_checks(report: &mut Report, examined: &Examined) {
 fn count_reach(report: &mut Report, examined: &Examined, position: u64) {
     report.cases += u64::from(matches!(examined.source, CheckSource::Generated | CheckSource::DrawnShape));
     report.tail_calls += examined.tail_calls;
+    report.notes.extend(examined.note.clone());
+    if let Some((tier, reached)) = &examined.tier {
+        *report.tiers.entry(tier.clone()).or_default() += TierCounts::of(*reached);
+    }
     let is_judged = examined.checks.iter().all(|check| check.verdict.is_judged());
     let mut reached = if is_judged { examined.reached.clone() } else { Vec::new() };
     reached.sort();

@@ -9,6 +9,7 @@ use super::plan::{JobPlan, Work};
 use crate::engine::EngineError;
 use crate::engine::monitor::{Incident, Mishap, Occasion};
 use crate::findings::{Aim, Bugs, CheckId, Provenance, Sighting, is_same_failure};
+use crate::judge;
 use crate::judge::{Freedom, Patience, Subject, Verdict};
 use crate::report::Classification;
 
@@ -16,6 +17,9 @@ use crate::report::Classification;
 const PASSES: usize = 6;
 /// A failure is blessed as steady only if it shows this often in a row.
 const FAILURES: usize = 3;
+
+/// A bug that comes and goes may have rare symptoms too. Once a bless has met one, it runs each generated case so many more times.
+const SAMPLES_WHERE_FLAKY: usize = 12;
 
 /// One piece of work, done.
 #[derive(Default)]
@@ -99,6 +103,20 @@ impl Situation<'_> {
                     .for_each(|(check, again)| check.compare_with(again));
             }
             Ok(())
+        });
+        let repeated = repeated.and_then(|()| match (work, &mut examined.checks[..]) {
+            (Work::Drawn(draw), [check])
+                if self.options.policy.aim == Aim::Bless
+                    && self.bugs.has_flaky_answers()
+                    && check.verdict == Verdict::Agree =>
+            {
+                let answered = judge::answer(self.plan.drawer.case(*draw).case, draw.reference());
+                (0..SAMPLES_WHERE_FLAKY).try_for_each(|_| {
+                    judge::trial(subject, answered.clone())
+                        .map(|trial| check.compare_with(Check::of_trial(&work.name(), trial)))
+                })
+            }
+            _ => Ok(()),
         });
         let before = subject.baseline.as_deref_mut().filter(|_| repeated.is_ok()).map(|baseline| {
             baseline.engine.log.begin_check(&work.name(), Occasion::Check);

@@ -46,6 +46,10 @@ pub(crate) enum Feature {
     HostFunctions,
     /// The `call` functions of the `tailcheck` host module.
     HostCallbacks,
+    /// Its `relay` functions of numbers and references.
+    HostReferences,
+    /// Those with a `v128` too.
+    HostVectors,
 }
 
 impl Feature {
@@ -72,7 +76,11 @@ impl Feature {
             Feature::Exceptions => WasmFeatures::EXCEPTIONS,
             // wasmparser has tags and `throw` only together with `try_table`.
             Feature::LegacyExceptions => WasmFeatures::LEGACY_EXCEPTIONS | WasmFeatures::EXCEPTIONS,
-            Feature::Spectest | Feature::HostFunctions | Feature::HostCallbacks => WasmFeatures::empty(),
+            Feature::Spectest
+            | Feature::HostFunctions
+            | Feature::HostCallbacks
+            | Feature::HostReferences
+            | Feature::HostVectors => WasmFeatures::empty(),
         }
     }
 }

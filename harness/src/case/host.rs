@@ -3,7 +3,7 @@
 //! **`spectest`** is the standard one: the `print` functions, which do nothing here, and the globals,
 //! tables and memory of the specification's test suite.
 //!
-//! **`tailcheck`** has three families of function. A name spells its own type as
+//! **`tailcheck`** has four families of function. A name spells its own type as
 //! `FAMILY_PARAMS_RESULTS`, with `i` for `i32`, `I` for `i64`, `f` for `f32` and `F` for `f64`:
 //! `mix_iiF_I` takes two `i32` and an `f64`, and returns an `i64`. Plain `trap` is `trap__`.
 //!
@@ -12,11 +12,13 @@
 //! | `trap` | Traps with "host trap". |
 //! | `mix` | Derives its results from all its arguments: see [`Function::mix`]. |
 //! | `call` | Takes a `funcref` before the spelled parameters, calls it with them and returns its results. |
+//! | `relay` | The same for values of any kind: see [`Relay`]. A store need not provide it. |
 //!
 //! JavaScript cannot keep the bits of a NaN, so these functions treat every NaN as +0: see [`scrub`].
 
 use wasm_encoder::{FuncType, ValType};
 
+pub use super::relay::{Passed, Relay};
 use super::value::Value;
 use crate::module::ImportName;
 
@@ -49,8 +51,18 @@ pub(crate) const PRINTS: [(&str, &str); 7] = [
 /// Whether one of the host modules has something of this name.
 pub(crate) fn provides(module: &str, name: &str) -> bool {
     let exports = |text: &&str| text.contains(&format!("(export {name:?})"));
-    Function::named(module, name).is_some()
+    is_function(module, name)
         || module == "spectest" && [SPECTEST_STATE, SPECTEST_STATE_64].iter().any(exports)
+}
+
+/// The type under which a function of a host module must be imported, if there is one of this name.
+pub(crate) fn signature(module: &str, name: &str) -> Option<FuncType> {
+    let relay = || Relay::named(module, name).map(|relay| relay.signature());
+    Function::named(module, name).map(|function| function.signature()).or_else(relay)
+}
+
+pub(crate) fn is_function(module: &str, name: &str) -> bool {
+    signature(module, name).is_some()
 }
 
 /// The type of a host function's parameter or result.
@@ -67,13 +79,13 @@ pub enum Number {
 }
 
 impl Number {
-    const ALL: [Number; 4] = [Number::I32, Number::I64, Number::F32, Number::F64];
+    pub(super) const ALL: [Number; 4] = [Number::I32, Number::I64, Number::F32, Number::F64];
 
     pub(crate) fn of(ty: ValType) -> Option<Number> {
         Number::ALL.into_iter().find(|number| number.val_type() == ty)
     }
 
-    fn val_type(self) -> ValType {
+    pub(super) fn val_type(self) -> ValType {
         match self {
             Number::I32 => ValType::I32,
             Number::I64 => ValType::I64,
@@ -82,7 +94,7 @@ impl Number {
         }
     }
 
-    fn letter(self) -> char {
+    pub(super) fn letter(self) -> char {
         match self {
             Number::I32 => 'i',
             Number::I64 => 'I',

@@ -78,7 +78,7 @@ impl Ingredients {
             Payload::ImportSection(imports) => {
                 for import in imports.into_imports() {
                     let import = import?;
-                    let is_host = host::Function::named(import.module, import.name).is_some();
+                    let is_host = host::is_function(import.module, import.name);
                     self.note(Ingredient::HostFunctions, is_host && matches!(import.ty, TypeRef::Func(_)));
                     self.note(Ingredient::LinkedModules, !is_host && import.module != "spectest");
                 }

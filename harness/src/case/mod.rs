@@ -12,6 +12,7 @@ mod links;
 mod lookup;
 mod outcome;
 mod pattern;
+mod relay;
 pub(crate) mod sites;
 pub(crate) mod tail_calls;
 mod trap;

@@ -142,8 +142,7 @@ impl Site<'_> {
     }
 
     pub fn calls_host(&self) -> bool {
-        self.imported_callee()
-            .is_some_and(|import| host::Function::named(&import.module, &import.name).is_some())
+        self.imported_callee().is_some_and(|import| host::is_function(&import.module, &import.name))
     }
 
     /// Moves operands of these types into fresh locals. Gives the code and the locals, bottom first.

@@ -346,5 +346,5 @@ impl<'a> Rewriter<'a> {
 
 fn is_host(module: &Module, function: u32) -> bool {
     let import = module.import(Space::Function, function);
-    import.is_some_and(|import| host::Function::named(&import.module, &import.name).is_some())
+    import.is_some_and(|import| host::is_function(&import.module, &import.name))
 }

@@ -139,6 +139,9 @@ pub(super) struct Shared {
     /// The engine under test
     #[arg(short, long, default_value = "wasmtime", long_help = ENGINES)]
     pub engine: EngineName,
+    /// Put one of the values of NAME, drawn for each case, where the engine's command has {NAME}
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting, allow_hyphen_values = true)]
+    pub vary: Vec<(String, String)>,
     /// Cases to run at once [default: one for each core]
     #[arg(short, long, value_name = "N", value_parser = jobs)]
     pub jobs: Option<NonZeroUsize>,
@@ -499,4 +502,9 @@ fn feature() -> impl TypedValueParser<Value = Feature> {
 
 fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
     text.parse().ok().filter(|jobs: &NonZeroUsize| jobs.get() <= 1024).ok_or("give a number from 1 to 1024")
+}
+
+fn setting(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("give a name and a value, as in pass=--inlining")?;
+    Ok((name.into(), Vec::from_iter(value.split_whitespace()).join(" ")))
 }

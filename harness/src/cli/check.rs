@@ -140,13 +140,20 @@ fn run(
         expectations,
         interrupt: &interrupt,
     };
+    if let Some((name, _)) = shared.vary.iter().find(|(name, _)| !shared.engine.has_placeholder(name)) {
+        bail!(
+            "--vary {name} needs {{{name}}} in the engine's command; a name starts with a letter, and is not `out`"
+        );
+    }
     let under_test = |name: &EngineName| {
+        let asked = task.settings().into_iter().flatten();
+        let knobs = name.knobs_for(shared.vary.iter().map(|(name, value)| (name, value)).chain(asked));
         let name = name.clone();
         let lifetime = if name.is_command() { Lifetime::OneCase } else { Lifetime::ManyCases };
         EngineUnderTest {
             name: name.to_string(),
             lifetime,
-            start: Box::new(move || engine::start(&name, timeout)),
+            start: Box::new(move || engine::start_varied(&name, &knobs, timeout)),
         }
     };
     let (engine, baseline) = (under_test(&shared.engine), selection.baseline.as_ref().map(under_test));

@@ -57,6 +57,12 @@ pub trait Engine {
         false
     }
 
+    /// Whether code has run in the tier that its case asked for, since the last call of this method. `None` if the engine cannot tell.
+    #[doc(hidden)]
+    fn take_reached_tier(&mut self) -> Option<bool> {
+        None
+    }
+
     /// Lets a long-lived process exit in good order, and gives the crash if that goes wrong.
     /// LeakSanitizer reports only then. A later case starts another process.
     #[doc(hidden)]
@@ -83,12 +89,19 @@ pub enum Stall {
 pub struct Knob {
     pub(crate) name: String,
     pub(crate) values: Vec<String>,
+    /// Whether the values are the user's. Then none is the default: each case draws one, and each finding records it.
+    #[serde(skip)]
+    pub(crate) is_varied: bool,
 }
 
 impl Knob {
     /// An option and its values, the default first. None may hold white space or `=`.
     pub fn new(name: &str, values: &[&str]) -> Knob {
-        Knob { name: name.into(), values: values.iter().map(|value| value.to_string()).collect() }
+        Knob {
+            name: name.into(),
+            values: values.iter().map(|value| value.to_string()).collect(),
+            is_varied: false,
+        }
     }
 
     /// The option by which an engine offers these ways to stop a call.
@@ -101,7 +114,7 @@ impl Knob {
 
     /// The value that `case` asks for, or else the default.
     pub fn value_in<'a>(&'a self, case: &Case) -> Result<&'a str, EngineError> {
-        let Knob { name, values } = self;
+        let Knob { name, values, .. } = self;
         let asked = case.setting(name);
         let value = values.iter().find(|value| asked.is_none_or(|asked| asked == *value));
         value.map(String::as_str).ok_or_else(|| {

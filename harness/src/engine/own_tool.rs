@@ -2,11 +2,15 @@
 
 use super::EngineName;
 use super::linked::wasmtime::Backend;
+use super::process::js::tiers::{Runtime, Tier};
 use crate::case::{Case, Feature, Features};
 use crate::formats::export::Form;
 
 /// wasmtime's flags for the values of our settings. The others have no flag.
-const WASMTIME_FLAGS: [(&str, &str, &str); 12] = [
+const WASMTIME_FLAGS: [(&str, &str, &str); 15] = [
+    ("checks", "verifier", "-C cranelift-debug-verifier=y"),
+    ("checks", "regalloc", "-C cranelift-regalloc-checker=true"),
+    ("heap", "small", "-O gc-heap-reservation=0,gc-heap-guard-size=0,gc-heap-reservation-for-growth=0"),
     ("opt-level", "none", "-O opt-level=0"),
     ("opt-level", "speed-and-size", "-O opt-level=s"),
     ("regalloc", "single-pass", "-O regalloc-algorithm=single-pass"),
@@ -25,8 +29,8 @@ impl EngineName {
     /// The form that the engine's own tool reads, and its command line with `{}` for the file.
     ///
     /// `None` if tailcheck knows of no such tool, or the tool cannot be given these settings.
-    pub fn own_tool(&self, case: &Case) -> Option<(Form, String)> {
-        Some(match self {
+    pub fn own_tool(&self, version: &str, case: &Case) -> Option<(Form, String)> {
+        Some(match &self.filled(&case.settings).ok()? {
             EngineName::Wasmtime(backend) | EngineName::Library(backend, _) => {
                 let proposals = Vec::from_iter(wasmtime_proposals(Features::needed_by(case.modules())));
                 let mut words = vec!["wasmtime wast"];
@@ -42,7 +46,13 @@ impl EngineName {
                 }
                 (Form::Wast, words.join(" ") + " {}")
             }
-            EngineName::Js(command) => (Form::Js, format!("{command} {{}}")),
+            EngineName::Js(command) => {
+                let tier = case.setting(Tier::SETTING).and_then(|tier| tier.parse().ok());
+                let in_tier = Runtime::of(version, command)
+                    .zip(tier)
+                    .map(|(runtime, tier)| runtime.command_for(command, tier));
+                (Form::Js, format!("{} {{}}", in_tier.as_ref().unwrap_or(command)))
+            }
             EngineName::Wast(command) => {
                 let command = ["text:", "binary:"]
                     .iter()
@@ -51,7 +61,7 @@ impl EngineName {
                 (Form::Wast, command.into())
             }
             EngineName::Cli(command) => (Form::Wasm, command.clone()),
-            EngineName::Traps(_, inner) => return inner.own_tool(case),
+            EngineName::Traps(_, inner) => return inner.own_tool(version, case),
             EngineName::Reference
             | EngineName::PlainReference
             | EngineName::Lowered(_)

@@ -98,7 +98,9 @@ impl EngineName {
     /// The case as `rewrite:` or `lowered:` passes it on. `None` for any other engine, and if the tool fails.
     pub fn translation(&self, case: &Case) -> Option<Case> {
         match self {
-            EngineName::Rewrite(command) => rewrite::RewritingTool::start(command).ok()?.translation(case),
+            EngineName::Rewrite(_) if let Ok(EngineName::Rewrite(command)) = self.filled(&case.settings) => {
+                rewrite::RewritingTool::start(&command).ok()?.translation(case)
+            }
             EngineName::Lowered(inner) => {
                 let lowered = super::lowered::translation(case);
                 inner.translation(&lowered).or(Some(lowered))

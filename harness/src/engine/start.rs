@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use super::Knob;
 use super::process::serve::{self, Open};
 use super::process::{Placement, worker};
+use super::varied::Varied;
 use super::{Engine, EngineError, EngineName};
 
 /// Starts the engine, in a worker unless it is a command. A case that takes longer than `timeout` is a hang.
@@ -16,6 +18,23 @@ pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<Box<dyn Engi
         name.open().map_err(|cause| EngineError::new(format!("engine {name} does not start: {cause}")))?;
     engine.set_timeout(timeout);
     Ok(engine)
+}
+
+/// The same for a command that has a place for each of these knobs.
+pub(crate) fn start_varied(
+    name: &EngineName,
+    knobs: &[Knob],
+    timeout: Duration,
+) -> Result<Box<dyn Engine>, EngineError> {
+    if knobs.is_empty() {
+        return start(name, timeout);
+    }
+    let (name, names) = (name.clone(), Vec::from_iter(knobs.iter().map(|knob| knob.name.clone())));
+    let with = move |values: &[String]| {
+        start(&name.filled(&names.iter().cloned().zip(values.iter().cloned()).collect())?, timeout)
+    };
+    let first = with(&Vec::from_iter(knobs.iter().map(|knob| knob.values[0].clone())))?;
+    Ok(Box::new(Varied::new(knobs.into(), first, Box::new(with))))
 }
 
 /// Serves the engine on the standard streams, as an adapter would.

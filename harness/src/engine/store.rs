@@ -31,6 +31,18 @@ pub trait Store {
     /// Reads an exported global.
     fn get(&mut self, instance: &Self::Instance, export: &str) -> Outcome;
 
+    /// Instantiates `exporter`, whose one import is this relay, which the store creates.
+    ///
+    /// By default it declines. Then host functions with references and vectors are named as not tested.
+    fn instantiate_relay(
+        &mut self,
+        exporter: &Self::Module,
+        relay: &host::Relay,
+    ) -> Result<Self::Instance, Outcome> {
+        let _ = exporter;
+        Err(Outcome::Unsupported(relay.feature().to_string()))
+    }
+
     /// The outcome of a module that `compile` called unsupported. Only the reference is taken at its word.
     #[doc(hidden)]
     fn declined(words: String) -> Outcome {
@@ -131,6 +143,9 @@ impl<'a, S: Store> StoreDriver<'a, S> {
                 Ok(Import::Export(self.instance(*id)?, name.into()))
             } else if let Some(function) = host::Function::named(module, name) {
                 Ok(Import::Host(function))
+            } else if let Some(relay) = host::Relay::named(module, name) {
+                let exporter = self.compile(&relay.exporter())?;
+                Ok(Import::Export(self.store.instantiate_relay(&exporter, &relay)?, "relay".into()))
             } else if module == "spectest" {
                 let text = if name == "table64" { host::SPECTEST_STATE_64 } else { host::SPECTEST_STATE };
                 Ok(Import::Export(self.spectest(text)?, name.into()))

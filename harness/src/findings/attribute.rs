@@ -4,6 +4,7 @@
 //! changed case shows another bug, and that one is no longer hidden.
 
 use super::failure::Failure;
+use super::identity::Basis;
 use super::identity::{Fingerprint, Kinship, are_refusals, is_near};
 use super::variant::{Variant, Variants};
 use crate::case::Case;
@@ -12,6 +13,7 @@ use crate::cause::Cause;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::Occasion;
+use crate::judge::Kind;
 use crate::judge::{Patience, Subject, Symptom};
 
 #[derive(Clone, Debug)]
@@ -77,6 +79,19 @@ impl Bugs {
         self.among(excuses).flat_map(|(index, Bug { fingerprint, .. })| {
             fingerprint.causes().iter().map(move |cause| (index, fingerprint, cause))
         })
+    }
+
+    /// Whether the engine is known to give other answers at random. A death needs no check to be known by.
+    pub fn has_flaky_answers(&self) -> bool {
+        let is_flaky = |bug: &Bug| {
+            bug.fingerprint.basis == Basis::Chance
+                && bug
+                    .fingerprint
+                    .symptoms
+                    .iter()
+                    .any(|symptom| !matches!(symptom.kind, Kind::Crash | Kind::Hang))
+        };
+        self.list.iter().any(is_flaky)
     }
 
     /// Whether the cause of any bug is known.

@@ -110,7 +110,7 @@ fn is_same_refusal(one: &Symptom, other: &Symptom) -> bool {
 /// and a sanitizer names the code that is at fault.
 fn may_go_together(one: &Symptom, other: &Symptom) -> bool {
     let stands_alone = |kind| matches!(kind, Kind::WrongBacktrace | Kind::MissingInterruption);
-    let are_two_reports = one.is_report() && other.is_report() && one != other;
+    let are_two_reports = one.is_report() && other.is_report() && one.innermost() != other.innermost();
     !are_two_reports && (one.kind == other.kind || !(stands_alone(one.kind) || stands_alone(other.kind)))
 }
 

@@ -21,6 +21,9 @@ const TRIES: usize = 3;
 
 /// A refusal has a cause only if it shows this often in a row. Any change to a case would seem to cure one that comes and goes.
 const REFUSALS: usize = 8;
+
+/// The same on an engine that is known to refuse at random. Some of its cases are refused nine times out of ten.
+const REFUSALS_WHERE_FLAKY: usize = 100;
 /// The experiments are few, and a cause that is cut short is none, so they have a budget of their own.
 const RUNS_TO_EXPLAIN: u64 = 4000;
 /// A sequence of more cases than this is too long for a finding's script.
@@ -37,6 +40,8 @@ pub(super) struct Means<'a> {
     pub runs_to_reduce: u64,
     pub clock: Clock,
     pub interrupt: &'a AtomicBool,
+    /// Whether a refusal that comes and goes is among the known bugs.
+    pub refuses_at_random: bool,
     /// How to start a process that has run nothing, if that can be done.
     pub engine: Option<&'a EngineUnderTest<'a>>,
 }
@@ -96,7 +101,8 @@ impl<'a> Means<'a> {
         }
         // What a process has run includes earlier tries.
         variants.fresh = self.engine.filter(|_| may_need_history);
-        let replayed = replay(variants, &failure);
+        let replayed =
+            replay(variants, &failure, if self.refuses_at_random { REFUSALS_WHERE_FLAKY } else { REFUSALS });
         variants.fresh = None;
         let Some(mut limit) = replayed else {
             return match variants.has_failed() {
@@ -154,7 +160,7 @@ impl<'a> Means<'a> {
         }
         let joined = Failure { case: Case::joined(&needed), ..failure };
         variants.fresh = engine;
-        let Some(mut limit) = replay(variants, &joined) else {
+        let Some(mut limit) = replay(variants, &joined, 1) else {
             return Investigation { repetition, ..Investigation::none(joined) };
         };
         variants.subject.engine.log.begin(Occasion::Reduce);
@@ -169,7 +175,7 @@ impl<'a> Means<'a> {
 }
 
 /// Runs the failure's case again. If it fails again, gives the time after which one of its variants is taken to hang.
-fn replay(variants: &mut Variants, failure: &Failure) -> Option<Duration> {
+fn replay(variants: &mut Variants, failure: &Failure, refusals: usize) -> Option<Duration> {
     if failure.is_timeout() {
         let limit = time_without_hang(variants, &failure.case)?.min(variants.subject.profile.timeout);
         let usual = std::mem::replace(&mut variants.patience, Patience::Brief(limit));
@@ -182,7 +188,7 @@ fn replay(variants: &mut Variants, failure: &Failure) -> Option<Duration> {
         variants.run(&failure.case).same().map(|_| (started.elapsed() * MARGIN).max(LEAST_TIME))
     };
     match failure.is_refusal() {
-        true => (0..REFUSALS).map(once).collect::<Option<Vec<_>>>()?.pop(),
+        true => (0..refusals).map(once).collect::<Option<Vec<_>>>()?.pop(),
         false => (0..TRIES).find_map(&mut once),
     }
 }

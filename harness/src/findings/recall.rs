@@ -96,7 +96,8 @@ fn learn(
     let is_foreign = bugs.foreign_to(Excuses::Any, &failure.case);
     let mut variants = Variants::new(subject, failure.symptom().clone(), reference);
     variants.is_foreign = &is_foreign;
-    let means = Means { runs_to_reduce, clock: Clock::None, interrupt, engine: None };
+    let means =
+        Means { runs_to_reduce, clock: Clock::None, interrupt, refuses_at_random: false, engine: None };
     let cause = means.investigate(&mut variants, failure.clone(), Vec::new(), &mut |_, _| {}).cause;
     variants.finish()?;
     Ok(cause.map_or_else(

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::case::Case;
+use crate::case::Settings;
 use crate::formats::write::{self, ModuleForm};
 use crate::report::Finding;
 use crate::report::atomic::{self, WriteError};
@@ -28,6 +29,8 @@ pub(super) struct Shelf<'a> {
     pub folder: Option<&'a Path>,
     pub engine: &'a str,
     pub version: String,
+    /// The values that the engine's command has where a case asks for none.
+    pub defaults: Settings,
 }
 
 /// A failure's file as it was before reduction, so that no signal and no limit can lose it.
@@ -41,12 +44,14 @@ impl Unreduced {
 }
 
 impl Shelf<'_> {
+    fn attach(&self, finding: &mut Finding, case: &Case) -> String {
+        let settings = self.defaults.clone().into_iter().chain(case.settings.clone()).collect();
+        finding.attach(&Case { settings, ..case.clone() }, self.engine, &self.version)
+    }
+
     /// `None` if it cannot be saved. That is said once the finding itself cannot.
     pub fn draft(&self, mut finding: Finding, case: &Case) -> Option<Unreduced> {
-        let path = self
-            .folder?
-            .join(finding.attach(case, self.engine, &self.version))
-            .with_extension("unreduced.wast");
+        let path = self.folder?.join(self.attach(&mut finding, case)).with_extension("unreduced.wast");
         atomic::write(&path, finding.script.as_bytes()).ok().map(|()| Unreduced(path))
     }
 
@@ -59,7 +64,7 @@ impl Shelf<'_> {
         history: &[Arc<Case>],
         listener: &mut dyn Listener,
     ) -> bool {
-        let name = finding.attach(case, self.engine, &self.version);
+        let name = self.attach(finding, case);
         let Some(path) = self.folder.map(|folder| folder.join(name)) else { return true };
         if let Err(error) = atomic::write(&path, finding.script.as_bytes()) {
             listener.unsaved(finding, &error);

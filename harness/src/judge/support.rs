@@ -2,7 +2,7 @@
 
 use wasmparser::{Validator, WasmFeatures};
 
-use crate::case::host::{Behavior, Function};
+use crate::case::host::{Behavior, Function, Relay};
 use crate::case::{Feature, Features};
 use crate::module::imports;
 
@@ -35,13 +35,21 @@ pub(super) fn missing(wasm: &[u8], features: Features) -> Option<Feature> {
 
 /// A feature that the module's imports from the host need and `features` lacks.
 pub(super) fn missing_host(wasm: &[u8], features: Features) -> Option<Feature> {
-    let asked = [Feature::Memory64, Feature::Spectest, Feature::HostCallbacks, Feature::HostFunctions];
+    let asked = [
+        Feature::Memory64,
+        Feature::Spectest,
+        Feature::HostCallbacks,
+        Feature::HostFunctions,
+        Feature::HostReferences,
+        Feature::HostVectors,
+    ];
     if asked.iter().all(|feature| features.has(*feature)) {
         return None;
     }
     let mut hosts = imports(wasm).into_iter().filter_map(|import| match import.module {
         "spectest" if import.name == "table64" => Some(Feature::Memory64),
         "spectest" => Some(Feature::Spectest),
+        module if let Some(relay) = Relay::named(module, import.name) => Some(relay.feature()),
         module => Function::named(module, import.name).map(|function| match function.behavior {
             Behavior::Call => Feature::HostCallbacks,
             _ => Feature::HostFunctions,

@@ -77,6 +77,14 @@ impl Symptom {
         matches!(&self.detail, Detail::Message { words, .. } if words.split(' ').next().is_some_and(is_sanitizer))
     }
 
+    /// The words of a sanitizer's report up to its innermost frame. One faulty function may be reached from many.
+    pub fn innermost(&self) -> Vec<&str> {
+        let Detail::Message { words, .. } = &self.detail else { return Vec::new() };
+        let mut words = Vec::from_iter(words.split(' '));
+        words.truncate(words.iter().position(|word| *word == "in").map_or(words.len(), |at| at + 2));
+        words
+    }
+
     /// The file and line in the engine's source, if it is a crash that names them.
     pub fn place(&self) -> Option<&str> {
         match &self.detail {

@@ -18,6 +18,7 @@ mod state;
 mod survey;
 mod targets;
 mod uncalled;
+mod warm_up;
 mod wasi;
 
 use std::collections::BTreeMap;
@@ -32,6 +33,7 @@ use schedule::{Call, CallOrigin, Schedule};
 pub(crate) use single_call::{Ending, SingleCall};
 use stand_ins::StandIns;
 pub(crate) use state::digest_of_memory;
+pub(crate) use warm_up::repeated;
 
 use crate::case::{Case, Command, Expect, Outcome, Step, Value};
 use crate::engine::linked::reference::{FUEL_SETTING, Reference};

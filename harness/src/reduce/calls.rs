@@ -35,6 +35,7 @@ pub(super) fn skip_host(search: &mut Search) {
 pub(super) fn calls_back(function: &Entity<u32, Body>) -> bool {
     let host = function.import().and_then(|import| host::Function::named(&import.module, &import.name));
     host.is_some_and(|host| host.behavior == Behavior::Call)
+        || function.import().is_some_and(|import| host::Relay::named(&import.module, &import.name).is_some())
 }
 
 /// Keeps the kind of call, and gives it a plain `ref.func`, or a table of its own with one entry.

@@ -109,6 +109,14 @@ fn replace_types(module: &mut Module, side: Side, by_type: &TypeChanges) -> Opti
 
 /// Gives an imported host function the name that goes with its new type.
 fn rename_host_function(import: &mut ImportName, signature: &FuncType) {
+    if host::Relay::named(&import.module, &import.name).is_some()
+        && let Some(new) = signature
+            .params()
+            .get(1..)
+            .and_then(|params| host::Relay::for_callee(params, signature.results()))
+    {
+        *import = new.import_name();
+    }
     let old = host::Function::named(&import.module, &import.name);
     if let Some(new) =
         old.and_then(|old| host::Function::with_signature(old.behavior, signature).import_name())

@@ -124,7 +124,7 @@ pub(crate) struct OwnTool {
 impl OwnTool {
     fn for_case(engine: &str, header: &Header, case: &Case) -> Option<OwnTool> {
         let engine: EngineName = engine.parse().ok()?;
-        let (form, command) = engine.own_tool(case)?;
+        let (form, command) = engine.own_tool(header.get("version"), case)?;
         header.export(case, form).ok()?;
         let reads_it = form == Form::Wast && !engine.is_script_runner() && !needs_own_host(case);
         Some(OwnTool { export: (!reads_it).then_some(form), command })
@@ -291,7 +291,7 @@ impl Finding {
     /// Writes `case` as this finding's script, and gives a file name that only the same case has.
     pub(crate) fn attach(&mut self, case: &Case, engine: &str, version: &str) -> String {
         let settings: Vec<String> =
-            case.settings.iter().map(|(name, value)| format!("{name}={value}")).collect();
+            case.settings.iter().map(|(name, value)| format!("{name}={}", quoted(value))).collect();
         let settings = &if settings.is_empty() { "default".into() } else { settings.join(" ") };
         let body = write::script(case, ModuleForm::Text);
         let fields = [
@@ -315,4 +315,10 @@ impl Finding {
         let hash = xxhash_rust::xxh3::xxh3_64([engine, version, settings, &body].join("\n").as_bytes());
         format!("{}-{:08x}.wast", self.symptom.kind, hash as u32)
     }
+}
+
+/// A setting's value as one word, which the reader splits as a shell would.
+fn quoted(value: &str) -> String {
+    let is_plain = !value.contains(|c: char| c.is_whitespace() || "'\"\\#".contains(c));
+    if is_plain { value.into() } else { format!("'{}'", value.replace('\'', r"'\''")) }
 }

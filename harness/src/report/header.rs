@@ -54,6 +54,9 @@ impl Header {
         Some(match form {
             _ if self.is_kind(Kind::WrongBacktrace) => "no assertion can see a backtrace",
             _ if Interruption::of(case).is_some() => "only the embedder can set fuel or a deadline",
+            _ if case.setting("caller").is_some_and(|caller| caller != "direct") => {
+                "the bug needs the way in which tailcheck's driver calls the module"
+            }
             _ if self.get("expected").contains("resident size") => {
                 "no assertion can see the engine's resident size"
             }

@@ -26,7 +26,11 @@ pub(crate) fn render(header: &Header, case: &Case) -> Option<String> {
     }
     text += &format!("\n## The rule\n\n{rule}\n\n## Reproducer\n\n");
 
-    let tool = header.get("engine").parse().ok().and_then(|engine: EngineName| engine.own_tool(case));
+    let tool = header
+        .get("engine")
+        .parse()
+        .ok()
+        .and_then(|engine: EngineName| engine.own_tool(header.get("version"), case));
     let exported = |form| header.export(case, form).ok().and_then(|_| export::export(case, form, &[]).ok());
     let script = exported(Form::Wast).and_then(|script| String::from_utf8(script).ok());
     text += &fenced("wast", &script.unwrap_or_else(|| write::script(case, ModuleForm::Text)));

@@ -16,4 +16,4 @@ pub use finding::Finding;
 pub(crate) use finding::{Classification, Confirmation, FindingOrigin, Repetition};
 pub(crate) use header::Header;
 pub use model::Report;
-pub(crate) use model::{Conclusion, DepthRow, FORMAT, Job, JobKind, ShapeRow, Shard};
+pub(crate) use model::{Conclusion, DepthRow, FORMAT, Job, JobKind, ShapeRow, Shard, TierCounts};

@@ -68,6 +68,9 @@ pub struct Report {
     pub(crate) features: BTreeMap<Ingredient, Counts>,
     pub(crate) shapes: Vec<ShapeRow>,
     pub(crate) depth: Vec<DepthRow>,
+    /// The cases that asked for each tier of a JavaScript engine.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) tiers: BTreeMap<String, TierCounts>,
     /// How much was judged of each group of checks that a PASS needs.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) evidence: BTreeMap<String, Tally>,
@@ -113,6 +116,30 @@ pub(crate) struct Counts {
     pub failed: u64,
     pub skipped: u64,
     pub inconclusive: u64,
+}
+
+/// Cases by whether their code got into the tier that they asked for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TierCounts {
+    pub reached: u64,
+    pub not_reached: u64,
+    /// The engine cannot tell.
+    pub unconfirmed: u64,
+}
+
+impl TierCounts {
+    pub fn of(reached: Option<bool>) -> TierCounts {
+        let is = |answer| u64::from(reached == answer);
+        TierCounts { reached: is(Some(true)), not_reached: is(Some(false)), unconfirmed: is(None) }
+    }
+}
+
+impl AddAssign for TierCounts {
+    fn add_assign(&mut self, other: TierCounts) {
+        self.reached = self.reached.saturating_add(other.reached);
+        self.not_reached = self.not_reached.saturating_add(other.not_reached);
+        self.unconfirmed = self.unconfirmed.saturating_add(other.unconfirmed);
+    }
 }
 
 /// What was asked for. The shards of one job have equal ones.

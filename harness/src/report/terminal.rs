@@ -5,6 +5,7 @@ use std::fmt;
 
 use anstyle::{AnsiColor, Style};
 
+use super::TierCounts;
 use super::evidence::Gap;
 use super::finding::{Classification, Finding};
 use super::model::{Conclusion, Counts, DepthRow, JobKind, Report};
@@ -256,6 +257,20 @@ fn notes(report: &Report) -> String {
     notes.iter().map(|note| format!("{WEAK}NOTE{WEAK:#} {}\n", note.replace('\n', "\n     "))).collect()
 }
 
+fn tier_line(report: &Report) -> String {
+    let tier =
+        |(name, TierCounts { reached, not_reached, unconfirmed }): (&String, &TierCounts)| match reached
+            .saturating_add(*not_reached)
+        {
+            0 => format!("{} asked for by {unconfirmed}, which the engine cannot confirm", one_line(name)),
+            asked => {
+                format!("{} reached by {reached} of {}", one_line(name), asked.saturating_add(*unconfirmed))
+            }
+        };
+    let tiers = Vec::from_iter(report.tiers.iter().map(tier));
+    if tiers.is_empty() { String::new() } else { format!("tiers, in cases: {}\n", tiers.join("; ")) }
+}
+
 fn gap(Gap { reason, groups, advice }: &Gap) -> String {
     format!("{WEAK}UNJUDGED{WEAK:#} {reason}\n     which  {groups}\n     try    {advice}\n")
 }
@@ -287,6 +302,7 @@ pub(crate) fn summary(report: &Report) -> String {
         closing +=
             &format!("{cases} generated cases from seed {seed}{rate}, {tail_calls} tail calls executed\n");
     }
+    closing += &tier_line(report);
     if report.findings_without_tail_call > 0 {
         let (without, all) = (report.findings_without_tail_call, report.findings.len());
         closing += &format!("findings that need no tail call: {without} of {all}\n");

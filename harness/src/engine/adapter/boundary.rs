@@ -13,6 +13,11 @@ pub(in crate::engine) enum Carried {
     /// Every reference but an `exnref`.
     Ref,
     ExnRef,
+    /// The host has relays of numbers and references.
+    Relay,
+    /// It has them for vectors too.
+    #[strum(serialize = "v128-relay")]
+    VectorRelay,
 }
 
 /// A whole kind of check that an adapter has declined from the start, and that no bridge makes up for.
@@ -84,7 +89,15 @@ impl Boundary {
             (kind, call("", &format!("(param {ty}) (result {ty}) (local.get 0)"), vec![argument]))
         });
         let results = RESULTS.map(|(kind, fields, function)| (kind, call(fields, function, Vec::new())));
-        let mut carried = vec![Carried::Nan, Carried::V128, Carried::Ref, Carried::ExnRef];
+        // A store declines relays by itself, if it lacks them.
+        let mut carried = vec![
+            Carried::Nan,
+            Carried::V128,
+            Carried::Ref,
+            Carried::ExnRef,
+            Carried::Relay,
+            Carried::VectorRelay,
+        ];
         for (kind, case) in echoes.into_iter().chain(results) {
             if is_declined(&run(&case)?[1]) {
                 carried.retain(|other| *other != kind);

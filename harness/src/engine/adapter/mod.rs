@@ -140,6 +140,10 @@ impl Engine for Adapter {
         self.engine.set_timeout(timeout);
     }
 
+    fn take_reached_tier(&mut self) -> Option<bool> {
+        self.engine.take_reached_tier()
+    }
+
     fn last_stall(&self) -> Stall {
         self.engine.last_stall()
     }

@@ -9,10 +9,12 @@ use std::rc::Rc;
 use wasm_encoder::{EntityType, FuncType};
 use wasmparser::TypeRef;
 
+use super::Carried;
 use super::boundary::Declined;
 use super::bridge;
 use super::reader::{PendingRequest, ReplyRole};
 use super::values::{self, Signature, Transport};
+use crate::case::Feature;
 use crate::case::{Case, Command, Expect, Id, Outcome, Step, Value, host};
 use crate::engine::Knob;
 use crate::module::{Module, Space, imports};
@@ -31,6 +33,10 @@ pub(super) fn simplify<'a>(
     let mut writer = Simplifier { transport, ..Simplifier::default() };
     writer.case.settings = case.settings.clone();
     writer.case.settings.retain(|name, _| knobs.iter().any(|knob| knob.name == *name));
+    // A start function runs outside any call that could be suspended.
+    if case.setting("caller").is_some() && case.modules().any(|wasm| Module::outline(wasm).start.is_some()) {
+        writer.case.settings.remove("caller");
+    }
     writer.add_spectest(case);
     for command in &case.commands {
         writer.add(command);
@@ -160,6 +166,12 @@ impl<'a> Simplifier<'a> {
         if !self.transport.links && (exporter.is_some() || import.module == "spectest") {
             return Some(Declined::Linking.into());
         }
+        if let Some(feature) = host::Relay::named(import.module, import.name).map(|relay| relay.feature()) {
+            let needed = if feature == Feature::HostVectors { Carried::VectorRelay } else { Carried::Relay };
+            if !self.transport.carried.contains(&needed) {
+                return Some(Outcome::Unsupported(feature.to_string()));
+            }
+        }
         let may_link = match (exporter, import.ty) {
             (None, _) => is_host_function(import, module),
             // The JavaScript API makes a global of a reference type out of any value, even `undefined`.
@@ -248,7 +260,6 @@ impl<'a> Simplifier<'a> {
 /// A JavaScript function links with any type, so a host function's own is checked here.
 fn is_host_function(import: &wasmparser::Import, module: &Module) -> bool {
     let TypeRef::Func(ty) = import.ty else { return false };
-    host::Function::named(import.module, import.name).is_some_and(|function| {
-        module.function_type(ty) == Some(&function.signature()) && module.is_plain(ty)
-    })
+    host::signature(import.module, import.name)
+        .is_some_and(|signature| module.function_type(ty) == Some(&signature) && module.is_plain(ty))
 }

@@ -59,6 +59,7 @@ pub(crate) struct RewritingTool {
     rewritten: HashMap<Vec<u8>, Vec<u8>>,
     /// Whether the last case's hang, if it had one, was the tool's and not a loop in its output.
     has_tool_hung: bool,
+    is_known_to_work: bool,
 }
 
 impl RewritingTool {
@@ -69,20 +70,29 @@ impl RewritingTool {
                  as in `rewrite:wasm-opt -all -Oz {} -o {out}`",
             ));
         }
-        let (mut shell, mut stray) = (Shell::new(command, "case.wasm"), StrayDeath::default());
+        let (shell, stray) = (Shell::new(command, "case.wasm"), StrayDeath::default());
+        Ok(RewritingTool {
+            shell,
+            stray,
+            rewritten: HashMap::new(),
+            has_tool_hung: false,
+            is_known_to_work: false,
+        })
+    }
+
+    /// Tells a wrong command from a tool that fails on a module. One run is saved if the first module goes well.
+    fn check_command(&mut self) -> Result<(), EngineError> {
+        let RewritingTool { shell, stray, .. } = self;
         match stray.probe(|| shell.run(&wasm_encoder::Module::new().finish()), CommandExit::any_crash)? {
             // Then every case is a crash.
-            exit if exit.sanitizer_report().is_some() => {}
-            exit if exit.code() != Some(0) => {
-                return Err(EngineError::new(format!(
-                    "it cannot rewrite an empty module: {}",
-                    exit.first_words()
-                )));
-            }
-            CommandExit { written: None, .. } => return Err(EngineError::new("it writes no file to {out}")),
-            _ => {}
+            exit if exit.sanitizer_report().is_some() => Ok(()),
+            exit if exit.code() != Some(0) => Err(EngineError::new(format!(
+                "the tool cannot rewrite an empty module: {}",
+                exit.first_words()
+            ))),
+            CommandExit { written: None, .. } => Err(EngineError::new("the tool writes no file to {out}")),
+            _ => Ok(()),
         }
-        Ok(RewritingTool { shell, stray, rewritten: HashMap::new(), has_tool_hung: false })
     }
 
     /// The case with the tool's output for each module, unless it fails on one.
@@ -102,6 +112,12 @@ impl RewritingTool {
             return Ok(Ok(known.clone()));
         }
         let exit = self.shell.run(wasm)?;
+        if !std::mem::replace(&mut self.is_known_to_work, true)
+            && exit.any_crash().is_none()
+            && (exit.code() != Some(0) || exit.written.is_none())
+        {
+            self.check_command()?;
+        }
         Ok(Err(match (exit.any_crash(), exit.code(), &exit.written) {
             (Some(crash), ..) => crash,
             (_, Some(0), Some(written)) => {

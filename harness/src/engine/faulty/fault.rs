@@ -3,6 +3,7 @@
 use strum::EnumMessage;
 use wasm_encoder::{BlockType, ValType};
 
+use super::boundary;
 use super::{control, frames, instance, validity, values};
 use crate::case::sites::{Site, Sites};
 use crate::case::{Case, Interruption};
@@ -75,6 +76,14 @@ pub(crate) enum Fault {
     WrongNullTrap,
     /// execution goes on in the caller after return_call to a host function
     HostCallContinues,
+    /// the last reference that is passed to a host function arrives as null
+    HostLosesReference,
+    /// the last argument of a host function is lost if it is on the stack
+    HostLosesStackArgument,
+    /// the third result of a host function is lost
+    HostLosesResult,
+    /// a caller does not see that its memory has grown during a call back from the host
+    StaleMemory,
     /// a plain call in tail position becomes a tail call
     PlainCallEliminated,
     /// a function that tail-calls itself uses no fuel
@@ -161,6 +170,11 @@ impl Fault {
             let jumps = || Sites::in_valid_modules(case, |sites| values::jump_to_top(sites, |_| true));
             (Interruption::of(case) == Some(kind)).then(jumps)?
         };
+        let host_calls = |rewrite: fn(&mut Site) -> Option<Vec<Instruction>>| {
+            Sites::in_valid_modules(case, |sites| {
+                drop(sites.rewrite_calls(|site| site.calls_host().then(|| rewrite(site))?))
+            })
+        };
         let leak = |trigger| when(trigger, frames::keep);
         match self {
             Fault::Leak | Fault::LeakToHeap => leak(|_| true),
@@ -188,6 +202,10 @@ impl Fault {
             Fault::NoSignatureCheck => tail_calls(control::skip_signature_check),
             Fault::WrongNullTrap => when(is_by_reference, control::mistake_null),
             Fault::HostCallContinues => when(|site| site.calls_host(), control::fall_through),
+            Fault::HostLosesReference => host_calls(boundary::lose_reference),
+            Fault::HostLosesStackArgument => host_calls(boundary::lose_stack_argument),
+            Fault::HostLosesResult => host_calls(boundary::lose_third_result),
+            Fault::StaleMemory => host_calls(boundary::keep_memory),
             Fault::PlainCallEliminated => Sites::in_valid_modules(case, control::eliminate_plain_calls),
             Fault::SelfCallUsesNoFuel => self_calls_as_jumps(Interruption::Fuel),
             Fault::SelfCallMissesDeadline => self_calls_as_jumps(Interruption::Deadline),

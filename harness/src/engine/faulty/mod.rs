@@ -3,6 +3,7 @@
 //! The reference has no hooks for faults. A faulty engine rewrites the case's modules so that a correct
 //! engine does what the faulty one would, and runs them on the reference.
 
+mod boundary;
 mod control;
 mod disguise;
 mod fault;

@@ -149,6 +149,10 @@ impl Engine for Monitor {
         self.engine.is_optimizer()
     }
 
+    fn take_reached_tier(&mut self) -> Option<bool> {
+        self.engine.take_reached_tier()
+    }
+
     fn last_stall(&self) -> Stall {
         self.engine.last_stall()
     }

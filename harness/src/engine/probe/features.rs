@@ -107,6 +107,8 @@ fn foundation(feature: Feature) -> &'static [Feature] {
         Feature::Gc => &[Feature::FunctionReferences],
         Feature::Exceptions => &[Feature::ReferenceTypes, Feature::MultiValue],
         Feature::HostCallbacks => &[Feature::ReferenceTypes, Feature::HostFunctions],
+        Feature::HostReferences => &[Feature::HostCallbacks],
+        Feature::HostVectors => &[Feature::HostReferences, Feature::Simd],
         _ => &[],
     }
 }
@@ -205,6 +207,16 @@ fn probe(feature: Feature) -> Vec<u8> {
                    {SEVEN} (elem declare func $seven)"#
             ),
             "(call $call (ref.func $seven))",
+        ),
+        Feature::HostReferences => (
+            r#"(import "tailcheck" "relay_e_i" (func $relay (param funcref externref) (result i32)))
+               (func $is_null (param externref) (result i32) (ref.is_null (local.get 0))) (elem declare func $is_null)"#,
+            "(i32.add (i32.const 6) (call $relay (ref.func $is_null) (ref.null extern)))",
+        ),
+        Feature::HostVectors => (
+            r#"(import "tailcheck" "relay_v_i" (func $relay (param funcref v128) (result i32)))
+               (func $lane (param v128) (result i32) (i32x4.extract_lane 0 (local.get 0))) (elem declare func $lane)"#,
+            "(call $relay (ref.func $lane) (v128.const i32x4 7 0 0 0))",
         ),
     };
     module(fields, body)

@@ -28,6 +28,10 @@ enum Dimension {
     TableSize,
     #[strum(to_string = "memory pages")]
     MemorySize,
+    #[strum(to_string = "elements as a table's maximum")]
+    TableMaximum,
+    #[strum(to_string = "pages as a memory's maximum")]
+    MemoryMaximum,
     /// A way in that merges linked modules needs multiple memories for these.
     #[strum(to_string = "linked module with a memory")]
     ModulesWithMemory,
@@ -41,7 +45,7 @@ impl Dimension {
             Dimension::Results => 320,
             Dimension::Locals => 11_000,
             Dimension::Types | Dimension::Functions | Dimension::Globals => 200,
-            Dimension::TableSize => 1000,
+            Dimension::TableSize | Dimension::TableMaximum | Dimension::MemoryMaximum => 1000,
             Dimension::MemorySize | Dimension::ModulesWithMemory => 2,
         }
     }
@@ -65,6 +69,12 @@ impl Dimension {
             Dimension::Functions => module.functions.len() as u64,
             Dimension::Globals => module.globals.len() as u64,
             Dimension::TableSize => module.tables.iter().map(|table| table.ty.minimum).max().unwrap_or(0),
+            Dimension::TableMaximum => {
+                module.tables.iter().filter_map(|table| table.ty.maximum).max().unwrap_or(0)
+            }
+            Dimension::MemoryMaximum => {
+                module.memories.iter().filter_map(|memory| memory.ty.maximum).max().unwrap_or(0)
+            }
             Dimension::MemorySize => {
                 module.memories.iter().map(|memory| memory.ty.minimum).max().unwrap_or(0)
             }
@@ -92,6 +102,10 @@ impl Dimension {
             Dimension::Globals => (times("(global i32 (i32.const 0))", size)?, String::new()),
             Dimension::TableSize => (format!("(table {} funcref)", size.min(u32::MAX.into())), String::new()),
             Dimension::MemorySize => (format!("(memory {})", size.min(1 << 16)), String::new()),
+            Dimension::TableMaximum => {
+                (format!("(table 0 {} funcref)", size.min(u32::MAX.into())), String::new())
+            }
+            Dimension::MemoryMaximum => (format!("(memory 0 {})", size.min(1 << 16)), String::new()),
             Dimension::ModulesWithMemory => return Some(two_memories()),
         };
         Some(call(module(&fields, &format!("{code} (i32.const 7)")), 0, returns(7)))

@@ -48,6 +48,7 @@ pub(super) struct Client {
     /// Why a process that was started ahead of its first case did not start.
     start_error: Option<EngineError>,
     last_stall: Stall,
+    reached_tier: Option<bool>,
 }
 
 impl Client {
@@ -55,7 +56,15 @@ impl Client {
     pub fn start(program: ProtocolProgram, timeout: Duration) -> Result<Client, EngineError> {
         let (child, greeting) = program.launch()?;
         let child = Some((child, 0));
-        Ok(Client { program, timeout, greeting, child, start_error: None, last_stall: Stall::Unknown })
+        Ok(Client {
+            program,
+            timeout,
+            greeting,
+            child,
+            start_error: None,
+            last_stall: Stall::Unknown,
+            reached_tier: None,
+        })
     }
 
     /// The live process, and how many cases it has run.
@@ -148,6 +157,7 @@ impl Engine for Client {
                     left -= 1;
                     if left == 0 { held = Some(outcome) } else { report(outcome) }
                 }
+                Ok(Reply::Reached(reached)) => self.reached_tier = self.reached_tier.max(Some(reached)),
                 // A process that has reported is not kept, since UBSan names each place only once.
                 Ok(Reply::Done) if let Some(outcome) = child.sanitizer_outcome() => break Ok(Some(outcome)),
                 Ok(Reply::Done) => {
@@ -176,6 +186,10 @@ impl Engine for Client {
 
     fn set_timeout(&mut self, timeout: Duration) {
         self.timeout = timeout;
+    }
+
+    fn take_reached_tier(&mut self) -> Option<bool> {
+        self.reached_tier.take()
     }
 
     fn last_stall(&self) -> Stall {

@@ -67,6 +67,7 @@ fn answer(open: Open, mut requests: impl BufRead, reply: &mut impl FnMut(Reply))
     reply(Reply::Ready { protocol: VERSION, version: engine.version() });
     while let Some(case) = request::read(&mut requests).map_err(unreadable)? {
         engine.run(&case, &mut |outcome| reply(Reply::Outcome(outcome)))?;
+        engine.take_reached_tier().into_iter().for_each(|reached| reply(Reply::Reached(reached)));
         reply(Reply::Done);
     }
     engine.shut_down().into_iter().for_each(|crash| reply(Reply::Outcome(crash)));

@@ -117,6 +117,10 @@ impl Engine for Supervisor {
         self.client.set_timeout(timeout);
     }
 
+    fn take_reached_tier(&mut self) -> Option<bool> {
+        self.client.take_reached_tier()
+    }
+
     fn last_stall(&self) -> Stall {
         self.client.last_stall()
     }

@@ -112,6 +112,9 @@ impl<'a> Ledger<'a> {
                 folder: terms.out,
                 engine: &terms.engine.name,
                 version: subject.profile.version.clone(),
+                defaults: (subject.profile.knobs.iter().filter(|knob| knob.is_varied))
+                    .map(|knob| (knob.name.clone(), knob.values[0].clone()))
+                    .collect(),
             },
             accounts: bugs.list.iter().map(|_| Account::default()).collect(),
             bugs: Arc::new(bugs),
@@ -194,7 +197,8 @@ impl<'a> Ledger<'a> {
             }
             _ => self.recall(),
         }
-        if owner.is_none() && failure.is_refusal() && sighting.variability != Variability::Steady {
+        // Any change to a case would seem to cure a failure that comes and goes, so it can have no cause.
+        if owner.is_none() && !failure.is_incident() && sighting.variability != Variability::Steady {
             return self.enter(sighting, Investigation::of_chance(failure), listener);
         }
         for _ in 0..MOST_BUGS_IN_A_CASE {
@@ -324,7 +328,13 @@ impl<'a> Ledger<'a> {
         let mut variants = Variants::new(&mut self.subject, symptom.clone(), reference);
         variants.is_foreign = &is_foreign;
         let mut progress = |done, best: &Case| listener.reducing(done, best.module_bytes());
-        let means = Means { runs_to_reduce, clock, interrupt, engine: Some(engine) };
+        let means = Means {
+            runs_to_reduce,
+            clock,
+            interrupt,
+            refuses_at_random: is_searched && failure.is_refusal(),
+            engine: Some(engine),
+        };
         let investigation = means.investigate(&mut variants, failure, history, &mut progress);
         self.spent = self.spent.saturating_add(variants.spent);
         self.broken = variants.finish().err();
@@ -359,7 +369,7 @@ impl<'a> Ledger<'a> {
         };
         let is_unexplained = standing == Standing::New && matches!(fingerprint.basis, Basis::Ingredients(_));
         let by_chance = || {
-            (standing == Standing::New && finding.repetition == Repetition::Never)
+            (standing == Standing::New && finding.repetition == Repetition::Never && policy.aim == Aim::Judge)
                 .then(|| self.by_chance(&investigation.failure))?
         };
         if let Some(bug) = self.same_bug(sighting, standing, &fingerprint).or_else(by_chance) {

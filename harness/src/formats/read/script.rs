@@ -142,9 +142,11 @@ fn settings(opening: &str) -> Settings {
     opening
         .lines()
         .filter_map(|line| line.strip_prefix(SETTINGS_COMMENT))
-        .flat_map(str::split_whitespace)
-        .filter_map(|pair| pair.split_once('='))
-        .map(|(name, value)| (name.into(), value.into()))
+        .flat_map(|line| {
+            shlex::split(&line.replace(['\u{2018}', '\u{2019}'], "'"))
+                .unwrap_or_else(|| line.split(' ').map(String::from).collect())
+        })
+        .filter_map(|pair| pair.split_once('=').map(|(name, value)| (name.into(), value.into())))
         .collect()
 }
 

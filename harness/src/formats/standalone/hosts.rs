@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
+use wasm_encoder::{FuncType, ValType};
+
 use crate::case::host::{self, Behavior, Function, Number};
 use crate::case::sites::replace_modules;
 use crate::case::{Case, Id, Step};
+use crate::module::type_name;
 use crate::module::{ImportName, Module, Space, imports};
 
 /// The case with the functions of the host modules that `picks` picks defined in each module that imports
@@ -13,9 +16,8 @@ use crate::module::{ImportName, Module, Space, imports};
 pub(crate) fn define_hosts(case: &Case, picks: fn(&str) -> bool) -> Option<Case> {
     replace_modules(case, |wasm| {
         let mut module = Module::decode(wasm)?;
-        let is_host = |import: &ImportName| {
-            picks(&import.module) && Function::named(&import.module, &import.name).is_some()
-        };
+        let is_host =
+            |import: &ImportName| picks(&import.module) && host::is_function(&import.module, &import.name);
         let mut is_changed = false;
         for function in 0..module.len(Space::Function) {
             let Some(import) = module.import(Space::Function, function).filter(|name| is_host(name)).cloned()
@@ -34,7 +36,7 @@ pub(crate) fn define_hosts(case: &Case, picks: fn(&str) -> bool) -> Option<Case>
 /// The case with its host functions imported from modules of Wasm, which come first. `None` if there are none.
 pub(crate) fn hosts_as_module(original: &Case) -> Option<Case> {
     let alias = |module: &str| format!("{module} in Wasm");
-    let wanted = imported_names(original, |module, name| Function::named(module, name).is_some());
+    let wanted = imported_names(original, host::is_function);
     let mut case = original.select([]);
     // Scripts number their instances from 0 on.
     for ((module, names), instance) in wanted.into_iter().zip((1 << 31..).map(Id)) {
@@ -43,8 +45,7 @@ pub(crate) fn hosts_as_module(original: &Case) -> Option<Case> {
     }
     let renamed = replace_modules(original, |wasm| {
         let mut module = Module::decode(wasm)?;
-        let hosts =
-            module.imports_mut().filter(|import| Function::named(&import.module, &import.name).is_some());
+        let hosts = module.imports_mut().filter(|import| host::is_function(&import.module, &import.name));
         let count = hosts.map(|import| import.module = alias(&import.module)).count();
         (count > 0).then(|| module.encode())
     })?;
@@ -68,8 +69,8 @@ pub(crate) fn host_module<'a>(module: &str, names: impl IntoIterator<Item = &'a 
     let mut fields = String::new();
     for (position, name) in names.into_iter().enumerate() {
         let export = format!("(export {name:?})");
-        fields += &match Function::named(module, name) {
-            Some(function) => function_fields(&function, &export, position),
+        fields += &match host::signature(module, name) {
+            Some(signature) => function_fields(Function::named(module, name), &signature, &export, position),
             None if module == "spectest" => state_field(&export)?.into(),
             None => return None,
         };
@@ -83,31 +84,45 @@ fn state_field(export: &str) -> Option<&'static str> {
     [host::SPECTEST_STATE, host::SPECTEST_STATE_64].into_iter().flat_map(fields).find(|f| f.contains(export))
 }
 
-fn function_fields(function: &Function, export: &str, position: usize) -> String {
-    let list = |types: &[Number]| types.iter().map(|ty| name(*ty)).collect::<Vec<_>>().join(" ");
-    let (params, results) = (list(&function.params), list(&function.results));
-    let ty = format!("(param {params}) (result {results})");
-    match function.behavior {
-        Behavior::Print => format!("(func {export} {ty})"),
-        Behavior::Trap => format!("(func {export} {ty} unreachable)"),
-        Behavior::Mix => format!("(func {export} {ty} (local $sum i64) {})", mix(function)),
-        Behavior::Call => {
-            let first_result = 1 + function.params.len();
-            let scrubbed = |types: &[Number], first| -> String {
+/// `function` is absent for a relay, which does what a `call` does.
+fn function_fields(
+    function: Option<Function>,
+    signature: &FuncType,
+    export: &str,
+    position: usize,
+) -> String {
+    let (params, results) = (signature.params(), signature.results());
+    let spelled = |params: &[ValType]| format!("(param {}) (result {})", list(params), list(results));
+    let ty = spelled(params);
+    match function.as_ref().map(|function| (function, function.behavior)) {
+        Some((_, Behavior::Print)) => format!("(func {export} {ty})"),
+        Some((_, Behavior::Trap)) => format!("(func {export} {ty} unreachable)"),
+        Some((function, Behavior::Mix)) => format!("(func {export} {ty} (local $sum i64) {})", mix(function)),
+        Some((_, Behavior::Call)) | None => {
+            let scrubbed = |types: &[ValType], first| -> String {
                 types.iter().zip(first..).map(|(ty, local)| scrub(*ty, local)).collect()
             };
-            let locals = (first_result..first_result + function.results.len()).rev();
-            let keep: String = locals.map(|local| format!("(local.set {local})")).collect();
+            let keep: String = (params.len()..params.len() + results.len())
+                .rev()
+                .map(|local| format!("(local.set {local})"))
+                .collect();
             format!(
                 "(table $callee{position} 1 funcref)
-                 (func {export} (param funcref) {ty} (local {results})
+                 (func {export} {ty} (local {})
                    (table.set $callee{position} (i32.const 0) (local.get 0))
-                   (call_indirect $callee{position} {ty} {} (i32.const 0)) {keep} {})",
-                scrubbed(&function.params, 1),
-                scrubbed(&function.results, first_result),
+                   (call_indirect $callee{position} {} {} (i32.const 0))
+                   {keep} {})",
+                list(results),
+                spelled(&params[1..]),
+                scrubbed(&params[1..], 1),
+                scrubbed(results, params.len())
             )
         }
     }
+}
+
+fn list(types: &[ValType]) -> String {
+    Vec::from_iter(types.iter().copied().map(type_name)).join(" ")
 }
 
 /// The body that computes [`Function::mix`].
@@ -115,14 +130,14 @@ fn mix(function: &Function) -> String {
     const ABSORB: &str = "(local.get $sum) i64.xor (i64.const 0x9e3779b97f4a7c15) i64.mul
                           (i64.const 31) i64.rotl (i64.const 1) i64.add (local.set $sum)";
     let mut code = String::new();
-    for (local, ty) in function.params.iter().enumerate() {
+    for (local, (ty, val_type)) in function.params.iter().zip(function.signature().params()).enumerate() {
         let to_bits = match ty {
             Number::I32 => "i64.extend_i32_u",
             Number::I64 => "",
             Number::F32 => "i32.reinterpret_f32 i64.extend_i32_u",
             Number::F64 => "i64.reinterpret_f64",
         };
-        write!(code, "{} {to_bits} {ABSORB}", scrub(*ty, local)).expect("a string grows");
+        write!(code, "{} {to_bits} {ABSORB}", scrub(*val_type, local)).expect("a string grows");
     }
     for ty in &function.results {
         let from_sum = match ty {
@@ -137,19 +152,10 @@ fn mix(function: &Function) -> String {
 }
 
 /// The code that pushes a local as [`host::scrub`] leaves it.
-fn scrub(ty: Number, local: usize) -> String {
-    let (get, name) = (format!("(local.get {local})"), name(ty));
+fn scrub(ty: ValType, local: usize) -> String {
+    let (get, name) = (format!("(local.get {local})"), type_name(ty));
     match ty {
-        Number::I32 | Number::I64 => get,
-        Number::F32 | Number::F64 => format!("(select {get} ({name}.const 0) ({name}.eq {get} {get}))"),
-    }
-}
-
-fn name(ty: Number) -> &'static str {
-    match ty {
-        Number::I32 => "i32",
-        Number::I64 => "i64",
-        Number::F32 => "f32",
-        Number::F64 => "f64",
+        ValType::F32 | ValType::F64 => format!("(select {get} ({name}.const 0) ({name}.eq {get} {get}))"),
+        _ => get,
     }
 }

@@ -13,6 +13,7 @@ use super::scope::Leaving;
 use super::types;
 use crate::case::Feature;
 use crate::case::host::{Behavior, Function, Number};
+use crate::module::ImportName;
 use crate::module::{Callee, Instruction, Origin, Space, Type};
 
 /// Functions are written for the calls of at most this many others, one inside the other.
@@ -65,12 +66,22 @@ pub fn call_for(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Writt
 }
 
 fn new_callee(code: &mut Coder, results: &[ValType], may_throw: bool) -> Option<FinishedFunction> {
-    require(code.spare_functions > 0 && code.scope.level < DEEPEST_LEVEL)?;
-    code.spare_functions -= 1;
+    require(has_room(code))?;
     let narrows = code.choices.chance(40);
     let results = Vec::from_iter(results.iter().map(|ty| if narrows { code.narrower(*ty) } else { *ty }));
     let params = any_params(code);
     let ty = function_type(code, &params, &results);
+    new_function(code, ty, may_throw)
+}
+
+fn has_room(code: &Coder) -> bool {
+    code.spare_functions > 0 && code.scope.level < DEEPEST_LEVEL
+}
+
+/// Writes a function of this type, which later calls may use too.
+pub fn new_function(code: &mut Coder, ty: u32, may_throw: bool) -> Option<FinishedFunction> {
+    require(has_room(code))?;
+    code.spare_functions -= 1;
     let throws = may_throw && code.dialect.allocation == Allocation::Allowed && code.choices.chance(75);
     let (function, room) = (code.declare(ty), code.choices.count(&[(2, 0..=1), (3, 2..=6), (2, 7..=14)]));
     let finished = code.define(function, room as isize, |code| {
@@ -120,11 +131,15 @@ pub fn host_function(
 ) -> Option<u32> {
     let numbers = |types: &[ValType]| types.iter().copied().map(Number::of).collect::<Option<Vec<_>>>();
     let function = Function { behavior, params: numbers(params)?, results: numbers(results)? };
-    let name = function.import_name()?;
+    Some(import(code, function.import_name()?, function.signature()))
+}
+
+/// Imports a function of the host, unless the module does already.
+pub fn import(code: &mut Coder, name: ImportName, signature: FuncType) -> u32 {
     code.scope.cost += HOST_COST * code.scope.allowed.turns;
     let known = (0..code.module.len(Space::Function))
         .find(|at| code.module.import(Space::Function, *at) == Some(&name));
-    Some(known.unwrap_or_else(|| code.module.add_function(function.signature(), Origin::Imported(name))))
+    known.unwrap_or_else(|| code.module.add_function(signature, Origin::Imported(name)))
 }
 
 pub fn any_params(code: &mut Coder) -> Vec<ValType> {

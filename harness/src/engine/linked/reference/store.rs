@@ -5,7 +5,8 @@ use std::cell::{Cell, RefCell};
 use tailcheck_interp as interp;
 
 use super::facts::{Facts, Nondeterminism};
-use super::values::{argument, define_host, result, trap_kind};
+use super::values::{argument, define_host, define_relay, result, trap_kind};
+use crate::case::host::Relay;
 use crate::case::{Backtrace, Case, Expect, Interruption, Outcome, TrapKind, Value};
 use crate::engine::{Import, Store, drive};
 
@@ -121,6 +122,15 @@ impl Store for ObservedStore<'_> {
         instance
             .inspect(|instance| self.embedder.instantiated(*instance, self.command.get()))
             .map_err(|error| self.failure(error))
+    }
+
+    fn instantiate_relay(
+        &mut self,
+        exporter: &interp::Module,
+        relay: &Relay,
+    ) -> Result<interp::Instance, Outcome> {
+        let function = define_relay(&mut self.store, relay);
+        self.store.instantiate(exporter, &[function.into()]).map_err(|error| self.failure(error))
     }
 
     fn invoke(&mut self, instance: &interp::Instance, export: &str, args: &[Value]) -> Outcome {

@@ -2,6 +2,7 @@
 
 use tailcheck_interp as interp;
 
+use crate::case::host::Passed;
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Hierarchy, Ref, TrapKind, Value};
 
@@ -72,16 +73,11 @@ pub(super) fn trap_kind(trap: interp::Trap) -> TrapKind {
 }
 
 pub(super) fn define_host(store: &mut interp::Store, function: host::Function) -> interp::Func {
-    let value_type = |number: &Number| match number {
-        Number::I32 => interp::ValType::I32,
-        Number::I64 => interp::ValType::I64,
-        Number::F32 => interp::ValType::F32,
-        Number::F64 => interp::ValType::F64,
-    };
     let callee =
         (function.behavior == Behavior::Call).then_some(interp::ValType::nullable(interp::HeapType::Func));
-    let params = callee.into_iter().chain(function.params.iter().map(value_type)).collect();
-    let ty = interp::FuncType { params, results: function.results.iter().map(value_type).collect() };
+    let params = callee.into_iter().chain(function.params.iter().copied().map(number_type)).collect();
+    let ty =
+        interp::FuncType { params, results: function.results.iter().copied().map(number_type).collect() };
     store.host_func(ty, move |store, args| {
         // The type matters only to references, and these are numbers.
         let numbers = |store: &interp::Store, values: &[interp::Value]| -> Vec<Value> {
@@ -100,6 +96,44 @@ pub(super) fn define_host(store: &mut interp::Store, function: host::Function) -
                 Ok(arguments(numbers(store, &results)))
             }
             (Behavior::Call, _) => Err(interp::Error::Usage("a host function was asked to call null".into())),
+        }
+    })
+}
+
+fn number_type(number: Number) -> interp::ValType {
+    match number {
+        Number::I32 => interp::ValType::I32,
+        Number::I64 => interp::ValType::I64,
+        Number::F32 => interp::ValType::F32,
+        Number::F64 => interp::ValType::F64,
+    }
+}
+
+pub(super) fn define_relay(store: &mut interp::Store, relay: &host::Relay) -> interp::Func {
+    let value_type = |passed: &Passed| match passed {
+        Passed::Number(number) => number_type(*number),
+        Passed::V128 => interp::ValType::V128,
+        Passed::ExternRef => interp::ValType::nullable(interp::HeapType::Extern),
+        Passed::FuncRef => interp::ValType::nullable(interp::HeapType::Func),
+        Passed::AnyRef => interp::ValType::nullable(interp::HeapType::Any),
+    };
+    let params = [Passed::FuncRef].iter().chain(&relay.params).map(value_type).collect();
+    let ty = interp::FuncType { params, results: relay.results.iter().map(value_type).collect() };
+    let scrubbed = |values: &[interp::Value]| {
+        Vec::from_iter(values.iter().map(|value| match *value {
+            interp::Value::F32(bits) if f32::from_bits(bits).is_nan() => interp::Value::F32(0),
+            interp::Value::F64(bits) if f64::from_bits(bits).is_nan() => interp::Value::F64(0),
+            other => other,
+        }))
+    };
+    store.host_func(ty.clone(), move |store, args| {
+        let fits =
+            |callee: &interp::FuncType| callee.params[..] == ty.params[1..] && callee.results == ty.results;
+        match args {
+            [interp::Value::Ref(interp::Ref::Func(callee)), args @ ..] if fits(store.func_type(*callee)) => {
+                Ok(scrubbed(&store.call(*callee, &scrubbed(args))?))
+            }
+            _ => Err(interp::Error::Usage("a relay was given null, or a function of another type".into())),
         }
     })
 }

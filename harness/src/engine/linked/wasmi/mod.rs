@@ -127,6 +127,16 @@ impl Store for wasmi::Store<WasmiHost> {
         Instance::new(self, &compiled.module, &imports).map_err(|error| outcome(&error))
     }
 
+    fn instantiate_relay(&mut self, exporter: &Compiled, _: &host::Relay) -> Result<Instance, Outcome> {
+        let ty = exporter
+            .module
+            .imports()
+            .find_map(|import| import.ty().func().cloned())
+            .expect("it imports the relay");
+        let relay = Func::new(&mut *self, ty, relay);
+        Instance::new(self, &exporter.module, &[relay.into()]).map_err(|error| outcome(&error))
+    }
+
     fn invoke(&mut self, instance: &Instance, export: &str, args: &[Value]) -> Outcome {
         let Some(function) = instance.get_func(&*self, export) else { return Outcome::no_function(export) };
         match call(self.as_context_mut(), function, args) {
@@ -209,6 +219,39 @@ fn outcome(error: &wasmi::Error) -> Outcome {
     Outcome::Trap(Trap::new(kinds, message), None)
 }
 
+/// Makes a call from within a host function.
+fn calling_back<T>(
+    store: &mut StoreContextMut<WasmiHost>,
+    call: impl FnOnce(StoreContextMut<WasmiHost>) -> Result<T, wasmi::Error>,
+) -> Result<T, wasmi::Error> {
+    if store.data().callbacks >= MOST_CALLBACKS {
+        return Err(TrapCode::StackOverflow.into());
+    }
+    // A call cannot be resumed across the host's frame, so from here on it has all that it needs.
+    if store.data().metering == Metering::Resuming {
+        store.set_fuel(u64::MAX)?;
+    }
+    store.data_mut().callbacks += 1;
+    let answer = call(store.as_context_mut());
+    store.data_mut().callbacks -= 1;
+    answer
+}
+
+fn relay(mut caller: Caller<WasmiHost>, args: &[Val], results: &mut [Val]) -> Result<(), wasmi::Error> {
+    let [Val::FuncRef(Nullable::Val(callee)), args @ ..] = args else {
+        return Err(wasmi::Error::new(TrapKind::Host.to_string()));
+    };
+    let scrub = |val: &Val| match val {
+        Val::F32(x) if x.to_float().is_nan() => Val::F32(0.0.into()),
+        Val::F64(x) if x.to_float().is_nan() => Val::F64(0.0.into()),
+        other => other.clone(),
+    };
+    let args = Vec::from_iter(args.iter().map(scrub));
+    calling_back(&mut caller.as_context_mut(), |store| callee.call(store, &args, results))?;
+    results.iter_mut().for_each(|result| *result = scrub(result));
+    Ok(())
+}
+
 fn host_function(store: &mut wasmi::Store<WasmiHost>, function: host::Function) -> Func {
     let ty = |number: &Number| match number {
         Number::I32 => ValType::I32,
@@ -225,18 +268,8 @@ fn host_function(store: &mut wasmi::Store<WasmiHost>, function: host::Function) 
         let answer = match (function.behavior, args) {
             (Behavior::Print, _) => Vec::new(),
             (Behavior::Mix, _) => function.mix(&values),
-            (Behavior::Call, _) if store.data().callbacks >= MOST_CALLBACKS => {
-                return Err(TrapCode::StackOverflow.into());
-            }
             (Behavior::Call, [Val::FuncRef(Nullable::Val(callee)), ..]) => {
-                // A call cannot be resumed across the host's frame, so from here on it has all that it needs.
-                if store.data().metering == Metering::Resuming {
-                    store.set_fuel(u64::MAX)?;
-                }
-                store.data_mut().callbacks += 1;
-                let answer = call(store.as_context_mut(), *callee, &values[1..]);
-                store.data_mut().callbacks -= 1;
-                answer?
+                calling_back(&mut store, |store| call(store, *callee, &values[1..]))?
             }
             (Behavior::Trap | Behavior::Call, _) => {
                 return Err(wasmi::Error::new(TrapKind::Host.to_string()));

@@ -1,6 +1,8 @@
 //! The wasmtime that is linked into tailcheck.
 
 use std::hash::{Hash, Hasher};
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
 
 use strum::IntoEnumIterator;
 use wasmtime::{
@@ -8,6 +10,7 @@ use wasmtime::{
     StoreContextMut, UpdateDeadline, Val, ValType, WasmBacktrace, WasmFeatures,
 };
 
+use super::tuning::{Checks, Heap, Yields};
 use super::tuning::{
     Collector, EngineCache, Interruptions, Memories, OptLevel, Regalloc, Setting, StorePhase, Switch, Tables,
     Traps, Tuning,
@@ -16,6 +19,9 @@ use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
 use crate::case::host::{self, Behavior, Number};
 use crate::case::{Backtrace, Case, Hierarchy, Outcome, Ref, TrapKind, Value};
 use crate::engine::{Engine, EngineError, Import, Knob, Store, drive};
+
+/// A prime, so that the yields of a chain come at ever other places.
+const FUEL_PER_YIELD: u64 = 97;
 
 /// The linked wasmtime with one of its back ends.
 pub(crate) struct Linked {
@@ -104,6 +110,21 @@ fn engine(backend: Backend, tuning: Tuning) -> wasmtime::Result<wasmtime::Engine
     if tuning.memories == Memories::Moving {
         config.memory_reservation(0).memory_guard_size(0).memory_reservation_for_growth(0);
     }
+    if tuning.heap == Heap::Small {
+        config
+            .gc_heap_reservation(0)
+            .gc_heap_guard_size(0)
+            .gc_heap_reservation_for_growth(0)
+            .gc_heap_may_move(true);
+    }
+    config.cranelift_debug_verifier(tuning.checks == Checks::Verifier);
+    if tuning.checks == Checks::Regalloc {
+        // SAFETY: the call is unsafe because a flag may change the code in ways that the runtime does not expect. This one only checks it.
+        #[allow(unsafe_code, reason = "Cranelift's flags have no safe interface")]
+        unsafe {
+            config.cranelift_flag_enable("regalloc_checker")
+        };
+    }
     wasmtime::Engine::new(&config)
 }
 
@@ -113,17 +134,36 @@ struct LinkedHost {
     interruptions: Interruptions,
 }
 
+impl LinkedHost {
+    fn is_asynchronous(&self) -> bool {
+        self.tuning.yields != Yields::Off
+    }
+}
+
 fn store(engine: &wasmtime::Engine, tuning: Tuning) -> wasmtime::Result<wasmtime::Store<LinkedHost>> {
     let mut store =
         wasmtime::Store::new(engine, LinkedHost { tuning, interruptions: Interruptions::new(tuning) });
     if tuning.consumes_fuel() {
         store.set_fuel(u64::MAX)?;
     }
+    if tuning.yields == Yields::Fuel {
+        store.fuel_async_yield_interval(Some(FUEL_PER_YIELD))?;
+    }
     store.set_epoch_deadline(store.data().interruptions.next_deadline().unwrap_or(0));
     store.epoch_deadline_callback(|mut store| {
-        collect(&mut store)?;
-        let next = store.data().interruptions.next_deadline();
-        next.map(UpdateDeadline::Continue).ok_or_else(|| wasmtime::format_err!("{}", TrapKind::Interrupted))
+        // A callback cannot wait, and in an asynchronous store a collection must.
+        let LinkedHost { tuning, .. } = *store.data();
+        if tuning.yields == Yields::Off {
+            collect(&mut store)?;
+        }
+        let update =
+            if tuning.yields == Yields::Epochs { UpdateDeadline::Yield } else { UpdateDeadline::Continue };
+        store
+            .data()
+            .interruptions
+            .next_deadline()
+            .map(update)
+            .ok_or_else(|| wasmtime::format_err!("{}", TrapKind::Interrupted))
     });
     Ok(store)
 }
@@ -133,7 +173,72 @@ fn set_budget(store: &mut StoreContextMut<LinkedHost>, phase: StorePhase) -> was
 }
 
 fn collect(store: &mut StoreContextMut<LinkedHost>) -> wasmtime::Result<()> {
-    if store.data().interruptions.collects_now() { store.gc(None) } else { Ok(()) }
+    match store.data().interruptions.collects_now() {
+        true if store.data().is_asynchronous() => finish(store.gc_async(None)),
+        true => store.gc(None),
+        false => Ok(()),
+    }
+}
+
+/// Resumes a future at once whenever it yields.
+fn finish<T>(future: impl Future<Output = T>) -> T {
+    let (mut future, mut context) = (pin!(future), Context::from_waker(Waker::noop()));
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut context) {
+            return output;
+        }
+        #[cfg(test)]
+        tests::YIELDS.update(|yields| yields + 1);
+    }
+}
+
+fn call_func(
+    store: &mut StoreContextMut<LinkedHost>,
+    function: Func,
+    args: &[Val],
+    results: &mut [Val],
+) -> wasmtime::Result<()> {
+    match store.data().is_asynchronous() {
+        true => finish(function.call_async(store, args, results)),
+        false => function.call(store, args, results),
+    }
+}
+
+fn new_instance(
+    store: &mut wasmtime::Store<LinkedHost>,
+    module: &Module,
+    imports: &[Extern],
+) -> Result<Instance, Outcome> {
+    let instance = match store.data().is_asynchronous() {
+        true => finish(Instance::new_async(&mut *store, module, imports)),
+        false => Instance::new(&mut *store, module, imports),
+    };
+    instance.map_err(|error| outcome(store.as_context_mut(), &error))
+}
+
+fn host_object(
+    store: &mut StoreContextMut<LinkedHost>,
+    number: u32,
+) -> wasmtime::Result<wasmtime::Rooted<ExternRef>> {
+    match store.data().is_asynchronous() {
+        true => finish(ExternRef::new_async(store, number)),
+        false => ExternRef::new(store, number),
+    }
+}
+
+/// It collects while it holds the arguments, and again while it holds the results.
+fn relay(mut caller: Caller<LinkedHost>, args: &[Val], results: &mut [Val]) -> wasmtime::Result<()> {
+    let [Val::FuncRef(Some(callee)), args @ ..] = args else { wasmtime::bail!("{}", TrapKind::Host) };
+    let scrub = |val: &Val| match *val {
+        Val::F32(bits) if f32::from_bits(bits).is_nan() => Val::F32(0),
+        Val::F64(bits) if f64::from_bits(bits).is_nan() => Val::F64(0),
+        other => other,
+    };
+    let store = &mut caller.as_context_mut();
+    collect(store)?;
+    call_func(store, *callee, &Vec::from_iter(args.iter().map(scrub)), results)?;
+    results.iter_mut().for_each(|result| *result = scrub(result));
+    collect(store)
 }
 
 impl Store for wasmtime::Store<LinkedHost> {
@@ -153,7 +258,14 @@ impl Store for wasmtime::Store<LinkedHost> {
             Import::Host(function) => Ok(host_function(self, function.clone()).into()),
         };
         let imports = imports.iter().map(resolve).collect::<Result<Vec<Extern>, _>>()?;
-        Instance::new(&mut *self, module, &imports).map_err(|error| outcome(self.as_context_mut(), &error))
+        new_instance(self, module, &imports)
+    }
+
+    fn instantiate_relay(&mut self, exporter: &Module, _: &host::Relay) -> Result<Instance, Outcome> {
+        let ty =
+            exporter.imports().find_map(|import| import.ty().func().cloned()).expect("it imports the relay");
+        let relay = Func::new(&mut *self, ty, relay);
+        new_instance(self, exporter, &[relay.into()])
     }
 
     fn invoke(&mut self, instance: &Instance, export: &str, args: &[Value]) -> Outcome {
@@ -185,7 +297,7 @@ fn call(
     let args = args.iter().map(|arg| val(store, *arg)).collect::<wasmtime::Result<Vec<_>>>()?;
     let mut results = vec![Val::I32(0); function.ty(&*store).results().len()];
     set_budget(store, StorePhase::Calling)?;
-    let called = function.call(&mut *store, &args, &mut results);
+    let called = call_func(store, function, &args, &mut results);
     set_budget(store, StorePhase::Idle)?;
     called?;
     results.iter().map(|result| value(store, result)).collect::<Result<_, _>>().map(Outcome::Return)
@@ -226,7 +338,7 @@ fn host_function(store: &mut wasmtime::Store<LinkedHost>, function: host::Functi
             (Behavior::Call, [Val::FuncRef(Some(callee)), args @ ..]) => {
                 let args = scrubbed(store, args)?.into_iter().map(|arg| val(store, arg));
                 let args = args.collect::<wasmtime::Result<Vec<_>>>()?;
-                callee.call(&mut *store, &args, results)?;
+                call_func(store, *callee, &args, results)?;
                 scrubbed(store, results)?
             }
             (Behavior::Trap | Behavior::Call, _) => wasmtime::bail!("{}", TrapKind::Host),
@@ -249,9 +361,9 @@ fn val(store: &mut StoreContextMut<LinkedHost>, value: Value) -> wasmtime::Resul
         Value::Ref(Ref::Null(Hierarchy::Extern)) => Val::ExternRef(None),
         Value::Ref(Ref::Null(Hierarchy::Any)) => Val::AnyRef(None),
         Value::Ref(Ref::Null(Hierarchy::Exn)) => Val::ExnRef(None),
-        Value::Ref(Ref::Extern(n)) => ExternRef::new(store, n)?.into(),
+        Value::Ref(Ref::Extern(n)) => host_object(store, n)?.into(),
         Value::Ref(Ref::Host(n)) => {
-            let object = ExternRef::new(&mut *store, n)?;
+            let object = host_object(store, n)?;
             AnyRef::convert_extern(store, object)?.into()
         }
         Value::Ref(_) => wasmtime::bail!("{value} cannot be an argument"),
@@ -339,5 +451,23 @@ mod tests {
     #[test]
     fn the_version_has_three_numbers() {
         assert_eq!(release().split('.').filter(|part| part.parse::<u32>().is_ok()).count(), 3);
+    }
+
+    thread_local! { pub(super) static YIELDS: std::cell::Cell<u64> = const { std::cell::Cell::new(0) }; }
+
+    #[test]
+    fn an_asynchronous_call_is_suspended_in_the_middle_of_its_chain() {
+        let mut case = crate::formats::read::test_case(
+            r#"(module (func $f (export "f") (param i32) (result i32)
+              (if (result i32) (local.get 0) (then (return_call $f (i32.sub (local.get 0) (i32.const 1)))) (else (i32.const 7)))))
+            (invoke "f" (i32.const 10000))"#,
+        );
+        for (yields, least, most) in [("off", 0, 0), ("fuel", 100, 10_000), ("epochs", 32, 100)] {
+            case.settings.insert("yields".into(), yields.into());
+            let mut last = None;
+            Linked::new(Backend::Cranelift).run(&case, &mut |outcome| last = Some(outcome)).unwrap();
+            assert_eq!(last, Some(Outcome::Return(vec![Value::I32(7)])));
+            assert!((least..=most).contains(&YIELDS.take()), "{yields}");
+        }
     }
 }

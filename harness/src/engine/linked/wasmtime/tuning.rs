@@ -25,6 +25,9 @@ pub(super) struct Tuning {
     pub traps: Traps,
     pub tables: Tables,
     pub memories: Memories,
+    pub heap: Heap,
+    pub checks: Checks,
+    pub yields: Yields,
     pub interruption: Option<Interruption>,
 }
 
@@ -51,6 +54,12 @@ values! {
     Tables { Lazy, Eager }
     /// A moving memory or GC heap has explicit bounds checks, and a base that a call may change.
     Memories { Fixed, Moving }
+    /// A small GC heap starts empty and grows by little, so it is collected and moved often.
+    Heap { Large, Small }
+    /// The compiler checks its own work, so that it also reports a fault which no run shows.
+    Checks { Off, Verifier, Regalloc }
+    /// Each call is asynchronous, and is suspended and resumed in the middle of its chains.
+    Yields { Off, Fuel, Epochs }
 }
 
 /// Names one of the options.
@@ -67,15 +76,18 @@ pub(super) enum Setting {
     Traps,
     Tables,
     Memories,
+    Heap,
+    Checks,
+    Yields,
     Interruption,
 }
 
 impl Setting {
-    /// Winch has no optimizer and no register allocator to choose, and refuses the other two.
+    /// Winch has no optimizer and no register allocator to choose, and refuses inlining and eager tables.
     /// Pulley never traps by a signal.
     pub fn applies_to(self, backend: Backend) -> bool {
         match self {
-            Setting::OptLevel | Setting::Regalloc | Setting::Inlining | Setting::Tables => {
+            Setting::OptLevel | Setting::Regalloc | Setting::Inlining | Setting::Tables | Setting::Checks => {
                 backend != Backend::Winch
             }
             Setting::Traps => backend == Backend::Cranelift,
@@ -93,6 +105,9 @@ impl Setting {
             Setting::Traps => Traps::VARIANTS,
             Setting::Tables => Tables::VARIANTS,
             Setting::Memories => Memories::VARIANTS,
+            Setting::Heap => Heap::VARIANTS,
+            Setting::Checks => Checks::VARIANTS,
+            Setting::Yields => Yields::VARIANTS,
             Setting::Interruption => {
                 return Knob::interruption(&[Interruption::Fuel, Interruption::Deadline]);
             }
@@ -123,11 +138,15 @@ impl Tuning {
     }
 
     pub fn consumes_fuel(self) -> bool {
-        self.fuel == Switch::On || self.interruption == Some(Interruption::Fuel)
+        self.fuel == Switch::On
+            || self.yields == Yields::Fuel
+            || self.interruption == Some(Interruption::Fuel)
     }
 
     pub fn checks_epochs(self) -> bool {
-        self.epochs != Epochs::Off || self.interruption == Some(Interruption::Deadline)
+        self.epochs != Epochs::Off
+            || self.yields == Yields::Epochs
+            || self.interruption == Some(Interruption::Deadline)
     }
 
     fn with(mut self, setting: Setting, value: &str) -> Tuning {
@@ -145,6 +164,9 @@ impl Tuning {
             Setting::Traps => set(&mut self.traps, value),
             Setting::Tables => set(&mut self.tables, value),
             Setting::Memories => set(&mut self.memories, value),
+            Setting::Heap => set(&mut self.heap, value),
+            Setting::Checks => set(&mut self.checks, value),
+            Setting::Yields => set(&mut self.yields, value),
             Setting::Interruption => self.interruption = value.parse().ok(),
         }
         self
@@ -173,7 +195,7 @@ impl Interruptions {
     pub fn new(tuning: Tuning) -> Interruptions {
         let allowance = |on: bool| Cell::new(if on { Self::MOST } else { 0 });
         Interruptions {
-            deadlines: allowance(tuning.epochs == Epochs::Firing),
+            deadlines: allowance(tuning.epochs == Epochs::Firing || tuning.yields == Yields::Epochs),
             collections: allowance(tuning.host_collects == Switch::On),
             interruption: tuning.interruption,
             until_stopped: Cell::new(None),

@@ -19,12 +19,37 @@ class Store {
   instances = new Map();
   /** The import object. It has no prototype, so that "__proto__" is a name like any other. */
   registered = Object.assign(Object.create(null), {
-    tailcheck: new Proxy({}, { get: (_, name) => hostFunction(String(name)) }),
+    tailcheck: new Proxy({}, { get: (_, name) => hostImport(String(name)) }),
   });
   /** @type {Map<string, HostObject>} */
   objects = new Map();
   /** The error with which a host function last trapped. @type {unknown} */
   hostTrap = Symbol("none");
+  /** The case's settings. @type {Record<string, string>} */
+  settings = Object.create(null);
+  /** The JavaScript function that calls each export. @type {Map<Function, { call: Function, calls: number }>} */
+  callers = new Map();
+  /** The exports that have been called. @type {Set<Function>} */
+  called = new Set();
+}
+
+/** Each shell has globals of its own. @type {Record<string, any>} */
+const globals = globalThis;
+
+/** JSPI, where it is on. @type {{ Suspending?: new (body: Function) => unknown, promising: (f: Function) => Function }} */
+const jspi = globals.WebAssembly;
+
+/**
+ * One of V8's intrinsics, if the runtime lets scripts use them.
+ * @param {string} name
+ * @returns {((f: Function) => unknown) | undefined}
+ */
+function intrinsic(name) {
+  try {
+    return /** @type {(f: Function) => unknown} */ (new Function("f", `return %${name}(f)`));
+  } catch {
+    return undefined;
+  }
 }
 
 /** The first bytes of every module. */
@@ -134,7 +159,7 @@ function bitsOf(value, type) {
   }
 }
 
-/** @param {Numeric} value */
+/** @template T @param {T} value */
 function scrub(value) {
   return Number.isNaN(value) ? 0 : value;
 }
@@ -162,11 +187,12 @@ function hostFunction(name) {
       return values.length > 1 ? values : values[0];
     };
   }
-  if (family === "call") {
-    return (/** @type {Function} */ callee, /** @type {Numeric[]} */ ...args) => {
-      const returned = callee(...args.map(scrub));
-      return results.length > 1 ? returned.map(scrub) : scrub(returned);
-    };
+  if (family === "call" || family === "relay") {
+    const scrubAll = (/** @type {any} */ returned) => (results.length > 1 ? returned.map(scrub) : scrub(returned));
+    return (/** @type {Function} */ callee, /** @type {unknown[]} */ ...args) =>
+      store.settings.caller === "suspending"
+        ? jspi.promising(callee)(...args.map(scrub)).then(scrubAll)
+        : scrubAll(callee(...args.map(scrub)));
   }
   return () => {
     try {
@@ -178,7 +204,61 @@ function hostFunction(name) {
   };
 }
 
-/** @param {string[]} request */
+/**
+ * With the setting `caller=suspending`, each call of the host suspends the Wasm stack. A trap stays where it is.
+ * @param {string} name
+ */
+function hostImport(name) {
+  const body = /** @type {Function} */ (hostFunction(name));
+  if (store.settings.caller !== "suspending" || !jspi.Suspending || name.startsWith("trap")) return body;
+  return new jspi.Suspending((/** @type {unknown[]} */ ...args) => Promise.resolve(body(...args)));
+}
+
+let generatedCallers = 0;
+
+/**
+ * Calls an export as the setting `caller` asks. An `optimized` one is JavaScript of its own for each export. It is
+ * compiled after its first call, when V8 knows the callee and can inline it.
+ * @param {Function} callee
+ * @param {unknown[]} args
+ */
+function callExport(callee, args) {
+  if (store.settings.caller === "suspending") return jspi.promising(callee)(...args);
+  if (store.settings.caller !== "optimized") return callee(...args);
+  let caller = store.callers.get(callee);
+  if (!caller) {
+    const params = args.map((_, index) => `a${index}`).join();
+    const source = `return function caller${generatedCallers++}(times, ${params}) {
+      let result;
+      for (let turn = 0; turn < times; turn++) try { result = callee(${params}); } catch (thrown) { throw thrown; }
+      return result;
+    }`;
+    caller = { call: new Function("callee", source)(callee), calls: 0 };
+    store.callers.set(callee, caller);
+  }
+  intrinsic("PrepareFunctionForOptimization")?.(caller.call);
+  if (caller.calls++ > 0) intrinsic("OptimizeFunctionOnNextCall")?.(caller.call);
+  return caller.call(1, ...args);
+}
+
+/** The line that says whether the case's code is in the tier that it asked for, if the engine can tell. */
+function reachedTier() {
+  const { tier } = store.settings;
+  const isInTier = tier && intrinsic(tier === "baseline" ? "IsLiftoffFunction" : "IsTurboFanFunction");
+  if (!isInTier || tier === "default") return "";
+  return `@tailcheck reached ${[...store.called].some(isInTier)}\n`;
+}
+
+/** @param {unknown} returned */
+function resultLine(returned) {
+  const values = Array.isArray(returned) ? returned : returned === undefined ? [] : [returned];
+  return ["ok", ...values.map(encode)].join(" ");
+}
+
+/**
+ * @param {string[]} request
+ * @returns {string | Promise<string>}
+ */
 function perform([verb, id, operand, ...args]) {
   if (verb === "define") {
     store.definitions.set(id, compile(operand));
@@ -194,12 +274,11 @@ function perform([verb, id, operand, ...args]) {
   if (verb === "register") store.registered[name] = exports ?? Object.create(null);
   if (!exports) return "not-run";
   if (verb === "register") return "ok";
-  const returned =
-    verb === "get"
-      ? /** @type {WebAssembly.Global} */ (exports[name]).value
-      : /** @type {Function} */ (exports[name])(...args.map(decode));
-  const values = Array.isArray(returned) ? returned : returned === undefined ? [] : [returned];
-  return ["ok", ...values.map(encode)].join(" ");
+  if (verb === "get") return resultLine(/** @type {WebAssembly.Global} */ (exports[name]).value);
+  const callee = /** @type {Function} */ (exports[name]);
+  store.called.add(callee);
+  const returned = callExport(callee, args.map(decode));
+  return store.settings.caller === "suspending" ? returned.then(resultLine) : resultLine(returned);
 }
 
 /** @param {unknown} thrown */
@@ -226,15 +305,25 @@ function describe(thrown) {
  * @param {string} line A request.
  * @param {string} version
  */
-function answer(line, version) {
+async function answer(line, version) {
   const request = line.split(" ");
-  if (request[0] === "tailcheck") return `@tailcheck carries ref\n@tailcheck ready 1 ${version}`;
+  if (request[0] === "tailcheck") {
+    const callers = ["direct", intrinsic("OptimizeFunctionOnNextCall") && "optimized", jspi.Suspending && "suspending"];
+    const knob = `@tailcheck knob caller ${callers.filter(Boolean).join(" ")}`;
+    return `@tailcheck carries ref relay\n${knob}\n@tailcheck ready 1 ${version}`;
+  }
+  if (request[0] === "set") {
+    store.settings[request[1]] = request[2];
+    if (request[1] === "caller" && request[2] === "suspending" && !jspi.Suspending) store.settings.caller = "direct";
+    return "";
+  }
   if (request[0] === "end") {
+    const reached = reachedTier();
     store = new Store();
-    return "@tailcheck done";
+    return `${reached}@tailcheck done`;
   }
   try {
-    return `@tailcheck ${perform(request)}`;
+    return `@tailcheck ${await perform(request)}`;
   } catch (thrown) {
     return `@tailcheck ${describe(thrown)}`;
   }
@@ -251,7 +340,8 @@ function answer(line, version) {
 /** @param {Host} host */
 async function serve(host) {
   for (let line; (line = host.readLine()); ) {
-    host.writeLine(answer(line, host.version));
+    const reply = await answer(line, host.version);
+    if (reply) host.writeLine(reply);
     if (line === "end") await host.idle();
   }
 }
@@ -273,6 +363,7 @@ async function runtime() {
   const chunk = Buffer.alloc(1 << 16);
   let unread = "";
   const { bun, deno, node, v8 } = process.versions;
+  if (!bun && !deno) (await import("node:v8")).setFlagsFromString("--allow-natives-syntax");
   return {
     version: bun ? `bun ${bun}` : `${deno ? `deno ${deno}` : `node ${node}`} (V8 ${v8})`,
     readLine() {
@@ -293,9 +384,6 @@ async function runtime() {
     idle: (await import("node:timers/promises")).setImmediate,
   };
 }
-
-/** Each shell has globals of its own. @type {Record<string, any>} */
-const globals = globalThis;
 
 /** @returns {Host} jsc, d8, or SpiderMonkey's js. */
 function shell() {
@@ -323,7 +411,10 @@ function pythonMonkey() {
 function servePage() {
   const version = navigator.userAgent.match(/(Firefox|Chrome)\/\d+/)?.[0].replace("/", " ") ?? "a browser";
   const socket = new WebSocket(`ws://${location.host}${location.pathname}socket`);
-  socket.onmessage = ({ data }) => socket.send(answer(data, version));
+  let answered = Promise.resolve();
+  socket.onmessage = ({ data }) => {
+    answered = answered.then(() => answer(data, version)).then((reply) => void (reply && socket.send(reply)));
+  };
 }
 
 if (globals.document) {

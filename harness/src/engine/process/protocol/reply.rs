@@ -24,6 +24,8 @@ pub(in crate::engine) enum Reply {
         version: String,
     },
     Outcome(Outcome),
+    /// Whether the case's code ran in the tier that its settings ask for.
+    Reached(bool),
     /// The case's store has been dropped.
     Done,
     /// The job cannot go on.
@@ -44,6 +46,7 @@ impl Reply {
                 let (protocol, version) = rest.split_once(' ')?;
                 return Some(Reply::Ready { protocol: protocol.parse().ok()?, version: unescape(version) });
             }
+            "reached" => return rest.parse().ok().map(Reply::Reached),
             "done" => return Some(Reply::Done),
             "error" => return Some(Reply::Error(text())),
             "ok" => Outcome::Return(words.map(value::parse).collect::<Option<_>>()?),
@@ -99,6 +102,7 @@ impl fmt::Display for Reply {
             Reply::Declines(declined) => return write!(f, "declines {declined}"),
             Reply::Knob(knob) => return write!(f, "knob {} {}", knob.name, knob.values.join(" ")),
             Reply::Ready { protocol, version } => return write!(f, "ready {protocol} {}", escape(version)),
+            Reply::Reached(reached) => return write!(f, "reached {reached}"),
             Reply::Done => return f.write_str("done"),
             Reply::Error(text) => return write!(f, "error {}", escape(text)),
             Reply::Outcome(outcome) => outcome,

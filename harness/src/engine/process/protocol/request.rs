@@ -24,7 +24,10 @@ pub fn write(case: &Case) -> String {
 }
 
 fn write_to(text: &mut String, case: &Case) -> fmt::Result {
-    for (name, value) in &case.settings {
+    // A value that `--vary` has put into the command is for no adapter, and need not be one word.
+    for (name, value) in
+        case.settings.iter().filter(|(_, value)| !value.is_empty() && !value.contains(char::is_whitespace))
+    {
         writeln!(text, "set {name} {value}")?;
     }
     for Command { step, expect, line } in &case.commands {

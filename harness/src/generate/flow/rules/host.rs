@@ -1,14 +1,17 @@
 //! Calls of the host, which may call back.
 
+use wasm_encoder::FuncType;
 use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType;
 
-use crate::case::Feature::{HostCallbacks, HostFunctions, MultiValue, Spectest};
+use crate::case::Feature::{HostCallbacks, HostFunctions, HostReferences, HostVectors, MultiValue, Spectest};
 use crate::case::host::Behavior;
+use crate::case::host::Relay;
 use crate::generate::flow::checksum::absorb_all;
 use crate::generate::flow::coder::Production::{Exit, Statement, Value};
 use crate::generate::flow::coder::{Coder, FinishedFunction, Rule, Written, require};
 use crate::generate::flow::functions::FrameUse::{self, Plain, Tail};
+use crate::generate::flow::functions::{any_params, any_results, import, new_function};
 use crate::generate::flow::functions::{call, host_function};
 use crate::generate::flow::scope::Leaving;
 use crate::generate::flow::types::{self, NUMBERS};
@@ -20,6 +23,8 @@ pub const RULES: &[Rule] = &[
     Rule::new(5, Statement(mix_and_absorb)).needs(&[HostFunctions]).allocates(),
     Rule::new(3, Exit(tail_call_host)).needs(&[HostFunctions]).allocates(),
     Rule::new(2, Statement(callback)).needs(&[HostCallbacks]).allocates(),
+    Rule::new(3, Statement(relay_and_absorb)).needs(&[HostReferences]).allocates(),
+    Rule::new(2, Exit(tail_call_relay)).needs(&[HostReferences]).allocates(),
 ];
 
 fn print(code: &mut Coder) -> Written {
@@ -52,6 +57,8 @@ fn tail_call_host(code: &mut Coder) -> Written {
 fn callback(code: &mut Coder) -> Written {
     let FinishedFunction { function, throws, cost } = code.choices.any(code.finished.iter().copied())?;
     require((code.scope.allowed.may_throw || !throws) && code.scope.allowed.turns == 1)?;
+    // Where the host is written in Wasm, it calls through a table, which takes no type with a supertype.
+    require(code.module.is_plain(code.module.functions[function as usize].ty))?;
     let signature = code.signature_of(function);
     let host = Callee::Direct(host_function(code, Behavior::Call, signature.params(), signature.results())?);
     let may_leave = code.scope.leaving == Leaving::Freely && (code.scope.throws || !throws);
@@ -61,4 +68,41 @@ fn callback(code: &mut Coder) -> Written {
     code.values(signature.params())?;
     code.emit([if is_tail { Tail } else { Plain }.call(host)]);
     absorb_all(code, signature.results())
+}
+
+/// The nearest type that can pass through the host.
+fn passable(code: &Coder, ty: ValType) -> ValType {
+    match types::reference(ty).map(|ty| types::top(&code.module, ty.heap_type)) {
+        Some(types::EXN) => ValType::I32,
+        Some(top) => types::nullable(top),
+        None if ty == ValType::V128 && !code.has(HostVectors) => ValType::I64,
+        None => ty,
+    }
+}
+
+/// The host calls a new function, so that values of any kind cross into it and out again.
+fn relay(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Written {
+    require(code.scope.allowed.turns == 1)?;
+    let params = Vec::from_iter(any_params(code).into_iter().map(|ty| passable(code, ty)));
+    let relay = Relay::for_callee(&params, results).filter(|relay| code.has(relay.feature()))?;
+    let may_throw = if frame == Tail { code.scope.throws } else { code.scope.allowed.may_throw };
+    let ty = code.module.intern(FuncType::new(params.clone(), results.to_vec()));
+    let callee = new_function(code, ty, may_throw)?;
+    let host = import(code, relay.import_name(), relay.signature());
+    code.scope.cost += callee.cost;
+    code.emit([RefFunc(callee.function)]);
+    code.values(&params)?;
+    let route = code.route(host)?;
+    code.emit([frame.call(route)])
+}
+
+fn relay_and_absorb(code: &mut Coder) -> Written {
+    let results = Vec::from_iter(any_results(code).into_iter().map(|ty| passable(code, ty)));
+    relay(code, &results, Plain)?;
+    absorb_all(code, &results)
+}
+
+fn tail_call_relay(code: &mut Coder) -> Written {
+    require(code.scope.leaving == Leaving::Freely)?;
+    relay(code, &code.scope.results.clone(), Tail)
 }

@@ -105,6 +105,10 @@ api! {
     wasm_engine_new_with_config(*mut Config) -> *mut Engine;
     wasm_frame_func_index(*const Frame) -> u32;
     wasm_frame_vec_delete(*mut Vector<*mut Frame>);
+    wasm_externtype_as_functype_const(*const c_void) -> *const FuncType;
+    wasm_importtype_type(*const c_void) -> *const c_void;
+    wasm_importtype_vec_delete(*mut Vector<*mut c_void>);
+    wasmtime_module_imports(*const Module, *mut Vector<*mut c_void>);
     wasm_functype_delete(*mut FuncType);
     wasm_functype_new(*mut Vector<*mut ValType>, *mut Vector<*mut ValType>) -> *mut FuncType;
     wasm_functype_results(*const FuncType) -> *const Vector<*mut ValType>;
@@ -159,6 +163,12 @@ impl Api {
         let api = &*Box::leak(Box::new(api));
         LOADED.lock().unwrap_or_else(PoisonError::into_inner).push(api);
         Ok(api)
+    }
+
+    /// Whether the library exports a function of this name.
+    pub fn has(&self, name: &str) -> bool {
+        // SAFETY: the function is never called.
+        unsafe { self.find::<unsafe extern "C" fn()>(name).is_some() }
     }
 
     /// A function that only some releases or builds have, or whose signature differs between them.

@@ -65,7 +65,8 @@ unsafe extern "C" fn drop_box<T>(data: *mut c_void) {
 
 struct Closure {
     host: Rc<ApiHost>,
-    function: host::Function,
+    /// Absent for a relay.
+    function: Option<host::Function>,
 }
 
 /// Creates a host function in the store.
@@ -80,7 +81,8 @@ pub(super) fn function(context: ApiContext, host: &Rc<ApiHost>, function: &host:
     let callee = (function.behavior == Behavior::Call).then_some(FUNCREF);
     let params = callee.into_iter().chain(function.params.iter().map(kind)).collect();
     let results = function.results.iter().map(kind).collect();
-    let closure = Box::into_raw(Box::new(Closure { host: Rc::clone(host), function: function.clone() }));
+    let closure =
+        Box::into_raw(Box::new(Closure { host: Rc::clone(host), function: Some(function.clone()) }));
     let (api, mut handle) = (context.api, Handle::default());
     // SAFETY: each vector takes its types, the function type takes the vectors, and the store takes the box.
     unsafe {
@@ -104,6 +106,27 @@ pub(super) fn function(context: ApiContext, host: &Rc<ApiHost>, function: &host:
     handle
 }
 
+/// Creates a relay of the type that `exporter` imports. The C API has no other way to name some types.
+pub(super) fn relay(context: ApiContext, host: &Rc<ApiHost>, exporter: *mut api::Module) -> Handle {
+    let closure = Box::into_raw(Box::new(Closure { host: Rc::clone(host), function: None }));
+    let (api, mut handle, mut imports) = (context.api, Handle::default(), Vector::EMPTY);
+    // SAFETY: the module is alive and has one import, a function. Its type lives as long as the vector, and the store takes the box.
+    unsafe {
+        (api.wasmtime_module_imports)(exporter, &mut imports);
+        let ty = (api.wasm_externtype_as_functype_const)((api.wasm_importtype_type)(imports.as_slice()[0]));
+        (api.wasmtime_func_new)(
+            context.raw,
+            ty,
+            called,
+            closure.cast(),
+            Some(drop_box::<Closure>),
+            &mut handle,
+        );
+        (api.wasm_importtype_vec_delete)(&mut imports);
+    }
+    handle
+}
+
 unsafe extern "C" fn called(
     closure: *mut c_void,
     caller: *mut api::Caller,
@@ -118,7 +141,7 @@ unsafe extern "C" fn called(
         let context = host.enter((host.api.wasmtime_caller_context)(caller));
         let words = host.release.val_words();
         let args = if arg_count == 0 { &[] } else { std::slice::from_raw_parts(args, arg_count * words) };
-        let message = match answer(context, function, &unpack(args, words)) {
+        let message = match answer(context, function.as_ref(), &unpack(args, words)) {
             Ok(answer) => {
                 for (at, word) in pack(&answer, words).into_iter().take(result_count * words).enumerate() {
                     results.add(at).write(word);
@@ -136,10 +159,17 @@ unsafe extern "C" fn called(
 /// The error is the callee's failure, or `None` for a trap of the host's own.
 fn answer(
     context: ApiContext,
-    function: &host::Function,
+    function: Option<&host::Function>,
     args: &[Tagged],
 ) -> Result<Vec<Tagged>, Option<ApiFailure>> {
-    // The host's functions take and give only numbers, which always convert and need no release.
+    let Some(function) = function else {
+        let [Tagged { of: [store @ (1..), private, _], .. }, args @ ..] = args else { return Err(None) };
+        // The library keeps the arguments, and takes the results.
+        let results =
+            context.call(&[*store, *private], &Vec::from_iter(args.iter().map(Tagged::scrubbed)))?;
+        return Ok(results.iter().map(Tagged::scrubbed).collect());
+    };
+    // The other functions take and give only numbers, which always convert and need no release.
     let scrubbed =
         |vals: &[Tagged]| vals.iter().flat_map(|val| context.value(val)).map(host::scrub).collect::<Vec<_>>();
     let vals =

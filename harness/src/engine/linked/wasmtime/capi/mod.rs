@@ -39,7 +39,8 @@ impl Library {
         let api = Api::load(path)?;
         let (release, version) = Release::of(api, &setup::default_engine(api)?)?;
         release.require(backend)?;
-        let settings: Vec<_> = Setting::iter().filter(|setting| release.has(backend, *setting)).collect();
+        let settings: Vec<_> =
+            Setting::iter().filter(|setting| Release::has(api, backend, *setting)).collect();
         for tuning in Tuning::each_value(&settings) {
             let engine = setup::engine(api, release, backend, tuning)?;
             api.compile(&engine, release::EMPTY_MODULE).map_err(|message| {

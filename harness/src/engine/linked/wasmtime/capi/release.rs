@@ -76,27 +76,29 @@ impl Release {
                 (18, "wasm_relaxed_simd"),
                 (20, "wasm_function_references"),
                 (33, "wasm_gc"),
-                (45, "wasm_exceptions"),
+                (Release::OLDEST, "wasm_exceptions"),
             ],
             Backend::Winch => &[(49, "gc_support"), (49, "wasm_exceptions"), (50, "wasm_tail_call")],
         };
         since.iter().filter(move |(first, _)| self.0 >= *first).map(|(_, name)| *name)
     }
 
-    /// Whether the C API can set this option.
-    pub fn has(self, backend: Backend, setting: Setting) -> bool {
-        let first = match setting {
-            Setting::Inlining | Setting::Collector | Setting::Tables => return false,
-            Setting::OptLevel
-            | Setting::Fuel
-            | Setting::Epochs
-            | Setting::HostCollects
-            | Setting::Interruption => 18,
-            Setting::Memories => 28,
-            Setting::Traps => 39,
-            Setting::Regalloc => 45,
+    /// Whether the C API can set this option. The library is asked for the function that does.
+    pub fn has(api: &Api, backend: Backend, setting: Setting) -> bool {
+        let option = match setting {
+            // No release has a function for these, and the C API's asynchronous calls are another interface.
+            Setting::Inlining | Setting::Collector | Setting::Tables | Setting::Yields => return false,
+            Setting::HostCollects => return true,
+            Setting::OptLevel => "cranelift_opt_level",
+            Setting::Fuel => "consume_fuel",
+            Setting::Epochs | Setting::Interruption => "epoch_interruption",
+            Setting::Memories => "memory_reservation_for_growth",
+            Setting::Heap => "gc_heap_reservation",
+            Setting::Traps => "signals_based_traps",
+            Setting::Checks => "cranelift_flag",
+            Setting::Regalloc => "cranelift_regalloc_algorithm",
         };
-        self.0 >= first && setting.applies_to(backend)
+        api.has(&format!("wasmtime_config_{option}_set")) && setting.applies_to(backend)
     }
 
     pub fn references(self) -> References {

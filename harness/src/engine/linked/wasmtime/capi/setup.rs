@@ -1,10 +1,12 @@
 //! Configures an engine of the library.
 
 use std::ffi::CString;
+use std::ffi::{CStr, c_char};
 
 use super::api::{self, Api, Owned};
 use super::release::Release;
 use crate::engine::EngineError;
+use crate::engine::linked::wasmtime::tuning::{Checks, Heap};
 use crate::engine::linked::wasmtime::tuning::{Memories, OptLevel, Regalloc, Traps, Tuning};
 use crate::engine::linked::wasmtime::{Backend, PULLEY_TARGET};
 
@@ -77,6 +79,7 @@ impl Config<'_> {
         };
         self.switch("consume_fuel", tuning.consumes_fuel());
         self.switch("epoch_interruption", tuning.checks_epochs());
+        self.switch("cranelift_debug_verifier", tuning.checks == Checks::Verifier);
         if tuning.traps == Traps::Checks {
             self.switch("signals_based_traps", false);
         }
@@ -86,10 +89,28 @@ impl Config<'_> {
             if tuning.regalloc == Regalloc::SinglePass {
                 self.set("cranelift_regalloc_algorithm", REGALLOC_SINGLE_PASS);
             }
+            if tuning.checks == Checks::Regalloc {
+                self.set_flag(c"regalloc_checker", c"true");
+            }
+            if tuning.heap == Heap::Small {
+                for size in ["gc_heap_reservation", "gc_heap_guard_size", "gc_heap_reservation_for_growth"] {
+                    self.set(size, 0u64);
+                }
+            }
             if tuning.memories == Memories::Moving {
                 for size in ["memory_reservation", "memory_guard_size", "memory_reservation_for_growth"] {
                     self.set(size, 0u64);
                 }
+            }
+        }
+    }
+
+    fn set_flag(&self, name: &CStr, value: &CStr) {
+        type Set = unsafe extern "C" fn(*mut api::Config, *const c_char, *const c_char);
+        // SAFETY: that is its type in `config.h`, and it copies both strings.
+        unsafe {
+            if let Some(set) = self.api.find::<Set>("wasmtime_config_cranelift_flag_set") {
+                set(self.raw, name.as_ptr(), value.as_ptr());
             }
         }
     }

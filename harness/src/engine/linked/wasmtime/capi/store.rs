@@ -7,6 +7,7 @@ use super::api::{self, Api, Handle, Owned, Tagged};
 use super::context::{ApiContext, ApiFailure, pack};
 use super::host::{self, ApiHost};
 use super::release::Release;
+use crate::case::host::Relay;
 use crate::case::{Outcome, Value};
 use crate::engine::linked::wasmtime::failure;
 use crate::engine::linked::wasmtime::tuning::{Interruptions, StorePhase, Tuning};
@@ -59,6 +60,20 @@ impl<'a> ApiStore<'a> {
         unsafe { get(self.context.raw, instance, name.as_ptr(), name.len(), &mut item) }.then_some(item)
     }
 
+    fn instantiate_with(&self, module: &Owned<api::Module>, imports: &[Tagged]) -> Result<Handle, Outcome> {
+        let (context, mut instance) = (self.context, Handle::default());
+        let (new, externs) =
+            (context.api.wasmtime_instance_new, pack(imports, context.release.extern_words()));
+        // SAFETY: the imports are this store's, and laid out as this release has them.
+        unsafe {
+            context.attempt(|trap| {
+                new(context.raw, module.raw, externs.as_ptr(), imports.len(), &mut instance, trap)
+            })
+        }
+        .map_err(|failure| self.outcome(&failure))?;
+        Ok(instance)
+    }
+
     fn set_budget(&self, phase: StorePhase) {
         let Some(fuel) = self.host.interruptions.set_budget(phase) else { return };
         let ApiContext { api, raw, .. } = self.context;
@@ -98,19 +113,12 @@ impl engine::Store for ApiStore<'_> {
                 Ok(Tagged { kind: EXTERN_FUNC, of: [store, private, 0] })
             }
         };
-        let externs = pack(
-            &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?,
-            context.release.extern_words(),
-        );
-        let (new, mut instance) = (context.api.wasmtime_instance_new, Handle::default());
-        // SAFETY: the imports are this store's, and laid out as this release has them.
-        unsafe {
-            context.attempt(|trap| {
-                new(context.raw, module.raw, externs.as_ptr(), imports.len(), &mut instance, trap)
-            })
-        }
-        .map_err(|failure| self.outcome(&failure))?;
-        Ok(instance)
+        self.instantiate_with(module, &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?)
+    }
+
+    fn instantiate_relay(&mut self, exporter: &Self::Module, _: &Relay) -> Result<Handle, Outcome> {
+        let [store, private] = host::relay(self.context, &self.host, exporter.raw);
+        self.instantiate_with(exporter, &[Tagged { kind: EXTERN_FUNC, of: [store, private, 0] }])
     }
 
     fn invoke(&mut self, instance: &Handle, export: &str, args: &[Value]) -> Outcome {

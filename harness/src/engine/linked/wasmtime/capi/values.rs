@@ -25,6 +25,18 @@ fn uncarried(what: &str) -> Outcome {
     Outcome::Unsupported(format!("this C API cannot pass {what}"))
 }
 
+impl Tagged {
+    /// The value as [`scrub`](crate::case::host::scrub) leaves it.
+    pub fn scrubbed(&self) -> Tagged {
+        let is_nan = match self.kind {
+            F32 => f32::from_bits(self.of[0] as u32).is_nan(),
+            F64 => f64::from_bits(self.of[0]).is_nan(),
+            _ => false,
+        };
+        Tagged { kind: self.kind, of: if is_nan { [0; 3] } else { self.of } }
+    }
+}
+
 impl ApiContext {
     /// The caller owns the result, until it passes it to [`ApiContext::release`].
     pub fn val(self, value: Value) -> Result<Tagged, Outcome> {
