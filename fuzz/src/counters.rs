@@ -12,6 +12,10 @@ thread_local! {
 /// Where the counters are, and how many. The linker marks the ends of their section.
 #[cfg(all(fuzzing, target_os = "linux"))]
 fn section() -> (*mut u8, usize) {
+    // A coverage build has `cfg(fuzzing)` and no counters. With this the section is there all the same, and empty.
+    #[used]
+    #[unsafe(link_section = "__sancov_cntrs")]
+    static mut NO_COUNTERS: [u8; 0] = [];
     unsafe extern "C" {
         static mut __start___sancov_cntrs: u8;
         static mut __stop___sancov_cntrs: u8;

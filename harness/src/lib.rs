@@ -26,6 +26,7 @@ mod program;
 mod reduce;
 mod replay;
 mod report;
+mod suite;
 
 #[doc(hidden)]
 pub use campaign::engine_time;

@@ -65,6 +65,7 @@ impl CheckSource {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Check {
     /// The script or the case; with `line`, the check's name.
     pub name: String,

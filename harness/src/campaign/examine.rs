@@ -8,6 +8,7 @@ use super::check::{Check, CheckSource, Examined};
 use super::draw::Maker;
 use super::effort::Effort;
 use super::input::{Contents, Input};
+use super::narrow::parts_with_tail_calls;
 use super::plan::{JobPlan, Work, probe_name};
 use crate::case::{Case, Expect, Feature, Ingredients, Interruption, Links};
 use crate::engine::linked::reference::Reference;
@@ -19,6 +20,7 @@ use crate::generate::Generated;
 use crate::judge::stack::Measurement;
 use crate::judge::{self, Need, Skip, Subject, Trial, Verdict};
 use crate::program;
+use crate::report::Scope;
 
 /// `reference` answers scripts and users' cases; generated ones have limits of their own.
 pub(super) fn examine(
@@ -50,7 +52,10 @@ fn dispatch(
         }),
         Work::Embedded(embedded) => {
             let source = Source { name: embedded.name.clone(), bytes: embedded.text.into() };
-            let parsed = source.script().map_err(|error| EngineError::new(error.to_string()))?;
+            let mut parsed = source.script().map_err(|error| EngineError::new(error.to_string()))?;
+            if plan.scope == Scope::TailCalls {
+                parsed = Script { case: parts_with_tail_calls(&parsed.case), ..Script::default() };
+            }
             Ok(Examined {
                 source: CheckSource::Suite,
                 ..script(&embedded.name, &parsed, subject, reference)?
@@ -85,6 +90,9 @@ fn dispatch(
         }
         Work::Drawn(draw) => {
             let case = plan.drawer.case(*draw);
+            if plan.scope == Scope::TailCalls && !Ingredients::of(case.case.modules()).has_tail_call() {
+                return Ok(Examined::new(&draw.section(), CheckSource::Written, Vec::new()));
+            }
             let effort = Effort::of(*draw, &case, &subject.profile);
             let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
             let source = match draw.maker {

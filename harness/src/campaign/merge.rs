@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
 use crate::findings::Fingerprint;
+use crate::report::OutOfTime;
 use crate::report::{Classification, FORMAT, Finding, Report, Shard};
 
 /// Why reports cannot be joined.
@@ -50,6 +51,13 @@ pub(crate) fn merge(reports: Vec<(String, Report)>) -> Result<Report, MergeError
         whole.note_dissents(part.validator_dissents);
         whole.seconds = whole.seconds.max(part.seconds);
         whole.cases += part.cases;
+        if let Some(OutOfTime { left, seconds_needed }) = part.out_of_time {
+            let sum = whole.out_of_time.get_or_insert(OutOfTime { left: 0, seconds_needed });
+            *sum = OutOfTime {
+                left: sum.left.saturating_add(left),
+                seconds_needed: sum.seconds_needed.max(seconds_needed),
+            };
+        }
         whole.tail_calls += part.tail_calls;
         add(&mut whole.skipped_by_reason, part.skipped_by_reason);
         add(&mut whole.inconclusive_by_reason, part.inconclusive_by_reason);

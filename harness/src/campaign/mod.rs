@@ -8,6 +8,7 @@ mod effort;
 mod examine;
 mod input;
 pub(crate) mod merge;
+mod narrow;
 mod options;
 mod plan;
 mod prepare;

@@ -4,11 +4,13 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
+use std::time::Instant;
 
 use crate::case::Features;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::Log;
 use crate::findings::{Expectations, Listener, Policy};
+use crate::report::Scope;
 use crate::report::{Report, Shard};
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -23,6 +25,9 @@ pub(crate) struct Options<'a> {
     /// The folder for findings.
     pub out: Option<PathBuf>,
     pub policy: Policy,
+    pub scope: Scope,
+    /// When a gate starts no more checks.
+    pub end: Option<Instant>,
     /// The features whose absence is a finding.
     pub required: Features,
     pub expectations: Expectations,
@@ -43,6 +48,8 @@ impl<'a> Options<'a> {
             reference,
             out: None,
             policy,
+            scope: Scope::All,
+            end: None,
             required,
             expectations,
             log,
@@ -55,6 +62,9 @@ impl<'a> Options<'a> {
 pub(crate) trait Observer: Listener {
     /// The job has been planned, and no case has run yet.
     fn start(&mut self, _report: &Report) {}
+
+    /// The engine is a command that takes this long to run the simplest module.
+    fn slow_start(&mut self, _time: Duration) {}
 
     /// The fraction of the job that is done, its counts so far, and how many findings it has.
     fn progress(&mut self, _done: f64, _report: &Report, _findings: usize) {}

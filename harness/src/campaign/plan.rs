@@ -4,6 +4,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::draw::{Campaign, Draw, Drawer, Maker};
 use super::input::Input;
+use super::options::Options;
 use crate::case::Settings;
 use crate::case::{Case, Feature, Features, Interruption};
 use crate::engine::Knob;
@@ -12,9 +13,13 @@ use crate::formats::read::{LackingDirective, Script};
 use crate::generate::{self, Generated, Generator};
 use crate::judge::{Need, Oracle, Profile};
 use crate::report::JobKind;
+use crate::report::Scope;
 
 pub(crate) const GATE_SEED: u64 = 0;
 pub(crate) const GATE_CASES: u64 = 2000;
+
+/// A gate that has a time runs so many of its cases before the depth checks, and needs them for a PASS.
+const CORE_CASES: u64 = 200;
 
 /// A script, or what keeps tailcheck from running it.
 pub(crate) type Readable = Result<Script, LackingDirective>;
@@ -97,15 +102,23 @@ pub(crate) struct JobPlan {
     pub(super) command: JobKind,
     pub(super) campaign: Option<Campaign>,
     pub(super) drawer: Drawer,
+    pub(super) scope: Scope,
     knobs: Vec<Knob>,
     fixed: Vec<Work>,
+    /// How many of the campaign's cases are among the fixed work.
+    advanced: u64,
     last: Vec<Work>,
 }
 
 impl JobPlan {
     /// `needs` says why the engine must have a feature, if it must.
-    pub(super) fn new(task: Task, profile: &Profile, needs: &dyn Fn(Feature) -> Option<Need>) -> JobPlan {
-        let features = profile.features;
+    pub(super) fn new(
+        task: Task,
+        profile: &Profile,
+        options: &Options,
+        needs: &dyn Fn(Feature) -> Option<Need>,
+    ) -> JobPlan {
+        let (features, drawer, mut advanced) = (profile.features, Drawer::new(profile), 0);
         let (tail_call_scripts, other_scripts): (Vec<_>, Vec<_>) =
             tailcheck_spec_tests::scripts().into_iter().partition(|script| is_about_tail_calls(&script.name));
         let embedded = |scripts: Vec<_>| scripts.into_iter().map(Work::Embedded);
@@ -125,8 +138,21 @@ impl JobPlan {
                         .into_iter()
                         .map(move |chain| Work::Interrupted(chain, kind))
                 });
-                last.extend(embedded(other_scripts));
-                let fixed = embedded(tail_call_scripts).chain(depth()).chain(matrix).chain(interrupted);
+                last.extend(embedded(other_scripts).filter(|_| options.scope == Scope::All));
+                let mut fixed = Vec::from_iter(embedded(tail_call_scripts));
+                if options.end.is_some() {
+                    // Generated cases find most for their time, and the depth checks least.
+                    advanced = campaign.cases.unwrap_or(0).min(CORE_CASES);
+                    fixed.extend(
+                        (0..advanced)
+                            .map(|index| Work::Drawn(drawer.draw(&campaign, index)))
+                            .chain(matrix)
+                            .chain(depth()),
+                    );
+                } else {
+                    fixed.extend(depth().chain(matrix));
+                }
+                let fixed = fixed.into_iter().chain(interrupted);
                 (JobKind::Gate, fixed.collect(), Some(campaign))
             }
             Task::Spec(scripts) if scripts.is_empty() => {
@@ -163,8 +189,16 @@ impl JobPlan {
         {
             campaign.cases = [campaign.cases, only.len(features)].into_iter().flatten().min();
         }
-        let (drawer, knobs) = (Drawer::new(profile), profile.knobs.clone());
-        JobPlan { command, campaign, drawer, knobs, fixed, last }
+        JobPlan {
+            command,
+            campaign,
+            drawer,
+            scope: options.scope,
+            knobs: profile.knobs.clone(),
+            fixed,
+            advanced,
+            last,
+        }
     }
 
     /// The users' files that the job compares.
@@ -175,12 +209,20 @@ impl JobPlan {
     /// The number of positions, unless only time ends the job.
     pub(super) fn len(&self) -> Option<u64> {
         let cases = self.campaign.as_ref().map_or(Some(0), |campaign| campaign.cases)?;
-        Some(cases.saturating_add((self.fixed.len() + self.last.len()) as u64))
+        Some((cases - self.advanced).saturating_add((self.fixed.len() + self.last.len()) as u64))
+    }
+
+    /// The positions below this one are those without which a gate that has a time gives no PASS.
+    pub(super) fn core_len(&self) -> u64 {
+        self.fixed.len() as u64
     }
 
     /// Hands `examine` the work at a position below [`len`](JobPlan::len).
     pub(super) fn with_work<T>(&self, position: u64, examine: impl FnOnce(&Work) -> T) -> T {
-        match (position.checked_sub(self.fixed.len() as u64), &self.campaign) {
+        match (
+            position.checked_sub(self.fixed.len() as u64).map(|index| index + self.advanced),
+            &self.campaign,
+        ) {
             (Some(index), Some(Campaign { cases: Some(cases), .. })) if index >= *cases => {
                 examine(&self.last[(index - cases) as usize])
             }
@@ -205,23 +247,22 @@ impl JobPlan {
         let generators: String =
             generators.iter().map(|generator| format!(" --generator {generator}")).collect();
         let oracle = if *oracle == Oracle::Lowered { " --metamorphic" } else { "" };
-        Some(format!("{} --seed {seed} --cases {cases}{generators}{oracle}", self.command))
+        let scope = if self.scope == Scope::TailCalls { " --only tail-calls" } else { "" };
+        Some(format!("{} --seed {seed} --cases {cases}{generators}{oracle}{scope}", self.command))
     }
 
-    /// A hash of all the cases that the job generates.
+    /// A hash of all the cases that the job generates, in whatever order.
     pub(super) fn hash_of_cases(&self) -> String {
-        let mut hash = Xxh3::new();
-        for position in 0..self.len().unwrap_or(0) {
-            let case = self.with_work(position, |work| match work {
+        let hash = |position| {
+            self.with_work(position, |work| match work {
                 Work::Depth(chain) | Work::Recursion(chain) | Work::Interrupted(chain, _) => {
-                    Some(chain.case.hash())
+                    chain.case.hash()
                 }
-                Work::Drawn(draw) => Some(self.drawer.case(*draw).case.hash()),
-                _ => None,
-            });
-            case.into_iter().for_each(|case| hash.update(&case.to_le_bytes()));
-        }
-        format!("{:016x}", hash.digest())
+                Work::Drawn(draw) => self.drawer.case(*draw).case.hash(),
+                _ => 0,
+            })
+        };
+        format!("{:016x}", (0..self.len().unwrap_or(0)).map(hash).fold(0, u64::wrapping_add))
     }
 
     /// Equal for the shards of one job.

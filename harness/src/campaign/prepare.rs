@@ -113,6 +113,7 @@ impl JobEngines<'_> {
             engine_features: profile.features.iter().collect(),
             not_tested: profile.not_tested(),
             baseline: self.baseline.map(|baseline| baseline.name.clone()),
+            scope: options.scope,
             seed: plan.campaign.as_ref().map(|campaign| campaign.seed),
             plan: plan.fingerprint(&options.expectations, options.policy.runs_to_reduce.is_some()),
         }

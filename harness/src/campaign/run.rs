@@ -13,9 +13,12 @@ use super::tally::tally;
 use super::turn::{Situation, Turn};
 use crate::case::Case;
 use crate::engine::monitor::EngineUnderTest;
+use crate::engine::monitor::Lifetime;
+use crate::engine::{Engine, cutoff};
 use crate::error::Error;
 use crate::findings::{Aim, Bugs, FixedCases, Ledger, Terms};
 use crate::judge::{Patience, Subject};
+use crate::report::OutOfTime;
 use crate::report::{JobKind, Report, Shard};
 
 /// JobEngines that run in this process recurse on these threads.
@@ -30,6 +33,12 @@ const TICK: Duration = Duration::from_millis(500);
 /// In a campaign that only time ends, one case in this many stays as it is though a known bug is in its reach.
 /// A cause can fit more cases than its bug does.
 const UNSTEERED_PERIOD: u64 = 4;
+
+/// A command that takes longer than this for the simplest module spends most of a job on starting.
+const SLOW_START: Duration = Duration::from_millis(50);
+
+/// The checks that a PASS needs take at least this many times the runs that probing does.
+const RUNS_PER_RUN_OF_PROBES: u64 = 5;
 
 /// What a job leaves.
 pub(crate) struct Finished {
@@ -50,9 +59,22 @@ pub(crate) fn run(
 ) -> Result<Finished, Error> {
     let started = Instant::now();
     let engines = JobEngines { engine, baseline, log: &options.log };
-    let (subject, probing) = engines.probe(&task, options)?;
+    let (subject, probing) =
+        engines.probe(&task, options).map_err(|error| out_of_time_in_probes(started).unwrap_or(error))?;
+    if probing.error.is_some()
+        && probing.sightings.is_empty()
+        && let Some(error) = out_of_time_in_probes(started)
+    {
+        return Err(error);
+    }
+    if engine.lifetime == Lifetime::OneCase && task.makes_cases() && !subject.engine.is_optimizer() {
+        Some(subject.engine.least_time())
+            .filter(|time| *time > SLOW_START)
+            .into_iter()
+            .for_each(|time| observer.slow_start(time));
+    }
     let profiles = Profiles::of(&subject);
-    let plan = JobPlan::new(task, &subject.profile, &|feature| profiles.need(feature, options));
+    let plan = JobPlan::new(task, &subject.profile, options, &|feature| profiles.need(feature, options));
     let mut report = Report {
         shard: options.shard,
         ..Report::new(engine.name.clone(), engines.job(&plan, &subject, options))
@@ -79,7 +101,8 @@ pub(crate) fn run(
         closed: AtomicBool::new(false),
         news: Mutex::new(News { bugs: ledger.bugs(), has_failed: false, has_hung: false }),
     };
-    let mut collector = Collector { queue: &queue, report: &mut report, ledger: &mut ledger, observer };
+    let mut collector =
+        Collector { queue: &queue, report: &mut report, ledger: &mut ledger, observer, finished: 0 };
     collector.take(probing)?;
 
     let pool = rayon::ThreadPoolBuilder::new()
@@ -98,11 +121,21 @@ pub(crate) fn run(
         collected
     })?;
 
+    let finished = collector.finished;
+    report.out_of_time = queue.left_undone(finished);
     plan.inputs().for_each(|input| input.annotate(&mut report));
     report.interrupted = interrupt.load(Ordering::Relaxed);
     let blessed = ledger.close(&mut report, observer)?;
+    // The cut-off is our doing, and ends no job that the time has not ended already.
+    report.stopped_by.take_if(|_| cutoff::has_passed());
     report.seconds = started.elapsed().as_secs_f64();
     Ok(Finished { report, blessed })
+}
+
+/// The error of a gate whose time was up before the engine had been probed.
+fn out_of_time_in_probes(started: Instant) -> Option<Error> {
+    let needed = started.elapsed().as_secs().max(1) * RUNS_PER_RUN_OF_PROBES;
+    cutoff::has_passed().then(|| Error(format!("no verdict: the time was up while the engine was being probed; a PASS takes at least {needed} more seconds")))
 }
 
 /// A turn with its number in this shard. What happens to an engine as it starts or ends has none.
@@ -136,18 +169,41 @@ impl Queue<'_> {
     /// The fraction of the job that is done when this turn starts, by cases or by time.
     fn done(&self, turn: u64) -> f64 {
         let by_cases = self.plan.len().map_or(0.0, |len| (self.position(turn) as f64 / len as f64).min(1.0));
-        let time = self.plan.campaign.as_ref().and_then(|campaign| campaign.time);
+        let time = self
+            .plan
+            .campaign
+            .as_ref()
+            .and_then(|campaign| campaign.time)
+            .or(self.options.end.map(|end| end.saturating_duration_since(self.started)));
         by_cases.max(time.map_or(0.0, |time| self.started.elapsed().div_duration_f64(time)))
     }
 
     /// The time is checked before a turn is taken, so that every turn taken is done and none is missing.
     fn take_turn(&self) -> Option<u64> {
-        let stopped = self.closed.load(Ordering::Relaxed) || self.options.interrupt.load(Ordering::Relaxed);
+        let stopped = self.closed.load(Ordering::Relaxed)
+            || self.options.interrupt.load(Ordering::Relaxed)
+            || self.options.end.is_some_and(|end| Instant::now() >= end);
         if stopped || self.done(self.next.load(Ordering::Relaxed)) >= 1.0 {
             return None;
         }
         let turn = self.next.fetch_add(1, Ordering::Relaxed);
         self.plan.len().is_none_or(|len| self.position(turn) < len).then_some(turn)
+    }
+
+    /// What a gate's time has left undone, after so many turns.
+    fn left_undone(&self, finished: u64) -> Option<OutOfTime> {
+        self.options.end.filter(|end| Instant::now() >= *end)?;
+        let turns_below = |length: u64| (0..).take_while(|turn| self.position(*turn) < length).count() as u64;
+        let (left, core) = (
+            turns_below(self.plan.len()?).checked_sub(finished).filter(|left| *left > 0)?,
+            turns_below(self.plan.core_len()),
+        );
+        let seconds_per_turn = self.started.elapsed().as_secs_f64() / finished.max(1) as f64;
+        let seconds_needed = core
+            .checked_sub(finished)
+            .filter(|turns| *turns > 0)
+            .map(|turns| (turns as f64 * seconds_per_turn).ceil() as u64);
+        Some(OutOfTime { left, seconds_needed })
     }
 
     fn news(&self) -> MutexGuard<'_, News> {
@@ -204,6 +260,8 @@ struct Collector<'a, 'l> {
     report: &'a mut Report,
     ledger: &'a mut Ledger<'l>,
     observer: &'a mut dyn Observer,
+    /// The turns whose work was done to its end.
+    finished: u64,
 }
 
 impl Collector<'_, '_> {
@@ -230,6 +288,7 @@ impl Collector<'_, '_> {
 
     fn take(&mut self, turn: Turn) -> Result<(), Error> {
         tally(self.report, &turn);
+        self.finished += u64::from(turn.examined.is_some());
         let Turn { error, sightings, passes, .. } = turn;
         let has_hung =
             sightings.iter().any(|sighting| sighting.id.is_some() && sighting.failure.is_timeout());

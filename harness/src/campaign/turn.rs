@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::check::{Check, CheckSource, Examined};
 use super::examine::examine;
+use super::narrow::narrow;
 use super::options::Options;
 use super::plan::{JobPlan, Work};
 use crate::engine::EngineError;
@@ -12,6 +13,7 @@ use crate::findings::{Aim, Bugs, CheckId, Provenance, Sighting, is_same_failure}
 use crate::judge;
 use crate::judge::{Freedom, Patience, Subject, Verdict};
 use crate::report::Classification;
+use crate::report::Scope;
 
 /// A check that the expectation file lists has been fixed only if it passes this often in a row.
 const PASSES: usize = 6;
@@ -85,7 +87,13 @@ impl Situation<'_> {
     }
 
     fn do_work(&self, work: &Work, subject: &mut Subject, turn: &mut Turn) -> Result<(), EngineError> {
-        let examine = |subject: &mut Subject| examine(work, self.plan, subject, self.options.reference);
+        let examine = |subject: &mut Subject| {
+            let mut examined = examine(work, self.plan, subject, self.options.reference)?;
+            if self.plan.scope == Scope::TailCalls {
+                narrow(&mut examined, subject)?;
+            }
+            Ok(examined)
+        };
         let mut examined = examine(subject)?;
         let mut ids = self.identities(&examined);
         if subject.patience == Patience::Spent && self.needs_patience(&examined, &ids) {

@@ -57,6 +57,12 @@ impl Ingredients {
         found
     }
 
+    pub fn has_tail_call(&self) -> bool {
+        [Ingredient::ReturnCall, Ingredient::ReturnCallIndirect, Ingredient::ReturnCallRef]
+            .iter()
+            .any(|call| self.0.contains(call))
+    }
+
     fn note(&mut self, ingredient: Ingredient, present: bool) {
         self.0.extend(present.then_some(ingredient));
     }

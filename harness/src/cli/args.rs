@@ -17,6 +17,7 @@ use crate::findings::Policy;
 use crate::formats::read::MAX_FILE_MIB;
 use crate::generate::Generator;
 use crate::program;
+use crate::report::Scope;
 use crate::report::Shard;
 
 const EXAMPLES: &str = "\
@@ -91,6 +92,13 @@ pub(super) enum Subcommand {
     /// Call one function and print its results, one on a line
     #[command(after_help = "Example:\n  tailcheck run factorial.wat --invoke '$fac' 20 --trace")]
     Run(Run),
+    /// Write a portable suite of tail-call tests, for an engine's own script runner
+    #[command(after_help = "Example:\n  tailcheck suite tests/tail-calls")]
+    Suite {
+        /// The folder to write it to
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
     /// Rewrite a module so that it runs on engines without tail calls
     #[command(after_help = "Example:\n  tailcheck lower app.wasm -o app-lowered.wasm")]
     Lower(Lower),
@@ -252,6 +260,12 @@ pub(super) struct GateArgs {
     /// The campaign's number of cases
     #[arg(long, value_name = "N", default_value_t = GATE_CASES)]
     pub cases: u64,
+    /// End after this time, with the checks that find most run first; too little gives no verdict
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, conflicts_with = "bless")]
+    pub time: Option<Duration>,
+    /// Ask only about this
+    #[arg(long, value_name = "WHAT")]
+    pub only: Option<Scope>,
     #[command(flatten)]
     pub selection: Selection,
     #[command(flatten)]
@@ -275,6 +289,9 @@ pub(super) struct Spec {
 pub(super) struct Fuzz {
     #[command(flatten)]
     pub campaign: CampaignArgs,
+    /// Ask only about this
+    #[arg(long, value_name = "WHAT")]
+    pub only: Option<Scope>,
     #[command(flatten)]
     pub selection: Selection,
     #[command(flatten)]

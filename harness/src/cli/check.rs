@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
+use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use signal_hook::consts::{SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ};
@@ -12,30 +13,63 @@ use super::args::{Fuzz, GateArgs, Reading, Reduce, Reports, Repro, Selection, Sh
 use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, Finished, Input, Options, Task};
+use crate::engine::cutoff;
 use crate::engine::monitor::{EngineUnderTest, Lifetime};
 use crate::engine::{self, EngineName};
 use crate::findings::{Expectations, Policy};
 use crate::formats::read::Source;
 use crate::judge::Oracle;
 use crate::program::{Invocation, Progress, Request};
+use crate::report::Scope;
 use crate::report::{Conclusion, Report, terminal};
 
 const DEFAULT_OUT: &str = "findings";
 /// A campaign that is to end after some time must not be held up for long by one finding.
 const TIMED_CAMPAIGN_REDUCTION: Duration = Duration::from_secs(20);
 
-pub(super) fn gate(GateArgs { seed, cases, selection, reduction, shared }: GateArgs) -> Result<Status> {
-    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, reduction.apply(Policy::GATE))
+/// After a gate's time, the runs that are under way get this long.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// How much a job covers, and how it treats its failures.
+#[derive(Clone, Copy)]
+struct Extent {
+    policy: Policy,
+    scope: Scope,
+    end: Option<Instant>,
+}
+
+impl From<Policy> for Extent {
+    fn from(policy: Policy) -> Extent {
+        Extent { policy, scope: Scope::All, end: None }
+    }
+}
+
+pub(super) fn gate(
+    GateArgs { seed, cases, time, only, selection, reduction, shared }: GateArgs,
+) -> Result<Status> {
+    let (policy, end) = (reduction.apply(Policy::GATE), time.map(|time| Instant::now() + time));
+    end.into_iter().for_each(|end| cutoff::set(end + GRACE));
+    let extent = Extent {
+        policy: time.map_or(policy, |time| policy.within(time)),
+        scope: only.unwrap_or_default(),
+        end,
+    };
+    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, extent)
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
     check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, Policy::LIST)
 }
 
-pub(super) fn fuzz(Fuzz { campaign, selection, reduction, shared }: Fuzz) -> Result<Status> {
+pub(super) fn fuzz(Fuzz { campaign, only, selection, reduction, shared }: Fuzz) -> Result<Status> {
     let campaign = campaign.campaign(selection.shard, shared.limits.max_file_size)?;
     let policy = campaign.time.map_or(Policy::FUZZ, |_| Policy::FUZZ.capped(TIMED_CAMPAIGN_REDUCTION));
-    check(Task::Fuzz(campaign), &shared, &selection, reduction.apply(policy))
+    check(
+        Task::Fuzz(campaign),
+        &shared,
+        &selection,
+        Extent { scope: only.unwrap_or_default(), ..reduction.apply(policy).into() },
+    )
 }
 
 pub(super) fn depth(shared: Shared) -> Result<Status> {
@@ -57,7 +91,8 @@ pub(super) fn triage(
 pub(super) fn reduce(Reduce { file, output, time, reading, shared }: Reduce) -> Result<Status> {
     let stream = files::prepare(shared.outputs().chain([output.as_path()]))?;
     let task = Task::Reduce(inputs(std::slice::from_ref(&file), reading, &shared)?);
-    let (mut report, shown) = run(task, &shared, &Selection::default(), Policy::reducing_for(time), stream)?;
+    let (mut report, shown) =
+        run(task, &shared, &Selection::default(), Policy::reducing_for(time).into(), stream)?;
     let Some(finding) = report.findings.first_mut() else {
         ensure!(report.stopped_by.is_none(), "{}", report.why_no_verdict());
         bail!(
@@ -95,10 +130,10 @@ fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Sh
     Ok(inputs)
 }
 
-fn check(task: Task, shared: &Shared, selection: &Selection, policy: Policy) -> Result<Status> {
+fn check(task: Task, shared: &Shared, selection: &Selection, extent: impl Into<Extent>) -> Result<Status> {
     let blessed = selection.expect.as_deref().filter(|_| selection.bless);
     let stream = files::prepare(shared.outputs().chain(blessed))?;
-    let (report, shown) = run(task, shared, selection, policy, stream)?;
+    let (report, shown) = run(task, shared, selection, extent.into(), stream)?;
     conclude(&report, &shared.reports, stream).and_then(|status| shown.map(|()| status))
 }
 
@@ -107,7 +142,7 @@ fn run(
     task: Task,
     shared: &Shared,
     selection: &Selection,
-    policy: Policy,
+    Extent { policy, scope, end }: Extent,
     stream: Stream,
 ) -> Result<(Report, Result<()>)> {
     // The file that is reproduced or reduced is the finding already.
@@ -135,6 +170,8 @@ fn run(
         reference: if saves { shared.limits.reference() } else { shared.limits.for_program() },
         out,
         policy: if selection.stop_on_first { policy.stopping_on_first() } else { policy },
+        scope,
+        end,
         required: selection.require.iter().copied().collect(),
         log: files::open_log(shared.log.as_deref())?,
         expectations,

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anstyle::AnsiColor;
 use anyhow::{Context, Result};
+use indicatif::HumanDuration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::campaign::Observer;
@@ -72,6 +73,7 @@ pub(super) struct Console<'a> {
     stream: Stream,
     bar: Option<ProgressBar>,
     shown: Instant,
+    started: Instant,
     interrupt: &'a AtomicBool,
     failure: Result<()>,
     command: JobKind,
@@ -89,6 +91,7 @@ impl<'a> Console<'a> {
             stream,
             bar,
             shown: Instant::now(),
+            started: Instant::now(),
             interrupt,
             failure: Ok(()),
             command: JobKind::default(),
@@ -129,7 +132,16 @@ impl<'a> Console<'a> {
 }
 
 impl Observer for Console<'_> {
+    fn slow_start(&mut self, time: Duration) {
+        let advice = format!(
+            "the engine takes {} ms to start, and a gate starts it some 10,000 times. An adapter for exec: starts it once, and is many times faster; see docs/protocol.md. Until then, try --only tail-calls and --time",
+            time.as_millis()
+        );
+        self.aside(|| warning(&advice));
+    }
+
     fn start(&mut self, report: &Report) {
+        self.started = Instant::now();
         (self.command, self.engine) = (report.job.command, report.engine.clone());
         if let Some(seed) = report.job.seed {
             self.aside(|| remark(AnsiColor::Blue, "seed", &seed.to_string()));
@@ -137,7 +149,9 @@ impl Observer for Console<'_> {
     }
 
     fn progress(&mut self, done: f64, report: &Report, findings: usize) {
-        self.show(done, || format!("{}; findings: {findings}", report.counts));
+        let left = (done > 0.01).then(|| self.started.elapsed().mul_f64((1.0 - done.min(1.0)) / done));
+        let left = left.map(|left| format!("about {} left; ", HumanDuration(left))).unwrap_or_default();
+        self.show(done, || format!("{left}{}; findings: {findings}", report.counts));
     }
 }
 

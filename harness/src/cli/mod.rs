@@ -12,6 +12,7 @@ mod lower;
 mod reports;
 mod run;
 mod seeds;
+mod suite;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -74,6 +75,7 @@ fn dispatch(command: Subcommand) -> Result<Status> {
         Subcommand::Compare(args) => reports::compare(args),
         Subcommand::Run(args) => run::run(args),
         Subcommand::Lower(args) => lower::lower(args),
+        Subcommand::Suite { folder } => suite::write(&folder),
         Subcommand::Engines(args) => engines::list(args),
         Subcommand::Completions { shell } => {
             let mut script = Vec::new();

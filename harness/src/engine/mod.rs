@@ -2,6 +2,7 @@
 
 mod adapter;
 mod command;
+pub(crate) mod cutoff;
 mod death;
 mod faulty;
 mod interface;

@@ -116,6 +116,11 @@ impl Policy {
         Policy { time: Some(TimeCap::EachReduction(time)), ..self }
     }
 
+    /// For a gate that has a time, of which no reduction may take much.
+    pub fn within(self, time: Duration) -> Policy {
+        if self.time.is_some() { self } else { self.capped(time / 10) }
+    }
+
     pub fn stopping_on_first(self) -> Policy {
         Policy { stop: Stop::OnFirstFinding, ..self }
     }

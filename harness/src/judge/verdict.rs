@@ -95,6 +95,9 @@ pub(crate) enum Freedom {
     /// The state that the command started from may rightly be another.
     #[strum(to_string = "after a command that was not judged")]
     UnknownState,
+    /// With `--only tail-calls`: the engine is wrong, but that is not what was asked.
+    #[strum(to_string = "a failure that needs no tail call")]
+    NoTailCall,
 }
 
 impl Freedom {
@@ -108,6 +111,7 @@ impl Freedom {
             Freedom::StackTooLarge => "give the engine a smaller stack",
             Freedom::UnknownTrap => "map its words with -e traps:FILE:ENGINE",
             Freedom::UnknownState => "see to the other reasons first",
+            Freedom::NoTailCall => "run without --only to see those failures, and mend them first",
             Freedom::LaterProposal => "switch off the proposals that came after Wasm 3.0",
             Freedom::ValidatorsDisagree => "report the modules to tailcheck's maintainers",
             Freedom::ReferenceLimit => "raise --fuel and --max-memory",

@@ -63,7 +63,7 @@ Verdict::Inconclusive(reason) if self.standard == Standard::Asked => (&mut self.
             Verdict::Skipped(Skip::Unsupported(what)) if what.parse::<Declined>().is_ok() => return,
             Verdict::Skipped(reason @ Skip::Unsupported(_)) => (&mut self.not_carried, reason.to_string()),
             // Its cause is counted too, and may be a known failure.
-            Verdict::Inconclusive(reason @ Freedom::UnknownState) => (&mut self.not_carried, reason.to_string()),
+            Verdict::Inconclusive(reason @ (Freedom::UnknownState | Freedom::NoTailCall)) => (&mut self.not_carried, reason.to_string()),
             Verdict::Skipped(reason @ (Skip::NoAnswer | Skip::NothingToCall | Skip::NoInstance)) => (&mut self.open, reason.to_string()),
             Verdict::Inconclusive(reason) => (&mut self.open, reason.to_string()),
         };

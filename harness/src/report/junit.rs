@@ -3,6 +3,8 @@
 //! Sixty thousand test cases would swamp a CI page, so a section's passed checks are one test case,
 //! and so are its skipped ones. Each finding is a test case of its own.
 
+use std::collections::{BTreeSet, HashMap};
+
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use super::finding::{Classification, Finding};
@@ -11,10 +13,20 @@ use super::model::{Conclusion, Report};
 pub(crate) fn render(report: &Report) -> String {
     let mut xml = quick_junit::Report::new(format!("tailcheck {} on {}", report.job.command, report.engine));
     xml.set_time(std::time::Duration::try_from_secs_f64(report.seconds).unwrap_or_default());
-    for (section, counts) in &report.sections {
+    // An incident is no check, so its section may have no counts.
+    let mut sections = report.sections.clone();
+    for finding in report.findings.iter().chain(&report.known) {
+        sections.entry(finding.section.clone()).or_default();
+    }
+    let mut taken: HashMap<String, u32> = HashMap::new();
+    for (section, counts) in &sections {
         let mut suite = TestSuite::new(section.as_str());
         let mut add = |name: &str, checks: u64, status: TestCaseStatus| {
-            let mut case = TestCase::new(name, status);
+            // CI pages follow a test by its name alone.
+            let name =
+                if name.starts_with(section.as_str()) { name.into() } else { format!("{section}: {name}") };
+            let times = *taken.entry(name.clone()).and_modify(|times| *times += 1).or_insert(1);
+            let mut case = TestCase::new(if times == 1 { name } else { format!("{name} ({times})") }, status);
             case.set_classname(section.as_str()).set_assertions(checks as usize);
             suite.add_test_cases((checks > 0).then_some(case));
         };
@@ -34,7 +46,7 @@ pub(crate) fn render(report: &Report) -> String {
     }
     if !report.unexpected_passes.is_empty() {
         let mut suite = TestSuite::new("expectations");
-        for entry in &report.unexpected_passes {
+        for entry in BTreeSet::from_iter(&report.unexpected_passes) {
             let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
             status.set_type("unexpected-pass").set_message("it is listed as a known failure, and passes");
             suite.add_test_case(TestCase::new(entry.as_str(), status));

@@ -16,4 +16,6 @@ pub use finding::Finding;
 pub(crate) use finding::{Classification, Confirmation, FindingOrigin, Repetition};
 pub(crate) use header::Header;
 pub use model::Report;
-pub(crate) use model::{Conclusion, DepthRow, FORMAT, Job, JobKind, ShapeRow, Shard, TierCounts};
+pub(crate) use model::{
+    Conclusion, DepthRow, FORMAT, Job, JobKind, OutOfTime, Scope, ShapeRow, Shard, TierCounts,
+};

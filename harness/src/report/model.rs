@@ -54,6 +54,8 @@ pub struct Report {
     /// Why the engine could not be run to the end of the job.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) stopped_by: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) out_of_time: Option<OutOfTime>,
     pub(crate) seconds: f64,
     /// Generated cases that ran, and the tail calls in them as the reference counted.
     pub(crate) cases: u64,
@@ -153,9 +155,37 @@ pub(crate) struct Job {
     #[serde(default)]
     pub not_tested: Vec<String>,
     pub baseline: Option<String>,
+    #[serde(default, rename = "only", skip_serializing_if = "Scope::is_all")]
+    pub scope: Scope,
     pub seed: Option<u64>,
     /// A hash of the scripts, generators, budgets and expectations.
     pub plan: String,
+}
+
+/// What a job asks about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Scope {
+    #[default]
+    #[value(skip)]
+    All,
+    /// Leave out checks without a tail call, and only note a failure that plain calls have too
+    TailCalls,
+}
+
+impl Scope {
+    fn is_all(&self) -> bool {
+        *self == Scope::All
+    }
+}
+
+/// What a gate's time left undone.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct OutOfTime {
+    /// The scripts, chains and cases that were not run.
+    pub left: u64,
+    /// About how many more seconds those would take that a PASS needs. Absent if they have all run.
+    pub seconds_needed: Option<u64>,
 }
 
 /// The subcommand that made a report.
@@ -237,7 +267,7 @@ impl Report {
 
     /// Whether the lack of findings means anything.
     pub(crate) fn is_conclusive(&self) -> bool {
-        self.has_run_its_course() && self.gaps().is_empty()
+        self.has_run_its_course() && self.gaps().is_empty() && self.seconds_needed().is_none()
     }
 
     /// Only a campaign that is no shard has no end that it must reach.
@@ -245,6 +275,10 @@ impl Report {
         let may_be_ended =
             self.job.command == JobKind::Fuzz && self.shard.is_none() && self.stopped_by.is_none();
         self.judged_the_engine() && (may_be_ended || !self.is_cut_short())
+    }
+
+    fn seconds_needed(&self) -> Option<u64> {
+        self.out_of_time?.seconds_needed
     }
 
     pub(crate) fn is_cut_short(&self) -> bool {
@@ -268,6 +302,10 @@ impl Report {
         let gaps = self.gaps();
         if let Some(error) = &self.stopped_by {
             error.clone()
+        } else if let Some(seconds) = self.seconds_needed() {
+            format!(
+                "the time was up before the checks that a PASS needs had run; they take about {seconds} more seconds"
+            )
         } else if self.interrupted && gaps.is_empty() {
             "interrupted before there was a verdict".into()
         } else if self.judged_the_engine() {
@@ -360,7 +398,8 @@ impl Report {
         }
     }
 
-    pub(crate) fn to_json(&self) -> String {
+    /// The report as `--json` writes it.
+    pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a report has only text for keys") + "\n"
     }
 }

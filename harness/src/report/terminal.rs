@@ -5,6 +5,7 @@ use std::fmt;
 
 use anstyle::{AnsiColor, Style};
 
+use super::Scope;
 use super::TierCounts;
 use super::evidence::Gap;
 use super::finding::{Classification, Finding};
@@ -20,6 +21,12 @@ const WEAK: Style = AnsiColor::Yellow.on_default().bold();
 const MAX_SHOWN: usize = 300;
 /// So many unexpected passes are named; the JSON report has them all.
 const NAMED_PASSES: usize = 10;
+
+/// A gate's summary has at most this many lines. The reports have the rest.
+const SCREEN: usize = 40;
+
+/// In a summary that would be longer, a finding's line is cut to this many characters.
+const LINE: usize = 150;
 /// The reasons of the known failures are cut to this many characters.
 const REASONS_SHOWN: usize = 100;
 
@@ -219,6 +226,12 @@ fn notes(report: &Report) -> String {
                 .into(),
         );
     }
+    if let Some(failures) = report.inconclusive_by_reason.get(&Freedom::NoTailCall.to_string()) {
+        notes.push(format!(
+            "{} failed with plain calls too, and so were not judged; a job without --only lists them.",
+            counted(*failures, "check")
+        ));
+    }
     if !report.unknown_traps.is_empty() {
         let messages: String = report.unknown_traps.iter().map(|message| format!("  {message}\n")).collect();
         notes.push(format!(
@@ -291,7 +304,7 @@ pub(crate) fn summary(report: &Report) -> String {
         notes(report),
         known_failures(report),
         report.gaps().iter().map(gap).collect(),
-        report.findings.iter().map(|new| show(new, engine)).collect(),
+        in_order(report).iter().map(|new| show(new, engine)).collect(),
     ]);
 
     let mut closing = String::new();
@@ -321,7 +334,9 @@ pub(crate) fn summary(report: &Report) -> String {
     let shard = report.shard.map(|shard| format!(", shard {shard}")).unwrap_or_default();
     let interrupted = report.how_it_was_cut().map(|how| format!(", {how}")).unwrap_or_default();
     let (engine, version) = (one_line(&report.engine), one_line(&job.engine_version));
-    closing += &format!("{verdict} {engine} ({version}){shard}{interrupted}: {counts}, in {seconds:.1} s");
+    let scope = if job.scope == Scope::TailCalls { ", tail calls only" } else { "" };
+    closing +=
+        &format!("{verdict} {engine} ({version}){scope}{shard}{interrupted}: {counts}, in {seconds:.1} s");
     if matches!(job.command, JobKind::Repro | JobKind::Reduce) {
         closing += &match tail_calls {
             0 => "; no tail call ran".into(),
@@ -332,13 +347,62 @@ pub(crate) fn summary(report: &Report) -> String {
     if report.behind_failures > 0 {
         closing += &format!("; not judged: {} behind a failure", counted(report.behind_failures, "check"));
     }
+    closing.extend(
+        report
+            .out_of_time
+            .map(|undone| format!("; not run for lack of time: {} scripts, chains and cases", undone.left)),
+    );
     if !job.not_tested.is_empty() {
         closing += &format!("; not tested: {}", one_line(&job.not_tested.join(", ")));
     }
     closing.push('\n');
-    paragraphs.push(closing);
+    paragraphs.push(closing.clone());
     paragraphs.retain(|paragraph| !paragraph.is_empty());
-    paragraphs.join("\n")
+    let whole = paragraphs.join("\n");
+    if job.command == JobKind::Gate && whole.lines().count() > SCREEN && !report.findings.is_empty() {
+        brief(report, &closing)
+    } else {
+        whole
+    }
+}
+
+/// The findings, those that may need a tail call first.
+fn in_order(report: &Report) -> Vec<&Finding> {
+    let mut findings = Vec::from_iter(&report.findings);
+    findings.sort_by_key(|finding| {
+        finding.cause.as_ref().is_some_and(|cause| !cause.needs_tail_call())
+            || !finding.ingredients.has_tail_call()
+    });
+    findings
+}
+
+/// The summary of a gate with many findings: the first in full, and a line or two for as many others as fit.
+fn brief(report: &Report, closing: &str) -> String {
+    let cut = |line: String| {
+        if line.chars().count() > LINE { line.chars().take(LINE).collect::<String>() + "…" } else { line }
+    };
+    let (findings, mut text) =
+        (in_order(report), known_failures(report) + &report.gaps().iter().map(gap).collect::<String>());
+    text = text.lines().take(SCREEN / 4).map(|line| format!("{line}\n")).collect::<String>()
+        + &finding(findings[0], &report.engine);
+    let room = SCREEN.saturating_sub(text.lines().count() + closing.lines().count() + 4);
+    let has_files = 2 * (findings.len() - 1) <= room;
+    let shown = if has_files { findings.len() - 1 } else { room.min(findings.len() - 1) };
+    for other in &findings[1..=shown] {
+        text += &format!("{BAD}FAIL{BAD:#} {}  {}\n", other.kind(), cut(one_line(&other.summary)));
+        text.extend(
+            other
+                .file()
+                .filter(|_| has_files)
+                .map(|file| format!("     {}\n", one_line(&file.to_string_lossy()))),
+        );
+    }
+    text.extend(
+        (shown + 1 < findings.len()).then(|| format!("     and {} more\n", findings.len() - shown - 1)),
+    );
+    text += "\nThis summary is cut to fit a screen; --html FILE and --json FILE have all findings, notes and counts.\n";
+    text.extend(findings[0].commands(&report.engine).first().map(|command| format!("Next: {command}\n")));
+    text + closing
 }
 
 /// A line for each report.

@@ -13,6 +13,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
 use super::exit::CommandExit;
+use crate::engine::cutoff;
 use crate::engine::{EngineError, Stall, sanitizer, stall, tree};
 
 /// Stand in a command for the path of the file that it reads, and of the one that it writes.
@@ -93,7 +94,7 @@ impl Shell {
         // It holds the writing ends of the pipe, which must close with the process.
         drop(command);
         let mut printed = Vec::new();
-        let status = follow(&mut child, pipe, Instant::now().checked_add(self.timeout), &mut printed);
+        let status = follow(&mut child, pipe, cutoff::deadline(self.timeout), &mut printed);
         if let Ok(Some(_)) = status {
             self.group = Some(group);
         } else {
@@ -114,7 +115,9 @@ impl Shell {
 
 impl Launch for Shell {
     fn run(&mut self, input: &[u8]) -> Result<CommandExit, EngineError> {
+        cutoff::check()?;
         let result = self.execute(input);
+        cutoff::check()?;
         let cannot_run = |cause: String| EngineError::new(format!("cannot run `{}`: {cause}", self.command));
         match result.map_err(|error| cannot_run(error.to_string()))? {
             exit if exit.code().is_some_and(|code| NOT_STARTED.contains(&code)) => {

@@ -12,6 +12,7 @@ use incident::History;
 pub(crate) use incident::{Incident, Mishap};
 pub(crate) use log::{Log, Occasion};
 
+use super::cutoff;
 use super::{Engine, EngineError, Knob, Stall, outcomes};
 use crate::case::{Case, Outcome};
 
@@ -44,6 +45,7 @@ pub(crate) struct Monitor {
     engine: Box<dyn Engine>,
     pub log: Log,
     runs: u64,
+    least_time: Duration,
     history: Option<History>,
     incidents: Vec<Incident>,
 }
@@ -51,14 +53,26 @@ pub(crate) struct Monitor {
 impl Monitor {
     /// This one keeps no log and no history.
     pub fn new(engine: Box<dyn Engine>) -> Monitor {
-        Monitor { engine, log: Log::default(), runs: 0, history: None, incidents: Vec::new() }
+        Monitor {
+            engine,
+            log: Log::default(),
+            runs: 0,
+            least_time: Duration::MAX,
+            history: None,
+            incidents: Vec::new(),
+        }
     }
 
     /// One outcome for each command.
     pub fn outcomes(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
+        cutoff::check()?;
         let started = Instant::now();
         let result = outcomes(case, |report| self.engine.run(case, report));
+        let result = cutoff::check().and(result);
         self.runs += 1;
+        if matches!(result.as_deref(), Ok([.., Outcome::Return(_) | Outcome::AsExpected])) {
+            self.least_time = self.least_time.min(started.elapsed());
+        }
         self.log.run(case, &result, started.elapsed());
         let outcomes = result?;
         let mut mishaps = outcomes.iter().enumerate().filter_map(|(command, outcome)| {
@@ -81,6 +95,11 @@ impl Monitor {
         self.runs
     }
 
+    /// The time of its quickest run that ended well.
+    pub fn least_time(&self) -> Duration {
+        self.least_time
+    }
+
     /// The incidents that nobody has taken yet.
     pub fn incidents(&self) -> &[Incident] {
         &self.incidents
@@ -93,6 +112,13 @@ impl Monitor {
     /// Drops the latest incident, which was our doing.
     pub fn forgive(&mut self, why: &str) {
         if self.incidents.pop().is_some() {
+            self.log.tolerance(why);
+        }
+    }
+
+    /// Drops the incidents that `is_excused` picks.
+    pub fn forgive_all(&mut self, why: &str, is_excused: impl Fn(&Incident) -> bool) {
+        for _ in self.incidents.extract_if(.., |incident| is_excused(incident)) {
             self.log.tolerance(why);
         }
     }

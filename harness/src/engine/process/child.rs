@@ -16,6 +16,7 @@ use tempfile::TempDir;
 use super::output::OutputTail;
 use super::protocol::{MARK, Reply};
 use crate::case::Outcome;
+use crate::engine::cutoff;
 use crate::engine::death::{death, last_words, ran_out_of_memory};
 use crate::engine::{Stall, sanitizer, stall, tree};
 
@@ -102,7 +103,7 @@ impl Child {
         let connection = self.connection.get_mut();
         connection.unsent = Cursor::new(requests.into());
         connection.awaits_signal = connection.signals_replies;
-        connection.deadline = Instant::now().checked_add(timeout);
+        connection.deadline = cutoff::deadline(timeout);
     }
 
     pub fn receive(&mut self) -> io::Result<Reply> {

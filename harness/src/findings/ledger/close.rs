@@ -15,6 +15,7 @@ use crate::findings::shelf::Listener;
 use crate::findings::sighting::Sighting;
 use crate::findings::variant::Variant;
 use crate::judge::Kind;
+use crate::report::Scope;
 use crate::report::{Classification, FindingOrigin, JobKind, Report};
 
 impl Ledger<'_> {
@@ -59,6 +60,8 @@ impl Ledger<'_> {
     fn fixed_bugs(&mut self, report: &Report) -> BTreeSet<usize> {
         let is_asked = self.terms.policy.passes == Passes::OfAll
             && report.has_run_its_course()
+            && report.out_of_time.is_none()
+            && report.job.scope == Scope::All
             && report.job.engine_features.contains(&Feature::TailCall)
             && !(self.terms.policy.stops_on_first() && self.findings() > 0);
         // A shard does not see all checks, so the first asks only of the entries that list none.

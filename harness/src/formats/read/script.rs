@@ -76,6 +76,14 @@ pub(super) fn parse(name: &str, text: &str) -> Result<Script, ReadError> {
              If its code builds the module, have it write the bytes to a .wasm file"
         ))),
         // The mended text is shown only if the first error was one that mending removed.
+        Err(later)
+            if let (line, word) = mended_lines.culprit(&later)
+                && word.starts_with("string") =>
+        {
+            Err(ReadError(format!(
+                "{name}:{line}: `{word}` belongs to the stringref proposal, which is not part of Wasm 3.0"
+            )))
+        }
         Err(later) if mended_lines.culprit(&later) != lines.culprit(&error) => {
             Err(mended_lines.explain(&later))
         }

@@ -32,7 +32,7 @@ const FOR_MERGING: [(Feature, &str, &str); 3] = [
 ];
 
 /// All that is known about a command line.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct LearntBehavior {
     pub system: System,
     pub vocabulary: ExitVocabulary,

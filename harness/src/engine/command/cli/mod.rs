@@ -7,8 +7,11 @@ mod session;
 mod tests;
 mod vocabulary;
 
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use self::learn::LearntBehavior;
 use self::program::LearntCommand;
 use self::session::GroupRun;
 use super::shell::{INPUT, Launch, Shell};
@@ -30,7 +33,21 @@ impl CommandLineEngine {
         if !command.contains(INPUT) {
             return Err(EngineError::new("its command needs {} for the module's path, as in `cli:iwasm {}`"));
         }
-        CommandLineEngine::over(Box::new(Shell::new(command, "case.wasm")))
+        // Learning takes some 80 runs, so the copies of one engine share it.
+        static LEARNT: Mutex<BTreeMap<String, LearntBehavior>> = Mutex::new(BTreeMap::new());
+        let (mut learnt, shell) = (
+            LEARNT.lock().unwrap_or_else(PoisonError::into_inner),
+            Box::new(Shell::new(command, "case.wasm")),
+        );
+        if let Some(behavior) = learnt.get(command).cloned() {
+            return Ok(CommandLineEngine {
+                program: LearntCommand { shell, behavior, stray: Default::default() },
+                last_depth: 0,
+            });
+        }
+        let engine = CommandLineEngine::over(shell)?;
+        learnt.insert(command.into(), engine.program.behavior.clone());
+        Ok(engine)
     }
 
     fn over(shell: Box<dyn Launch>) -> Result<CommandLineEngine, EngineError> {

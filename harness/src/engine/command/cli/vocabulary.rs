@@ -79,7 +79,7 @@ impl Sign {
 }
 
 /// The signs of one engine.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct ExitVocabulary {
     returned: Sign,
     /// How `unreachable` ends. That may be a signal, or the same status as a return.
