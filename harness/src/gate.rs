@@ -33,7 +33,7 @@ use crate::report::{Scope, Shard, atomic, html, junit};
 #[must_use]
 pub struct Gate {
     name: String,
-    cases: u64,
+    cases: Option<u64>,
     jobs: Option<NonZeroUsize>,
     out: Option<PathBuf>,
     expect: Option<PathBuf>,
@@ -51,7 +51,7 @@ impl Gate {
     pub fn new(name: impl Into<String>) -> Gate {
         Gate {
             name: name.into(),
-            cases: campaign::GATE_CASES,
+            cases: None,
             jobs: None,
             out: None,
             expect: None,
@@ -67,7 +67,7 @@ impl Gate {
 
     /// Sets the number of cases in the campaign.
     pub fn cases(self, cases: u64) -> Gate {
-        Gate { cases, ..self }
+        Gate { cases: Some(cases), ..self }
     }
 
     /// Sets the number of threads. The default is one for each core.
@@ -194,7 +194,7 @@ impl Gate {
             ..Options::new(self.time.map_or(self.policy, |time| self.policy.within(time)), &interrupt)
         };
         let finished = campaign::run(
-            Task::Gate(Campaign::usual(self.seed, self.cases)),
+            Task::Gate(Campaign::usual(self.seed, self.cases.unwrap_or(campaign::gate_cases(self.scope)))),
             engine,
             baseline,
             &options,
@@ -228,5 +228,31 @@ impl Report {
     /// The report as `--html` writes it.
     pub fn to_html(&self) -> String {
         html::render(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use crate::engine::EngineName;
+
+    #[test]
+    fn a_gate_takes_the_options_of_the_command() {
+        let (folder, engine) =
+            (tempfile::tempdir().unwrap(), |name: &'static str| move || name.parse::<EngineName>()?.open());
+        let (faulty, known) = (engine("faulty:wrong-null-trap"), folder.path().join("known.toml"));
+        let gate = Gate::new("test").only_tail_calls().seed(3).cases(10).no_reduce();
+        let failed = gate.clone().stop_on_first().log(folder.path().join("log")).run(faulty).unwrap();
+        assert!(
+            failed.findings().len() == 1
+                && failed.to_json().contains(r#""only": "tail-calls""#)
+                && failed.to_junit().contains("<failure")
+        );
+        assert!(folder.path().join("log").metadata().unwrap().len() > 0);
+        assert!(gate.clone().shard(0, 4).run_against(faulty, faulty).unwrap().findings().is_empty());
+        assert!(gate.clone().expect(&known).bless().run(faulty).unwrap().is_pass() && known.exists());
+        assert!(!gate.clone().time(Duration::ZERO).run(engine("reference")).unwrap().is_pass());
+        assert!(gate.clone().require("nothing").run(faulty).is_err() && gate.bless().run(faulty).is_err());
     }
 }

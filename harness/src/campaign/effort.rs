@@ -3,6 +3,7 @@
 use super::draw::{Draw, Maker};
 use crate::case::Interruption;
 use crate::engine::EngineError;
+use crate::generate::Generator;
 use crate::generate::{CallKind, Generated, Probe};
 use crate::judge::stack::{self, Chain, Measurement};
 use crate::judge::{self, Answered, Oracle, Profile, Subject, Trial, Verdict};
@@ -10,7 +11,8 @@ use crate::judge::{self, Answered, Oracle, Profile, Subject, Trial, Verdict};
 /// One chain in this many is also interrupted, if the engine offers that. So is each that is one function
 /// with a direct call: engines turn those into loops, which no longer pass the check on entry.
 const INTERRUPTION_PERIOD: u64 = 16;
-/// Where headroom is slow to read, it is read for one chain in this many.
+/// Where headroom is slow to read, it is read for one chain in this many, but for each free-form program.
+/// Those have the shapes that no depth check has.
 const SLOW_HEADROOM_PERIOD: u64 = 4;
 
 /// What to try on a chain.
@@ -36,7 +38,9 @@ impl Effort {
             Maker::LeanProgram if period.is_none() => return Effort::ScreenAndLengthen,
             Maker::LeanProgram | Maker::DepthCheck => return Effort::Measure,
             _ if period.is_some_and(|period| index % period == 0) => return Effort::Measure,
-            _ if profile.has_slow_headroom && index % SLOW_HEADROOM_PERIOD == 2 => {
+            _ if profile.has_slow_headroom
+                && (maker == Maker::Generator(Generator::Flow) || index % SLOW_HEADROOM_PERIOD == 2) =>
+            {
                 return Effort::ReadHeadroom;
             }
             _ => {}

@@ -23,6 +23,6 @@ pub use alone::engine_time;
 pub(crate) use draw::Campaign;
 pub(crate) use input::Input;
 pub(crate) use options::{DEFAULT_TIMEOUT, Observer, Options};
-pub(crate) use plan::{GATE_CASES, GATE_SEED, Readable, Task};
+pub(crate) use plan::{GATE_SEED, Readable, Task, gate_cases};
 pub(crate) use run::{Finished, run};
 pub(crate) use single::Compared;

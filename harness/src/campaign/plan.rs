@@ -16,7 +16,10 @@ use crate::report::JobKind;
 use crate::report::Scope;
 
 pub(crate) const GATE_SEED: u64 = 0;
-pub(crate) const GATE_CASES: u64 = 2000;
+const GATE_CASES: u64 = 2000;
+
+/// Those of the narrow gate, which is meant to be quick.
+const NARROW_GATE_CASES: u64 = 400;
 
 /// A gate that has a time runs so many of its cases before the depth checks, and needs them for a PASS.
 const CORE_CASES: u64 = 200;
@@ -35,6 +38,14 @@ pub(crate) enum Task {
     Reduce(Vec<Input>),
     /// A fuzzer's artifacts, whose failures are folded, reduced and saved as a campaign's are.
     Triage(Vec<Input>, Oracle),
+}
+
+/// The cases of a gate, unless the user says how many.
+pub(crate) fn gate_cases(scope: Scope) -> u64 {
+    match scope {
+        Scope::All => GATE_CASES,
+        Scope::TailCalls => NARROW_GATE_CASES,
+    }
 }
 
 impl Task {

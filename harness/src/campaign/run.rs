@@ -86,7 +86,17 @@ pub(crate) fn run(
     let (name, hash) = (plan.name_of_cases(), &|| plan.hash_of_cases());
     let cases = name.as_deref().map(|name| FixedCases { name, hash });
     let mut ledger = Ledger::new(
-        Terms { policy, expectations, engine, reference, out, interrupt, started, cases },
+        Terms {
+            policy,
+            scope: options.scope,
+            expectations,
+            engine,
+            reference,
+            out,
+            interrupt,
+            started,
+            cases,
+        },
         subject,
     );
     // Only a gate can do without the causes: its cases are those that the file lists.

@@ -9,7 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser};
 
 use super::campaign_args::{CampaignArgs, seconds};
-use crate::campaign::{GATE_CASES, GATE_SEED};
+use crate::campaign::GATE_SEED;
 use crate::case::{Feature, Features};
 use crate::engine::EngineName;
 use crate::engine::linked::reference::Reference;
@@ -257,9 +257,9 @@ pub(super) struct GateArgs {
     /// The campaign's seed
     #[arg(long, value_name = "N", default_value_t = GATE_SEED)]
     pub seed: u64,
-    /// The campaign's number of cases
-    #[arg(long, value_name = "N", default_value_t = GATE_CASES)]
-    pub cases: u64,
+    /// The campaign's number of cases [default: 2000, or 400 with --only]
+    #[arg(long, value_name = "N")]
+    pub cases: Option<u64>,
     /// End after this time, with the checks that find most run first; too little gives no verdict
     #[arg(long, value_name = "SECONDS", value_parser = seconds, conflicts_with = "bless")]
     pub time: Option<Duration>,

@@ -47,14 +47,22 @@ impl From<Policy> for Extent {
 pub(super) fn gate(
     GateArgs { seed, cases, time, only, selection, reduction, shared }: GateArgs,
 ) -> Result<Status> {
-    let (policy, end) = (reduction.apply(Policy::GATE), time.map(|time| Instant::now() + time));
+    let (policy, end) = (
+        reduction.apply(if only.is_some() { Policy::NARROW_GATE } else { Policy::GATE }),
+        time.map(|time| Instant::now() + time),
+    );
     end.into_iter().for_each(|end| cutoff::set(end + GRACE));
     let extent = Extent {
         policy: time.map_or(policy, |time| policy.within(time)),
         scope: only.unwrap_or_default(),
         end,
     };
-    check(Task::Gate(Campaign::usual(seed, cases)), &shared, &selection, extent)
+    check(
+        Task::Gate(Campaign::usual(seed, cases.unwrap_or(campaign::gate_cases(extent.scope)))),
+        &shared,
+        &selection,
+        extent,
+    )
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {

@@ -86,3 +86,26 @@ fn wasmtime_proposals(mut needed: Features) -> impl Iterator<Item = String> {
         [TailCall, ExtendedConst, MultiMemory, Memory64, RelaxedSimd, FunctionReferences, Gc, Exceptions];
     optional.into_iter().filter(move |feature| needed.has(*feature)).map(|feature| feature.to_string())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_command_switches_on_what_its_modules_and_settings_need() {
+        let command = |engine: &str, script: &str| {
+            engine
+                .parse::<EngineName>()
+                .unwrap()
+                .own_tool("node 26", &crate::formats::read::test_case(script))
+                .unwrap()
+                .1
+        };
+        assert_eq!(command("wasmtime", "(module)"), "wasmtime wast {}");
+        assert_eq!(
+            command("wasmtime", "(module (type (struct)) (tag) (func (return_call 0)))"),
+            "wasmtime wast -W tail-call,function-references,gc,exceptions {}"
+        );
+        assert_eq!(command("js:node", ";; settings: tier=optimizing\n(module)"), "node --no-liftoff {}");
+    }
+}

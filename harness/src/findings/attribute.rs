@@ -30,6 +30,8 @@ pub(super) enum Standing {
     Expected,
     /// The same, and that says that it comes and goes.
     Intermittent,
+    /// It needs no tail call, and the job asks only about those.
+    Aside,
     InBaseline,
     /// Only the baseline has it.
     Fixed,
@@ -69,7 +71,7 @@ impl Bugs {
     /// The bugs that may stand for a failure of the engine.
     pub(super) fn among(&self, excuses: Excuses) -> impl Iterator<Item = (usize, &Bug)> {
         self.list.iter().enumerate().filter(move |(_, bug)| match bug.standing {
-            Standing::New | Standing::Intermittent => true,
+            Standing::New | Standing::Intermittent | Standing::Aside => true,
             Standing::Expected => excuses == Excuses::Any,
             Standing::InBaseline | Standing::Fixed => false,
         })

@@ -92,6 +92,9 @@ impl Policy {
         ..Policy::LIST
     };
 
+    /// The narrow gate is meant to be quick.
+    pub const NARROW_GATE: Policy = Policy { runs_to_reduce: Some(500), runs_per_job: 2000, ..Policy::GATE };
+
     /// A campaign reduces each bug once, and well.
     pub const FUZZ: Policy =
         Policy { runs_to_reduce: Some(6000), listed: Listed::LookedBehind, ..Policy::LIST };

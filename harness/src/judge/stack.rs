@@ -24,8 +24,8 @@ const SERIES: [u32; 5] = [1, 10, 100, 1000, 1];
 
 /// The shortest chain of a depth check: long enough to raise the resident size, or to reach an optimizing tier.
 const LONG_CHAIN: u64 = 1 << 20;
-/// The same for a script runner, which is often a slow interpreter.
-const SCRIPT_RUNNER_CHAIN: u64 = 1 << 17;
+/// The same for a script runner or a command line, which shows no resident size and is often a slow interpreter.
+const COMMAND_CHAIN: u64 = 1 << 17;
 const LONGEST_PROOF: u64 = 1 << 25;
 /// A chain has this many hops for each frame that the stack holds, since only some hops of a lap may leak.
 const HOPS_PER_FRAME: u64 = 4;
@@ -59,6 +59,10 @@ pub(crate) struct Headroom {
 fn overflowing(stack: Stack) -> Option<u64> {
     let Stack::Below(frames) = stack else { return None };
     Some(frames * HOPS_PER_FRAME).filter(|hops| *hops <= LONGEST_PROOF)
+}
+
+fn shortest_chain(profile: &Profile) -> u64 {
+    if profile.shows_values && !profile.has_slow_headroom { LONG_CHAIN } else { COMMAND_CHAIN }
 }
 
 /// Whether a chain can be screened by its headroom. That fills the stack, so it must be small.
@@ -139,7 +143,7 @@ impl<'a> Chain<'a> {
             && !is_screened(&subject.profile)
             && let Some(flat) = self.measure_large_stack(subject)?
         {
-            return self.lengthen(subject, LONG_CHAIN, flat);
+            return self.lengthen(subject, shortest_chain(&subject.profile), flat);
         }
         let (first, mut headroom) = self.sink(subject, if shows_values { &SERIES } else { &[] })?;
         let leak = leak(&headroom);
@@ -155,8 +159,7 @@ impl<'a> Chain<'a> {
                 return Ok((proof, Measurement { hops: leak.proof(), ..measurement }));
             }
         }
-        let shortest = if shows_values { LONG_CHAIN } else { SCRIPT_RUNNER_CHAIN };
-        let hops = overflowing(stack).unwrap_or_default().max(shortest);
+        let hops = overflowing(stack).unwrap_or_default().max(shortest_chain(&subject.profile));
         let (mut last, measurement) = self.lengthen(subject, hops, measurement)?;
         if last.verdict == Verdict::Agree && overflowing(stack).is_none() {
             last.verdict = Verdict::Inconclusive(Freedom::StackTooLarge);
@@ -167,10 +170,11 @@ impl<'a> Chain<'a> {
     /// A chain that overflows a large stack takes too long. But headroom shows a leak however much is left,
     /// so it is compared after a long chain and a short one. `None` unless it is the same, or nearly.
     fn measure_large_stack(&self, subject: &mut Subject) -> Result<Option<Measurement>, EngineError> {
-        let (_, headroom) = self.sink(subject, &[self.laps(LONG_CHAIN), 1])?;
+        let hops = shortest_chain(&subject.profile);
+        let (_, headroom) = self.sink(subject, &[self.laps(hops), 1])?;
         let [long, short] = headroom[..] else { return Ok(None) };
         // An optimizer's frames differ by a little, and a leak takes a frame for every few hops.
-        let is_flat = u64::from(short.frames.abs_diff(long.frames)) < LONG_CHAIN >> 10;
+        let is_flat = u64::from(short.frames.abs_diff(long.frames)) < hops >> 10;
         let flat =
             Measurement { headroom: vec![short, long], frames_per_hop: Some(0.0), ..Measurement::default() };
         Ok(is_flat.then_some(flat))

@@ -30,6 +30,7 @@ use crate::engine::monitor::{EngineUnderTest, Occasion};
 use crate::error::Error;
 use crate::judge::{Kind, Subject, Symptom};
 use crate::program::Growth;
+use crate::report::Scope;
 use crate::report::{Classification, Finding, FindingOrigin, Repetition};
 
 /// After this many investigations in a row that led to bugs listed already, a job that has failed looks into ever
@@ -44,6 +45,7 @@ const FILES_PER_SCRIPT: usize = 20;
 #[derive(Clone, Copy)]
 pub(crate) struct Terms<'a> {
     pub policy: Policy,
+    pub scope: Scope,
     pub expectations: &'a Expectations,
     pub engine: &'a EngineUnderTest<'a>,
     pub reference: Reference,
@@ -378,6 +380,15 @@ impl<'a> Ledger<'a> {
             self.accounts[bug].comes_and_goes |= finding.repetition != Repetition::Alone;
             return Ok(self.hit(bug, sighting));
         }
+        // Such a failure can get past the narrow gate's own test, if its case passes by luck with plain calls.
+        let is_aside = self.terms.scope == Scope::TailCalls
+            && finding.cause.as_ref().is_some_and(|cause| !cause.needs_tail_call());
+        let standing = if standing == Standing::New && is_aside {
+            finding.classification = Classification::Expected("it needs no tail call".into());
+            Standing::Aside
+        } else {
+            standing
+        };
         let is_like = |bug: &&Bug| {
             let Fingerprint { symptoms, basis } = &bug.fingerprint;
             bug.standing == Standing::New

@@ -130,14 +130,15 @@ fn convert(lines: &Lines) -> wast::parser::Result<Script> {
         let line = lines.number(directive.span().offset());
         let is_text = matches!(&directive, WastDirective::Module(QuoteWat::Wat(Wat::Module(module))) | WastDirective::ModuleDefinition(QuoteWat::Wat(Wat::Module(module))) if matches!(module.kind, ModuleKind::Text(_)));
         if let Some((mut step, expect)) = converter.directive(directive)? {
-            if let Some(wasm) = step.wasm_mut().filter(|wasm| is_text && (text_has_tuples || !is_valid(wasm)))
-                && let Some((repaired, remark)) = repair(wasm)
+            if let Some(wasm) = step.wasm_mut().filter(|wasm| {
+                is_text && (text_has_tuples || !is_valid(wasm)) && !converter.script.is_finding()
+            }) && let Some((repaired, remarks)) = repair(wasm)
             {
                 *wasm = repaired;
                 converter
                     .script
                     .warnings
-                    .extend(remark.map(|remark| format!("{}:{line}: {remark}", lines.name)));
+                    .extend(remarks.iter().map(|remark| format!("{}:{line}: {remark}", lines.name)));
             }
             converter.push(Command { step, expect, line: Some(line) }, lines.name);
         }

@@ -66,7 +66,7 @@ impl Release {
 
     /// What to switch on for Wasm 3.0, by the names in `wasmtime_config_*_set`.
     ///
-    /// Some switches are older than a whole implementation, or than a way to pass its values through the C API.
+    /// A switch that the library lacks is passed over. Some are older than a whole implementation.
     pub fn switches(self, backend: Backend) -> impl Iterator<Item = &'static str> {
         let since: &[(u32, &str)] = match backend {
             Backend::Cranelift | Backend::Pulley => &[

@@ -3,15 +3,20 @@
 use std::ptr;
 use std::rc::Rc;
 
+use wasm_encoder::{EntityType, ValType};
+use wasmparser::TypeRef;
+
 use super::api::{self, Api, Handle, Owned, Tagged};
 use super::context::{ApiContext, ApiFailure, pack};
 use super::host::{self, ApiHost};
 use super::release::Release;
-use crate::case::host::Relay;
+use crate::case::Hierarchy;
+use crate::case::host::{Relay, signature};
 use crate::case::{Outcome, Value};
 use crate::engine::linked::wasmtime::failure;
 use crate::engine::linked::wasmtime::tuning::{Interruptions, StorePhase, Tuning};
 use crate::engine::{self, EngineError, Import};
+use crate::module::{Export, Module, imports};
 
 const EXTERN_FUNC: u8 = 0;
 const EXTERN_GLOBAL: u8 = 1;
@@ -94,15 +99,53 @@ impl<'a> ApiStore<'a> {
     }
 }
 
+pub(super) struct ApiModule {
+    compiled: Owned<api::Module>,
+    /// What the module needs that the library's interface lacks.
+    gap: Option<&'static str>,
+}
+
+/// Some releases run exceptions and have no way to pass a tag, an exception or an `exnref` through the C API.
+fn gap_for_exceptions(wasm: &[u8]) -> Option<&'static str> {
+    let (module, imports) = (Module::outline(wasm), imports(wasm));
+    let is_exnref =
+        |ty: &ValType| matches!(ty, ValType::Ref(ty) if Hierarchy::of(*ty, &module) == Hierarchy::Exn);
+    let has_exnref = |export: &Export| match module.entity_type(export.space, export.index) {
+        Some(EntityType::Function(ty)) => {
+            module.function_type(ty).is_some_and(|ty| ty.params().iter().chain(ty.results()).any(is_exnref))
+        }
+        Some(EntityType::Global(ty)) => is_exnref(&ty.val_type),
+        _ => false,
+    };
+    let calls_back = |import: &wasmparser::Import| {
+        signature(import.module, import.name).is_some_and(|ty| ty.params().first() == Some(&ValType::FUNCREF))
+    };
+    let crosses = imports.iter().any(|import| {
+        matches!(import.ty, TypeRef::Tag(_)) || (calls_back(import) && !module.tags.is_empty())
+    });
+    (crosses || module.exports.iter().any(has_exnref)).then_some("this C API cannot pass tags and exceptions")
+}
+
 impl engine::Store for ApiStore<'_> {
-    type Module = Owned<api::Module>;
+    type Module = ApiModule;
     type Instance = Handle;
 
     fn compile(&mut self, wasm: &[u8]) -> Result<Self::Module, Outcome> {
-        self.context.api.compile(self.engine, wasm).map_err(|message| failure::compiling(wasm, &message))
+        let compiled = self
+            .context
+            .api
+            .compile(self.engine, wasm)
+            .map_err(|message| failure::compiling(wasm, &message))?;
+        Ok(ApiModule {
+            compiled,
+            gap: (!self.context.release.has_exnrefs()).then(|| gap_for_exceptions(wasm)).flatten(),
+        })
     }
 
     fn instantiate(&mut self, module: &Self::Module, imports: &[Import<Handle>]) -> Result<Handle, Outcome> {
+        if let Some(gap) = module.gap {
+            return Err(Outcome::Unsupported(gap.into()));
+        }
         let context = self.context;
         let resolve = |import: &Import<Handle>| match import {
             Import::Export(instance, name) => {
@@ -113,12 +156,12 @@ impl engine::Store for ApiStore<'_> {
                 Ok(Tagged { kind: EXTERN_FUNC, of: [store, private, 0] })
             }
         };
-        self.instantiate_with(module, &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?)
+        self.instantiate_with(&module.compiled, &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?)
     }
 
     fn instantiate_relay(&mut self, exporter: &Self::Module, _: &Relay) -> Result<Handle, Outcome> {
-        let [store, private] = host::relay(self.context, &self.host, exporter.raw);
-        self.instantiate_with(exporter, &[Tagged { kind: EXTERN_FUNC, of: [store, private, 0] }])
+        let [store, private] = host::relay(self.context, &self.host, exporter.compiled.raw);
+        self.instantiate_with(&exporter.compiled, &[Tagged { kind: EXTERN_FUNC, of: [store, private, 0] }])
     }
 
     fn invoke(&mut self, instance: &Handle, export: &str, args: &[Value]) -> Outcome {
