@@ -210,6 +210,7 @@ fn time_without_hang(variants: &mut Variants, case: &Case) -> Option<Duration> {
 
 #[cfg(test)]
 mod tests {
+    use crate::judge::Kind;
     use std::sync::atomic::Ordering;
 
     use super::*;
@@ -228,8 +229,13 @@ mod tests {
         let mut variants = Variants::new(&mut subject, Kind::Crash.into(), reference);
         let failure = variants.run(case).failure().unwrap();
         variants.symptom = failure.symptom().clone();
-        let means =
-            Means { runs_to_reduce, clock: Clock::None, interrupt: &AtomicBool::new(false), engine: None };
+        let means = Means {
+            refuses_at_random: false,
+            runs_to_reduce,
+            clock: Clock::None,
+            interrupt: &AtomicBool::new(false),
+            engine: None,
+        };
         (
             means.investigate(&mut variants, failure, Vec::new(), &mut |_, _| {}),
             variants.subject.engine.runs(),

@@ -13,6 +13,8 @@ use crate::engine::{Engine, EngineError, outcomes};
 /// What each probe's function returns, given 0.
 const ANSWER: i32 = 7;
 
+const SEVEN: &str = "(type $seven (func (result i32))) (func $seven (type $seven) (i32.const 7))";
+
 /// What became of each feature's probe.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Support {
@@ -57,7 +59,14 @@ pub(crate) fn support(engine: &mut dyn Engine) -> Result<Support, EngineError> {
         if support.refusal(feature).is_some() {
             continue;
         }
-        match run(engine, call(probe(feature), 0, returns(ANSWER)))? {
+        // An optimizer that lacks a part of a feature says so for each module that has it.
+        let is_partial = feature == Feature::FunctionReferences && engine.is_optimizer();
+        let probe = if is_partial {
+            module(&format!("{SEVEN} (elem declare func $seven)"), "(call_ref $seven (ref.func $seven))")
+        } else {
+            probe(feature)
+        };
+        match run(engine, call(probe, 0, returns(ANSWER)))? {
             Some(failure) if is_refusal(feature, &failure) => drop(support.refusals.insert(feature, failure)),
             failure => {
                 support.features = support.features.with(feature);
@@ -115,7 +124,6 @@ fn foundation(feature: Feature) -> &'static [Feature] {
 
 /// A module that uses each part of `feature` that engines have shipped without the others.
 fn probe(feature: Feature) -> Vec<u8> {
-    const SEVEN: &str = "(type $seven (func (result i32))) (func $seven (type $seven) (i32.const 7))";
     let (fields, body): (&str, &str) = match feature {
         Feature::SignExtension => ("", "(i32.extend8_s (i32.const 0x107))"),
         Feature::SaturatingFloatToInt => ("", "(i32.trunc_sat_f32_s (f32.const 7.5))"),

@@ -188,7 +188,7 @@ fn finish<T>(future: impl Future<Output = T>) -> T {
             return output;
         }
         #[cfg(test)]
-        tests::YIELDS.update(|yields| yields + 1);
+        tests::YIELDS.set(tests::YIELDS.get() + 1);
     }
 }
 
