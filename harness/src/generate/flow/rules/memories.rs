@@ -5,9 +5,12 @@ use wasm_encoder::ValType::{self, F32, F64, I32, I64, V128};
 use wasm_encoder::{MemArg, MemArgTarget};
 
 use crate::case::Feature::BulkMemory;
+use crate::case::Feature::HostCallbacks;
+use crate::case::host::Behavior;
 use crate::generate::flow::checksum::absorb;
 use crate::generate::flow::coder::Production::{Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, Written};
+use crate::generate::flow::functions::{FrameUse, call, host_function};
 use crate::generate::flow::storage;
 use crate::module::{Instruction, Space};
 
@@ -16,6 +19,7 @@ pub const RULES: &[Rule] = &[
     Rule::new(3, Statement(store_then_load)),
     Rule::new(1, Statement(fill_or_copy)).needs(&[BulkMemory]),
     Rule::new(1, Statement(grow)).allocates(),
+    Rule::new(1, Statement(grow_in_callee)).allocates(),
 ];
 
 /// Addresses are below this, so that loads meet what stores have left.
@@ -88,4 +92,30 @@ fn grow(code: &mut Coder) -> Written {
     let memory = storage::memory(code)?;
     code.emit([storage::address(&code.module, Space::Memory, memory, 1), MemoryGrow(memory)]);
     absorb(code, code.module.address_type(Space::Memory, memory))
+}
+
+/// The caller uses the memory before and after a call that grows it, perhaps from behind the host.
+fn grow_in_callee(code: &mut Coder) -> Written {
+    let (memory, (loads, stores)) = (storage::memory(code)?, accesses(I64)?);
+    let store = move |code: &mut Coder| {
+        code.emit([
+            storage::address(&code.module, Space::Memory, memory, 0),
+            GlobalGet(code.controls.checksums[0]),
+        ]);
+        access(code, memory, stores)
+    };
+    let grower = code.helper(&[], &[], |code| {
+        code.emit([storage::address(&code.module, Space::Memory, memory, 1), MemoryGrow(memory), Drop]);
+        store(code)
+    })?;
+    store(code)?;
+    if code.has(HostCallbacks) && code.scope.allowed.turns == 1 && code.choices.chance(50) {
+        let host = host_function(code, Behavior::Call, &[], &[])?;
+        code.emit([RefFunc(grower), Call(host)]);
+    } else {
+        call(code, grower, FrameUse::Plain)?;
+    }
+    code.emit([storage::address(&code.module, Space::Memory, memory, 0)]);
+    access(code, memory, loads)?;
+    absorb(code, I64)
 }
