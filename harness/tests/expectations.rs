@@ -138,8 +138,11 @@ fn a_refusal_that_comes_and_goes_is_known_in_any_check_by_its_words() {
 }
 
 /// `triage` of one script, on an engine that gives this reply to its call whenever the shell's `condition` holds.
+/// The call is the one that returns the script's first constant of two digits.
 fn triage(folder: &Folder, script: &str, condition: &str, reply: &str, more: &[&str]) -> Option<i32> {
-    let engine = tampered(folder, "reference", "", &format!("*i64:a1) {condition} && reply='{reply}';;"));
+    let result = &script.split_once("0x").unwrap().1[..2];
+    let engine =
+        tampered(folder, "reference", "", &format!("*i64:{result}) {condition} && reply='{reply}';;"));
     let _not_there = std::fs::remove_dir(folder.path().join("once"));
     run(folder.write("case.wast", script), &["triage", "case.wast"], engine, more).status
 }
@@ -153,9 +156,19 @@ fn a_refusal_gets_no_cause_by_luck_and_excuses_no_steady_one_in_other_words() {
     assert_eq!(triage(&folder, ONE_CALL, five_times, "rejected wrong table", &BLESS), Some(0));
     let file = read(&folder, "known.toml");
     assert!(file.contains("intermittent = true") && !file.contains("cause"), "{file}");
-    let other = ONE_CALL.replace("(i64.const 1)", "(i64.const 2)");
+    let other = ONE_CALL.replace("0xa1", "0xa2");
     assert_eq!(triage(&folder, &other, ONLY_ONCE, "rejected wrong tag", &EXPECT), Some(0));
     assert_eq!(triage(&folder, &other, "true", "rejected wrong tag", &EXPECT), Some(1));
+}
+
+#[test]
+fn an_engine_that_answers_at_random_gets_no_cause_by_luck_and_no_excuse_for_a_steady_failure() {
+    let folder = Folder::new();
+    assert_eq!(triage(&folder, ONE_CALL, ONLY_ONCE, "ok i64:5", &BLESS), Some(0));
+    let other = ONE_CALL.replace("0xa1", "0xa2");
+    let twenty_times = "{ echo >>turns; test $(wc -l <turns) -le 20; }";
+    assert_eq!(triage(&folder, &other, twenty_times, "ok i64:5", &EXPECT), Some(0));
+    assert_eq!(triage(&folder, &other, "true", "ok i64:5", &EXPECT), Some(1));
 }
 
 #[test]
@@ -175,13 +188,13 @@ fn a_wrong_result_that_does_not_repeat_is_known_only_if_its_case_holds_a_listed_
             &folder,
             "reference",
             "s/42017e0b/42017c0b/",
-            &format!("*i64:a[12]) {ONLY_ONCE} || reply='return i64:a1';;"),
+            &format!("*i64:a[12]) {ONLY_ONCE} || reply='ok i64:a1';;"),
         );
         let _not_there = std::fs::remove_dir(folder.path().join("once"));
         run(folder.write("case.wast", script), &["triage", "case.wast"], engine, &EXPECT).status
     };
     assert_eq!(status(script("mul", "0xa1")), Some(0));
-    assert_eq!(triage(&folder, &script("div_u", "0xa1"), ONLY_ONCE, "return i64:5", &EXPECT), Some(1));
+    assert_eq!(triage(&folder, &script("div_u", "0xa1"), ONLY_ONCE, "ok i64:5", &EXPECT), Some(1));
 }
 
 #[test]

@@ -190,7 +190,7 @@ fn a_module_is_found_in_javascript() {
 fn a_finding_survives_a_mail_and_a_web_page() {
     let finding = r#";; tailcheck finding, format 1
 ;; engine: faulty:resume-swaps-arguments
-;; settings: yields=on
+;; settings: yields=fuel
 ;; kind: wrong-result
 (module
   (func $first (param i32 i32) (result i32) (local.get 0))
@@ -206,7 +206,7 @@ fn a_finding_survives_a_mail_and_a_web_page() {
     ] {
         // The fault needs the header's setting.
         assert_says(on_text("repro", &pasted, &["-e", "faulty:resume-swaps-arguments"]), 1, &["the first"]);
-        assert_says(on_text("export", &pasted, &["--to", "markdown", "-o", "-"]), 0, &["yields=on"]);
+        assert_says(on_text("export", &pasted, &["--to", "markdown", "-o", "-"]), 0, &["yields=fuel"]);
     }
 }
 
@@ -241,4 +241,10 @@ fn a_module_with_legacy_handlers_is_exported_for_v8() {
     let run = "new WebAssembly.Instance(new WebAssembly.Module(fs.readFileSync('t.wasm'))).exports._start()";
     let mut node = std::process::Command::new(installed("node/bin/node"));
     assert!(node.args(["-e", run]).current_dir(folder.path()).status().unwrap().success());
+}
+
+#[test]
+fn a_draft_of_gc_is_named_as_the_cause() {
+    let text = "(module\n (type $t (func_subtype (result f64) func)))";
+    assert_says(on_text("repro", text, &[]), 2, &["t:2:", "`func_subtype` is from a draft of GC"]);
 }

@@ -232,7 +232,7 @@ impl Queue<'_> {
         let mut last = first;
         for number in [first].into_iter().chain(std::iter::from_fn(|| self.take_turn())) {
             last = number;
-            let turn = self.do_turn(number, &mut subject);
+            let turn = self.do_turn(number, engines.engine, &mut subject);
             self.closed.fetch_or(turn.error.is_some(), Ordering::Relaxed);
             if results.send((Some(number), turn)).is_err() {
                 return;
@@ -244,7 +244,7 @@ impl Queue<'_> {
         let _the_job_has_ended = results.send((None, exit));
     }
 
-    fn do_turn(&self, number: u64, subject: &mut Subject) -> Turn {
+    fn do_turn(&self, number: u64, engine: &EngineUnderTest, subject: &mut Subject) -> Turn {
         let (plan, options, position) = (self.plan, self.options, self.position(number));
         let News { bugs, has_failed, has_hung } = self.news().clone();
         subject.patience =
@@ -255,7 +255,7 @@ impl Queue<'_> {
                 plan.len().is_none() && bugs.has_causes() && !number.is_multiple_of(UNSTEERED_PERIOD);
             let redrawn =
                 may_steer.then(|| plan.redraw(work, &|case: &Case| !bugs.is_in_reach_of(case))).flatten();
-            let situation = Situation { plan, options, bugs: &bugs, position, has_failed };
+            let situation = Situation { engine, plan, options, bugs: &bugs, position, has_failed };
             Turn {
                 is_redrawn: redrawn.is_some(),
                 ..situation.take_turn(redrawn.as_ref().unwrap_or(work), subject)

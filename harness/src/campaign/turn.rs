@@ -8,7 +8,7 @@ use super::narrow::narrow;
 use super::options::Options;
 use super::plan::{JobPlan, Work};
 use crate::engine::EngineError;
-use crate::engine::monitor::{Incident, Mishap, Occasion};
+use crate::engine::monitor::{EngineUnderTest, Incident, Mishap, Occasion};
 use crate::findings::{Aim, Bugs, CheckId, Provenance, Sighting, is_same_failure};
 use crate::judge;
 use crate::judge::{Freedom, Patience, Subject, Verdict};
@@ -21,7 +21,8 @@ const PASSES: usize = 6;
 const FAILURES: usize = 3;
 
 /// A bug that comes and goes may have rare symptoms too. Once a bless has met one, it runs each generated case so many more times.
-const SAMPLES_WHERE_FLAKY: usize = 12;
+/// The last time is in a new process, since a case that has just passed is likely to pass again in the same one.
+const SAMPLES_WHERE_FLAKY: usize = 8;
 
 /// One piece of work, done.
 #[derive(Default)]
@@ -41,6 +42,7 @@ pub(super) struct Turn {
 
 /// What a thread knows of the job when it starts a turn.
 pub(super) struct Situation<'a> {
+    pub engine: &'a EngineUnderTest<'a>,
     pub plan: &'a JobPlan,
     pub options: &'a Options<'a>,
     pub bugs: &'a Bugs,
@@ -119,7 +121,10 @@ impl Situation<'_> {
                     && check.verdict == Verdict::Agree =>
             {
                 let answered = judge::answer(self.plan.drawer.case(*draw).case, draw.reference());
-                (0..SAMPLES_WHERE_FLAKY).try_for_each(|_| {
+                (1..=SAMPLES_WHERE_FLAKY).try_for_each(|sample| {
+                    if sample == SAMPLES_WHERE_FLAKY {
+                        subject.engine.restart(self.engine)?;
+                    }
                     judge::trial(subject, answered.clone())
                         .map(|trial| check.compare_with(Check::of_trial(&work.name(), trial)))
                 })

@@ -10,6 +10,7 @@ mod join;
 mod length;
 mod links;
 mod lookup;
+mod number;
 mod outcome;
 mod pattern;
 mod relay;

@@ -3,7 +3,7 @@
 use wasm_encoder::{FuncType, RefType, ValType};
 
 use super::Feature;
-use super::host::Number;
+use super::number::Number;
 use crate::module::{ImportName, Module, Origin, Space};
 
 /// The type of a value that passes through a [`Relay`].

@@ -22,8 +22,8 @@ const TRIES: usize = 3;
 /// A refusal has a cause only if it shows this often in a row. Any change to a case would seem to cure one that comes and goes.
 const REFUSALS: usize = 8;
 
-/// The same on an engine that is known to refuse at random. Some of its cases are refused nine times out of ten.
-const REFUSALS_WHERE_FLAKY: usize = 100;
+/// The same for any answer of an engine that is known to answer at random. Some of its cases fail nine times out of ten.
+const FAILURES_WHERE_FLAKY: usize = 100;
 /// The experiments are few, and a cause that is cut short is none, so they have a budget of their own.
 const RUNS_TO_EXPLAIN: u64 = 4000;
 /// A sequence of more cases than this is too long for a finding's script.
@@ -40,8 +40,8 @@ pub(super) struct Means<'a> {
     pub runs_to_reduce: u64,
     pub clock: Clock,
     pub interrupt: &'a AtomicBool,
-    /// Whether a refusal that comes and goes is among the known bugs.
-    pub refuses_at_random: bool,
+    /// Whether a wrong answer that comes and goes is among the known bugs.
+    pub answers_at_random: bool,
     /// How to start a process that has run nothing, if that can be done.
     pub engine: Option<&'a EngineUnderTest<'a>>,
 }
@@ -101,8 +101,11 @@ impl<'a> Means<'a> {
         }
         // What a process has run includes earlier tries.
         variants.fresh = self.engine.filter(|_| may_need_history);
-        let replayed =
-            replay(variants, &failure, if self.refuses_at_random { REFUSALS_WHERE_FLAKY } else { REFUSALS });
+        let in_a_row = match self.answers_at_random && !failure.is_incident() {
+            true => Some(FAILURES_WHERE_FLAKY),
+            false => failure.is_refusal().then_some(REFUSALS),
+        };
+        let replayed = replay(variants, &failure, in_a_row);
         variants.fresh = None;
         let Some(mut limit) = replayed else {
             return match variants.has_failed() {
@@ -160,7 +163,7 @@ impl<'a> Means<'a> {
         }
         let joined = Failure { case: Case::joined(&needed), ..failure };
         variants.fresh = engine;
-        let Some(mut limit) = replay(variants, &joined, 1) else {
+        let Some(mut limit) = replay(variants, &joined, None) else {
             return Investigation { repetition, ..Investigation::none(joined) };
         };
         variants.subject.engine.log.begin(Occasion::Reduce);
@@ -174,8 +177,8 @@ impl<'a> Means<'a> {
     }
 }
 
-/// Runs the failure's case again. If it fails again, gives the time after which one of its variants is taken to hang.
-fn replay(variants: &mut Variants, failure: &Failure, refusals: usize) -> Option<Duration> {
+/// Runs the failure's case again. If it fails again, or so many times `in_a_row`, gives the time after which one of its variants is taken to hang.
+fn replay(variants: &mut Variants, failure: &Failure, in_a_row: Option<usize>) -> Option<Duration> {
     if failure.is_timeout() {
         let limit = time_without_hang(variants, &failure.case)?.min(variants.subject.profile.timeout);
         let usual = std::mem::replace(&mut variants.patience, Patience::Brief(limit));
@@ -187,9 +190,9 @@ fn replay(variants: &mut Variants, failure: &Failure, refusals: usize) -> Option
         let started = Instant::now();
         variants.run(&failure.case).same().map(|_| (started.elapsed() * MARGIN).max(LEAST_TIME))
     };
-    match failure.is_refusal() {
-        true => (0..refusals).map(once).collect::<Option<Vec<_>>>()?.pop(),
-        false => (0..TRIES).find_map(&mut once),
+    match in_a_row {
+        Some(times) => (0..times).map(once).collect::<Option<Vec<_>>>()?.pop(),
+        None => (0..TRIES).find_map(&mut once),
     }
 }
 
@@ -230,7 +233,7 @@ mod tests {
         let failure = variants.run(case).failure().unwrap();
         variants.symptom = failure.symptom().clone();
         let means = Means {
-            refuses_at_random: false,
+            answers_at_random: false,
             runs_to_reduce,
             clock: Clock::None,
             interrupt: &AtomicBool::new(false),

@@ -22,10 +22,18 @@ const PASSES: usize = 6;
 const REDUCED_BYTES: usize = 512;
 const RUNS_TO_REDUCE: u64 = 1500;
 
-/// A bug for each entry, which so far stands only for the checks that the entry lists.
+/// Such an entry stands for a refusal in its words wherever that comes.
+fn refuses_at_random(entry: &Entry) -> bool {
+    entry.intermittent && entry.symptom.kind == Kind::RejectsValid
+}
+
+/// A bug for each entry. What it stands for beyond the checks that the entry lists is left to [`recall`].
 pub(super) fn listed_bugs(expectations: &Expectations) -> Bugs {
     let bug = |entry: &Entry| Bug {
-        fingerprint: Fingerprint { symptoms: entry.symptoms().cloned().collect(), basis: Basis::Nothing },
+        fingerprint: Fingerprint {
+            symptoms: entry.symptoms().cloned().collect(),
+            basis: if refuses_at_random(entry) { Basis::Chance } else { Basis::Nothing },
+        },
         standing: if entry.intermittent { Standing::Intermittent } else { Standing::Expected },
     };
     Bugs { list: expectations.entries().iter().map(bug).collect(), ..Bugs::default() }
@@ -52,7 +60,7 @@ pub(super) fn recall(
         let causes: Vec<_> = entry.causes().cloned().collect();
         let basis = match &failure {
             None if !entry.intermittent => continue,
-            _ if entry.intermittent && entry.symptom.kind == Kind::RejectsValid => Basis::Chance,
+            _ if refuses_at_random(entry) => Basis::Chance,
             _ if !causes.is_empty() => Basis::Causes(causes),
             Some(failure) if entry.checks.is_none() => learn(failure, bugs, subject, reference, interrupt)?,
             Some(failure) if !entry.intermittent => {
@@ -97,7 +105,7 @@ fn learn(
     let mut variants = Variants::new(subject, failure.symptom().clone(), reference);
     variants.is_foreign = &is_foreign;
     let means =
-        Means { runs_to_reduce, clock: Clock::None, interrupt, refuses_at_random: false, engine: None };
+        Means { runs_to_reduce, clock: Clock::None, interrupt, answers_at_random: false, engine: None };
     let cause = means.investigate(&mut variants, failure.clone(), Vec::new(), &mut |_, _| {}).cause;
     variants.finish()?;
     Ok(cause.map_or_else(

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use strum::IntoEnumIterator;
 
 use super::*;
+use crate::case::host::Relay;
 use crate::case::{Case, Expect, Feature, Features, Outcome, Step, Value};
 use crate::engine::linked::reference::{Facts, Reference};
 
@@ -27,6 +28,7 @@ pub(super) fn assert_valid(generated: &Generated, features: Features) {
             let needed = match import.module {
                 "spectest" => Feature::Spectest,
                 "tailcheck" if import.name.starts_with("call") => Feature::HostCallbacks,
+                "tailcheck" if let Some(relay) = Relay::named(import.module, import.name) => relay.feature(),
                 "tailcheck" => Feature::HostFunctions,
                 _ => continue,
             };
@@ -199,12 +201,12 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow ec53cabbff229c5b
-        chain 8d3d68eb39409f57
-        smith 42f1ff632ad50b34
-        invalid 3add966db5b434a0
-        matrix 5f867c183813ba83
-        stock-smith dbfd67540e1ffe80
+        flow 02f57a619825cee3
+        chain 2e2ea16e5ecfb0d8
+        smith ee5818a2b658be2f
+        invalid 6c7fe5586b47c291
+        matrix 58644e97b5f93988
+        stock-smith c44f20b9870ebf84
     "#]]
     .assert_eq(&Generator::iter().map(hash).collect::<String>());
 }

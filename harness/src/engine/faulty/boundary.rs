@@ -3,7 +3,7 @@
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{BlockType, ValType};
 
-use super::fault::REGISTER_ARGUMENTS;
+use super::values::REGISTER_ARGUMENTS;
 use crate::case::sites::Site;
 use crate::module::{Instruction, Space, default_value};
 

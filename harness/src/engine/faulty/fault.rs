@@ -3,15 +3,12 @@
 use strum::EnumMessage;
 use wasm_encoder::{BlockType, ValType};
 
-use super::boundary;
-use super::{control, frames, instance, validity, values};
+use super::values::REGISTER_ARGUMENTS;
+use super::{boundary, control, frames, instance, validity, values};
 use crate::case::sites::{Site, Sites};
 use crate::case::{Case, Interruption};
 use crate::engine::Knob;
 use crate::module::{Callee, Instruction};
-
-/// How many arguments the imagined engine passes in registers.
-pub(super) const REGISTER_ARGUMENTS: usize = 8;
 
 /// The imagined engine's option to suspend and resume each call.
 const YIELDS: &str = "yields";
@@ -92,7 +89,7 @@ pub(crate) enum Fault {
     SelfCallMissesDeadline,
     /// a loop's turns use no fuel
     LoopUsesNoFuel,
-    /// with the setting yields=on, a tail call is resumed with two arguments swapped
+    /// with the setting yields=fuel, a tail call is resumed with two arguments swapped
     ResumeSwapsArguments,
     /// validation lets a tail callee's results have the wrong types
     WrongResultAccepted,

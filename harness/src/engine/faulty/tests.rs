@@ -346,7 +346,7 @@ fn a_loop_escapes_its_fuel_and_not_its_deadline() {
 fn arguments_are_swapped_only_where_calls_yield() {
     let fields = r#"(func $first (param i32 i32) (result i32) (local.get 0))
         (func (export "main") (result i32) (return_call $first (i32.const 1) (i32.const 2)))"#;
-    let yielding = format!(";; settings: yields=on\n{}", program(fields));
+    let yielding = format!(";; settings: yields=fuel\n{}", program(fields));
     check(Fault::ResumeSwapsArguments, &yielding, &program(fields), returns(Value::I32(2)));
 }
 

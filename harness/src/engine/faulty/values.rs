@@ -6,6 +6,9 @@ use wasm_encoder::{BlockType, ValType};
 use crate::case::sites::{Site, Sites};
 use crate::module::{Body, Callee, Instruction};
 
+/// How many arguments the imagined engine passes in registers.
+pub(super) const REGISTER_ARGUMENTS: usize = 8;
+
 /// Swaps the first two arguments from position `from` on that have the same type.
 pub(super) fn swap(site: &mut Site, from: usize) -> Option<Vec<Instruction>> {
     let params = site.signature.params();

@@ -334,7 +334,7 @@ impl<'a> Ledger<'a> {
             runs_to_reduce,
             clock,
             interrupt,
-            refuses_at_random: is_searched && failure.is_refusal(),
+            answers_at_random: bugs.has_flaky_answers(),
             engine: Some(engine),
         };
         let investigation = means.investigate(&mut variants, failure, history, &mut progress);
@@ -432,7 +432,6 @@ impl<'a> Ledger<'a> {
 
     fn same_bug(&self, sighting: &Sighting, standing: Standing, fingerprint: &Fingerprint) -> Option<usize> {
         match standing {
-            _ if fingerprint.basis == Basis::Nothing => None,
             Standing::New => {
                 let is_blessing = self.terms.policy.aim == Aim::Bless;
                 self.bugs.find(

@@ -43,7 +43,17 @@ impl<'a> Lines<'a> {
         let shown: String = (before.chars().skip(column - indent).chain(after))
             .map(|c| if c.is_control() { ' ' } else { c })
             .collect();
-        let message = error.message();
+        let message = match self.culprit(error).1 {
+            word if is_of_draft(word) => format!("`{word}` is from a draft of GC, and is not in Wasm 3.0"),
+            _ => error.message(),
+        };
         ReadError(format!("{}:{line}:{}: {message}\n  {shown}\n  {:indent$}^", self.name, column + 1, ""))
     }
+}
+
+/// Old reports are full of these, and none of them has a successor that means the same.
+fn is_of_draft(word: &str) -> bool {
+    let ending = ["_subtype", "_with_rtt", "_static"].iter().any(|ending| word.ends_with(ending));
+    let whole = ["rtt", "rtt.canon", "rtt.sub", "dataref", "ref.as_data", "ref.is_data"].contains(&word);
+    (ending && !word.starts_with('$')) || whole
 }
