@@ -136,7 +136,7 @@ impl Fault {
             _ if self.symptom() == Manifestation::FreeLoops => {
                 vec![Knob::interruption(&[Interruption::Fuel, Interruption::Deadline])]
             }
-            Fault::ResumeSwapsArguments => vec![Knob::new(YIELDS, &["off", "on"])],
+            Fault::ResumeSwapsArguments => vec![Knob::new(YIELDS, &["off", "fuel"])],
             _ => Vec::new(),
         }
     }
@@ -209,7 +209,7 @@ impl Fault {
             Fault::LoopUsesNoFuel => {
                 (Interruption::of(case) == Some(Interruption::Fuel)).then(|| case.clone())
             }
-            Fault::ResumeSwapsArguments if case.setting(YIELDS) == Some("on") => {
+            Fault::ResumeSwapsArguments if case.setting(YIELDS) == Some("fuel") => {
                 Fault::SwappedArguments.plant(case)
             }
             Fault::ResumeSwapsArguments => None,
