@@ -58,8 +58,9 @@ fn faults_at_the_boundary_fail_the_gates_script_in_javascript() {
 #[ignore = "needs scripts/install-engines"]
 fn faults_that_need_a_suspension_or_an_optimized_caller_are_found_with_their_setting() {
     let loses_a_value_when_suspended = r#"const Real = WebAssembly.Suspending;
+        const spoil = (value) => (typeof value === "bigint" ? value + 1n : value);
         WebAssembly.Suspending = function (body) { return new Real(async (...args) => {
-          const result = await body(...args); return typeof result === "bigint" ? result + 1n : result; }); };"#;
+          const result = await body(...args); return Array.isArray(result) ? result.map(spoil) : spoil(result); }); };"#;
     let is_wrong_under_optimized_code = r#"require("node:v8").setFlagsFromString("--allow-natives-syntax");
         const isOptimized = new Function("f", "return %ActiveTierIsTurbofan(f)"), Real = Function;
         globalThis.Function = function (...source) {
@@ -67,15 +68,15 @@ fn faults_that_need_a_suspension_or_an_optimized_caller_are_found_with_their_set
           if (source[0] !== "callee") return made;
           return (callee) => { const caller = made((...args) => { if (isOptimized(caller)) callee(...args); return callee(...args); }); return caller; };
         };"#;
-    for (preload, setting) in [
-        (loses_a_value_when_suspended, "caller=suspending"),
-        (is_wrong_under_optimized_code, "caller=optimized"),
+    for (preload, generator, setting) in [
+        (loses_a_value_when_suspended, "flow", "caller=suspending"),
+        (is_wrong_under_optimized_code, "chain", "caller=optimized"),
     ] {
-        let json = on_node(preload, &["fuzz", "--seed", "1", "--cases", "600", "--no-reduce"]).json();
-        assert!(
-            json["findings"][0]["script"].as_str().is_some_and(|script| script.contains(setting)),
-            "{setting}"
-        );
+        let job = ["fuzz", "--seed", "1", "--cases", "600", "--no-reduce", "--generator", generator];
+        let json = on_node(preload, &job).json();
+        let finding = &json["findings"][0];
+        let has_setting = finding["script"].as_str().is_some_and(|script| script.contains(setting));
+        assert!(finding["kind"] == "wrong-result" && has_setting, "{setting}: {finding}");
     }
 }
 
@@ -88,8 +89,11 @@ fn v8_is_seen_to_reach_the_tiers_that_cases_ask_for() {
         ["baseline", "optimizing"].iter().all(|tier| tiers[tier]["reached"].as_u64() > Some(0)),
         "{tiers}"
     );
-    let stuck =
-        &on_node(r#"require("node:v8").setFlagsFromString("--liftoff")"#, &job).json()["tiers"]["optimizing"];
+    let stuck = &on_node(
+        r#"require("node:v8").setFlagsFromString("--liftoff --no-wasm-tier-up --no-wasm-dynamic-tiering")"#,
+        &job,
+    )
+    .json()["tiers"]["optimizing"];
     assert!(stuck["reached"] == 0 && stuck["not_reached"].as_u64() > Some(0), "{stuck}");
 }
 

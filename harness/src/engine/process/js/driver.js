@@ -37,7 +37,7 @@ class Store {
 const globals = globalThis;
 
 /** JSPI, where it is on. @type {{ Suspending?: new (body: Function) => unknown, promising: (f: Function) => Function }} */
-const jspi = globals.WebAssembly;
+const jspi = globals.WebAssembly ?? {};
 
 /**
  * One of V8's intrinsics, if the runtime lets scripts use them.
