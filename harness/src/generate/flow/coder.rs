@@ -281,6 +281,17 @@ impl Coder {
         })
     }
 
+    /// Whether another statement could use up room. A base rule uses none, so a loop that waited for it would never end.
+    pub fn has_room_for_statement(&self) -> bool {
+        self.may_nest(RuleKind::Statement)
+    }
+
+    fn may_nest(&self, kind: RuleKind) -> bool {
+        !self.dialect.decks[kind as usize].nesting.is_empty()
+            && self.scope.room > 0
+            && self.nesting < DEEPEST_NESTING / 2
+    }
+
     /// Applies a rule that nests with this chance, if there is room, and otherwise a base rule.
     fn apply<T>(
         &mut self,
@@ -289,15 +300,11 @@ impl Coder {
         run: impl Fn(&mut Coder, Production) -> Option<T>,
     ) -> Option<T> {
         let deck = kind as usize;
-        let (nesting, base) = (self.dialect.decks[deck].nesting.len(), self.dialect.decks[deck].base.len());
+        let base = self.dialect.decks[deck].base.len();
         if self.nesting > DEEPEST_NESTING || self.scope.room < -MOST_OVERDRAFT {
             return None;
         }
-        if nesting > 0
-            && self.scope.room > 0
-            && self.nesting < DEEPEST_NESTING / 2
-            && self.choices.chance(percent)
-        {
+        if self.may_nest(kind) && self.choices.chance(percent) {
             self.scope.room -= 1;
             for _ in 0..ATTEMPTS {
                 let rule = self.choices.pick(&self.dialect.decks[deck].nesting);

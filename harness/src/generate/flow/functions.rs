@@ -96,7 +96,7 @@ pub fn new_function(code: &mut Coder, ty: u32, may_throw: bool) -> Option<Finish
 pub fn body(code: &mut Coder) -> Written {
     let for_exit = code.scope.room.min(code.choices.between(0..=6) as isize);
     code.scope.room -= for_exit;
-    while code.scope.room > 0 {
+    while code.has_room_for_statement() {
         code.statement()?;
     }
     if code.choices.chance(code.dialect.reads) {
