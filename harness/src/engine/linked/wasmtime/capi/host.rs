@@ -81,10 +81,9 @@ pub(super) fn function(context: ApiContext, host: &Rc<ApiHost>, function: &host:
     let callee = (function.behavior == Behavior::Call).then_some(FUNCREF);
     let params = callee.into_iter().chain(function.params.iter().map(kind)).collect();
     let results = function.results.iter().map(kind).collect();
-    let closure =
-        Box::into_raw(Box::new(Closure { host: Rc::clone(host), function: Some(function.clone()) }));
-    let (api, mut handle) = (context.api, Handle::default());
-    // SAFETY: each vector takes its types, the function type takes the vectors, and the store takes the box.
+    let closure = Closure { host: Rc::clone(host), function: Some(function.clone()) };
+    let api = context.api;
+    // SAFETY: each vector takes its types, and the function type takes the vectors. It is deleted after its last use.
     unsafe {
         let [mut params, mut results] = [params, results].map(|kinds: Vec<u8>| {
             let types: Vec<_> = kinds.into_iter().map(|kind| (api.wasm_valtype_new)(kind)).collect();
@@ -93,28 +92,36 @@ pub(super) fn function(context: ApiContext, host: &Rc<ApiHost>, function: &host:
             vector
         });
         let ty = (api.wasm_functype_new)(&mut params, &mut results);
-        (api.wasmtime_func_new)(
-            context.raw,
-            ty,
-            called,
-            closure.cast(),
-            Some(drop_box::<Closure>),
-            &mut handle,
-        );
+        let handle = define(context, ty, closure);
         (api.wasm_functype_delete)(ty);
+        handle
     }
-    handle
 }
 
 /// Creates a relay of the type that `exporter` imports. The C API has no other way to name some types.
 pub(super) fn relay(context: ApiContext, host: &Rc<ApiHost>, exporter: *mut api::Module) -> Handle {
-    let closure = Box::into_raw(Box::new(Closure { host: Rc::clone(host), function: None }));
-    let (api, mut handle, mut imports) = (context.api, Handle::default(), Vector::EMPTY);
-    // SAFETY: the module is alive and has one import, a function. Its type lives as long as the vector, and the store takes the box.
+    let closure = Closure { host: Rc::clone(host), function: None };
+    let (api, mut imports) = (context.api, Vector::EMPTY);
+    // SAFETY: the module is alive and has one import, a function. Its type lives as long as the vector.
     unsafe {
         (api.wasmtime_module_imports)(exporter, &mut imports);
         let ty = (api.wasm_externtype_as_functype_const)((api.wasm_importtype_type)(imports.as_slice()[0]));
-        (api.wasmtime_func_new)(
+        let handle = define(context, ty, closure);
+        (api.wasm_importtype_vec_delete)(&mut imports);
+        handle
+    }
+}
+
+/// Puts a function into the store, which then owns its closure.
+///
+/// # Safety
+///
+/// `ty` is a function type that is alive.
+unsafe fn define(context: ApiContext, ty: *const api::FuncType, closure: Closure) -> Handle {
+    let (closure, mut handle) = (Box::into_raw(Box::new(closure)), Handle::default());
+    // SAFETY: the caller vouches for the type, and the store takes the box.
+    unsafe {
+        (context.api.wasmtime_func_new)(
             context.raw,
             ty,
             called,
@@ -122,7 +129,6 @@ pub(super) fn relay(context: ApiContext, host: &Rc<ApiHost>, exporter: *mut api:
             Some(drop_box::<Closure>),
             &mut handle,
         );
-        (api.wasm_importtype_vec_delete)(&mut imports);
     }
     handle
 }
