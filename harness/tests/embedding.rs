@@ -137,3 +137,28 @@ fn a_varied_flag_is_recorded_and_handed_back_as_plain_arguments() {
     assert!(calls.ends_with("6:$(touch\n") && !folder.path().join("ran").exists());
     folder.run(&["fuzz", "--vary", "other=1", engine[0], engine[1]]).assert_refused("needs {other}");
 }
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn javascriptcore_is_seen_to_reach_its_tiers_by_its_log() {
+    let tiers = |variables: &str| {
+        let engine = format!("js:{variables} {}", installed("bun-1.5.0/bin/bun"));
+        let job =
+            ["fuzz", "--seed", "1", "--cases", "100", "--generator", "smith", "--no-reduce", "-e", &engine];
+        Folder::new().report(&job).json()["tiers"]["optimizing"].clone()
+    };
+    let (usual, stuck) = (tiers(""), tiers("BUN_JSC_maximumOMGCandidateCost=0"));
+    assert!(usual["reached"].as_u64() > Some(0), "{usual}");
+    assert!(stuck["reached"] == 0 && stuck["not_reached"].as_u64() > Some(0), "{stuck}");
+}
+
+#[test]
+#[ignore = "needs scripts/install-engines"]
+fn a_host_in_javascript_collects_if_the_case_asks_for_that() {
+    let dies_in_a_collection = r#"require("node:vm").runInNewContext = () => () => process.kill(process.pid, "SIGSEGV");
+        require("node:module").syncBuiltinESMExports();"#;
+    let job = ["fuzz", "--seed", "1", "--cases", "100", "--no-reduce", "--generator", "flow"];
+    let finding = &on_node(dies_in_a_collection, &job).json()["findings"][0];
+    let has_setting = finding["script"].as_str().is_some_and(|script| script.contains("host-collects=on"));
+    assert!(finding["kind"] == "crash" && has_setting, "{finding}");
+}

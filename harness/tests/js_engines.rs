@@ -87,7 +87,9 @@ fn a_compiling_tier_may_word_its_traps_in_another_way() {
 #[test]
 #[ignore = "needs scripts/install-engines"]
 fn every_runtime_runs_tail_calls_to_the_host_and_across_modules() {
-    let scripts = ["host.wast", "host-traps.wast", "across-modules.wast", "handlers.wast"].map(own_script);
+    let scripts =
+        ["host.wast", "host-traps.wast", "host-exceptions.wast", "across-modules.wast", "handlers.wast"]
+            .map(own_script);
     for engine in runtimes() {
         let args = [&["spec", "-e", &engine][..], &scripts.each_ref().map(String::as_str)].concat();
         let run = Folder::new().report(&args);

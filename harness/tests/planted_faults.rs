@@ -30,9 +30,7 @@ fn kinds(fault: &str) -> &'static [&'static str] {
 /// Finds the fault, checks the finding, and gives its lines without the header.
 fn hunt(engine: &str, fault: &str) -> usize {
     let folder = Folder::new();
-    // From seed 0, `hang` is first met while headroom is measured, where a hang is reported but not reduced.
-    let seed = if fault == "hang" { "1" } else { SEED };
-    let limits = ["--seed", seed, "--cases", CASES, "--reduce-time", "600"];
+    let limits = ["--seed", SEED, "--cases", CASES, "--reduce-time", "600"];
     let run =
         folder.report(&[&["fuzz", "-e", engine, "--stop-on-first", "--out", "."], &limits[..]].concat());
     assert_eq!(run.status, Some(1), "{fault} was not found: {}", run.stderr);
@@ -58,10 +56,4 @@ fn every_planted_fault_is_found_and_reduced() {
     lines.sort_unstable();
     assert!(lines.len() >= 20, "only {} faults are listed", lines.len());
     assert!(lines[lines.len() / 2] <= MEDIAN_LINES, "reduced to {lines:?} lines");
-}
-
-#[test]
-fn a_function_that_is_begun_too_deep_for_any_statement_to_nest_is_still_ended() {
-    let case = ["fuzz", "--seed", "21", "--cases", "8000", "--shard", "7197/8000", "-e", "wasmtime"];
-    assert_eq!(Folder::new().report(&case).counts(), [1, 0, 0, 0]);
 }

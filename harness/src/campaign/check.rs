@@ -7,7 +7,7 @@ use crate::findings::{Failure, Provenance, Variability};
 use crate::formats::write;
 use crate::generate::{CallKind, Shape};
 use crate::judge::stack::Measurement;
-use crate::judge::{Divergence, Need, Trial, Verdict};
+use crate::judge::{Divergence, Need, Prompt, Trial, Verdict};
 
 /// The result of one piece of work.
 pub(super) struct Examined {
@@ -78,11 +78,12 @@ pub(super) struct Check {
     pub description: String,
     pub reproducer: Option<Case>,
     pub variability: Variability,
+    pub prompt: Prompt,
 }
 
 impl Check {
     pub fn new(name: &str, verdict: Verdict) -> Check {
-        let (ingredients, description, variability) = Default::default();
+        let (ingredients, description, variability, prompt) = Default::default();
         Check {
             name: name.into(),
             line: None,
@@ -92,15 +93,20 @@ impl Check {
             description,
             reproducer: None,
             variability,
+            prompt,
         }
     }
 
     /// A whole case as one check.
     pub fn of_trial(name: &str, trial: Trial) -> Check {
         let reproducer = Failure::of(&trial).map(|failure| failure.case);
-        let Trial { case, verdict, .. } = trial;
-        let mut check =
-            Check { ingredients: Ingredients::of(case.modules()), reproducer, ..Check::new(name, verdict) };
+        let Trial { case, verdict, prompt, .. } = trial;
+        let mut check = Check {
+            ingredients: Ingredients::of(case.modules()),
+            reproducer,
+            prompt,
+            ..Check::new(name, verdict)
+        };
         if let Some(command) = check.divergence().map(|divergence| &case.commands[divergence.command]) {
             (check.line, check.description) = (command.line, write::brief(&command.step));
         }
@@ -140,6 +146,9 @@ impl Check {
 }
 
 impl Examined {
+    pub fn has_passed(&self) -> bool {
+        self.checks.iter().all(|check| check.verdict == Verdict::Agree)
+    }
     pub fn new(section: &str, source: CheckSource, checks: Vec<Check>) -> Examined {
         Examined {
             section: section.into(),

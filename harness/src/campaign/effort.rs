@@ -1,10 +1,11 @@
 //! Which of the stack oracles a generated case meets.
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::draw::{Draw, Maker};
-use crate::case::Interruption;
+use crate::case::{Case, Interruption};
 use crate::engine::EngineError;
-use crate::generate::Generator;
-use crate::generate::{CallKind, Generated, Probe};
+use crate::generate::{CallKind, Generated, Generator, Probe};
 use crate::judge::stack::{self, Chain, Measurement};
 use crate::judge::{self, Answered, Oracle, Profile, Subject, Trial, Verdict};
 
@@ -14,9 +15,11 @@ const INTERRUPTION_PERIOD: u64 = 16;
 /// Where headroom is slow to read, it is read for one chain in this many, but for each free-form program.
 /// Those have the shapes that no depth check has.
 const SLOW_HEADROOM_PERIOD: u64 = 4;
+/// Each reading takes a start, so where that is slow too, it is read for one case in this many, of any generator.
+const SLOW_START_PERIOD: u64 = 16;
 
 /// What to try on a chain.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Effort {
     Screen,
     /// Screen it, and then see that the chain can be stopped.
@@ -28,21 +31,23 @@ pub(super) enum Effort {
     Measure,
     /// Only see that the chain can be stopped.
     Interrupt(Interruption),
+    /// Nothing more: the case has passed in a pack.
+    Spent,
 }
 
 impl Effort {
     /// What a campaign tries on one of its cases.
     pub fn of(Draw { maker, index, .. }: Draw, case: &Generated, profile: &Profile) -> Effort {
         let period = stack::depth_check_period(profile);
+        let is_read = match profile.starts_slowly {
+            true => index % SLOW_START_PERIOD == 2,
+            false => maker == Maker::Generator(Generator::Flow) || index % SLOW_HEADROOM_PERIOD == 2,
+        };
         match maker {
             Maker::LeanProgram if period.is_none() => return Effort::ScreenAndLengthen,
             Maker::LeanProgram | Maker::DepthCheck => return Effort::Measure,
             _ if period.is_some_and(|period| index % period == 0) => return Effort::Measure,
-            _ if profile.has_slow_headroom
-                && (maker == Maker::Generator(Generator::Flow) || index % SLOW_HEADROOM_PERIOD == 2) =>
-            {
-                return Effort::ReadHeadroom;
-            }
+            _ if profile.has_slow_headroom && is_read => return Effort::ReadHeadroom,
             _ => {}
         }
         let kinds = profile.interruptions();
@@ -56,6 +61,13 @@ impl Effort {
         }
     }
 
+    /// What the check goes by in an expectation file. One case may be judged by several oracles, and each of those
+    /// is a check of its own. How its chain is screened makes no other check, since that may depend on the clock.
+    pub fn identity(self, case: &Case) -> u64 {
+        let oracle = if matches!(self, Effort::ReadHeadroom | Effort::Spent) { Effort::Screen } else { self };
+        xxh3_64_with_seed(format!("{oracle:?}").as_bytes(), case.hash())
+    }
+
     /// Judges a case, and its chain if it has one.
     pub fn spend(
         self,
@@ -65,11 +77,14 @@ impl Effort {
     ) -> Result<(Trial, Option<Measurement>), EngineError> {
         // Headroom is not the same in a lowered case.
         let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
-        let Some(chain) = probe.and_then(|probe| Chain::new(&answered, probe)) else {
-            return Ok((judge::trial(subject, answered)?, None));
+        let chain = probe.and_then(|probe| Chain::new(&answered, probe));
+        let chain = match (self, chain) {
+            (Effort::Spent, _) => return Ok((Trial::passed(answered.case), None)),
+            (_, None) => return Ok((judge::trial(subject, answered)?, None)),
+            (_, Some(chain)) => chain,
         };
         Ok(match self {
-            Effort::Screen => (chain.screen(subject)?, None),
+            Effort::Screen | Effort::Spent => (chain.screen(subject)?, None),
             Effort::ScreenAndInterrupt(kind) => match chain.screen(subject)? {
                 Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
                 other => (other, None),

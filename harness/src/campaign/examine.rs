@@ -2,8 +2,6 @@
 
 use std::collections::HashMap;
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
-
 use super::check::{Check, CheckSource, Examined};
 use super::draw::Maker;
 use super::effort::Effort;
@@ -88,12 +86,16 @@ fn dispatch(
                 ..examined
             })
         }
-        Work::Drawn(draw) => {
+        Work::Drawn(draw) | Work::Passed(draw) => {
             let case = plan.drawer.case(*draw);
             if plan.scope == Scope::TailCalls && !Ingredients::of(case.case.modules()).has_tail_call() {
                 return Ok(Examined::new(&draw.section(), CheckSource::Written, Vec::new()));
             }
-            let effort = Effort::of(*draw, &case, &subject.profile);
+            let effort = if let Work::Passed(_) = work {
+                Effort::Spent
+            } else {
+                Effort::of(*draw, &case, &subject.profile)
+            };
             let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
             let source = match draw.maker {
                 Maker::DepthCheck => CheckSource::DrawnShape,
@@ -111,8 +113,7 @@ fn generated(
     subject: &mut Subject,
     reference: Reference,
 ) -> Result<Examined, EngineError> {
-    // One case may be judged by several oracles, and each of those is a check of its own.
-    let hash = Some(xxh3_64_with_seed(format!("{effort:?}").as_bytes(), case.hash()));
+    let hash = Some(effort.identity(&case));
     let answered = judge::answer(case, reference);
     let (tail_calls, open) = (answered.tail_calls(), answered.open.clone());
     let tier = answered.case.setting(Tier::SETTING).map(String::from);

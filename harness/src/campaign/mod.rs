@@ -10,6 +10,7 @@ mod input;
 pub(crate) mod merge;
 mod narrow;
 mod options;
+mod pack;
 mod plan;
 mod prepare;
 mod run;

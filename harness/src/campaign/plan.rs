@@ -91,6 +91,8 @@ pub(super) enum Work {
     /// A shape of chain that the engine must be able to stop.
     Interrupted(Generated, Interruption),
     Drawn(Draw),
+    /// A case that has passed in a pack.
+    Passed(Draw),
 }
 
 impl Work {
@@ -103,7 +105,7 @@ impl Work {
             Work::Input(input) | Work::Artifact(input) => input.name.clone(),
             Work::Depth(chain) | Work::Recursion(chain) => chain.description.clone(),
             Work::Interrupted(chain, kind) => format!("{}, by {kind}", chain.description),
-            Work::Drawn(draw) => draw.name(),
+            Work::Drawn(draw) | Work::Passed(draw) => draw.name(),
         }
     }
 }

@@ -1,17 +1,22 @@
 //! Probes a job's engine and its baseline, and starts further copies of them.
 
+use std::time::Duration;
+
 use super::draw::Campaign;
 use super::options::Options;
 use super::plan::{JobPlan, Task, probe_name};
 use super::turn::Turn;
 use crate::case::{Feature, Features};
-use crate::engine::Engine;
-use crate::engine::EngineError;
-use crate::engine::monitor::{EngineUnderTest, Incident, Log};
+use crate::engine::monitor::{EngineUnderTest, Incident, Lifetime, Log};
+use crate::engine::{Engine, EngineError};
 use crate::error::Error;
 use crate::findings::{Aim, CheckId, Failure, is_same_failure};
 use crate::judge::{self, Need, Profile, Subject, Verdict};
 use crate::report::Job;
+
+/// A command whose quickest run takes longer than this spends most of a job on starting. Native programs take a
+/// tenth of it and virtual machines several times as long, so the machine's load seldom decides.
+const SLOW_START: Duration = Duration::from_millis(100);
 
 /// The engines of one job.
 pub(super) struct JobEngines<'a> {
@@ -74,6 +79,9 @@ impl JobEngines<'_> {
             subject.profile.limits = subject.profile.limits.or_those_of(&baseline.profile.limits);
             subject.baseline = Some(Box::new(baseline));
         }
+        subject.profile.starts_slowly = self.engine.lifetime != Lifetime::ManyCases
+            && task.makes_cases()
+            && subject.engine.least_time() > SLOW_START;
         let failures = probe_failures(&subject.profile);
         for (feature, failure) in
             failures.iter().filter(|(feature, _)| task.makes_cases() && *feature != Feature::TailCall)

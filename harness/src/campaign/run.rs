@@ -6,20 +6,21 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::check::Examined;
 use super::options::{Observer, Options};
-use super::plan::{JobPlan, Task};
+use super::pack::{Packed, Packs};
+use super::plan::{JobPlan, Task, Work};
 use super::prepare::{JobEngines, Profiles};
 use super::tally::tally;
 use super::turn::{Situation, Turn};
 use crate::case::Case;
 use crate::engine::monitor::EngineUnderTest;
-use crate::engine::monitor::Lifetime;
+
 use crate::engine::{Engine, cutoff};
 use crate::error::Error;
-use crate::findings::{Aim, Bugs, FixedCases, Ledger, Terms};
+use crate::findings::{Aim, Bugs, FixedCases, Ledger, Sighting, Terms};
 use crate::judge::{Patience, Subject};
-use crate::report::OutOfTime;
-use crate::report::{JobKind, Report, Shard};
+use crate::report::{JobKind, OutOfTime, Report, Shard};
 
 /// JobEngines that run in this process recurse on these threads.
 const STACK_BYTES: usize = 64 << 20;
@@ -33,9 +34,6 @@ const TICK: Duration = Duration::from_millis(500);
 /// In a campaign that only time ends, one case in this many stays as it is though a known bug is in its reach.
 /// A cause can fit more cases than its bug does.
 const UNSTEERED_PERIOD: u64 = 4;
-
-/// A command that takes longer than this for the simplest module spends most of a job on starting.
-const SLOW_START: Duration = Duration::from_millis(50);
 
 /// The checks that a PASS needs take at least this many times the runs that probing does.
 const RUNS_PER_RUN_OF_PROBES: u64 = 5;
@@ -67,11 +65,11 @@ pub(crate) fn run(
     {
         return Err(error);
     }
-    if engine.lifetime == Lifetime::OneCase && task.makes_cases() && !subject.engine.is_optimizer() {
-        Some(subject.engine.least_time())
-            .filter(|time| *time > SLOW_START)
-            .into_iter()
-            .for_each(|time| observer.slow_start(time));
+    let starts_slowly = subject.profile.starts_slowly;
+    // An optimizer is started for each module, and has no other way in.
+    let could_start_less = starts_slowly && !subject.engine.is_optimizer();
+    if could_start_less {
+        observer.slow_start(subject.engine.least_time());
     }
     let profiles = Profiles::of(&subject);
     let plan = JobPlan::new(task, &subject.profile, options, &|feature| profiles.need(feature, options));
@@ -83,6 +81,12 @@ pub(crate) fn run(
 
     let Options { policy, expectations, reference, interrupt, .. } = options;
     let (policy, reference, out) = (*policy, *reference, options.out.as_deref());
+    let policy = if starts_slowly { policy.for_slow_start() } else { policy };
+    let policy = if starts_slowly && plan.command == JobKind::Gate && options.end.is_none() {
+        policy.ending_early()
+    } else {
+        policy
+    };
     let (name, hash) = (plan.name_of_cases(), &|| plan.hash_of_cases());
     let cases = name.as_deref().map(|name| FixedCases { name, hash });
     let mut ledger = Ledger::new(
@@ -108,11 +112,18 @@ pub(crate) fn run(
         options,
         started: Instant::now(),
         next: AtomicU64::new(0),
+        packs: (could_start_less && baseline.is_none() && policy.aim == Aim::Judge).then(Packs::default),
         closed: AtomicBool::new(false),
         news: Mutex::new(News { bugs: ledger.bugs(), has_failed: false, has_hung: false }),
     };
-    let mut collector =
-        Collector { queue: &queue, report: &mut report, ledger: &mut ledger, observer, finished: 0 };
+    let mut collector = Collector {
+        queue: &queue,
+        report: &mut report,
+        ledger: &mut ledger,
+        observer,
+        finished: 0,
+        last_failure: None,
+    };
     collector.take(probing)?;
 
     let pool = rayon::ThreadPoolBuilder::new()
@@ -132,7 +143,7 @@ pub(crate) fn run(
     })?;
 
     let finished = collector.finished;
-    report.out_of_time = queue.left_undone(finished);
+    report.out_of_time = queue.left_undone(finished, !policy.stops_on_first() && ledger.has_seen_enough());
     plan.inputs().for_each(|input| input.annotate(&mut report));
     report.interrupted = interrupt.load(Ordering::Relaxed);
     let blessed = ledger.close(&mut report, observer)?;
@@ -158,6 +169,8 @@ struct Queue<'a> {
     started: Instant,
     next: AtomicU64,
     closed: AtomicBool,
+    /// Where cases are run together first.
+    packs: Option<Packs>,
     news: Mutex<News>,
 }
 
@@ -200,9 +213,9 @@ impl Queue<'_> {
         self.plan.len().is_none_or(|len| self.position(turn) < len).then_some(turn)
     }
 
-    /// What a gate's time has left undone, after so many turns.
-    fn left_undone(&self, finished: u64) -> Option<OutOfTime> {
-        self.options.end.filter(|end| Instant::now() >= *end)?;
+    /// What a gate has left undone after so many turns, if its time is up or it has `ended_early`.
+    fn left_undone(&self, finished: u64, ended_early: bool) -> Option<OutOfTime> {
+        (ended_early || self.options.end.is_some_and(|end| Instant::now() >= end)).then_some(())?;
         let turns_below = |length: u64| (0..).take_while(|turn| self.position(*turn) < length).count() as u64;
         let (left, core) = (
             turns_below(self.plan.len()?).checked_sub(finished).filter(|left| *left > 0)?,
@@ -249,15 +262,26 @@ impl Queue<'_> {
         let News { bugs, has_failed, has_hung } = self.news().clone();
         subject.patience =
             if has_hung && plan.command == JobKind::Gate { Patience::Spent } else { Patience::Full };
+        let situation = Situation { engine, plan, options, bugs: &bugs, position, has_failed };
+        let packed = self
+            .packs
+            .as_ref()
+            .map(|packs| packs.outcome(number, |turn| self.position(turn), &situation, subject));
+        let failed_together = match packed.transpose() {
+            Ok(Some(Packed::Passed(draw))) => return situation.take_turn(&Work::Passed(draw), subject),
+            Ok(Some(Packed::Alone(failure))) => failure,
+            Ok(None) => None,
+            Err(error) => return Turn { position, error: Some(error), ..Turn::default() },
+        };
         plan.with_work(position, |work| {
             // With `--cases`, never redraw: every shard must generate the same cases.
             let may_steer =
                 plan.len().is_none() && bugs.has_causes() && !number.is_multiple_of(UNSTEERED_PERIOD);
             let redrawn =
                 may_steer.then(|| plan.redraw(work, &|case: &Case| !bugs.is_in_reach_of(case))).flatten();
-            let situation = Situation { engine, plan, options, bugs: &bugs, position, has_failed };
             Turn {
                 is_redrawn: redrawn.is_some(),
+                failed_together,
                 ..situation.take_turn(redrawn.as_ref().unwrap_or(work), subject)
             }
         })
@@ -272,12 +296,14 @@ struct Collector<'a, 'l> {
     observer: &'a mut dyn Observer,
     /// The turns whose work was done to its end.
     finished: u64,
+    /// The position of the last work that did not pass.
+    last_failure: Option<u64>,
 }
 
 impl Collector<'_, '_> {
     fn collect(&mut self, results: Receiver<Numbered>) -> Result<(), Error> {
         let (mut early, mut exits, mut due) = (BTreeMap::new(), Vec::new(), 0);
-        while !(self.queue.options.policy.stops_on_first() && self.ledger.findings() > 0) {
+        while !self.ledger.has_seen_enough() {
             if let Some(turn) = early.remove(&due) {
                 self.take(turn)?;
                 due += 1;
@@ -299,7 +325,18 @@ impl Collector<'_, '_> {
     fn take(&mut self, turn: Turn) -> Result<(), Error> {
         tally(self.report, &turn);
         self.finished += u64::from(turn.examined.is_some());
-        let Turn { error, sightings, passes, .. } = turn;
+        if !turn.examined.as_ref().is_some_and(Examined::has_passed) {
+            self.last_failure = self.last_failure.max(Some(turn.position));
+        }
+        let Turn { error, mut sightings, passes, failed_together, position, .. } = turn;
+        if let Some(together) = failed_together.filter(|together| self.last_failure < Some(together.first)) {
+            sightings.push(Sighting::unplanned(
+                together.failure,
+                "several cases in one start",
+                "packs",
+                position,
+            ));
+        }
         let has_hung =
             sightings.iter().any(|sighting| sighting.id.is_some() && sighting.failure.is_timeout());
         passes.into_iter().for_each(|(check, name)| self.ledger.admit_pass(&check, name));

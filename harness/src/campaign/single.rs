@@ -3,7 +3,7 @@
 use super::input::Input;
 use crate::error::Error;
 use crate::findings::{Bugs, Failure, confirm};
-use crate::judge::Subject;
+use crate::judge::{Prompt, Subject};
 use crate::report::Finding;
 
 #[derive(Debug)]
@@ -22,7 +22,7 @@ impl Input {
         let Some(failure) = check.as_mut().and_then(|check| check.take_failure()).or(incident) else {
             return Ok(Compared::NoFailure);
         };
-        let rest = known.attribute_generated(subject, &failure, self.reference)?.rest;
+        let rest = known.attribute_generated(subject, &failure, Prompt::Plan, self.reference)?.rest;
         // The deaths of the experiments are in `rest`, or known.
         subject.engine.take_incidents();
         let Some(Failure { case, divergence }) = rest else { return Ok(Compared::Known) };

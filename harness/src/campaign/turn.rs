@@ -9,11 +9,9 @@ use super::options::Options;
 use super::plan::{JobPlan, Work};
 use crate::engine::EngineError;
 use crate::engine::monitor::{EngineUnderTest, Incident, Mishap, Occasion};
-use crate::findings::{Aim, Bugs, CheckId, Provenance, Sighting, is_same_failure};
-use crate::judge;
-use crate::judge::{Freedom, Patience, Subject, Verdict};
-use crate::report::Classification;
-use crate::report::Scope;
+use crate::findings::{Aim, Bugs, CheckId, Failure, Provenance, Sighting, is_same_failure};
+use crate::judge::{self, Freedom, Patience, Subject, Verdict};
+use crate::report::{Classification, Scope};
 
 /// A check that the expectation file lists has been fixed only if it passes this often in a row.
 const PASSES: usize = 6;
@@ -38,6 +36,15 @@ pub(super) struct Turn {
     pub mishaps: Vec<Mishap>,
     /// Whether its case took the place of one that was in reach of a known bug.
     pub is_redrawn: bool,
+    /// The failure of the pack whose last case this is.
+    pub failed_together: Option<Box<FailedTogether>>,
+}
+
+/// The failure of cases that ran in one start. It is a finding only if each of them passes alone.
+pub(super) struct FailedTogether {
+    /// The position of the first.
+    pub first: u64,
+    pub failure: Failure,
 }
 
 /// What a thread knows of the job when it starts a turn.
@@ -114,23 +121,7 @@ impl Situation<'_> {
             }
             Ok(())
         });
-        let repeated = repeated.and_then(|()| match (work, &mut examined.checks[..]) {
-            (Work::Drawn(draw), [check])
-                if self.options.policy.aim == Aim::Bless
-                    && self.bugs.has_flaky_answers()
-                    && check.verdict == Verdict::Agree =>
-            {
-                let answered = judge::answer(self.plan.drawer.case(*draw).case, draw.reference());
-                (1..=SAMPLES_WHERE_FLAKY).try_for_each(|sample| {
-                    if sample == SAMPLES_WHERE_FLAKY {
-                        subject.engine.restart(self.engine)?;
-                    }
-                    judge::trial(subject, answered.clone())
-                        .map(|trial| check.compare_with(Check::of_trial(&work.name(), trial)))
-                })
-            }
-            _ => Ok(()),
-        });
+        let repeated = repeated.and_then(|()| self.sample(work, &mut examined, subject));
         let before = subject.baseline.as_deref_mut().filter(|_| repeated.is_ok()).map(|baseline| {
             baseline.engine.log.begin_check(&work.name(), Occasion::Check);
             // What happens to the baseline is in the log, and says nothing of the engine.
@@ -145,6 +136,25 @@ impl Situation<'_> {
         turn.sightings = self.sightings(&mut examined, ids, before);
         turn.examined = Some(examined);
         error
+    }
+
+    /// While blessing an engine that answers at random, runs a generated case that has passed several more times.
+    fn sample(&self, work: &Work, examined: &mut Examined, subject: &mut Subject) -> Result<(), EngineError> {
+        let (Work::Drawn(draw), [check]) = (work, &mut examined.checks[..]) else { return Ok(()) };
+        if self.options.policy.aim != Aim::Bless
+            || !self.bugs.has_flaky_answers()
+            || check.verdict != Verdict::Agree
+        {
+            return Ok(());
+        }
+        let answered = judge::answer(self.plan.drawer.case(*draw).case, draw.reference());
+        for sample in 1..=SAMPLES_WHERE_FLAKY {
+            if sample == SAMPLES_WHERE_FLAKY {
+                subject.engine.restart(self.engine)?;
+            }
+            check.compare_with(Check::of_trial(&work.name(), judge::trial(subject, answered.clone())?));
+        }
+        Ok(())
     }
 
     /// What each check goes by in an expectation file.
@@ -241,6 +251,7 @@ impl Situation<'_> {
                 position: self.position,
                 classification,
                 variability: check.variability.clone(),
+                prompt: check.prompt,
                 history: Vec::new(),
                 attribution: None,
             })
@@ -257,6 +268,7 @@ impl Situation<'_> {
                 sighting.attribution = Some(self.bugs.attribute_generated(
                     subject,
                     &sighting.failure,
+                    sighting.prompt,
                     self.options.reference,
                 )?);
             }

@@ -50,6 +50,8 @@ pub(crate) enum Feature {
     HostReferences,
     /// Those with a `v128` too.
     HostVectors,
+    /// Its `raise` functions.
+    HostExceptions,
 }
 
 impl Feature {
@@ -80,7 +82,8 @@ impl Feature {
             | Feature::HostFunctions
             | Feature::HostCallbacks
             | Feature::HostReferences
-            | Feature::HostVectors => WasmFeatures::empty(),
+            | Feature::HostVectors
+            | Feature::HostExceptions => WasmFeatures::empty(),
         }
     }
 }

@@ -3,7 +3,7 @@
 //! **`spectest`** is the standard one: the `print` functions, which do nothing here, and the globals,
 //! tables and memory of the specification's test suite.
 //!
-//! **`tailcheck`** has four families of function. A name spells its own type as
+//! **`tailcheck`** has five families of function. A name spells its own type as
 //! `FAMILY_PARAMS_RESULTS`, with `i` for `i32`, `I` for `i64`, `f` for `f32` and `F` for `f64`:
 //! `mix_iiF_I` takes two `i32` and an `f64`, and returns an `i64`. Plain `trap` is `trap__`.
 //!
@@ -13,13 +13,14 @@
 //! | `mix` | Derives its results from all its arguments: see [`Function::mix`]. |
 //! | `call` | Takes a `funcref` before the spelled parameters, calls it with them and returns its results. |
 //! | `relay` | The same for values of any kind: see [`Relay`]. A store need not provide it. |
+//! | `raise` | A relay that throws an exception of its own in place of returning. |
 //!
 //! JavaScript cannot keep the bits of a NaN, so these functions treat every NaN as +0: see [`scrub`].
 
 use wasm_encoder::{FuncType, ValType};
 
 pub use super::number::Number;
-pub use super::relay::{Passed, Relay};
+pub use super::relay::{Ending, Passed, Relay};
 use super::value::Value;
 use crate::module::ImportName;
 

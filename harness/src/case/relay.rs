@@ -1,9 +1,9 @@
-//! The host functions that take and return references and vectors.
+//! The host functions that take and return references and vectors, and those that throw.
 
 use wasm_encoder::{FuncType, RefType, ValType};
 
-use super::Feature;
 use super::number::Number;
+use super::{Feature, Outcome};
 use crate::module::{ImportName, Module, Origin, Space};
 
 /// The type of a value that passes through a [`Relay`].
@@ -53,7 +53,26 @@ impl Passed {
     }
 }
 
-/// A function `relay_PARAMS_RESULTS` of the `tailcheck` host module.
+/// What a [`Relay`] does once its callee has returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Ending {
+    /// It returns the results. Its name begins with `relay`.
+    Return,
+    /// It throws an exception that no module has a tag for. Its name begins with `raise`, and its callee throws none.
+    Throw,
+}
+
+impl Ending {
+    fn family(self) -> &'static str {
+        match self {
+            Ending::Return => "relay",
+            Ending::Throw => "raise",
+        }
+    }
+}
+
+/// A function `relay_PARAMS_RESULTS` or `raise_PARAMS_RESULTS` of the `tailcheck` host module.
 ///
 /// It calls its first argument, a `funcref` that `params` does not list, with the other arguments, and returns the
 /// results. So every value crosses into the host and out again. Floats pass through [`scrub`](super::host::scrub), and
@@ -65,31 +84,34 @@ pub struct Relay {
     pub params: Vec<Passed>,
     /// Its results.
     pub results: Vec<Passed>,
+    /// Whether it returns them.
+    pub ending: Ending,
 }
 
 impl Relay {
     /// The relay that an import names, if any.
     pub fn named(module: &str, name: &str) -> Option<Relay> {
-        let (params, results) =
-            name.strip_prefix("relay_").filter(|_| module == "tailcheck")?.split_once('_')?;
+        let (family, types) = name.split_once('_').filter(|_| module == "tailcheck")?;
+        let ending = [Ending::Return, Ending::Throw].into_iter().find(|ending| ending.family() == family)?;
+        let (params, results) = types.split_once('_')?;
         let types = |letters: &str| -> Option<Vec<Passed>> {
             letters.chars().map(|letter| Passed::all().find(|ty| ty.letter() == letter)).collect()
         };
-        Some(Relay { params: types(params)?, results: types(results)? })
+        Some(Relay { params: types(params)?, results: types(results)?, ending })
     }
 
     /// The relay for callees with these parameters and results, if all can be passed.
-    pub(crate) fn for_callee(params: &[ValType], results: &[ValType]) -> Option<Relay> {
+    pub(crate) fn for_callee(params: &[ValType], results: &[ValType], ending: Ending) -> Option<Relay> {
         let passed = |types: &[ValType]| -> Option<Vec<Passed>> {
             types.iter().map(|ty| Passed::all().find(|passed| passed.val_type() == *ty)).collect()
         };
-        Some(Relay { params: passed(params)?, results: passed(results)? })
+        Some(Relay { params: passed(params)?, results: passed(results)?, ending })
     }
 
     pub(crate) fn import_name(&self) -> ImportName {
         let [params, results] =
             [&self.params, &self.results].map(|types| String::from_iter(types.iter().map(|ty| ty.letter())));
-        ImportName::new("tailcheck", format!("relay_{params}_{results}"))
+        ImportName::new("tailcheck", format!("{}_{params}_{results}", self.ending.family()))
     }
 
     /// The type under which it must be imported.
@@ -98,13 +120,20 @@ impl Relay {
         FuncType::new(params.map(Passed::val_type), self.results.iter().map(|ty| ty.val_type()))
     }
 
-    /// What a way into an engine must have to provide it.
-    pub(crate) fn feature(&self) -> Feature {
-        if self.params.contains(&Passed::V128) || self.results.contains(&Passed::V128) {
-            Feature::HostVectors
-        } else {
-            Feature::HostReferences
-        }
+    /// What a way into an engine must have to provide it. The last builds on the first.
+    pub(crate) fn features(&self) -> impl Iterator<Item = Feature> + use<> {
+        let has_vector = self.params.iter().chain(&self.results).any(|ty| *ty == Passed::V128);
+        let needs = [
+            (Feature::HostReferences, true),
+            (Feature::HostVectors, has_vector),
+            (Feature::HostExceptions, self.ending == Ending::Throw),
+        ];
+        needs.into_iter().filter_map(|(feature, is_needed)| is_needed.then_some(feature))
+    }
+
+    /// The outcome that says that a store does not provide it.
+    pub fn declined(&self) -> Outcome {
+        Outcome::Unsupported(self.features().last().unwrap_or(Feature::HostReferences).to_string())
     }
 
     /// A module that imports the relay, and exports it as `relay`.

@@ -14,7 +14,7 @@ use super::console::{self, Console, Stream};
 use super::{Status, files};
 use crate::campaign::{self, Campaign, DEFAULT_TIMEOUT, Finished, Input, Options, Task};
 use crate::engine::cutoff;
-use crate::engine::monitor::{EngineUnderTest, Lifetime};
+use crate::engine::monitor::EngineUnderTest;
 use crate::engine::{self, EngineName};
 use crate::findings::{Expectations, Policy};
 use crate::formats::read::Source;
@@ -194,7 +194,7 @@ fn run(
         let asked = task.settings().into_iter().flatten();
         let knobs = name.knobs_for(shared.vary.iter().map(|(name, value)| (name, value)).chain(asked));
         let name = name.clone();
-        let lifetime = if name.is_command() { Lifetime::OneCase } else { Lifetime::ManyCases };
+        let lifetime = name.lifetime();
         EngineUnderTest {
             name: name.to_string(),
             lifetime,

@@ -134,7 +134,7 @@ impl<'a> Console<'a> {
 impl Observer for Console<'_> {
     fn slow_start(&mut self, time: Duration) {
         let advice = format!(
-            "the engine takes {} ms to start, and a gate starts it some 10,000 times. An adapter for exec: starts it once, and is many times faster; see docs/protocol.md. Until then, try --only tail-calls and --time",
+            "the engine takes {} ms to start, and a gate starts it thousands of times, so one that has failed ends early. An adapter for exec: starts it once, and is many times faster; see docs/protocol.md. Until then, try --only tail-calls and --time",
             time.as_millis()
         );
         self.aside(|| warning(&advice));

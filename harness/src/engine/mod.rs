@@ -16,6 +16,7 @@ mod own_tool;
 mod placeholders;
 pub(crate) mod probe;
 pub(crate) mod process;
+mod quoting;
 mod sanitizer;
 mod select;
 mod stall;

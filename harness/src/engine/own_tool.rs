@@ -48,10 +48,10 @@ impl EngineName {
             }
             EngineName::Js(command) => {
                 let tier = case.setting(Tier::SETTING).and_then(|tier| tier.parse().ok());
-                let in_tier = Runtime::of(version, command)
-                    .zip(tier)
-                    .map(|(runtime, tier)| runtime.command_for(command, tier));
-                (Form::Js, format!("{} {{}}", in_tier.as_ref().unwrap_or(command)))
+                let as_run = Runtime::of(version, command).map(|runtime| {
+                    runtime.with_stack(&runtime.command_for(command, tier.unwrap_or(Tier::Default)))
+                });
+                (Form::Js, format!("{} {{}}", as_run.as_ref().unwrap_or(command)))
             }
             EngineName::Wast(command) => {
                 let command = ["text:", "binary:"]

@@ -2,6 +2,7 @@
 //!
 //! A value may come from a finding that someone else wrote. So it becomes plain arguments, and never code of the shell.
 
+use super::quoting::{Position, substitute};
 use super::{EngineError, EngineName, Knob};
 use crate::case::Settings;
 
@@ -53,44 +54,26 @@ impl EngineName {
 /// A placeholder that is a word of its own becomes the value's words. Inside a word or in quotes it stays part of that.
 fn fill(command: &str, settings: &[(&String, &String)]) -> Result<String, EngineError> {
     let quoted = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
-    let (mut filled, mut rest, mut quote) = (String::new(), command, None);
-    loop {
-        let follows = |(name, value): &(&String, &String)| {
-            Some((
-                name.to_string(),
-                value.to_string(),
-                rest.strip_prefix('{')?.strip_prefix(name.as_str())?.strip_prefix('}')?,
-            ))
+    let mut misplaced = None;
+    let filled = substitute(command, |Position { before, rest, quote }| {
+        let inside = rest.strip_prefix('{').filter(|_| !before.ends_with('$'))?;
+        let (name, after) = inside.split_once('}')?;
+        let (_, value) = settings.iter().find(|(known, _)| *known == name)?;
+        misplaced = misplaced.or(names_the_program(before).then_some(name));
+        let is_word =
+            before.ends_with(char::is_whitespace) && after.chars().next().is_none_or(char::is_whitespace);
+        let text = match quote {
+            Some(quote) => format!("{quote}{}{quote}", quoted(value)),
+            None if is_word => Vec::from_iter(value.split_whitespace().map(quoted)).join(" "),
+            None => quoted(value),
         };
-        if let Some((name, value, after)) =
-            settings.iter().find_map(follows).filter(|_| !filled.ends_with('$'))
-        {
-            if names_the_program(&filled) {
-                return Err(EngineError::new(format!(
-                    "{{{name}}} would name the program to run; a setting can only be among its arguments"
-                )));
-            }
-            let is_word =
-                filled.ends_with(char::is_whitespace) && after.chars().next().is_none_or(char::is_whitespace);
-            filled += &match quote {
-                Some(quote) => format!("{quote}{}{quote}", quoted(&value)),
-                None if is_word => Vec::from_iter(value.split_whitespace().map(quoted)).join(" "),
-                None => quoted(&value),
-            };
-            rest = after;
-            continue;
-        }
-        let mut chars = rest.chars();
-        let Some(next) = chars.next() else { return Ok(filled) };
-        filled.push(next);
-        match (next, quote) {
-            ('\\', None | Some('"')) => filled.extend(chars.next()),
-            ('"' | '\'', None) => quote = Some(next),
-            _ if quote == Some(next) => quote = None,
-            _ => {}
-        }
-        rest = chars.as_str();
-    }
+        Some((text, after))
+    });
+    misplaced.map_or(Ok(filled), |name| {
+        Err(EngineError::new(format!(
+            "{{{name}}} would name the program to run; a setting can only be among its arguments"
+        )))
+    })
 }
 
 /// Whether what follows this start of a command is in the first word of a program, after any `VAR=value`.

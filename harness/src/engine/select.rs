@@ -11,6 +11,7 @@ use super::faulty::{Fault, Faulty};
 use super::linked::reference::Reference;
 use super::linked::wasmtime::Backend;
 use super::linked::wasmtime::capi::Library;
+use super::monitor::Lifetime;
 use super::trap_words::{Comparer, Translated, TrapWords};
 use super::{Engine, EngineError};
 use crate::case::Case;
@@ -70,11 +71,12 @@ impl EngineName {
         }
     }
 
-    /// Whether the engine is a program that is started for each file.
-    pub fn is_command(&self) -> bool {
+    pub fn lifetime(&self) -> Lifetime {
         match self {
-            EngineName::Lowered(inner) | EngineName::Traps(_, inner) => inner.is_command(),
-            other => matches!(other, EngineName::Wast(_) | EngineName::Cli(_) | EngineName::Rewrite(_)),
+            EngineName::Lowered(inner) | EngineName::Traps(_, inner) => inner.lifetime(),
+            EngineName::Cli(_) | EngineName::Rewrite(_) => Lifetime::OneModule,
+            EngineName::Wast(_) => Lifetime::OneCase,
+            _ => Lifetime::ManyCases,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Knob;
+use super::monitor::Lifetime;
 use super::process::serve::{self, Open};
 use super::process::{Placement, worker};
 use super::varied::Varied;
@@ -10,7 +11,7 @@ use super::{Engine, EngineError, EngineName};
 
 /// Starts the engine, in a worker unless it is a command. A case that takes longer than `timeout` is a hang.
 pub(crate) fn start(name: &EngineName, timeout: Duration) -> Result<Box<dyn Engine>, EngineError> {
-    if !name.is_command() {
+    if name.lifetime() == Lifetime::ManyCases {
         return Ok(Box::new(worker::start(name.to_string(), placement(name), timeout)?));
     }
     // Each run of a command is a process of its own, and gets the whole timeout.

@@ -33,14 +33,14 @@ pub trait Store {
 
     /// Instantiates `exporter`, whose one import is this relay, which the store creates.
     ///
-    /// By default it declines. Then host functions with references and vectors are named as not tested.
+    /// By default it declines. Then host functions with references, vectors and exceptions are named as not tested.
     fn instantiate_relay(
         &mut self,
         exporter: &Self::Module,
         relay: &host::Relay,
     ) -> Result<Self::Instance, Outcome> {
         let _ = exporter;
-        Err(Outcome::Unsupported(relay.feature().to_string()))
+        Err(relay.declined())
     }
 
     /// The outcome of a module that `compile` called unsupported. Only the reference is taken at its word.

@@ -4,8 +4,8 @@
 //! changed case shows another bug, and that one is no longer hidden.
 
 use super::failure::Failure;
-use super::identity::Basis;
-use super::identity::{Fingerprint, Kinship, are_refusals, is_near};
+use super::identity::{Basis, Fingerprint, Kinship, are_refusals, is_near};
+
 use super::variant::{Variant, Variants};
 use crate::case::Case;
 use crate::case::tail_calls::without_tail_calls;
@@ -13,8 +13,7 @@ use crate::cause::Cause;
 use crate::engine::EngineError;
 use crate::engine::linked::reference::Reference;
 use crate::engine::monitor::Occasion;
-use crate::judge::Kind;
-use crate::judge::{Patience, Subject, Symptom};
+use crate::judge::{Kind, Patience, Prompt, Subject, Symptom};
 
 #[derive(Clone, Debug)]
 pub(super) struct Bug {
@@ -152,9 +151,15 @@ impl Bugs {
         &self,
         subject: &mut Subject,
         failure: &Failure,
+        prompt: Prompt,
         reference: Reference,
     ) -> Result<Attribution, EngineError> {
-        self.attribute(self.for_generated, subject, failure, reference)
+        self.attribute(self.for_run(prompt), subject, failure, reference)
+    }
+
+    /// What may excuse a run of a generated case. The job that was blessed may not have made it.
+    pub(super) fn for_run(&self, prompt: Prompt) -> Excuses {
+        if prompt == Prompt::Plan { self.for_generated } else { Excuses::Any }
     }
 
     pub(super) fn attribute(

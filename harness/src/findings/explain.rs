@@ -9,6 +9,8 @@ use crate::judge::{Answered, Detail, Kind, Symptom};
 
 /// The reducer shortens a chain of this many hops if the failure allows it.
 const LONG_CHAIN: u64 = 1000;
+/// A setting with more values, such as an optimizer's passes, is not searched for those that cure a failure.
+const MOST_VALUES: usize = 8;
 
 /// `None` if the budget was not enough. A part of a cause would fit more failures than it should.
 pub(super) fn explain(variants: &mut Variants, failure: &Failure, budget: &Budget) -> Option<Cause> {
@@ -18,7 +20,12 @@ pub(super) fn explain(variants: &mut Variants, failure: &Failure, budget: &Budge
     // A wrong guess at a callee may never end.
     let fuel = steps.saturating_mul(32).saturating_add(100_000).min(given.fuel);
     variants.reference = Reference { fuel, ..given };
-    let knobs = variants.subject.profile.knobs.iter().filter(|knob| knob.name != Interruption::SETTING);
+    let knobs = variants
+        .subject
+        .profile
+        .knobs
+        .iter()
+        .filter(|knob| knob.name != Interruption::SETTING && knob.values.len() <= MOST_VALUES);
     let others: Vec<_> = knobs
         .flat_map(|knob| knob.values.iter().skip(1).map(|value| (knob.name.clone(), value.clone())))
         .collect();

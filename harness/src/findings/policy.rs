@@ -66,6 +66,19 @@ pub(crate) enum Passes {
 pub(crate) enum Stop {
     AtTheEnd,
     OnFirstFinding,
+    /// Once it has a finding, and so many failures that were not expected.
+    AfterFailures(u64),
+}
+
+impl Stop {
+    /// Whether a job that has a finding ends after so many failures.
+    pub(super) fn is_due(self, failures: u64) -> bool {
+        match self {
+            Stop::AtTheEnd => false,
+            Stop::OnFirstFinding => true,
+            Stop::AfterFailures(enough) => failures >= enough,
+        }
+    }
 }
 
 impl Policy {
@@ -122,6 +135,25 @@ impl Policy {
     /// For a gate that has a time, of which no reduction may take much.
     pub fn within(self, time: Duration) -> Policy {
         if self.time.is_some() { self } else { self.capped(time / 10) }
+    }
+
+    /// For an engine that takes long for each run, unless the user has given reductions a time to use.
+    pub fn for_slow_start(self) -> Policy {
+        let fewer = |runs: u64| if runs == u64::MAX { runs } else { (runs / 8).min(200) };
+        match self.aim {
+            Aim::Bless => self,
+            Aim::Judge => Policy {
+                runs_to_reduce: self.runs_to_reduce.map(fewer),
+                runs_per_job: self.runs_per_job / 32,
+                ..self
+            },
+        }
+    }
+
+    /// For a gate on such an engine. Once it has failed, more runs cannot change its verdict.
+    pub fn ending_early(self) -> Policy {
+        let runs_on = self.aim == Aim::Judge && self.stop == Stop::AtTheEnd;
+        if runs_on { Policy { stop: Stop::AfterFailures(10), ..self } } else { self }
     }
 
     pub fn stopping_on_first(self) -> Policy {

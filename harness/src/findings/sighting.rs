@@ -9,7 +9,7 @@ use super::identity::CheckId;
 use super::investigate::Investigation;
 use crate::case::{Case, Ingredients};
 use crate::engine::monitor::Incident;
-use crate::judge::Symptom;
+use crate::judge::{Prompt, Symptom};
 use crate::report::{Classification, Finding, FindingOrigin};
 
 /// What a campaign hands to the ledger.
@@ -29,6 +29,7 @@ pub(crate) struct Sighting {
     /// [`Classification::New`], unless the baseline says otherwise.
     pub classification: Classification,
     pub variability: Variability,
+    pub prompt: Prompt,
     /// If the engine died or hung, all that its process had run, that case included.
     pub history: Vec<Arc<Case>>,
     /// What the check's own thread has made of the failure already.
@@ -70,10 +71,20 @@ impl Variability {
 impl Sighting {
     /// `None` if the machine may be to blame. `name` is the work during which the incident happened.
     pub fn of_incident(incident: Incident, name: &str, section: &str, position: u64) -> Option<Sighting> {
-        let failure = Failure::of_incident(&incident)?;
+        let seen = Sighting::unplanned(Failure::of_incident(&incident)?, name, section, position);
         Some(Sighting {
             provenance: Provenance::Incident,
             id: None,
+            history: incident.into_history(),
+            ..seen
+        })
+    }
+
+    /// The failure of a generated case that is no check of the job.
+    pub fn unplanned(failure: Failure, name: &str, section: &str, position: u64) -> Sighting {
+        Sighting {
+            provenance: Provenance::Generated,
+            id: Some(CheckId::Case(failure.case.hash())),
             name: name.into(),
             line: None,
             description: Ingredients::of(failure.case.modules()).to_string(),
@@ -81,10 +92,11 @@ impl Sighting {
             position,
             classification: Classification::New,
             variability: Variability::Steady,
-            history: incident.into_history(),
+            prompt: Prompt::Measurement,
+            history: Vec::new(),
             attribution: None,
             failure,
-        })
+        }
     }
 
     /// The entry that lists this failure of this check.

@@ -4,7 +4,7 @@ use crate::case::{Feature, Features};
 
 /// Takes out each feature that builds on a missing one.
 pub(super) fn coherent(features: Features) -> Features {
-    const BUILDS_ON: [(Feature, Feature); 9] = [
+    const BUILDS_ON: [(Feature, Feature); 11] = [
         (Feature::ReferenceTypes, Feature::BulkMemory),
         (Feature::FunctionReferences, Feature::ReferenceTypes),
         (Feature::Gc, Feature::FunctionReferences),
@@ -14,6 +14,8 @@ pub(super) fn coherent(features: Features) -> Features {
         (Feature::HostReferences, Feature::ReferenceTypes),
         (Feature::HostVectors, Feature::HostReferences),
         (Feature::HostVectors, Feature::Simd),
+        (Feature::HostExceptions, Feature::HostReferences),
+        (Feature::HostExceptions, Feature::Exceptions),
     ];
     let check = |kept: Features, (feature, base)| if kept.has(base) { kept } else { kept.without(feature) };
     BUILDS_ON.into_iter().fold(features, check)

@@ -119,8 +119,7 @@ pub(crate) enum Shape {
     AfterPlainCall,
     #[strum(to_string = "after allocation")]
     AfterAllocation,
-    #[strum(to_string = "after a hot loop")]
-    AfterHotLoop,
+
     #[strum(to_string = "before dead code")]
     BeforeDeadCode,
     #[strum(to_string = "to itself")]
@@ -153,8 +152,7 @@ pub(crate) enum Shape {
     EndsInException,
     #[strum(to_string = "run over 1,000 times")]
     Hot,
-    #[strum(to_string = "hot, and a callee changes")]
-    HotCalleeChanges,
+
     #[strum(to_string = "at the stack's limit")]
     AtStackLimit,
 }

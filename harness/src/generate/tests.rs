@@ -28,7 +28,9 @@ pub(super) fn assert_valid(generated: &Generated, features: Features) {
             let needed = match import.module {
                 "spectest" => Feature::Spectest,
                 "tailcheck" if import.name.starts_with("call") => Feature::HostCallbacks,
-                "tailcheck" if let Some(relay) = Relay::named(import.module, import.name) => relay.feature(),
+                "tailcheck" if let Some(relay) = Relay::named(import.module, import.name) => {
+                    relay.features().last().unwrap()
+                }
                 "tailcheck" => Feature::HostFunctions,
                 _ => continue,
             };
@@ -179,7 +181,7 @@ fn the_reference_accepts_some_edits_and_rejects_more() {
             let case = Generator::Invalid.case(seed, index, features).case;
             for (command, (outcome, _)) in case.commands.iter().zip(observe(&case)) {
                 match (&command.step, outcome) {
-                    (Step::Module { .. }, Outcome::Return(_)) => valid += 1,
+                    (Step::Module { .. } | Step::Define { .. }, Outcome::Return(_)) => valid += 1,
                     (Step::Define { .. }, Outcome::Rejected(_)) => invalid += 1,
                     (Step::Invoke { .. }, Outcome::Return(_) | Outcome::Trap(..)) => {}
                     (step, outcome) => panic!("{outcome:?}: {:?}", step.wasm().map(wasmprinter::print_bytes)),
@@ -201,12 +203,12 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow 02f57a619825cee3
-        chain 2e2ea16e5ecfb0d8
-        smith ee5818a2b658be2f
-        invalid 6c7fe5586b47c291
-        matrix 58644e97b5f93988
-        stock-smith c44f20b9870ebf84
+        flow c7ff9bbbb847a372
+        chain 4b004aea25bedae6
+        smith c708739acc00507c
+        invalid f357ecc12bf5c243
+        matrix 91361e465e2c89d2
+        stock-smith 85d79f916902a180
     "#]]
     .assert_eq(&Generator::iter().map(hash).collect::<String>());
 }

@@ -24,6 +24,30 @@ pub(crate) struct Trial {
     pub verdict: Verdict,
     /// How many bytes the engine's resident size rose over a long chain, if that was watched.
     pub resident_growth: Option<u64>,
+    pub prompt: Prompt,
+}
+
+/// What led to a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Prompt {
+    /// The job's plan and the engine's answers, so the same job makes it each time.
+    #[default]
+    Plan,
+    /// A measurement of memory or time, which another job may not make.
+    Measurement,
+}
+
+impl Trial {
+    /// A case that has passed as a part of another.
+    pub fn passed(case: Case) -> Trial {
+        Trial {
+            case,
+            outcomes: Vec::new(),
+            verdict: Verdict::Agree,
+            resident_growth: None,
+            prompt: Prompt::Plan,
+        }
+    }
 }
 
 /// The verdict is the first divergence, or else the first reason why a command was not judged.
@@ -62,7 +86,7 @@ pub(crate) fn trial(subject: &mut Subject, answered: Answered) -> Result<Trial, 
         .and_then(|((command, hops), growth)| heap_leak(command, hops, growth));
     let otherwise = if case.commands.is_empty() { Verdict::Skipped(Skip::Empty) } else { Verdict::Agree };
     let verdict = divergence.or(leak).map(Verdict::Diverge).or(unjudged).or(open).unwrap_or(otherwise);
-    Ok(Trial { case, outcomes, verdict, resident_growth })
+    Ok(Trial { case, outcomes, verdict, resident_growth, prompt: Prompt::Plan })
 }
 
 /// The command that runs a long chain, and its hops, in a case that gives no engine cause to grow.

@@ -23,7 +23,7 @@ mod verdict;
 
 pub(crate) use answer::{Answered, answer, answer_observed};
 pub(crate) use compare::{GRANTED_MEMORY, describe, describe_expectation};
-pub(crate) use differential::{Trial, trial};
+pub(crate) use differential::{Prompt, Trial, trial};
 pub(crate) use features::{Need, feature_verdict};
 pub(crate) use optimizer::long_calls;
 pub(crate) use script::{reproducer, script_verdicts};

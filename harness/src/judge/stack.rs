@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::{Answered, answer};
 use super::cost;
-use super::differential::{CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Trial, WATCHED_HOPS, long_chain, trial};
+use super::differential::{
+    CONCLUSIVE_HOPS, LEAKED_BYTES_PER_HOP, Prompt, Trial, WATCHED_HOPS, long_chain, trial,
+};
 use super::subject::{Profile, Subject};
 use super::symptom::Kind;
 use super::verdict::{Freedom, Verdict};
@@ -104,7 +106,7 @@ impl<'a> Chain<'a> {
         // A chain that is long already needs no screen, and a probe's recursion would raise the resident size.
         if let Some((_, hops)) = long_chain(self.answered) {
             let watched = trial(subject, self.answered.clone())?;
-            return if grew(&watched, hops) { self.run(subject, HEAP_PROOF) } else { Ok(watched) };
+            return if grew(&watched, hops) { self.prove_heap_leak(subject) } else { Ok(watched) };
         }
         if is_screened(&subject.profile) {
             self.read_headroom(subject)
@@ -189,11 +191,14 @@ impl<'a> Chain<'a> {
     ) -> Result<(Trial, Measurement), EngineError> {
         let mut last = self.run(subject, hops)?;
         if grew(&last, hops) && hops < HEAP_PROOF {
-            hops = HEAP_PROOF;
-            last = self.run(subject, hops)?;
+            (hops, last) = (HEAP_PROOF, self.prove_heap_leak(subject)?);
         }
         let measurement = Measurement { hops, resident_growth: last.resident_growth, ..measurement };
         Ok((last, measurement))
+    }
+
+    fn prove_heap_leak(&self, subject: &mut Subject) -> Result<Trial, EngineError> {
+        Ok(Trial { prompt: Prompt::Measurement, ..self.run(subject, HEAP_PROOF)? })
     }
 
     fn laps(&self, hops: u64) -> u32 {
@@ -222,6 +227,11 @@ impl<'a> Chain<'a> {
                 .extend([(Outcome::Exhaustion, deep), (Outcome::Return(Vec::new()), Facts::default())]);
         }
         let trial = trial(subject, answered)?;
+        if matches!(&trial.verdict, Verdict::Diverge(divergence) if divergence.command >= own_commands)
+            && let plain @ Trial { verdict: Verdict::Diverge(_), .. } = self.run_laps(subject, laps)?
+        {
+            return Ok((plain, Vec::new()));
+        }
         let read = |(laps, pair): (&u32, &[Outcome])| match pair {
             [Outcome::Exhaustion, Outcome::Return(values)] if trial.verdict == Verdict::Agree => {
                 match values[..] {
@@ -237,6 +247,13 @@ impl<'a> Chain<'a> {
         let headroom: Option<Vec<_>> =
             laps.iter().zip(trial.outcomes[own_commands..].chunks(2)).map(read).collect();
         Ok((trial, headroom.unwrap_or_default()))
+    }
+
+    /// Judges the case and then these laps, with no recursion after them. If they fail too, that is the plainer failure.
+    fn run_laps(&self, subject: &mut Subject, laps: &[u32]) -> Result<Trial, EngineError> {
+        let mut case = self.answered.case.clone();
+        laps.iter().for_each(|laps| case.push(self.call(Probe::RUN, Some(*laps))));
+        trial(subject, answer(case, Reference::default()))
     }
 
     /// The case's modules, and one call that makes at least `hops` tail calls.

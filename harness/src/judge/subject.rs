@@ -33,6 +33,8 @@ pub(crate) struct Profile {
     pub stack: Stack,
     /// Whether reading the headroom takes too long to be done for every chain.
     pub has_slow_headroom: bool,
+    /// Whether it is a command that spends most of a job on starting.
+    pub starts_slowly: bool,
     /// Whether leaks to the heap can be seen.
     pub shows_resident_size: bool,
     pub limits: Limits,
@@ -120,6 +122,7 @@ impl Subject {
             shows_values: true,
             stack: Stack::USUAL,
             has_slow_headroom: false,
+            starts_slowly: false,
             shows_resident_size: false,
             limits: Limits::default(),
             blind_spots: Vec::new(),

@@ -42,6 +42,7 @@ pub(super) fn missing_host(wasm: &[u8], features: Features) -> Option<Feature> {
         Feature::HostFunctions,
         Feature::HostReferences,
         Feature::HostVectors,
+        Feature::HostExceptions,
     ];
     if asked.iter().all(|feature| features.has(*feature)) {
         return None;
@@ -49,7 +50,9 @@ pub(super) fn missing_host(wasm: &[u8], features: Features) -> Option<Feature> {
     let mut hosts = imports(wasm).into_iter().filter_map(|import| match import.module {
         "spectest" if import.name == "table64" => Some(Feature::Memory64),
         "spectest" => Some(Feature::Spectest),
-        module if let Some(relay) = Relay::named(module, import.name) => Some(relay.feature()),
+        module if let Some(relay) = Relay::named(module, import.name) => {
+            relay.features().find(|feature| !features.has(*feature))
+        }
         module => Function::named(module, import.name).map(|function| match function.behavior {
             Behavior::Call => Feature::HostCallbacks,
             _ => Feature::HostFunctions,

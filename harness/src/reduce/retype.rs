@@ -109,11 +109,11 @@ fn replace_types(module: &mut Module, side: Side, by_type: &TypeChanges) -> Opti
 
 /// Gives an imported host function the name that goes with its new type.
 fn rename_host_function(import: &mut ImportName, signature: &FuncType) {
-    if host::Relay::named(&import.module, &import.name).is_some()
+    if let Some(old) = host::Relay::named(&import.module, &import.name)
         && let Some(new) = signature
             .params()
             .get(1..)
-            .and_then(|params| host::Relay::for_callee(params, signature.results()))
+            .and_then(|params| host::Relay::for_callee(params, signature.results(), old.ending))
     {
         *import = new.import_name();
     }

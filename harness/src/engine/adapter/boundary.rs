@@ -18,6 +18,8 @@ pub(in crate::engine) enum Carried {
     /// It has them for vectors too.
     #[strum(serialize = "v128-relay")]
     VectorRelay,
+    /// It has those that throw.
+    Raise,
 }
 
 /// A whole kind of check that an adapter has declined from the start, and that no bridge makes up for.
@@ -97,6 +99,7 @@ impl Boundary {
             Carried::ExnRef,
             Carried::Relay,
             Carried::VectorRelay,
+            Carried::Raise,
         ];
         for (kind, case) in echoes.into_iter().chain(results) {
             if is_declined(&run(&case)?[1]) {

@@ -166,11 +166,17 @@ impl<'a> Simplifier<'a> {
         if !self.transport.links && (exporter.is_some() || import.module == "spectest") {
             return Some(Declined::Linking.into());
         }
-        if let Some(feature) = host::Relay::named(import.module, import.name).map(|relay| relay.feature()) {
-            let needed = if feature == Feature::HostVectors { Carried::VectorRelay } else { Carried::Relay };
-            if !self.transport.carried.contains(&needed) {
-                return Some(Outcome::Unsupported(feature.to_string()));
-            }
+        let is_lacking = |feature: &Feature| {
+            !self.transport.carried.contains(match feature {
+                Feature::HostVectors => &Carried::VectorRelay,
+                Feature::HostExceptions => &Carried::Raise,
+                _ => &Carried::Relay,
+            })
+        };
+        if let Some(feature) =
+            host::Relay::named(import.module, import.name).and_then(|relay| relay.features().find(is_lacking))
+        {
+            return Some(Outcome::Unsupported(feature.to_string()));
         }
         let may_link = match (exporter, import.ty) {
             (None, _) => is_host_function(import, module),

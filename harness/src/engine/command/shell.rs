@@ -13,8 +13,8 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
 use super::exit::CommandExit;
-use crate::engine::cutoff;
-use crate::engine::{EngineError, Stall, sanitizer, stall, tree};
+use crate::engine::quoting::{Position, substitute};
+use crate::engine::{EngineError, Stall, cutoff, sanitizer, stall, tree};
 
 /// Stand in a command for the path of the file that it reads, and of the one that it writes.
 pub(super) const INPUT: &str = "{}";
@@ -141,29 +141,16 @@ impl Launch for Shell {
 /// No path ever becomes part of the command's text, so none is split or expanded, whatever quotes the user
 /// has put around a placeholder.
 fn with_parameters(command: &str) -> String {
-    let (mut script, mut rest, mut quote) = (String::new(), command, None);
-    loop {
+    substitute(command, |Position { rest, quote, .. }| {
         let follows = |(placeholder, parameter)| Some((rest.strip_prefix(placeholder)?, parameter));
-        if let Some((after, parameter)) = [(INPUT, "${1}"), (OUTPUT, "${2}")].into_iter().find_map(follows) {
-            script += &match quote {
-                None => format!("\"{parameter}\""),
-                Some('"') => parameter.into(),
-                Some(_) => format!("'\"{parameter}\"'"),
-            };
-            rest = after;
-            continue;
-        }
-        let mut chars = rest.chars();
-        let Some(next) = chars.next() else { return script };
-        script.push(next);
-        match (next, quote) {
-            ('\\', None | Some('"')) => script.extend(chars.next()),
-            ('"' | '\'', None) => quote = Some(next),
-            _ if quote == Some(next) => quote = None,
-            _ => {}
-        }
-        rest = chars.as_str();
-    }
+        let (after, parameter) = [(INPUT, "${1}"), (OUTPUT, "${2}")].into_iter().find_map(follows)?;
+        let text = match quote {
+            None => format!("\"{parameter}\""),
+            Some('"') => parameter.into(),
+            Some(_) => format!("'\"{parameter}\"'"),
+        };
+        Some((text, after))
+    })
 }
 
 /// Collects what the child prints until it exits. `None` if the deadline comes first.

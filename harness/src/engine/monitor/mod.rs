@@ -28,6 +28,8 @@ type Starter<'e> = dyn Fn() -> Result<Box<dyn Engine>, EngineError> + Sync + 'e;
 /// How long an engine's process lives, which decides whether earlier cases can bear on a later one.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Lifetime {
+    /// A process gets one module, so a case may take several.
+    OneModule,
     OneCase,
     ManyCases,
 }

@@ -118,6 +118,7 @@ fn foundation(feature: Feature) -> &'static [Feature] {
         Feature::HostCallbacks => &[Feature::ReferenceTypes, Feature::HostFunctions],
         Feature::HostReferences => &[Feature::HostCallbacks],
         Feature::HostVectors => &[Feature::HostReferences, Feature::Simd],
+        Feature::HostExceptions => &[Feature::HostReferences, Feature::Exceptions],
         _ => &[],
     }
 }
@@ -225,6 +226,10 @@ fn probe(feature: Feature) -> Vec<u8> {
             r#"(import "tailcheck" "relay_v_i" (func $relay (param funcref v128) (result i32)))
                (func $lane (param v128) (result i32) (i32x4.extract_lane 0 (local.get 0))) (elem declare func $lane)"#,
             "(call $relay (ref.func $lane) (v128.const i32x4 7 0 0 0))",
+        ),
+        Feature::HostExceptions => (
+            r#"(import "tailcheck" "raise__" (func $raise (param funcref))) (func $idle) (elem declare func $idle)"#,
+            "(block (try_table (catch_all 0) (call $raise (ref.func $idle))) (return (i32.const 0))) (i32.const 7)",
         ),
     };
     module(fields, body)

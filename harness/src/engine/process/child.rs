@@ -13,6 +13,7 @@ use rustix::io::{Errno, ioctl_fionbio};
 use rustix::process::Pid;
 use tempfile::TempDir;
 
+use super::js::tiers::Tier;
 use super::output::OutputTail;
 use super::protocol::{MARK, Reply};
 use crate::case::Outcome;
@@ -108,6 +109,11 @@ impl Child {
 
     pub fn receive(&mut self) -> io::Result<Reply> {
         read_reply(&mut self.connection, |chatter| self.output.append(chatter))
+    }
+
+    /// Whether the last requests have had code generated in this tier, if the process keeps a log of that.
+    pub fn has_reached(&self, tier: Tier) -> Option<bool> {
+        self.output.compiler().map(|compiler| tier.is_reached_by(compiler))
     }
 
     /// What a process that has missed its deadline is doing.

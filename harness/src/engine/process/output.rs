@@ -7,6 +7,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::{Errno, ioctl_fionread};
 
+use super::js::tiers::Compiler;
 use crate::engine::sanitizer::SanitizerReport;
 
 const KEPT_BYTES: usize = 16 << 10;
@@ -26,6 +27,8 @@ struct Printed {
     tail: Vec<u8>,
     unfinished_line: Vec<u8>,
     report: Option<SanitizerReport>,
+    /// The highest that a JIT's log has named, if there is one. Its lines are not kept.
+    compiler: Option<Compiler>,
 }
 
 impl Printed {
@@ -35,21 +38,28 @@ impl Printed {
         if chunk.is_empty() || self.pipe.read_exact(&mut chunk).is_err() {
             return false;
         }
-        self.keep(&chunk);
         for part in chunk.split_inclusive(|byte| *byte == b'\n') {
             let room = KEPT_BYTES.saturating_sub(self.unfinished_line.len());
             self.unfinished_line.extend(part.iter().take(room));
             if part.ends_with(b"\n") {
-                SanitizerReport::read_line(&mut self.report, &self.unfinished_line);
-                self.unfinished_line.clear();
+                let line = std::mem::take(&mut self.unfinished_line);
+                self.read_line(&line);
             }
         }
         true
     }
 
-    fn keep(&mut self, bytes: &[u8]) {
-        self.tail.extend_from_slice(bytes);
-        self.tail.drain(..self.tail.len().saturating_sub(KEPT_BYTES));
+    fn read_line(&mut self, line: &[u8]) {
+        if let compiler @ Some(_) = Compiler::of_line(line) {
+            self.compiler = self.compiler.max(compiler);
+            return;
+        }
+        SanitizerReport::read_line(&mut self.report, line);
+        self.tail.extend_from_slice(line);
+        // Trimming the tail moves all of it, so that is not done for each line.
+        if self.tail.len() > 2 * KEPT_BYTES {
+            self.tail.drain(..self.tail.len() - KEPT_BYTES);
+        }
     }
 }
 
@@ -57,7 +67,8 @@ impl OutputTail {
     /// Drains `pipe` on a thread, so that no amount of output blocks the process.
     pub fn collect(pipe: PipeReader) -> io::Result<OutputTail> {
         let watched = pipe.try_clone()?;
-        let printed = Printed { pipe, tail: Vec::new(), unfinished_line: Vec::new(), report: None };
+        let printed =
+            Printed { pipe, tail: Vec::new(), unfinished_line: Vec::new(), report: None, compiler: None };
         let printed = Arc::new(Mutex::new(printed));
         let (open, closed) = mpsc::channel();
         let shared = Arc::clone(&printed);
@@ -79,14 +90,14 @@ impl OutputTail {
 
     /// Adds a line that the process printed on another stream.
     pub fn append(&self, line: &[u8]) {
-        let mut printed = lock(&self.printed);
-        printed.keep(line);
-        SanitizerReport::read_line(&mut printed.report, line);
+        lock(&self.printed).read_line(line);
     }
 
     /// Forgets the last bytes, but not a report.
     pub fn clear(&self) {
-        lock(&self.printed).tail.clear();
+        let mut printed = lock(&self.printed);
+        printed.tail.clear();
+        printed.compiler = printed.compiler.and(Some(Compiler::Other));
     }
 
     /// The report in all that the process has printed up to this moment.
@@ -96,10 +107,19 @@ impl OutputTail {
         printed.report.clone()
     }
 
+    /// The highest compiler that has generated code since the last [`clear`](OutputTail::clear), if the process logs that.
+    pub fn compiler(&self) -> Option<Compiler> {
+        let mut printed = lock(&self.printed);
+        printed.catch_up();
+        printed.compiler
+    }
+
     /// The end of what a dead process printed.
     pub fn text(&self) -> String {
         let _ = lock(&self.closed).recv_timeout(CLOSE_TIMEOUT);
-        String::from_utf8_lossy(&lock(&self.printed).tail).into()
+        let Printed { tail, unfinished_line, .. } = &*lock(&self.printed);
+        let all = [&tail[..], unfinished_line].concat();
+        String::from_utf8_lossy(&all[all.len().saturating_sub(KEPT_BYTES)..]).into()
     }
 }
 
@@ -127,5 +147,21 @@ mod tests {
         let text = output.text();
         assert!(text.len() == KEPT_BYTES && text.ends_with("flood\nlast words\n"));
         assert!(report.is_some() && output.report() == report);
+    }
+
+    #[test]
+    fn a_log_of_generated_code_names_the_highest_compiler_and_is_not_kept() {
+        let (reader, mut writer) = io::pipe().unwrap();
+        let output = OutputTail::collect(reader).unwrap();
+        assert_eq!(output.compiler(), None);
+        writer
+            .write_all(b"Generated JIT code for OMG function\nGenerated JIT code for BBQ function\n")
+            .unwrap();
+        assert_eq!(output.compiler(), Some(Compiler::Optimizing));
+        output.clear();
+        writer.write_all(b"Generated JIT code for Trigger OMG entry tier up\nlast words").unwrap();
+        assert_eq!(output.compiler(), Some(Compiler::Other));
+        drop(writer);
+        assert_eq!(output.text(), "last words");
     }
 }

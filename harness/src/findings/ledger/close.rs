@@ -63,7 +63,7 @@ impl Ledger<'_> {
             && report.out_of_time.is_none()
             && report.job.scope == Scope::All
             && report.job.engine_features.contains(&Feature::TailCall)
-            && !(self.terms.policy.stops_on_first() && self.findings() > 0);
+            && !self.has_seen_enough();
         // A shard does not see all checks, so the first asks only of the entries that list none.
         let shard = report.shard.filter(|shard| shard.count > 1);
         let mut fixed = BTreeSet::new();

@@ -85,6 +85,8 @@ pub(crate) struct Ledger<'a> {
     /// One for each bug.
     accounts: Vec<Account>,
     findings: usize,
+    /// The failures that no expected bug accounts for.
+    failures: u64,
     is_recalled: bool,
     /// The runs that investigations have taken.
     spent: u64,
@@ -121,6 +123,7 @@ impl<'a> Ledger<'a> {
             accounts: bugs.list.iter().map(|_| Account::default()).collect(),
             bugs: Arc::new(bugs),
             findings: 0,
+            failures: 0,
             is_recalled: false,
             spent: 0,
             streaks: HashMap::new(),
@@ -141,6 +144,11 @@ impl<'a> Ledger<'a> {
     /// How many new bugs there are.
     pub fn findings(&self) -> usize {
         self.findings
+    }
+
+    /// Whether the job has failed, and the policy asks for no more.
+    pub fn has_seen_enough(&self) -> bool {
+        self.findings > 0 && self.terms.policy.stop.is_due(self.failures)
     }
 
     /// Takes note that the engine cannot be run any more. Later failures are entered as they are.
@@ -166,10 +174,17 @@ impl<'a> Ledger<'a> {
         while let Some(mut sighting) = pending.pop() {
             self.subject.engine.log.begin_check(&sighting.check(), Occasion::Match);
             self.counted_by.clear();
-            match self.place(&mut sighting, listener)? {
-                Admission::Known(bug) | Admission::New(bug) => self.accounts[bug].own(&sighting),
-                Admission::Counted => self.only_counted += 1,
-            }
+            let standing = match self.place(&mut sighting, listener)? {
+                Admission::Known(bug) | Admission::New(bug) => {
+                    self.accounts[bug].own(&sighting);
+                    self.bugs.list[bug].standing
+                }
+                Admission::Counted => {
+                    self.only_counted += 1;
+                    Standing::New
+                }
+            };
+            self.failures += u64::from(standing == Standing::New);
             self.incidents.insert(sighting.failure.symptom().clone());
             // A variant that dies as a known bug does is what the work is about. Any other death is a failure too.
             for incident in self.subject.engine.take_incidents() {
@@ -276,7 +291,7 @@ impl<'a> Ledger<'a> {
             _ if self.terms.policy.aim == Aim::Bless || sighting.entry(self.terms.expectations).is_some() => {
                 Excuses::Any
             }
-            Provenance::Generated | Provenance::File => self.bugs.for_generated,
+            Provenance::Generated | Provenance::File => self.bugs.for_run(sighting.prompt),
             _ => Excuses::OnlyIntermittent,
         }
     }

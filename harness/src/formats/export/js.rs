@@ -18,7 +18,8 @@ pub(super) fn program(original: &Case) -> Result<String, Unfit> {
     for index in 0..case.commands.len() {
         move_check_into_module(&mut case, index)?;
     }
-    let mut text = format!("{PRELUDE}\n{}", hosts(&case));
+    let collects = if case.setting("host-collects") == Some("on") { "collections = 100;\n" } else { "" };
+    let mut text = format!("{PRELUDE}\n{collects}{}", hosts(&case));
     for (index, (command, before)) in case.commands.iter().zip(&original.commands).enumerate() {
         let script = write::script(&original.select([index]), ModuleForm::Text);
         let is_call = matches!(before.step, Step::Invoke { .. } | Step::Get { .. });

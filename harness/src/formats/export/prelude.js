@@ -15,11 +15,24 @@ function instantiate(module) {
   return new WebAssembly.Instance(module, imports).exports;
 }
 
+/** How many more calls of the host collect garbage, where the runtime has `gc` or is bun. */
+let collections = 0;
+
 /** The same exports, with a JavaScript function around each function. @param {WebAssembly.Exports} exports */
 function asHost(exports) {
-  const wrap = (/** @type {unknown} */ value) =>
-    typeof value === "function" ? (/** @type {unknown[]} */ ...args) => value(...args) : value;
-  return Object.fromEntries(Object.entries(exports).map(([name, value]) => [name, wrap(value)]));
+  /** @type {Record<string, any>} */
+  const globals = globalThis;
+  const wrap = (/** @type {string} */ name, /** @type {Function} */ body) => (/** @type {unknown[]} */ ...args) => {
+    if (collections-- > 0) (globals.Bun?.gc ?? globals.gc)?.(true);
+    try {
+      return body(...args);
+    } catch (error) {
+      const isOwn = name.startsWith("raise") && !(error instanceof Error && !("getArg" in error));
+      throw isOwn ? [{}, 7, null, "words", undefined][name.length % 5] : error;
+    }
+  };
+  const entries = Object.entries(exports);
+  return Object.fromEntries(entries.map(([name, item]) => [name, typeof item === "function" ? wrap(name, item) : item]));
 }
 
 /** @param {number} number */

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use wasm_encoder::{FuncType, ValType};
 
-use crate::case::host::{self, Behavior, Function, Number};
+use crate::case::host::{self, Behavior, Ending, Function, Number, Relay};
 use crate::case::sites::replace_modules;
 use crate::case::{Case, Id, Step};
 use crate::module::type_name;
@@ -70,7 +70,11 @@ pub(crate) fn host_module<'a>(module: &str, names: impl IntoIterator<Item = &'a 
     for (position, name) in names.into_iter().enumerate() {
         let export = format!("(export {name:?})");
         fields += &match host::signature(module, name) {
-            Some(signature) => function_fields(Function::named(module, name), &signature, &export, position),
+            Some(signature) => {
+                let throws = Relay::named(module, name).is_some_and(|relay| relay.ending == Ending::Throw);
+                let ending = if throws { Ending::Throw } else { Ending::Return };
+                function_fields(Function::named(module, name), ending, &signature, &export, position)
+            }
             None if module == "spectest" => state_field(&export)?.into(),
             None => return None,
         };
@@ -87,6 +91,7 @@ fn state_field(export: &str) -> Option<&'static str> {
 /// `function` is absent for a relay, which does what a `call` does.
 fn function_fields(
     function: Option<Function>,
+    ending: Ending,
     signature: &FuncType,
     export: &str,
     position: usize,
@@ -106,12 +111,16 @@ fn function_fields(
                 .rev()
                 .map(|local| format!("(local.set {local})"))
                 .collect();
+            let (tag, throw) = match ending {
+                Ending::Return => Default::default(),
+                Ending::Throw => (format!("(tag $own{position})"), format!("(throw $own{position})")),
+            };
             format!(
-                "(table $callee{position} 1 funcref)
+                "(table $callee{position} 1 funcref) {tag}
                  (func {export} {ty} (local {})
                    (table.set $callee{position} (i32.const 0) (local.get 0))
                    (call_indirect $callee{position} {} {} (i32.const 0))
-                   {keep} {})",
+                   {keep} {} {throw})",
                 list(results),
                 spelled(&params[1..]),
                 scrubbed(&params[1..], 1),

@@ -23,7 +23,7 @@ pub(crate) use replay::Watch;
 use crate::module::{Body, Entity, Instruction, Module, Origin, Space};
 
 /// The exports that WASI asks of a program. Some engines insist on both even without WASI.
-const ENTRY: &str = "_start";
+pub(crate) const ENTRY: &str = "_start";
 const MEMORY: &str = "memory";
 
 /// Appends a function without results. `code` lacks its `end`.

@@ -185,12 +185,12 @@ impl PlanEditor<'_, '_> {
             self.plan.probe = true;
             return;
         };
-        match choices.below(6) {
+        match choices.below(5) {
             0 => lap.first = at,
             1 => lap.last = at,
             2 => lap.counter = choices.pick(&[Counter::Global, Counter::Parameter]),
             3 => lap.fork = one_of(choices, |_| true),
-            4 => lap.late_switch ^= true,
+
             _ => self.plan.lap = None,
         }
     }

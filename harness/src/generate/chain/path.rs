@@ -16,9 +16,6 @@ use crate::module::Space;
 /// Of a huge frame's fresh locals, only about this many are read.
 const MOST_FRESH_READS: usize = 24;
 
-/// A late switch comes when this many laps are left, which only a long run ever has.
-const LATE_SWITCH: i32 = 40;
-
 impl ChainWriter<'_, '_> {
     /// Writes every function of the plan, and gives each as a callee.
     pub fn path(&mut self) -> Vec<ChainCallee> {
@@ -195,13 +192,7 @@ impl ChainWriter<'_, '_> {
             Counter::Parameter => body.code().local_set(0),
             Counter::Global => body.code().global_set(self.control(Control::LapsLeft)),
         };
-        if lap.late_switch {
-            self.laps_left(body, lap);
-            body.code().i32_const(LATE_SWITCH).i32_eq().if_(BlockType::Empty);
-            self.switch_alternates(body);
-            body.code().end();
-        } else if !self.plan.probe && self.plan.functions.iter().any(|function| function.alternate.is_some())
-        {
+        if !self.plan.probe && self.plan.functions.iter().any(|function| function.alternate.is_some()) {
             // A probe's laps must be alike from one to the next.
             self.switch_alternates(body);
         }

@@ -132,23 +132,16 @@ pub(crate) enum WorkBeforeHop {
     CatchAfterHop,
     /// A tail call that is not taken, after which the function goes on.
     UntakenHop,
-    /// A loop that is long enough, the first time, for an engine to tier up in it.
-    HotLoop,
 }
 
 impl WorkBeforeHop {
-    /// Whether it takes an engine so long that only a few cases should have it.
-    pub fn is_slow(self) -> bool {
-        self == WorkBeforeHop::HotLoop
-    }
-
     pub fn is_in(self, features: Features) -> bool {
         match self {
             WorkBeforeHop::PlainCall
             | WorkBeforeHop::InnerChain
             | WorkBeforeHop::DroppedChain
             | WorkBeforeHop::UntakenHop => true,
-            WorkBeforeHop::Loop | WorkBeforeHop::HotLoop | WorkBeforeHop::GrowMemory => true,
+            WorkBeforeHop::Loop | WorkBeforeHop::GrowMemory => true,
             WorkBeforeHop::HostCall => features.has(Feature::Spectest),
             WorkBeforeHop::Allocate => features.has(Feature::Gc),
             WorkBeforeHop::CatchException | WorkBeforeHop::CatchAfterHop => has_handlers(features),
@@ -164,8 +157,8 @@ pub(crate) struct Lap {
     pub hop: Hop,
     pub counter: Counter,
     pub fork: Fork,
-    /// Whether alternates take over shortly before a long run ends, when an engine has come to count on the originals.
-    pub late_switch: bool,
+    /// It means nothing, and keeps the encoding of released fuzz inputs.
+    pub reserved: bool,
 }
 
 impl Lap {
@@ -260,12 +253,6 @@ impl Route {
             TypedTable | RefFunc | RefInGlobal | RefInTable => features.has(Feature::FunctionReferences),
             RefByCast | RefInField => features.has(Feature::Gc),
         }
-    }
-
-    /// Whether it leads to a function's alternate while that stands in.
-    pub fn switches(self) -> bool {
-        use Route::*;
-        matches!(self, SharedTable | OwnTable | Table64 | TypedTable | RefInTable | RefByCast)
     }
 
     /// Whether the callee may be in a later module, which the caller cannot import from.

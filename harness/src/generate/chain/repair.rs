@@ -97,7 +97,6 @@ impl ChainPlan {
         if let Some(lap) = &mut self.lap {
             lap.last = lap.last.min(self.functions.len() - 1);
             lap.first = lap.first.min(lap.last);
-            lap.late_switch &= self.functions.iter().any(|function| function.alternate.is_some());
         }
     }
 

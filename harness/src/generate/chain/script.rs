@@ -45,9 +45,6 @@ impl ChainPlan {
         let kinds: BTreeSet<CallKind> = reached.iter().map(|(kind, _)| *kind).collect();
         reached.extend(self.shapes().flat_map(|shape| kinds.iter().map(move |kind| (*kind, shape))));
         if longest > HOT {
-            if self.lap.as_ref().is_some_and(|lap| lap.late_switch) {
-                reached.extend(self.repeated_kinds().into_iter().map(|kind| (kind, Shape::HotCalleeChanges)));
-            }
             reached.extend(self.repeated_kinds().into_iter().map(|kind| (kind, Shape::Hot)));
         }
         reached.extend(&generated.reached);

@@ -82,8 +82,7 @@ impl Style {
             checksums: checksums.to_vec(),
             nests: choices.subset(nests, Nest::iter().filter(|nest| nest.is_in(features))),
             dead_code: choices.subset(dead_code, DeadCode::iter()),
-            work: choices
-                .subset(work, WorkBeforeHop::iter().filter(|work| work.is_in(features) && !work.is_slow())),
+            work: choices.subset(work, WorkBeforeHop::iter().filter(|work| work.is_in(features))),
             leftovers: extras(choices, 60),
             locals: extras(choices, 60),
         }

@@ -15,10 +15,6 @@ pub(super) enum Theme {
     SpareValues,
     /// Functions that only pass their arguments on, and get inlined into a tail caller or a plain one.
     Forwarders,
-    /// A loop in which the engine replaces the frame that is about to make a tail call.
-    TierUpInLoop,
-    /// A hot call site whose callee changes, so that the engine leaves the code that it has specialized.
-    Deoptimization,
     /// An embedder that calls the chain again and again.
     HotEntry,
     /// A frame of one page or of many, which an engine probes and frees in ways of their own.
@@ -31,7 +27,7 @@ impl Theme {
         match self {
             Theme::Family | Theme::Forwarders => 7,
             Theme::SpareValues => 10,
-            Theme::TierUpInLoop | Theme::Deoptimization => 2,
+
             Theme::HotEntry | Theme::LargeFrame => 1,
         }
     }
@@ -45,8 +41,6 @@ impl Theme {
             Theme::Family => family(plan, at, style, choices),
             Theme::SpareValues => spare_values(plan, choices),
             Theme::Forwarders => forwarders(plan, at, style, choices),
-            Theme::TierUpInLoop => plan.functions[at].work.push(WorkBeforeHop::HotLoop),
-            Theme::Deoptimization => deoptimization(plan, style, choices),
             Theme::HotEntry if plan.caller.embedder => plan.run_length = RunLength::ManyEntries,
             Theme::HotEntry => {}
             Theme::LargeFrame => large_frame(plan, at, choices),
@@ -109,15 +103,6 @@ fn forwarders(plan: &mut ChainPlan, at: usize, style: &Style, choices: &mut Choi
     if at > 0 && choices.chance(50) {
         plan.functions[at - 1].hop.call = CallPosition::Plain;
     }
-}
-
-fn deoptimization(plan: &mut ChainPlan, style: &Style, choices: &mut Choices) {
-    let Some(lap) = &mut plan.lap else { return };
-    lap.late_switch = true;
-    lap.hop.route = style.route(choices, Route::switches);
-    let callee = &mut plan.functions[lap.first];
-    callee.alternate = Some(callee.module);
-    plan.run_length = RunLength::ManyLaps(choices.pick(&[1_000_000, 3_000_000]));
 }
 
 /// The values are live across a call, so that no compiler can keep them out of the frame.

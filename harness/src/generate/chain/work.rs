@@ -41,12 +41,6 @@ impl ChainWriter<'_, '_> {
                 self.counted_loop(body);
                 body.extra_cost += 14 * turns;
             }
-            WorkBeforeHop::HotLoop => {
-                let turns = self.control(Control::HotTurns);
-                body.code().global_get(turns).i32_const(1).global_set(turns);
-                self.counted_loop(body);
-                body.shapes.insert(Shape::AfterHotLoop);
-            }
             WorkBeforeHop::GrowMemory => self.grow_memory(body),
             WorkBeforeHop::HostCall => {
                 let print = self.host_function(Behavior::Print, &[], &[]);

@@ -69,8 +69,6 @@ pub(super) enum Control {
     Sinking,
     /// How many frames deep that recursion has come.
     Depth,
-    /// The turns that the next hot loop takes.
-    HotTurns,
 }
 
 /// A part of the code that takes its choices from a seed of its own.
@@ -257,7 +255,7 @@ impl<'a, 'bytes> ChainWriter<'a, 'bytes> {
         let init = match control {
             Control::One => 1,
             Control::LapsLeft => 2,
-            Control::HotTurns => 60_000,
+
             _ => 0,
         };
         self.singleton(Singleton::Control(control), FIRST_HOME, |writer| {

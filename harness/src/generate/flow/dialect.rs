@@ -16,7 +16,7 @@ use crate::generate::features::coherent;
 use crate::module::{Instruction, Module};
 
 /// The chance in percent that a program does without a feature that the engine has.
-const LEFT_OUT: [(Feature, usize); 12] = [
+const LEFT_OUT: [(Feature, usize); 13] = [
     (Feature::MultiValue, 5),
     (Feature::ReferenceTypes, 4),
     (Feature::Simd, 30),
@@ -29,6 +29,7 @@ const LEFT_OUT: [(Feature, usize); 12] = [
     (Feature::HostFunctions, 35),
     (Feature::HostCallbacks, 35),
     (Feature::HostReferences, 35),
+    (Feature::HostExceptions, 35),
 ];
 
 /// The chance in percent that a program has a rare rule.

@@ -18,7 +18,7 @@ const MAIN: Id = Id(0);
 const LIBRARIES: [Id; 2] = [Id(1), Id(2)];
 
 /// The chance in percent of a run that is long enough for an engine to tier up, and its instructions.
-const HOT: usize = 3;
+const HOT: usize = 4;
 const HOT_STEPS: [usize; 3] = [300_000, 1_000_000, 3_000_000];
 
 /// The most instructions in a lean program's hop, and those that it may have besides for each parameter.

@@ -1,7 +1,8 @@
 //! The globals, tables, memories and tags that rules add to a module.
 
-use wasm_encoder::Instruction::{I32Const, I64Const, RefFunc};
-use wasm_encoder::{FuncType, MemoryType, RefType, TableType, ValType};
+use wasm_encoder::Instruction::*;
+use wasm_encoder::ValType::{self, F32, F64, I32, I64, V128};
+use wasm_encoder::{FuncType, MemArg, MemArgTarget, MemoryType, RefType, TableType};
 
 use super::coder::{Coder, SharedItem, require};
 use super::palette::Allocation;
@@ -111,4 +112,30 @@ pub fn tag(code: &mut Coder) -> Option<(u32, Vec<ValType>)> {
         new_tag(code, &payload)
     })?;
     Some((tag, code.module.function_type(code.module.tags[tag as usize].ty)?.params().into()))
+}
+
+pub type MemoryAccess = fn(MemArg) -> Instruction;
+
+/// The loads and the stores of a type.
+pub fn accesses(ty: ValType) -> Option<(&'static [MemoryAccess], &'static [MemoryAccess])> {
+    Some(match ty {
+        I32 => (&[I32Load, I32Load8S, I32Load8U, I32Load16S, I32Load16U], &[I32Store, I32Store8, I32Store16]),
+        I64 => {
+            (&[I64Load, I64Load8S, I64Load16U, I64Load32S, I64Load32U], &[I64Store, I64Store8, I64Store32])
+        }
+        F32 => (&[F32Load], &[F32Store]),
+        F64 => (&[F64Load], &[F64Store]),
+        V128 => (&[V128Load, V128Load8x8S, V128Load16x4U, V128Load32Splat, V128Load64Zero], &[V128Store]),
+        ValType::Ref(_) => return None,
+    })
+}
+
+/// One of these loads or stores, at this offset.
+pub fn access(code: &mut Coder, memory: u32, options: &[MemoryAccess], offset: u64) -> Instruction {
+    code.choices.pick(options)(MemArg {
+        offset,
+        align: 0,
+        target: MemArgTarget::Memory(memory),
+        ordering: None,
+    })
 }

@@ -205,3 +205,24 @@ fn a_module_beyond_the_features_is_left_alone() {
     let (seed, features) = (test_case(SEED), Features::all().without(Feature::Gc));
     assert!(mutate(&seed, &|| seed.clone(), features, &mut Choices::seeded(0, 0)).is_none());
 }
+
+#[test]
+fn a_function_that_is_begun_too_deep_for_any_statement_to_nest_is_still_ended() {
+    fn nested(code: &mut super::coder::Coder, depth: usize) -> Option<u32> {
+        if depth > 0 {
+            return code.attempt(|code| nested(code, depth - 1));
+        }
+        code.helper(&[], &[], |code| {
+            code.scope.room = 5;
+            super::functions::body(code)
+        })
+    }
+    let (module, mut choices) = (Module::default(), Choices::seeded(0, 0));
+    let mut code = super::dialect::draw_coder(
+        module,
+        Features::all(),
+        super::palette::Allocation::Allowed,
+        &mut choices,
+    );
+    assert!(nested(&mut code, 35).is_some());
+}

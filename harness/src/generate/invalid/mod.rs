@@ -1,4 +1,4 @@
-//! Modules one edit away from a valid tail call. Many edits keep the module valid: the reference decides.
+//! Modules one edit away from a valid tail call or program. Many edits keep the module valid: the reference decides.
 
 mod fragments;
 
@@ -6,6 +6,7 @@ use strum::IntoEnumIterator;
 use wasmparser::Validator;
 
 use super::choices::Choices;
+use super::flow;
 use super::generated::Generated;
 use super::shape::CallKind;
 use crate::case::{Feature, Features, Id, Step};
@@ -55,7 +56,28 @@ pub(super) fn part_lengths() -> Vec<usize> {
     vec![40; 1 + MODULES as usize]
 }
 
+/// The chance in percent that a case edits any instruction of a free-form program, and not a tail call.
+const ANY_CODE: usize = 35;
+
 pub(super) fn generate(choices: &mut Choices, features: Features) -> Generated {
+    if choices.chance(ANY_CODE) {
+        edit_any_code(choices, features)
+    } else {
+        edit_tail_calls(choices, features)
+    }
+}
+
+/// An edit may leave a module valid and endless, so these are only compiled.
+fn edit_any_code(choices: &mut Choices, features: Features) -> Generated {
+    let mut generated =
+        Generated { description: "one edit from a valid program".into(), ..Generated::default() };
+    for (definition, wasm) in (0..).map(Id).zip(flow::misedited(choices, features, MODULES as usize)) {
+        generated.case.push(Step::Define { definition, wasm });
+    }
+    generated
+}
+
+fn edit_tail_calls(choices: &mut Choices, features: Features) -> Generated {
     let samples =
         SAMPLES.into_iter().filter(|sample| sample.family == TypeFamily::Number || choices.chance(80));
     let features = features.with(Feature::TailCall);

@@ -6,7 +6,7 @@ use tailcheck_interp as interp;
 
 use super::facts::{Facts, Nondeterminism};
 use super::values::{argument, define_host, define_relay, result, trap_kind};
-use crate::case::host::Relay;
+use crate::case::host::{Ending, Relay};
 use crate::case::{Backtrace, Case, Expect, Interruption, Outcome, TrapKind, Value};
 use crate::engine::{Import, Store, drive};
 
@@ -129,7 +129,8 @@ impl Store for ObservedStore<'_> {
         exporter: &interp::Module,
         relay: &Relay,
     ) -> Result<interp::Instance, Outcome> {
-        let function = define_relay(&mut self.store, relay);
+        let thrower = (relay.ending == Ending::Throw).then(|| self.thrower()).transpose()?;
+        let function = define_relay(&mut self.store, relay, thrower);
         self.store.instantiate(exporter, &[function.into()]).map_err(|error| self.failure(error))
     }
 
@@ -161,6 +162,14 @@ impl Store for ObservedStore<'_> {
 }
 
 impl ObservedStore<'_> {
+    /// A function that throws an exception for which no other module has a tag.
+    fn thrower(&mut self) -> Result<interp::Func, Outcome> {
+        let wasm = wat::parse_str(r#"(module (tag $own) (func (export "throw") (throw $own)))"#);
+        let module = interp::Module::new(&wasm.expect("it is well-formed")).expect("it is valid");
+        let instance = self.store.instantiate(&module, &[]).map_err(|error| self.failure(error))?;
+        Ok(self.store.export(instance, "throw").and_then(interp::Extern::func).expect("it is exported"))
+    }
+
     fn note(&self, stats: interp::Stats, results: &[interp::Value]) {
         self.facts.replace(Facts {
             peak_depth: stats.peak_depth,

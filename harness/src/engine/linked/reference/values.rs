@@ -109,7 +109,12 @@ fn number_type(number: Number) -> interp::ValType {
     }
 }
 
-pub(super) fn define_relay(store: &mut interp::Store, relay: &host::Relay) -> interp::Func {
+/// `thrower` is called last, if the relay is one that throws.
+pub(super) fn define_relay(
+    store: &mut interp::Store,
+    relay: &host::Relay,
+    thrower: Option<interp::Func>,
+) -> interp::Func {
     let value_type = |passed: &Passed| match passed {
         Passed::Number(number) => number_type(*number),
         Passed::V128 => interp::ValType::V128,
@@ -131,7 +136,8 @@ pub(super) fn define_relay(store: &mut interp::Store, relay: &host::Relay) -> in
             |callee: &interp::FuncType| callee.params[..] == ty.params[1..] && callee.results == ty.results;
         match args {
             [interp::Value::Ref(interp::Ref::Func(callee)), args @ ..] if fits(store.func_type(*callee)) => {
-                Ok(scrubbed(&store.call(*callee, &scrubbed(args))?))
+                let results = store.call(*callee, &scrubbed(args))?;
+                thrower.map_or_else(|| Ok(scrubbed(&results)), |thrower| store.call(thrower, &[]))
             }
             _ => Err(interp::Error::Usage("a relay was given null, or a function of another type".into())),
         }

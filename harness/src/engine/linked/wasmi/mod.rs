@@ -127,7 +127,10 @@ impl Store for wasmi::Store<WasmiHost> {
         Instance::new(self, &compiled.module, &imports).map_err(|error| outcome(&error))
     }
 
-    fn instantiate_relay(&mut self, exporter: &Compiled, _: &host::Relay) -> Result<Instance, Outcome> {
+    fn instantiate_relay(&mut self, exporter: &Compiled, wanted: &host::Relay) -> Result<Instance, Outcome> {
+        if wanted.ending != host::Ending::Return {
+            return Err(wanted.declined());
+        }
         let ty = exporter
             .module
             .imports()

@@ -6,14 +6,14 @@ use std::task::{Context, Poll, Waker};
 
 use strum::IntoEnumIterator;
 use wasmtime::{
-    AnyRef, AsContextMut, Caller, Config, Extern, ExternRef, Func, FuncType, Instance, Module, RootScope,
-    StoreContextMut, UpdateDeadline, Val, ValType, WasmBacktrace, WasmFeatures,
+    AnyRef, AsContextMut, Caller, Config, ExnRef, ExnRefPre, ExnType, Extern, ExternRef, Func, FuncType,
+    Instance, Module, RootScope, StoreContextMut, Tag, TagType, UpdateDeadline, Val, ValType, WasmBacktrace,
+    WasmFeatures,
 };
 
-use super::tuning::{Checks, Heap, Yields};
 use super::tuning::{
-    Collector, EngineCache, Interruptions, Memories, OptLevel, Regalloc, Setting, StorePhase, Switch, Tables,
-    Traps, Tuning,
+    Checks, Collector, EngineCache, Heap, Interruptions, Memories, OptLevel, Regalloc, Setting, StorePhase,
+    Switch, Tables, Traps, Tuning, Yields,
 };
 use super::{BACKTRACE_LIMIT, Backend, PULLEY_TARGET, failure};
 use crate::case::host::{self, Behavior, Number};
@@ -227,18 +227,29 @@ fn host_object(
 }
 
 /// It collects while it holds the arguments, and again while it holds the results.
-fn relay(mut caller: Caller<LinkedHost>, args: &[Val], results: &mut [Val]) -> wasmtime::Result<()> {
+fn relay(store: &mut StoreContextMut<LinkedHost>, args: &[Val], results: &mut [Val]) -> wasmtime::Result<()> {
     let [Val::FuncRef(Some(callee)), args @ ..] = args else { wasmtime::bail!("{}", TrapKind::Host) };
     let scrub = |val: &Val| match *val {
         Val::F32(bits) if f32::from_bits(bits).is_nan() => Val::F32(0),
         Val::F64(bits) if f64::from_bits(bits).is_nan() => Val::F64(0),
         other => other,
     };
-    let store = &mut caller.as_context_mut();
     collect(store)?;
     call_func(store, *callee, &Vec::from_iter(args.iter().map(scrub)), results)?;
     results.iter_mut().for_each(|result| *result = scrub(result));
     collect(store)
+}
+
+/// Throws an exception with a new tag.
+fn throw(store: &mut StoreContextMut<LinkedHost>) -> wasmtime::Result<()> {
+    let ty = TagType::new(FuncType::new(store.engine(), [], []));
+    let (tag, layout) =
+        (Tag::new(&mut *store, &ty)?, ExnRefPre::new(&mut *store, ExnType::from_tag_type(&ty)?));
+    let exception = match store.data().is_asynchronous() {
+        true => finish(ExnRef::new_async(&mut *store, &layout, &tag, &[])),
+        false => ExnRef::new(&mut *store, &layout, &tag, &[]),
+    };
+    store.throw(exception?)
 }
 
 impl Store for wasmtime::Store<LinkedHost> {
@@ -261,10 +272,15 @@ impl Store for wasmtime::Store<LinkedHost> {
         new_instance(self, module, &imports)
     }
 
-    fn instantiate_relay(&mut self, exporter: &Module, _: &host::Relay) -> Result<Instance, Outcome> {
+    fn instantiate_relay(&mut self, exporter: &Module, wanted: &host::Relay) -> Result<Instance, Outcome> {
         let ty =
             exporter.imports().find_map(|import| import.ty().func().cloned()).expect("it imports the relay");
-        let relay = Func::new(&mut *self, ty, relay);
+        let ending = wanted.ending;
+        let relay = Func::new(&mut *self, ty, move |mut caller: Caller<LinkedHost>, args, results| {
+            let store = &mut caller.as_context_mut();
+            relay(store, args, results)?;
+            if ending == host::Ending::Throw { throw(store) } else { Ok(()) }
+        });
         new_instance(self, exporter, &[relay.into()])
     }
 

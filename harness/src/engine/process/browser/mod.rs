@@ -75,13 +75,17 @@ enum BrowserFamily {
 
 /// Starts `command`, with the options for a headless run and the page's address as more arguments.
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
+    drive(command, program)
+}
+
+fn program(command: &str) -> Result<ProtocolProgram, EngineError> {
     let line = CommandLine::parse(command, "browser:chromium")?;
     let family = if command.to_lowercase().contains("firefox") {
         BrowserFamily::Firefox
     } else {
         BrowserFamily::Chromium
     };
-    drive(ProtocolProgram {
+    Ok(ProtocolProgram {
         failure: format!("{} did not open the driver's page, as `firefox` or `chromium` would", line.program),
         spawn: Box::new(move || spawn(&line, family).map_err(|error| line.cannot_run(error))),
         start_timeout: START_TIMEOUT,

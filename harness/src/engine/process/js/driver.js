@@ -25,6 +25,10 @@ class Store {
   objects = new Map();
   /** The error with which a host function last trapped. @type {unknown} */
   hostTrap = Symbol("none");
+  /** What host functions have thrown. @type {Set<unknown>} */
+  raised = new Set();
+  /** How many calls of the host have collected garbage. */
+  collections = 0;
   /** The case's settings. @type {Record<string, string>} */
   settings = Object.create(null);
   /** The JavaScript function that calls each export. @type {Map<Function, { call: Function, calls: number }>} */
@@ -173,11 +177,28 @@ function absorb(sum, bits) {
   return BigInt.asUintN(64, ((product << 31n) | (product >> 33n)) + 1n);
 }
 
+/** JavaScript can throw any value, and engines wrap each kind in their own way. */
+const THROWN = [{}, 7, null, "words", undefined];
+
+/** So many calls of the host collect in a case. The last collects all generations. */
+const COLLECTIONS = 12;
+
+/** A page cannot ask for a collection, so it fills the young generation. @type {(isFull: boolean) => unknown} */
+let collect = () => (globals.garbage = Array.from({ length: 20000 }, (_, index) => ({ index })));
+
+/** With the setting `host-collects=on`, a collector finds the frames of Wasm that wait for the host. */
+function collectIfAsked() {
+  if (store.settings["host-collects"] === "on" && store.collections < COLLECTIONS) {
+    collect(++store.collections === COLLECTIONS);
+  }
+}
+
 /** @param {string} name Such as `mix_iF_I`. */
 function hostFunction(name) {
   const [family, params, results] = name.split("_");
   if (family === "mix") {
     return (/** @type {Numeric[]} */ ...args) => {
+      collectIfAsked();
       let sum = [...params].reduce((sum, type, i) => absorb(sum, bitsOf(scrub(args[i]), type)), 0n);
       const values = [...results].map((type) => {
         sum = absorb(sum, 0n);
@@ -187,12 +208,20 @@ function hostFunction(name) {
       return values.length > 1 ? values : values[0];
     };
   }
-  if (family === "call" || family === "relay") {
-    const scrubAll = (/** @type {any} */ returned) => (results.length > 1 ? returned.map(scrub) : scrub(returned));
-    return (/** @type {Function} */ callee, /** @type {unknown[]} */ ...args) =>
-      store.settings.caller === "suspending"
-        ? jspi.promising(callee)(...args.map(scrub)).then(scrubAll)
-        : scrubAll(callee(...args.map(scrub)));
+  if (family === "call" || family === "relay" || family === "raise") {
+    const finish = (/** @type {any} */ returned) => {
+      collectIfAsked();
+      if (family !== "raise") return results.length > 1 ? returned.map(scrub) : scrub(returned);
+      const thrown = THROWN[name.length % THROWN.length];
+      store.raised.add(thrown);
+      throw thrown;
+    };
+    return (/** @type {Function} */ callee, /** @type {unknown[]} */ ...args) => {
+      collectIfAsked();
+      return store.settings.caller === "suspending"
+        ? jspi.promising(callee)(...args.map(scrub)).then(finish)
+        : finish(callee(...args.map(scrub)));
+    };
   }
   return () => {
     try {
@@ -284,6 +313,7 @@ function perform([verb, id, operand, ...args]) {
 /** @param {unknown} thrown */
 function describe(thrown) {
   if (thrown === store.hostTrap) return "trap:host-trap host trap";
+  if (store.raised.has(thrown)) return "exception";
   if (Object.prototype.toString.call(thrown) === "[object WebAssembly.Exception]") return "exception";
   // When SpiderMonkey has no memory for an error, it throws the words alone.
   if (thrown === "out of memory") return `limit ${thrown}`;
@@ -309,8 +339,8 @@ async function answer(line, version) {
   const request = line.split(" ");
   if (request[0] === "tailcheck") {
     const callers = ["direct", intrinsic("OptimizeFunctionOnNextCall") && "optimized", jspi.Suspending && "suspending"];
-    const knob = `@tailcheck knob caller ${callers.filter(Boolean).join(" ")}`;
-    return `@tailcheck carries ref relay\n${knob}\n@tailcheck ready 1 ${version}`;
+    const knobs = [`knob caller ${callers.filter(Boolean).join(" ")}`, "knob host-collects off on"];
+    return ["carries ref relay raise", ...knobs, `ready 1 ${version}`].map((reply) => `@tailcheck ${reply}`).join("\n");
   }
   if (request[0] === "set") {
     store.settings[request[1]] = request[2];
@@ -363,7 +393,13 @@ async function runtime() {
   const chunk = Buffer.alloc(1 << 16);
   let unread = "";
   const { bun, deno, node, v8 } = process.versions;
-  if (!bun && !deno) (await import("node:v8")).setFlagsFromString("--allow-natives-syntax");
+  if (bun) {
+    collect = (isFull) => globals.Bun.gc(isFull);
+  } else if (!deno) {
+    (await import("node:v8")).setFlagsFromString("--allow-natives-syntax --expose-gc");
+    const gc = (await import("node:vm")).runInNewContext("globalThis.gc");
+    if (gc) collect = (isFull) => gc({ type: isFull ? "major" : "minor" });
+  }
   return {
     version: bun ? `bun ${bun}` : `${deno ? `deno ${deno}` : `node ${node}`} (V8 ${v8})`,
     readLine() {
@@ -388,6 +424,8 @@ async function runtime() {
 /** @returns {Host} jsc, d8, or SpiderMonkey's js. */
 function shell() {
   const name = globals.InternalError ? "SpiderMonkey" : globals.d8 ? "V8" : "JavaScriptCore";
+  const minor = globals.edenGC ?? globals.minorgc;
+  if (minor) collect = (isFull) => (isFull ? globals.gc() : minor());
   return {
     version: `${name} shell ${globals.version?.() ?? ""}`.trim(),
     readLine: () => globals.readline(),

@@ -17,8 +17,16 @@ pub(super) const DRIVER: &str = include_str!("driver.js");
 /// Keeps Deno from looking for updates, and Bun from uploading a report of each crash.
 const OFFLINE: [(&str, &str); 2] = [("DENO_NO_UPDATE_CHECK", "1"), ("DO_NOT_TRACK", "1")];
 
-/// Starts `command`, with the path of the driver as one more argument. Each tier gets a process of its own.
+/// Starts `command`, with the path of the driver as one more argument.
 pub(crate) fn start(command: &str) -> Result<impl Engine + use<>, EngineError> {
+    drive(command, program)
+}
+
+/// Starts the program that runs the driver for a command. Each tier gets a process of its own.
+pub(super) fn drive(
+    command: &str,
+    program: fn(&str) -> Result<ProtocolProgram, EngineError>,
+) -> Result<Adapter, EngineError> {
     let client = Client::start(program(command)?, NO_TIMEOUT)?;
     let known = Acquaintance::of_driver(client.greeting.carried.clone());
     let Some(runtime) = Runtime::of(&client.version(), command) else {
@@ -43,18 +51,13 @@ fn program(command: &str) -> Result<ProtocolProgram, EngineError> {
     })
 }
 
-/// Starts a program that runs the driver.
-pub(super) fn drive(program: ProtocolProgram) -> Result<Adapter, EngineError> {
-    let client = Client::start(program, NO_TIMEOUT)?;
-    let known = Acquaintance::of_driver(client.greeting.carried.clone());
-    Ok(Adapter::new(Box::new(client), known))
-}
-
 fn spawn(line: &CommandLine) -> io::Result<Child> {
     let scratch = tempfile::tempdir()?;
     let driver = scratch.path().join("driver.js");
     fs::write(&driver, DRIVER)?;
-    let mut command = line.command(&[OFFLINE, tiers::SYNCHRONOUS].concat());
+    let options = Vec::from_iter(tiers::jsc_environment());
+    let mut command =
+        line.command(&Vec::from_iter(options.iter().map(|(name, value)| (&name[..], *value)).chain(OFFLINE)));
     command.arg(driver);
     Child::on_pipes(command, scratch)
 }

@@ -4,12 +4,13 @@ use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType::{self, I32, I64};
 use wasm_encoder::{ArrayType, CompositeInnerType, FieldType, HeapType, RefType, StorageType, StructType};
 
-use crate::case::Feature::{Gc, Spectest};
+use crate::case::Feature::{Gc, HostFunctions, Spectest};
 use crate::case::host::Behavior;
 use crate::generate::flow::checksum::{element_get, field_get};
 use crate::generate::flow::coder::Production::{Carry, Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, SharedItem, Written, require};
 use crate::generate::flow::functions::{host_function, open_if_allowed};
+use crate::generate::flow::objects::{aggregates, any_array, any_field};
 use crate::generate::flow::storage;
 use crate::generate::flow::types::{self, non_null, nullable};
 use crate::module::{Space, Type, unpacked};
@@ -30,13 +31,6 @@ pub const RULES: &[Rule] = &[
 /// One heap of garbage is so many arrays of 1 KB, with a small structure after each. That is enough for a
 /// collector with a small heap to run, and to use again what it has freed.
 const GARBAGE_ARRAYS: [i32; 4] = [80, 80, 150, 400];
-
-/// The program's structure and array types that fit `heap`.
-fn aggregates(code: &Coder, heap: HeapType) -> Vec<u32> {
-    let below = code.dialect.palette.below(&code.module, heap).into_iter().chain([heap]);
-    let concrete = below.filter_map(|heap| if let HeapType::Concrete(ty) = heap { Some(ty) } else { None });
-    concrete.filter(|ty| code.module.function_type(*ty).is_none()).collect()
-}
 
 fn new_object(code: &mut Coder, ty: ValType) -> Written {
     let wanted = types::reference(ty)?;
@@ -72,25 +66,6 @@ fn new_array(code: &mut Coder, ty: u32) -> Written {
             code.emit([ArrayNewFixed { array_type_index: ty, array_size: length as u32 }])
         }
     }
-}
-
-/// One of the program's fields that is as wanted: its structure's type, its index, and itself.
-fn any_field(
-    code: &mut Coder,
-    is_wanted: impl Fn(&Coder, FieldType) -> bool,
-) -> Option<(u32, u32, FieldType)> {
-    let of =
-        |ty| (0..).zip(types::fields(&code.module, ty).unwrap_or_default()).map(move |(at, it)| (ty, at, it));
-    let all = aggregates(code, HeapType::ANY).into_iter().flat_map(of);
-    let wanted = Vec::from_iter(all.filter(|(_, _, field)| is_wanted(code, *field)));
-    code.choices.any(wanted)
-}
-
-fn any_array(code: &mut Coder, is_wanted: impl Fn(&Coder, FieldType) -> bool) -> Option<(u32, FieldType)> {
-    let all = aggregates(code, HeapType::ANY).into_iter();
-    let arrays = all.filter_map(|ty| Some((ty, types::element(&code.module, ty)?)));
-    let wanted = Vec::from_iter(arrays.filter(|(_, element)| is_wanted(code, *element)));
-    code.choices.any(wanted)
 }
 
 /// Pushes an object of the type, or else branches out of the innermost block.
@@ -214,9 +189,12 @@ fn make_garbage(code: &mut Coder) -> Written {
     let last = storage::new_global(code, nullable(HeapType::ANY))?;
     open_if_allowed(code)?;
     // Some engines collect only when their host asks, and free an object only in the second collection that misses it.
-    if code.has(Spectest) && code.choices.chance(50) {
-        let print = host_function(code, Behavior::Print, &[], &[])?;
-        code.emit([Call(print), Call(print)]);
+    let offered = [(HostFunctions, Behavior::Mix), (Spectest, Behavior::Print)];
+    if let Some((_, behavior)) = offered.into_iter().find(|(feature, _)| code.has(*feature))
+        && code.choices.chance(70)
+    {
+        let host = host_function(code, behavior, &[], &[])?;
+        code.emit([Call(host), Call(host)]);
     }
     let arrays = code.choices.pick(&GARBAGE_ARRAYS);
     code.emit([I32Const(arrays)]);

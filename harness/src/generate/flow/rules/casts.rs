@@ -5,7 +5,7 @@ use wasm_encoder::ValType::{self, I32};
 use wasm_encoder::{HeapType, RefType};
 
 use crate::case::Feature::{FunctionReferences, Gc, ReferenceTypes};
-use crate::generate::flow::checksum::absorb;
+use crate::generate::flow::checksum::{absorb, mark};
 use crate::generate::flow::coder::Production::{Carry, Condition, Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, Written, require};
 use crate::generate::flow::types::{self, EQ, EXN, non_null, nullable};
@@ -21,6 +21,7 @@ pub const RULES: &[Rule] = &[
     Rule::new(4, Carry(up_and_down)).needs(&[Gc]),
     Rule::new(1, Carry(out_and_in)).needs(&[Gc]),
     Rule::new(2, Statement(if_cast_succeeds)).needs(&[Gc]),
+    Rule::new(4, Statement(tested_again)).needs(&[Gc]),
     Rule::new(2, Statement(if_not_null)).needs(&[FunctionReferences]),
     Rule::new(1, Condition(is_null)).needs(&[ReferenceTypes]),
     Rule::new(2, Condition(has_type)).needs(&[Gc]),
@@ -116,6 +117,57 @@ fn if_cast_succeeds(code: &mut Coder) -> Written {
     absorb(code, from_ref_type.into())
 }
 
+/// One variable meets tests inside one another. Each tells an optimizer something of the next, until it is set again.
+fn tested_again(code: &mut Coder) -> Written {
+    let can_be_cast = |(_, ty): &(u32, ValType)| {
+        types::reference(*ty).is_some_and(|ty| types::top(&code.module, ty.heap_type) != EXN)
+    };
+    let old = code.choices.any(code.scope.variables.iter().copied().filter(can_be_cast));
+    let variable = match old.filter(|_| code.choices.chance(50)) {
+        Some(variable) => variable,
+        None => {
+            let ty = any_with_supertype(code)?.1.into();
+            code.value(ty)?;
+            (code.bind(ty), ty)
+        }
+    };
+    test(code, variable, 3)
+}
+
+/// The type that is tested for may lie above the variable's, beside it, or at the bottom.
+fn test(code: &mut Coder, (local, ty): (u32, ValType), depth: usize) -> Written {
+    let own = types::reference(ty)?.heap_type;
+    let root = if code.choices.chance(70) { own } else { types::top(&code.module, own) };
+    let mut heaps = code.dialect.palette.below(&code.module, root);
+    heaps.extend([root, types::bottom(&code.module, own)]);
+    let wanted = RefType { nullable: code.choices.chance(50), heap_type: code.choices.pick(&heaps) };
+    code.emit([LocalGet(local), type_test(wanted)]);
+    code.open_labelled(If, &[])?;
+    code.emit([LocalGet(local), cast(wanted)]);
+    if wanted.heap_type == types::bottom(&code.module, own) {
+        code.emit([Drop])
+    } else {
+        absorb(code, wanted.into())
+    }?;
+    let go_on = |code: &mut Coder| {
+        mark(code)?;
+        if code.choices.chance(25) {
+            code.value(ty)?;
+            code.emit([LocalSet(local)]);
+        }
+        if depth > 1 && code.choices.chance(45) { test(code, (local, ty), depth - 1) } else { Some(()) }
+    };
+    go_on(code)?;
+    code.arm(Else);
+    go_on(code)?;
+    code.end()?;
+    go_on(code)
+}
+
+fn type_test(ty: RefType) -> Instruction {
+    if ty.nullable { RefTestNullable(ty.heap_type) } else { RefTestNonNull(ty.heap_type) }
+}
+
 fn if_not_null(code: &mut Coder) -> Written {
     let heap = types::reference(code.any_type())?.heap_type;
     code.open_labelled(Block, &[])?;
@@ -135,11 +187,7 @@ fn is_null(code: &mut Coder) -> Written {
 fn has_type(code: &mut Coder) -> Written {
     let (narrow, wide) = any_with_supertype(code)?;
     code.value(wide.into())?;
-    code.emit([if narrow.nullable {
-        RefTestNullable(narrow.heap_type)
-    } else {
-        RefTestNonNull(narrow.heap_type)
-    }])
+    code.emit([type_test(narrow)])
 }
 
 fn are_same(code: &mut Coder) -> Written {

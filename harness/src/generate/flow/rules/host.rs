@@ -1,18 +1,17 @@
 //! Calls of the host, which may call back.
 
-use wasm_encoder::FuncType;
 use wasm_encoder::Instruction::*;
-use wasm_encoder::ValType;
+use wasm_encoder::{FuncType, ValType};
 
-use crate::case::Feature::{HostCallbacks, HostFunctions, HostReferences, HostVectors, MultiValue, Spectest};
-use crate::case::host::Behavior;
-use crate::case::host::Relay;
+use crate::case::Feature::{
+    HostCallbacks, HostExceptions, HostFunctions, HostReferences, HostVectors, MultiValue, Spectest,
+};
+use crate::case::host::{Behavior, Ending, Relay};
 use crate::generate::flow::checksum::absorb_all;
 use crate::generate::flow::coder::Production::{Exit, Statement, Value};
 use crate::generate::flow::coder::{Coder, FinishedFunction, Rule, Written, require};
 use crate::generate::flow::functions::FrameUse::{self, Plain, Tail};
-use crate::generate::flow::functions::{any_params, any_results, import, new_function};
-use crate::generate::flow::functions::{call, host_function};
+use crate::generate::flow::functions::{any_params, any_results, call, host_function, import, new_function};
 use crate::generate::flow::scope::Leaving;
 use crate::generate::flow::types::{self, NUMBERS};
 use crate::module::Callee;
@@ -24,7 +23,9 @@ pub const RULES: &[Rule] = &[
     Rule::new(3, Exit(tail_call_host)).needs(&[HostFunctions]).allocates(),
     Rule::new(2, Statement(callback)).needs(&[HostCallbacks]).allocates(),
     Rule::new(3, Statement(relay_and_absorb)).needs(&[HostReferences]).allocates(),
-    Rule::new(2, Exit(tail_call_relay)).needs(&[HostReferences]).allocates(),
+    Rule::new(2, Exit(|code| tail_call_relay(code, Ending::Return))).needs(&[HostReferences]).allocates(),
+    Rule::new(5, Statement(raise_if)).needs(&[HostExceptions]).allocates(),
+    Rule::new(3, Exit(|code| tail_call_relay(code, Ending::Throw))).needs(&[HostExceptions]).allocates(),
 ];
 
 fn print(code: &mut Coder) -> Written {
@@ -81,13 +82,15 @@ fn passable(code: &Coder, ty: ValType) -> ValType {
 }
 
 /// The host calls a new function, so that values of any kind cross into it and out again.
-fn relay(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Written {
+fn relay(code: &mut Coder, results: &[ValType], frame: FrameUse, ending: Ending) -> Written {
     require(code.scope.allowed.turns == 1)?;
     let params = Vec::from_iter(any_params(code).into_iter().map(|ty| passable(code, ty)));
-    let relay = Relay::for_callee(&params, results).filter(|relay| code.has(relay.feature()))?;
+    let relay = Relay::for_callee(&params, results, ending)?;
+    require(relay.features().all(|feature| code.has(feature)))?;
     let may_throw = if frame == Tail { code.scope.throws } else { code.scope.allowed.may_throw };
+    require(may_throw || ending == Ending::Return)?;
     let ty = code.module.intern(FuncType::new(params.clone(), results.to_vec()));
-    let callee = new_function(code, ty, may_throw)?;
+    let callee = new_function(code, ty, may_throw && ending == Ending::Return)?;
     let host = import(code, relay.import_name(), relay.signature());
     code.scope.cost += callee.cost;
     code.emit([RefFunc(callee.function)]);
@@ -98,11 +101,18 @@ fn relay(code: &mut Coder, results: &[ValType], frame: FrameUse) -> Written {
 
 fn relay_and_absorb(code: &mut Coder) -> Written {
     let results = Vec::from_iter(any_results(code).into_iter().map(|ty| passable(code, ty)));
-    relay(code, &results, Plain)?;
+    relay(code, &results, Plain, Ending::Return)?;
     absorb_all(code, &results)
 }
 
-fn tail_call_relay(code: &mut Coder) -> Written {
+fn tail_call_relay(code: &mut Coder, ending: Ending) -> Written {
     require(code.scope.leaving == Leaving::Freely)?;
-    relay(code, &code.scope.results.clone(), Tail)
+    relay(code, &code.scope.results.clone(), Tail, ending)
+}
+
+fn raise_if(code: &mut Coder) -> Written {
+    code.condition()?;
+    code.open(If, &[], &[])?;
+    relay(code, &[], Plain, Ending::Throw)?;
+    code.end()
 }

@@ -1,18 +1,16 @@
 //! Loads, stores and the other instructions on memories.
 
 use wasm_encoder::Instruction::*;
-use wasm_encoder::ValType::{self, F32, F64, I32, I64, V128};
-use wasm_encoder::{MemArg, MemArgTarget};
+use wasm_encoder::ValType::{self, I32, I64};
 
-use crate::case::Feature::BulkMemory;
-use crate::case::Feature::HostCallbacks;
+use crate::case::Feature::{BulkMemory, HostCallbacks};
 use crate::case::host::Behavior;
 use crate::generate::flow::checksum::absorb;
 use crate::generate::flow::coder::Production::{Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, Written};
 use crate::generate::flow::functions::{FrameUse, call, host_function};
-use crate::generate::flow::storage;
-use crate::module::{Instruction, Space};
+use crate::generate::flow::storage::{self, MemoryAccess, accesses};
+use crate::module::Space;
 
 pub const RULES: &[Rule] = &[
     Rule::new(3, Value(load)),
@@ -25,22 +23,6 @@ pub const RULES: &[Rule] = &[
 /// Addresses are below this, so that loads meet what stores have left.
 const WINDOW: i32 = 32;
 
-type MemoryAccess = fn(MemArg) -> Instruction;
-
-/// The loads and the stores of a type.
-fn accesses(ty: ValType) -> Option<(&'static [MemoryAccess], &'static [MemoryAccess])> {
-    Some(match ty {
-        I32 => (&[I32Load, I32Load8S, I32Load8U, I32Load16S, I32Load16U], &[I32Store, I32Store8, I32Store16]),
-        I64 => {
-            (&[I64Load, I64Load8S, I64Load16U, I64Load32S, I64Load32U], &[I64Store, I64Store8, I64Store32])
-        }
-        F32 => (&[F32Load], &[F32Store]),
-        F64 => (&[F64Load], &[F64Store]),
-        V128 => (&[V128Load, V128Load8x8S, V128Load16x4U, V128Load32Splat, V128Load64Zero], &[V128Store]),
-        ValType::Ref(_) => return None,
-    })
-}
-
 fn address(code: &mut Coder, memory: u32) -> Written {
     code.value(I32)?;
     code.emit([I32Const(WINDOW - 1), I32And]);
@@ -50,12 +32,7 @@ fn address(code: &mut Coder, memory: u32) -> Written {
 
 fn access(code: &mut Coder, memory: u32, options: &[MemoryAccess]) -> Written {
     let offset = code.choices.pick(&[0, 0, 3, 8]);
-    let instruction = code.choices.pick(options)(MemArg {
-        offset,
-        align: 0,
-        target: MemArgTarget::Memory(memory),
-        ordering: None,
-    });
+    let instruction = storage::access(code, memory, options, offset);
     code.emit([instruction])
 }
 

@@ -11,6 +11,7 @@ mod loops;
 mod memories;
 mod numbers;
 mod operands;
+mod places;
 mod routes;
 mod traps;
 mod variables;
@@ -30,6 +31,7 @@ pub fn all() -> impl Iterator<Item = &'static Rule> {
         memories::RULES,
         numbers::RULES,
         operands::RULES,
+        places::RULES,
         routes::RULES,
         traps::RULES,
         variables::RULES,

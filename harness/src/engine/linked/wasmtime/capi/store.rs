@@ -10,13 +10,12 @@ use super::api::{self, Api, Handle, Owned, Tagged};
 use super::context::{ApiContext, ApiFailure, pack};
 use super::host::{self, ApiHost};
 use super::release::Release;
-use crate::case::Hierarchy;
-use crate::case::host::{Relay, signature};
-use crate::case::{Outcome, Value};
+use crate::case::host::{Ending, Relay, signature};
+use crate::case::{Hierarchy, Outcome, Value};
 use crate::engine::linked::wasmtime::failure;
 use crate::engine::linked::wasmtime::tuning::{Interruptions, StorePhase, Tuning};
 use crate::engine::{self, EngineError, Import};
-use crate::module::{Export, Module, imports};
+use crate::module::{Export, Module, Space, imports};
 
 const EXTERN_FUNC: u8 = 0;
 const EXTERN_GLOBAL: u8 = 1;
@@ -25,6 +24,8 @@ pub(super) struct ApiStore<'a> {
     engine: &'a Owned<api::Engine>,
     context: ApiContext,
     host: Rc<ApiHost>,
+    /// The tags that instances export, if the library would panic when asked for one.
+    hidden_tags: Vec<(Handle, String)>,
     /// Keeps `context` valid.
     _store: Owned<api::RawStore>,
 }
@@ -54,7 +55,7 @@ impl<'a> ApiStore<'a> {
                 host.interruptions.next_deadline().unwrap_or(0),
             );
             host::watch_epochs(store.raw, &host);
-            Ok(ApiStore { engine, context, host, _store: store })
+            Ok(ApiStore { engine, context, host, hidden_tags: Vec::new(), _store: store })
         }
     }
 
@@ -103,7 +104,10 @@ pub(super) struct ApiModule {
     compiled: Owned<api::Module>,
     /// What the module needs that the library's interface lacks.
     gap: Option<&'static str>,
+    hidden_tags: Vec<String>,
 }
+
+const NO_EXCEPTIONS: &str = "this C API cannot pass tags and exceptions";
 
 /// Some releases run exceptions and have no way to pass a tag, an exception or an `exnref` through the C API.
 fn gap_for_exceptions(wasm: &[u8]) -> Option<&'static str> {
@@ -123,7 +127,7 @@ fn gap_for_exceptions(wasm: &[u8]) -> Option<&'static str> {
     let crosses = imports.iter().any(|import| {
         matches!(import.ty, TypeRef::Tag(_)) || (calls_back(import) && !module.tags.is_empty())
     });
-    (crosses || module.exports.iter().any(has_exnref)).then_some("this C API cannot pass tags and exceptions")
+    (crosses || module.exports.iter().any(has_exnref)).then_some(NO_EXCEPTIONS)
 }
 
 impl engine::Store for ApiStore<'_> {
@@ -136,10 +140,11 @@ impl engine::Store for ApiStore<'_> {
             .api
             .compile(self.engine, wasm)
             .map_err(|message| failure::compiling(wasm, &message))?;
-        Ok(ApiModule {
-            compiled,
-            gap: (!self.context.release.has_exnrefs()).then(|| gap_for_exceptions(wasm)).flatten(),
-        })
+        if self.context.release.has_exnrefs() {
+            return Ok(ApiModule { compiled, gap: None, hidden_tags: Vec::new() });
+        }
+        let hidden_tags = Module::outline(wasm).exports_of(Space::Tag).map(|(name, _)| name.into()).collect();
+        Ok(ApiModule { compiled, gap: gap_for_exceptions(wasm), hidden_tags })
     }
 
     fn instantiate(&mut self, module: &Self::Module, imports: &[Import<Handle>]) -> Result<Handle, Outcome> {
@@ -148,6 +153,9 @@ impl engine::Store for ApiStore<'_> {
         }
         let context = self.context;
         let resolve = |import: &Import<Handle>| match import {
+            Import::Export(instance, name) if self.hidden_tags.contains(&(*instance, name.clone())) => {
+                Err(Outcome::Unsupported(NO_EXCEPTIONS.into()))
+            }
             Import::Export(instance, name) => {
                 self.export(instance, name).ok_or_else(|| Outcome::no_import(name))
             }
@@ -156,10 +164,16 @@ impl engine::Store for ApiStore<'_> {
                 Ok(Tagged { kind: EXTERN_FUNC, of: [store, private, 0] })
             }
         };
-        self.instantiate_with(&module.compiled, &imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?)
+        let imports = imports.iter().map(resolve).collect::<Result<Vec<_>, _>>()?;
+        let instance = self.instantiate_with(&module.compiled, &imports)?;
+        self.hidden_tags.extend(module.hidden_tags.iter().map(|name| (instance, name.clone())));
+        Ok(instance)
     }
 
-    fn instantiate_relay(&mut self, exporter: &Self::Module, _: &Relay) -> Result<Handle, Outcome> {
+    fn instantiate_relay(&mut self, exporter: &Self::Module, relay: &Relay) -> Result<Handle, Outcome> {
+        if relay.ending != Ending::Return {
+            return Err(relay.declined());
+        }
         let [store, private] = host::relay(self.context, &self.host, exporter.compiled.raw);
         self.instantiate_with(&exporter.compiled, &[Tagged { kind: EXTERN_FUNC, of: [store, private, 0] }])
     }
