@@ -85,3 +85,16 @@ fn chromium_survives_a_dead_tab_and_leaves_nothing() {
 fn firefox_survives_a_dead_tab_and_leaves_nothing() {
     survives_a_dead_tab_and_leaves_nothing("firefox-esr");
 }
+
+#[test]
+#[ignore = "needs firefox-esr and chromium"]
+fn a_case_with_settings_runs_in_its_tier_however_short_the_timeout() {
+    let script = r#";; tailcheck finding, format 1
+;; settings: tier=optimizing host-collects=on caller=suspending
+(module (import "tailcheck" "mix__" (func $host)) (func (export "f") (return_call $host)))
+(assert_return (invoke "f"))"#;
+    for browser in ["browser:firefox-esr", "browser:chromium"] {
+        let run = Folder::new().write("a.wast", script).report(&["spec", "a.wast", "-j1", "--timeout", "3", "-e", browser]);
+        assert_eq!(run.counts(), [1, 0, 0, 0], "{browser}: {run:#?}");
+    }
+}

@@ -84,6 +84,14 @@ impl Client {
         Ok(())
     }
 
+    /// Runs a case without commands, for what its settings make the process do. That gets as long as a start does.
+    pub fn settle_in(&mut self, empty: &Case) -> Result<(), EngineError> {
+        let usual = std::mem::replace(&mut self.timeout, self.program.start_timeout);
+        let result = self.run(empty, &mut |_| {});
+        (self.timeout, self.reached_tier) = (usual, None);
+        result
+    }
+
     fn take_child(&mut self) -> Result<(Child, u32), EngineError> {
         self.start_error.take().map_or(Ok(()), Err)?;
         self.child.take().map_or_else(|| Ok((self.program.launch()?.0, 0)), Ok)

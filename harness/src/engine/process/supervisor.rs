@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use rustix::process::{Resource, getrlimit};
+use rustix::process::{Pid, Resource, getrlimit};
 
 use super::client::Client;
 use crate::case::{Case, Outcome};
 use crate::engine::death::is_death;
-use crate::engine::{Engine, EngineError, Knob, Stall, sanitizer, tree};
+use crate::engine::{Engine, EngineError, Knob, Stall, Tier, sanitizer, tree};
 
 /// V8 never frees a type that it has seen, so memory stays flat only if the process is renewed.
 const CASES_PER_PROCESS: u32 = 2000;
@@ -30,12 +30,14 @@ pub(super) struct Supervisor {
     is_watched: bool,
     /// A process has failed at its exit, as for a leak. Only one for each case can tell which case is to blame.
     isolates_cases: bool,
+ /// The tiers that have been asked for, each with the worker that was asked.
+ tiers: Vec<(Pid, String)>,
 }
 
 impl Supervisor {
     pub fn new(client: Client, placement: Placement) -> Supervisor {
         let processor_limit = getrlimit(Resource::Cpu).current.map(Duration::from_secs);
-        Supervisor { client, placement, processor_limit, is_watched: false, isolates_cases: false }
+        Supervisor { client, placement, processor_limit, is_watched: false, isolates_cases: false, tiers: Vec::new() }
     }
 
     /// Whether the process has served its time. That it lives long is our choice, so it must not meet a limit.
@@ -45,10 +47,24 @@ impl Supervisor {
             || self.processor_limit.is_some_and(|limit| tree::most_processor_time(pid) > limit / 2)
     }
 
+    /// The first case in a tier has the worker start another program, which must not take the time that is meant for the case.
+    fn start_tier(&mut self, case: &Case) -> Result<(), EngineError> {
+        let Some(tier) = case.setting(Tier::SETTING) else { return Ok(()) };
+        self.client.prepare()?;
+        let Some((pid, _)) = self.client.process() else { return Ok(()) };
+        self.tiers.retain(|(worker, _)| *worker == pid);
+        if !self.tiers.iter().any(|(_, started)| started == tier) {
+            self.tiers.push((pid, tier.into()));
+            self.client.settle_in(&case.select([]))?;
+        }
+        Ok(())
+    }
+
     /// The outcomes of a case, which end at a death.
     fn outcomes(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
         let (is_watched, mut outcomes) = (std::mem::take(&mut self.is_watched), Vec::new());
-        let result = self.client.run(case, &mut |outcome| outcomes.push(outcome));
+        self.start_tier(case)?;
+let result = self.client.run(case, &mut |outcome| outcomes.push(outcome));
         if outcomes.iter().any(is_death) {
             // A worker could restart its adapter itself, but only in the time that is meant for a case.
             if self.placement == Placement::BehindAdapter {

@@ -451,7 +451,8 @@ function servePage() {
   const socket = new WebSocket(`ws://${location.host}${location.pathname}socket`);
   let answered = Promise.resolve();
   socket.onmessage = ({ data }) => {
-    answered = answered.then(() => answer(data, version)).then((reply) => void (reply && socket.send(reply)));
+    // The server waits for an answer to each request, so `set` gets an empty one.
+    answered = answered.then(() => answer(data, version)).then((reply) => socket.send(reply));
   };
 }
 
