@@ -94,7 +94,15 @@ fn a_case_with_settings_runs_in_its_tier_however_short_the_timeout() {
 (module (import "tailcheck" "mix__" (func $host)) (func (export "f") (return_call $host)))
 (assert_return (invoke "f"))"#;
     for browser in ["browser:firefox-esr", "browser:chromium"] {
-        let run = Folder::new().write("a.wast", script).report(&["spec", "a.wast", "-j1", "--timeout", "3", "-e", browser]);
+        let run = Folder::new().write("a.wast", script).report(&[
+            "spec",
+            "a.wast",
+            "-j1",
+            "--timeout",
+            "3",
+            "-e",
+            browser,
+        ]);
         assert_eq!(run.counts(), [1, 0, 0, 0], "{browser}: {run:#?}");
     }
 }

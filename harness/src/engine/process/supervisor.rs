@@ -30,14 +30,21 @@ pub(super) struct Supervisor {
     is_watched: bool,
     /// A process has failed at its exit, as for a leak. Only one for each case can tell which case is to blame.
     isolates_cases: bool,
- /// The tiers that have been asked for, each with the worker that was asked.
- tiers: Vec<(Pid, String)>,
+    /// The tiers that have been asked for, each with the worker that was asked.
+    tiers: Vec<(Pid, String)>,
 }
 
 impl Supervisor {
     pub fn new(client: Client, placement: Placement) -> Supervisor {
         let processor_limit = getrlimit(Resource::Cpu).current.map(Duration::from_secs);
-        Supervisor { client, placement, processor_limit, is_watched: false, isolates_cases: false, tiers: Vec::new() }
+        Supervisor {
+            client,
+            placement,
+            processor_limit,
+            is_watched: false,
+            isolates_cases: false,
+            tiers: Vec::new(),
+        }
     }
 
     /// Whether the process has served its time. That it lives long is our choice, so it must not meet a limit.
@@ -64,7 +71,7 @@ impl Supervisor {
     fn outcomes(&mut self, case: &Case) -> Result<Vec<Outcome>, EngineError> {
         let (is_watched, mut outcomes) = (std::mem::take(&mut self.is_watched), Vec::new());
         self.start_tier(case)?;
-let result = self.client.run(case, &mut |outcome| outcomes.push(outcome));
+        let result = self.client.run(case, &mut |outcome| outcomes.push(outcome));
         if outcomes.iter().any(is_death) {
             // A worker could restart its adapter itself, but only in the time that is meant for a case.
             if self.placement == Placement::BehindAdapter {

@@ -20,6 +20,9 @@ const ATTEMPTS: usize = 4;
 /// Base rules nest too, as the fields of an object do. Beyond these bounds they give up.
 const DEEPEST_NESTING: usize = 60;
 const MOST_OVERDRAFT: isize = 3000;
+/// Where a value can be made only of others like it, as in a tag that holds exceptions, the search for one branches
+/// at each level. So a coder gives up for good after this many goals, some fifty times what a large program takes.
+const MOST_GOALS: usize = 200_000;
 
 /// Compilers take quadratic time over a function with many live references, and many small ones find more.
 pub const LONGEST_FUNCTION: usize = 600;
@@ -164,6 +167,7 @@ pub struct Coder {
     pub objects: usize,
     shared: HashMap<SharedItem, u32>,
     nesting: usize,
+    goals: usize,
 }
 
 /// Goals.
@@ -182,6 +186,7 @@ impl Coder {
             objects: 0,
             shared,
             nesting: 0,
+            goals: 0,
         }
     }
 
@@ -301,7 +306,8 @@ impl Coder {
     ) -> Option<T> {
         let deck = kind as usize;
         let base = self.dialect.decks[deck].base.len();
-        if self.nesting > DEEPEST_NESTING || self.scope.room < -MOST_OVERDRAFT {
+        self.goals += 1;
+        if self.goals > MOST_GOALS || self.nesting > DEEPEST_NESTING || self.scope.room < -MOST_OVERDRAFT {
             return None;
         }
         if self.may_nest(kind) && self.choices.chance(percent) {

@@ -5,7 +5,7 @@
 //! | `rules/` | One short rule for each construct |
 //! | `coder`, `scope` | Apply rules, and keep track of what code can name |
 //! | `dialect`, `palette` | Draw the rules and the types of one program |
-//! | `checksum`, `functions`, `objects`, `storage`, `types` | What many rules need |
+//! | `checksum`, `functions`, `objects`, `spans`, `storage`, `types` | What many rules need |
 //! | `ring`, `levels`, `exports`, `script` | Make a program of code, and a case of a program |
 //! | `spread`, `prune` | Make several modules of one |
 //! | `mutate` | Applies rules to a case that is given |
@@ -26,6 +26,7 @@ mod ring;
 mod rules;
 mod scope;
 mod script;
+mod spans;
 mod spread;
 mod storage;
 #[cfg(test)]

@@ -6,13 +6,13 @@ use super::coder::{Coder, LONGEST_FUNCTION, require};
 use super::dialect::draw_coder;
 use super::levels;
 use super::palette::Allocation;
-use super::prune::prune;
+use super::prune::{prune, uses};
 use super::ring::{self, DIGEST, EXCHANGE, ProgramSize};
 use super::spread::spread;
 use crate::case::{Case, Features, Id, Ref, Step, Value};
 use crate::generate::choices::Choices;
 use crate::generate::generated::{Generated, Probe};
-use crate::module::Module;
+use crate::module::{Module, Space};
 
 const MAIN: Id = Id(0);
 const LIBRARIES: [Id; 2] = [Id(1), Id(2)];
@@ -80,7 +80,10 @@ fn instantiate(code: &mut Coder) -> Option<Case> {
     require(module.bodies().all(|(_, body)| body.code.len() <= LONGEST_FUNCTION))?;
     let libraries = &LIBRARIES[..choices.weighted(&[(5, 0), (4, 1), (1, 2)])];
     let homes = module.bodies().map(|(function, _)| (function, choices.between(0..=libraries.len())));
-    let moved = BTreeMap::from_iter(homes.filter(|(_, home)| *home < libraries.len()));
+    let mut moved = BTreeMap::from_iter(homes.filter(|(_, home)| *home < libraries.len()));
+    // Segments stay in the last module.
+    let is_segment = |(space, _): &(Space, u32)| matches!(space, Space::Element | Space::Data);
+    moved.retain(|function, _| !uses(&mut module, Space::Function, *function).iter().any(is_segment));
     let steps = spread(module, MAIN, libraries, &moved, code.dialect.features, choices)?;
     let mut case = Case::default();
     steps.into_iter().for_each(|step| case.push(step));

@@ -58,6 +58,9 @@ pub fn spread(
             }
         }
         prune(&mut part);
+        if choices.chance(25) {
+            import_twice(&mut part, features, choices);
+        }
         part.declare_references();
         let imports = part.imports_mut().map(|import| (import.module.clone(), import.name.clone()));
         wanted.extend(imports.filter_map(|import| imported.get(&import).copied()));
@@ -176,6 +179,28 @@ impl LinkTables {
         let slot = storage::append(module, table, &[function]).cast_signed();
         self.slots.push(((table, function), slot));
         slot
+    }
+}
+
+/// Imports some members once more, and has each use of them take either index. Only linking shows that the two are one.
+fn import_twice(module: &mut Module, features: Features, choices: &mut Choices) {
+    let may_repeat = |space: &Space| match space {
+        Space::Memory => features.has(Feature::MultiMemory),
+        Space::Table => features.has(Feature::ReferenceTypes),
+        _ => true,
+    };
+    let spaces = Vec::from_iter(
+        [Space::Global, Space::Table, Space::Memory, Space::Tag].into_iter().filter(may_repeat),
+    );
+    let mut twins = BTreeMap::new();
+    for (space, index) in choices.subset(60, module.members(&spaces)) {
+        let import = module.import(space, index).cloned().zip(module.entity_type(space, index));
+        twins.extend(import.and_then(|(name, ty)| Some(((space, index), module.add_import(name, ty)?))));
+    }
+    for (space, function) in module.members(&[Space::Function]) {
+        module.visit_member(space, function, &mut |space, index| {
+            *index = twins.get(&(space, *index)).copied().filter(|_| choices.chance(50)).unwrap_or(*index);
+        });
     }
 }
 

@@ -226,3 +226,44 @@ fn a_function_that_is_begun_too_deep_for_any_statement_to_nest_is_still_ended() 
     );
     assert!(nested(&mut code, 35).is_some());
 }
+
+#[test]
+fn some_programs_import_a_member_twice_and_some_read_a_passive_segment() {
+    let count = |holds: fn(&mut Module) -> bool| {
+        (0..300)
+            .filter(|index| any(*index).case.modules().any(|wasm| holds(&mut Module::decode(wasm).unwrap())))
+            .count()
+    };
+    let twice = count(|module| {
+        let names = Vec::from_iter(module.imports_mut().map(|import| format!("{import:?}")));
+        std::collections::BTreeSet::from_iter(&names).len() < names.len()
+    });
+    let passive = count(|module| {
+        !module.data.is_empty()
+            || module.elements.iter().any(|it| matches!(it.mode, crate::module::Mode::Passive))
+    });
+    assert!(twice >= 10 && passive >= 5, "{twice} and {passive} of 300");
+}
+
+#[test]
+fn the_search_for_a_value_that_needs_others_like_it_ends() {
+    let exception = types::non_null(types::EXN);
+    let features = Features::all().without(crate::case::Feature::LegacyExceptions);
+    for seed in 0..5 {
+        let choices = &mut Choices::seeded(seed, 0);
+        let mut code = super::dialect::draw_coder(
+            Module::default(),
+            features,
+            super::palette::Allocation::Allowed,
+            choices,
+        );
+        for which in 0..2 {
+            let add = |code: &mut super::coder::Coder| {
+                super::storage::new_tag(code, &[wasm_encoder::ValType::I32, exception])
+            };
+            code.shared(super::coder::SharedItem::Tag(which), add);
+        }
+        code.scope.room = 1000;
+        assert_eq!(code.value(exception), None);
+    }
+}

@@ -4,26 +4,27 @@ use wasm_encoder::HeapType;
 use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType::{self, I32};
 
-use crate::case::Feature::{Gc, ReferenceTypes};
+use crate::case::Feature::{BulkMemory, Gc, ReferenceTypes};
 use crate::generate::flow::checksum::{absorb, element_get, field_get};
 use crate::generate::flow::coder::Production::Statement;
 use crate::generate::flow::coder::{Coder, Rule, Written, require};
 use crate::generate::flow::functions::FrameUse::Plain;
 use crate::generate::flow::objects::{any_array, any_field};
+use crate::generate::flow::spans::Span;
 use crate::generate::flow::storage::{self, accesses};
 use crate::generate::flow::types::{self, non_null};
 use crate::module::{Instruction, Space, unpacked};
 
 pub const RULES: &[Rule] = &[
-    Rule::new(5, Statement(|code| field(code).and_then(|row| overwrite(code, &row))))
+    Rule::new(8, Statement(|code| field(code).and_then(|row| overwrite(code, &row))))
         .needs(&[Gc])
         .allocates(),
-    Rule::new(3, Statement(|code| array(code).and_then(|row| overwrite(code, &row))))
+    Rule::new(8, Statement(|code| array(code).and_then(|row| overwrite(code, &row))))
         .needs(&[Gc])
         .allocates(),
-    Rule::new(2, Statement(|code| memory(code).and_then(|row| overwrite(code, &row)))),
-    Rule::new(1, Statement(|code| global(code).and_then(|row| overwrite(code, &row)))),
-    Rule::new(1, Statement(|code| table(code).and_then(|row| overwrite(code, &row))))
+    Rule::new(6, Statement(|code| memory(code).and_then(|row| overwrite(code, &row)))),
+    Rule::new(2, Statement(|code| global(code).and_then(|row| overwrite(code, &row)))),
+    Rule::new(3, Statement(|code| table(code).and_then(|row| overwrite(code, &row))))
         .needs(&[ReferenceTypes]),
     Rule::new(2, Statement(|code| array(code).and_then(|row| walk(code, &row)))).needs(&[Gc]).allocates(),
     Rule::new(2, Statement(|code| memory(code).and_then(|row| walk(code, &row)))).allocates(),
@@ -42,6 +43,8 @@ struct Row {
     index: Option<Instruction>,
     get: Instruction,
     set: Instruction,
+    /// What holds them, if an instruction can write many at once.
+    span: Option<Span>,
 }
 
 /// The locals that say which place is meant.
@@ -126,6 +129,7 @@ fn field(code: &mut Coder) -> Option<Row> {
         index: Some(Drop),
         get: field_get(code, structure, field_index, field),
         set: StructSet { struct_type_index, field_index },
+        span: None,
     })
 }
 
@@ -136,7 +140,14 @@ fn array(code: &mut Coder) -> Option<Row> {
     code.emit([I32Const(LENGTH as i32), ArrayNew(array)]);
     code.carry(ty)?;
     let holder = Some((code.stash(ty), ty));
-    Some(Row { holder, content, index: None, get: element_get(code, array, element), set: ArraySet(array) })
+    Some(Row {
+        holder,
+        content,
+        index: None,
+        get: element_get(code, array, element),
+        set: ArraySet(array),
+        span: Some(Span::Array(array)),
+    })
 }
 
 fn widening(code: &Coder, space: Space, index: u32) -> Option<Instruction> {
@@ -150,20 +161,41 @@ fn memory(code: &mut Coder) -> Option<Row> {
     let last = (1 << 16) - LENGTH as u64 - 15;
     let offset = code.choices.pick(&[0, 0, 1, last]);
     let [get, set] = [loads, stores].map(|options| storage::access(code, memory, options, offset));
-    Some(Row { holder: None, content, index: widening(code, Space::Memory, memory), get, set })
+    Some(Row {
+        holder: None,
+        content,
+        index: widening(code, Space::Memory, memory),
+        get,
+        set,
+        span: Some(Span::Memory(memory)),
+    })
 }
 
 fn global(code: &mut Coder) -> Option<Row> {
     let content = types::defaultable(code.any_type());
     let global = storage::global(code, content)?;
-    Some(Row { holder: None, content, index: Some(Drop), get: GlobalGet(global), set: GlobalSet(global) })
+    Some(Row {
+        holder: None,
+        content,
+        index: Some(Drop),
+        get: GlobalGet(global),
+        set: GlobalSet(global),
+        span: None,
+    })
 }
 
 fn table(code: &mut Coder) -> Option<Row> {
     let content = types::defaultable(code.any_type());
     let table = storage::new_table(code, types::reference(content)?, LENGTH as u32)?;
     let index = widening(code, Space::Table, table);
-    Some(Row { holder: None, content, index, get: TableGet(table), set: TableSet(table) })
+    Some(Row {
+        holder: None,
+        content,
+        index,
+        get: TableGet(table),
+        set: TableSet(table),
+        span: Some(Span::Table(table)),
+    })
 }
 
 fn overwrite(code: &mut Coder, row: &Row) -> Written {
@@ -171,9 +203,12 @@ fn overwrite(code: &mut Coder, row: &Row) -> Written {
     let name = row.name(code, index);
     let alias = row.alias(code, name)?;
     if code.choices.chance(50) { row.write(code, name) } else { row.observe(code, name) }?;
-    let in_callee = code.choices.chance(35);
-    let write =
-        |code: &mut Coder| if in_callee { row.write_in_callee(code, alias) } else { row.write(code, alias) };
+    let way = code.choices.below(10);
+    let write = |code: &mut Coder| match (way, row.span) {
+        (0..3, _) => row.write_in_callee(code, alias),
+        (3..7, Some(span)) if code.has(BulkMemory) => span.write(code, alias.holder, row.content, LENGTH),
+        _ => row.write(code, alias),
+    };
     match code.choices.below(4) {
         0 => {
             code.condition()?;
