@@ -86,6 +86,8 @@ pub(super) enum OwnFault {
     Panic,
     /// A panic or a fatal error of Go, which dumps the goroutine.
     GoroutineDump,
+    /// A failed safety check of Virgil, in which Wizard is written.
+    SafetyCheck,
     /// C's `assert`.
     Assertion,
     /// The shell's notice, in a command that loses the exit status.
@@ -102,6 +104,9 @@ impl OwnFault {
         match self {
             OwnFault::Panic => has("thread '", " panicked at ") || has("thread ", " panic: "),
             OwnFault::GoroutineDump => line.starts_with("goroutine ") && line.ends_with("]:"),
+            OwnFault::SafetyCheck => {
+                line.strip_prefix('!').is_some_and(|name| name.ends_with("CheckException"))
+            }
             // glibc; musl and the BSDs; Emscripten.
             OwnFault::Assertion => {
                 (line.contains(": Assertion `") && line.ends_with("' failed."))
@@ -181,6 +186,7 @@ mod tests {
         assert_eq!(faults("thread 'main' (7) panicked at src/a.rs:1:2:"), [OwnFault::Panic]);
         assert_eq!(faults("panic: nil map\n\ngoroutine 1 [running]:"), [OwnFault::GoroutineDump]);
         assert_eq!(faults("vm: a.c:3: run: Assertion `sp > 0' failed."), [OwnFault::Assertion]);
+        assert_eq!(faults("!NullCheckException"), [OwnFault::SafetyCheck]);
         assert_eq!(faults("Segmentation fault (core dumped)"), [OwnFault::Signal]);
         assert_eq!(faults("error in function rust_panic: assertion, internal error, segmentation fault"), []);
     }

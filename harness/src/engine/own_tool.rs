@@ -49,7 +49,10 @@ impl EngineName {
             EngineName::Js(command) => {
                 let tier = case.setting(Tier::SETTING).and_then(|tier| tier.parse().ok());
                 let as_run = Runtime::of(version, command).map(|runtime| {
-                    runtime.with_stack(&runtime.command_for(command, tier.unwrap_or(Tier::Default)))
+                    let collects = runtime == Runtime::V8 && case.setting("host-collects") == Some("on");
+                    let command =
+                        runtime.with_stack(&runtime.command_for(command, tier.unwrap_or(Tier::Default)));
+                    if collects { command + " --expose-gc" } else { command }
                 });
                 (Form::Js, format!("{} {{}}", as_run.as_ref().unwrap_or(command)))
             }

@@ -8,7 +8,7 @@ use super::explain::explain;
 use super::failure::Failure;
 use super::minimize::{OnProgress, cut_down, minimize};
 use super::sequence;
-use super::variant::{Budget, Variants};
+use super::variant::{Budget, Variant, Variants};
 use crate::case::{Case, Outcome};
 use crate::cause::Cause;
 use crate::engine::monitor::{EngineUnderTest, Occasion};
@@ -24,6 +24,8 @@ const REFUSALS: usize = 8;
 
 /// The same for any answer of an engine that is known to answer at random. Some of its cases fail nine times out of ten.
 const FAILURES_WHERE_FLAKY: usize = 100;
+/// After the experiments, the unchanged case must still fail this often.
+const CONTROLS: usize = 2;
 /// The experiments are few, and a cause that is cut short is none, so they have a budget of their own.
 const RUNS_TO_EXPLAIN: u64 = 4000;
 /// A sequence of more cases than this is too long for a finding's script.
@@ -127,6 +129,12 @@ impl<'a> Means<'a> {
         variants.patience = Patience::Brief(limit);
         let deadline = if let Clock::Until(end) = self.clock { Some(end) } else { None };
         let cause = explain(variants, &failure, &self.budget(RUNS_TO_EXPLAIN, deadline));
+        // The control: a failure that has stopped by itself seemed to go away with each experiment.
+        if !failure.is_timeout()
+            && (0..CONTROLS).any(|_| matches!(variants.run(&failure.case), Variant::Gone))
+        {
+            return Investigation { reduction: Some(end), ..Investigation::of_chance(failure) };
+        }
         // Without a tail call, a cause is what reduction has left of the case.
         let cause = cause.filter(|cause| cause.needs_tail_call() || !was_hurried);
         Investigation { reduction: Some(end), cause, ..Investigation::none(failure) }
@@ -318,5 +326,13 @@ mod tests {
             [Some(ReductionEnd::StoppedEarly), Some(ReductionEnd::Finished)]
         );
         assert!(few_runs < more_runs && none.failure.case.modules().eq(case.modules()));
+    }
+
+    #[test]
+    fn a_failure_that_stops_during_the_experiments_gets_no_cause() {
+        let case = test_case("(module (func) (func))");
+        let runs = investigated(Flaky(0, |_| true), &case, 0).1;
+        let (stopped, _) = investigated(Flaky(0, |run| run <= 4), &case, 1000);
+        assert!(runs >= 4 && stopped.cause.is_none() && stopped.repetition == Repetition::Never);
     }
 }

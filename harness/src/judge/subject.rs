@@ -154,6 +154,10 @@ impl Subject {
         let (engine, profile) = (&mut self.engine, &mut self.profile);
         profile.has_slow_headroom =
             profile.shows_values && profile.stack != Stack::Unknown && engine.has_slow_headroom();
+        if profile.has_slow_headroom && !probe::shows_depth(engine)? {
+            // Its chains are then checked as those of a script runner are, by their length alone.
+            (profile.shows_values, profile.has_slow_headroom) = (false, false);
+        }
         profile.limits = Limits::measure(engine, profile.features)?;
         if !probe::tells_traps_apart(engine)? {
             profile.blind_spots.push("kinds of trap");

@@ -11,7 +11,7 @@ mod traps;
 pub(crate) use features::{Support, shows_values, support};
 pub(crate) use limits::{AcceptedSizes, Limits};
 pub(crate) use speed::{Speed, survives_a_loop};
-pub(crate) use stack::{Stack, holds_frames_of};
+pub(crate) use stack::{Stack, holds_frames_of, shows_depth};
 pub(crate) use traps::tells_traps_apart;
 
 use super::{Engine, EngineError, outcomes};

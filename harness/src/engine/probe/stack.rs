@@ -1,8 +1,8 @@
 //! Measures an engine's stack, which decides how long a chain must be to show a leak.
 
 use super::{call, module, returns, run};
-use crate::case::{Expect, Outcome};
-use crate::engine::{Engine, EngineError};
+use crate::case::{Expect, Id, Outcome, Step};
+use crate::engine::{Engine, EngineError, outcomes};
 
 /// The shortest chain that tailcheck runs overflows a smaller stack anyway.
 const SMALLEST: u32 = 1 << 15;
@@ -46,6 +46,16 @@ impl Stack {
         }
         Ok(Stack::Unknown)
     }
+}
+
+/// Whether the engine lets the depth of an exhausted stack be read. A command line must call its host near the end of the stack for that.
+pub(crate) fn shows_depth(engine: &mut dyn Engine) -> Result<bool, EngineError> {
+    let fields = r#"(global $depth (mut i32) (i32.const 0)) (func (export "depth") (result i32) (global.get $depth))
+        (func $down (global.set $depth (i32.add (global.get $depth) (i32.const 1))) (call $down) (global.set $depth (i32.const 0)))"#;
+    let mut case = call(module(fields, "(call $down) (i32.const 0)"), 0, Expect::Exhaustion);
+    case.push(Step::Invoke { instance: Id(0), export: "depth".into(), args: Vec::new() });
+    let outcomes = outcomes(&case, |report| engine.run(&case, report))?;
+    Ok(matches!(outcomes[..], [.., Outcome::Exhaustion, Outcome::Return(_)]))
 }
 
 /// Whether the stack holds two plain frames of so many 64-bit locals.

@@ -278,6 +278,11 @@ fn a_failure_of_the_code_that_reads_a_depth_is_not_the_cases() {
     };
     let marks = summary(&mut MockCommand { edit, ..MockCommand::new(System::Wasi) }.start(), RECURSIONS);
     assert!(marks.starts_with("..s") && !marks.contains('F'), "{marks}");
+    let shows_depth = |mock: MockCommand| crate::engine::probe::shows_depth(&mut mock.start()).unwrap();
+    assert!(
+        shows_depth(MockCommand::new(System::Wasi))
+            && !shows_depth(MockCommand { edit, ..MockCommand::new(System::Wasi) })
+    );
 }
 
 #[test]
