@@ -34,7 +34,7 @@ fn a_frequent_bug_is_listed_once_with_its_cause_and_all_its_hits() {
 
 #[test]
 fn two_bugs_with_one_symptom_are_both_listed() {
-    let run = campaign(&Folder::new(), "swapped-arguments+half-v128", &[]);
+    let run = campaign(&Folder::new(), "swapped-arguments+half-v128", &["--generator", "chain"]);
     let needs = ["needs any tail call and 2 or more arguments", "needs any tail call and a v128 argument"];
     assert_eq!(summaries(&run, "findings"), needs);
 }

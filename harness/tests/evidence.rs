@@ -5,7 +5,7 @@ mod binary;
 use binary::{Folder, Run};
 
 /// The gate's first checks are its probes, one for each feature.
-const PROBES: usize = 20;
+const PROBES: usize = 21;
 
 /// The gate's scripts on tail calls, which come next.
 fn scripts() -> Vec<String> {

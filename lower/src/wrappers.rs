@@ -3,6 +3,10 @@
 //! An *entry wrapper* has the type of its function, and anyone may call it. If a trampoline has set the
 //! [flag](crate::calls), it calls the step function, and leaves the next tail call to that trampoline.
 //! Otherwise it calls the entry function, which runs the chain to its end.
+//!
+//! Function references cannot be compared, so a thunk could not find the step function behind one by itself. No other
+//! caller may leave the flag set, so a plain indirect call that could reach a wrapper clears it first. Foreign code
+//! cannot be made to do that, which is why shared references get wrappers only in a closed world.
 
 use std::collections::{HashMap, HashSet};
 

@@ -73,7 +73,7 @@ fn each_change_keeps_the_answers_of_generated_chains() {
         ("gone", &under(Slot::Gone), 60),
     ];
     let cases: Vec<Case> =
-        (0..60).map(|index| Generator::Chain.case(1, index, Features::all()).case).collect();
+        (0..120).map(|index| Generator::Chain.case(1, index, Features::all()).case).collect();
     for (name, change, percent) in changes {
         let compare = |case: &Case| Some(answers(case)? == answers(&change(case)?)?);
         let results: Vec<bool> = cases.iter().filter_map(compare).collect();

@@ -30,7 +30,7 @@ mod varied;
 pub(crate) use adapter::{Adapter, Declined};
 pub use interface::{Engine, EngineError, Knob, Stall};
 pub(crate) use outcomes::outcomes;
-pub(crate) use process::js::tiers::Tier;
+pub(crate) use process::tiers::Tier;
 pub(crate) use sanitizer::is_sanitizer;
 pub(crate) use select::EngineName;
 pub(crate) use start::{serve, serve_as_worker, start, start_varied};

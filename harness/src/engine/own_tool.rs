@@ -2,7 +2,7 @@
 
 use super::EngineName;
 use super::linked::wasmtime::Backend;
-use super::process::js::tiers::{Runtime, Tier};
+use super::process::tiers::{Runtime, Tier};
 use crate::case::{Case, Feature, Features};
 use crate::formats::export::Form;
 

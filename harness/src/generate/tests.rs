@@ -203,10 +203,10 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow cbc70fe13ded6554
+        flow eac459e70ceb4371
         chain 4b004aea25bedae6
         smith c708739acc00507c
-        invalid b5e381e91a2f5095
+        invalid f8390dca52bd462c
         matrix 91361e465e2c89d2
         stock-smith 85d79f916902a180
     "#]]

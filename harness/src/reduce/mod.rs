@@ -22,6 +22,7 @@ mod splice;
 #[cfg(test)]
 mod tests;
 mod types;
+mod untyped;
 mod variables;
 
 pub(crate) use chains::simplest_chains;
@@ -60,6 +61,7 @@ const PASSES: &[fn(&mut Search)] = &[
     variables::forward,
     variables::propagate_copies,
     expressions::drop_dead_items,
+    untyped::drop_instructions,
     signatures::simplify_types,
     types::simplify,
     expressions::simplify_constants,

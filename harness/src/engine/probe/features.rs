@@ -272,7 +272,8 @@ mod tests {
     fn neither_kind_of_exceptions_stands_in_for_the_other() {
         for feature in [Feature::Exceptions, Feature::LegacyExceptions] {
             let others = Features::all().without(feature);
-            let refused = Feature::iter().filter(|probed| others.complaint(&probe(*probed)).is_some());
+            let refused = Feature::iter()
+                .filter(|probed| !probed.is_host_module() && others.complaint(&probe(*probed)).is_some());
             assert_eq!(Vec::from_iter(refused), [feature]);
         }
     }

@@ -13,9 +13,9 @@ use rustix::io::{Errno, ioctl_fionbio};
 use rustix::process::Pid;
 use tempfile::TempDir;
 
-use super::js::tiers::Tier;
 use super::output::OutputTail;
 use super::protocol::{MARK, Reply};
+use super::tiers::Tier;
 use crate::case::Outcome;
 use crate::engine::cutoff;
 use crate::engine::death::{death, last_words, ran_out_of_memory};

@@ -6,8 +6,8 @@ use std::time::Duration;
 use rustix::process::Pid;
 
 use super::child::Child;
-use super::js::tiers::Tier;
 use super::protocol::{self, Reply, request};
+use super::tiers::Tier;
 use crate::case::{Case, Outcome};
 use crate::engine::adapter::{Carried, Declined};
 use crate::engine::{Engine, EngineError, Knob, Stall, tree};

@@ -14,6 +14,7 @@ mod protocol;
 mod self_test;
 pub(super) mod serve;
 mod supervisor;
+pub(super) mod tiers;
 pub(super) mod worker;
 
 pub(crate) use self_test::self_test;

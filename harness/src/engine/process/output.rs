@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::{Errno, ioctl_fionread};
 
-use super::js::tiers::Compiler;
+use super::tiers::Compiler;
 use crate::engine::sanitizer::SanitizerReport;
 
 const KEPT_BYTES: usize = 16 << 10;

@@ -115,6 +115,8 @@ pub struct Dialect {
     pub most_results: usize,
     /// The chance in percent that a function reads all its variables before it leaves.
     pub reads: usize,
+    /// The chance in percent that the results of a call are dropped.
+    pub drops: usize,
 }
 
 /// The globals through which a run is steered and observed.

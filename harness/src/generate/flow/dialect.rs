@@ -59,6 +59,7 @@ pub fn draw_coder(
             true => choices.count(&[(9, 1..=1), (8, 2..=4), (3, 5..=16)]),
             false => 1,
         },
+        drops: choices.pick(&[10, 20, 20, 80]),
         reads: choices.pick(if allocation == Allocation::Never { &[0, 30] } else { &[30, 70, 100] }),
     };
     let mut global = |ty, value| module.add_global(ty, true, vec![value]);

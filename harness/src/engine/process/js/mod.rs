@@ -1,13 +1,11 @@
 //! The `js:COMMAND` engine: a JavaScript runtime or shell that runs `driver.js`, an adapter for the JavaScript API.
 
-pub(in crate::engine) mod tiers;
-
 use std::{fs, io};
 
-use self::tiers::Runtime;
 use super::child::Child;
 use super::client::{ADAPTER_START_TIMEOUT, Client, NO_TIMEOUT, ProtocolProgram};
 use super::command_line::CommandLine;
+use super::tiers::{self, Runtime};
 use crate::engine::adapter::{Acquaintance, Adapter};
 use crate::engine::varied::Varied;
 use crate::engine::{Engine, EngineError};

@@ -67,7 +67,11 @@ fn one_of_several_results(code: &mut Coder, ty: ValType) -> Written {
 fn plain_call(code: &mut Coder) -> Written {
     let results = any_results(code);
     call_for(code, &results, Plain)?;
-    if code.choices.chance(20) { code.emit(vec![Drop; results.len()]) } else { absorb_all(code, &results) }
+    if code.choices.chance(code.dialect.drops) {
+        code.emit(vec![Drop; results.len()])
+    } else {
+        absorb_all(code, &results)
+    }
 }
 
 /// A new function that returns one of its parameters, or hands it to another such function in a tail call.

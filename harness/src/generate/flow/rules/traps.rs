@@ -6,7 +6,7 @@ use wasm_encoder::{FuncType, HeapType, RefType};
 
 use crate::case::Feature::{FunctionReferences, Gc, ReferenceTypes};
 use crate::generate::flow::checksum::{absorb, element_get, field_get};
-use crate::generate::flow::coder::Production::Statement;
+use crate::generate::flow::coder::Production::{Exit, Statement};
 use crate::generate::flow::coder::{Coder, Rule, Written, require};
 use crate::generate::flow::functions::FrameUse::{Plain, Tail};
 use crate::generate::flow::functions::{any_params, leaf};
@@ -23,6 +23,8 @@ pub const RULES: &[Rule] = &[
     Rule::new(8, Statement(|code| at_the_end(code, bad_slot))).rare(),
     Rule::new(8, Statement(|code| at_the_end(code, null_callee))).rare().needs(&[FunctionReferences]),
     Rule::new(3, Statement(never_reached)),
+    Rule::new(2, Statement(call_never_made)),
+    Rule::new(3, Exit(|code| call_never_made(code).and_then(|()| code.exit()))),
 ];
 
 /// Code that traps on what the locals hold, and the type that it would give.
@@ -65,15 +67,27 @@ fn bad_operand(code: &mut Coder) -> Written {
 fn never_reached(code: &mut Coder) -> Written {
     let (instructions, ty) = any_hazard(code)?;
     let guarded = |code: &mut Coder| {
-        code.certainty();
-        code.emit([I32Eqz]);
-        code.open(If, &[], &[])?;
+        open_dead_arm(code)?;
         code.emit(instructions.clone());
         absorb(code, ty)?;
         code.end()?;
         code.statements()
     };
     if code.scope.allowed.turns <= 3 { code.repeat(2, guarded) } else { guarded(code) }
+}
+
+/// An engine has no feedback for such a call, and an optimizer may know of no callee.
+fn call_never_made(code: &mut Coder) -> Written {
+    open_dead_arm(code)?;
+    if code.has(FunctionReferences) && code.choices.chance(30) { null_callee(code) } else { bad_slot(code) }?;
+    code.end()
+}
+
+/// Opens an `if` that is never entered, though no compiler can know that.
+fn open_dead_arm(code: &mut Coder) -> Written {
+    code.certainty();
+    code.emit([I32Eqz]);
+    code.open(If, &[], &[])
 }
 
 /// Gives the instruction that pushes the operand again, after a detour.
