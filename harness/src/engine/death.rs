@@ -86,7 +86,7 @@ pub(super) enum OwnFault {
     Panic,
     /// A panic or a fatal error of Go, which dumps the goroutine.
     GoroutineDump,
-    /// A failed safety check of Virgil, in which Wizard is written.
+    /// A failed safety check or a fatal error of Virgil, in which Wizard is written.
     SafetyCheck,
     /// C's `assert`.
     Assertion,
@@ -104,9 +104,10 @@ impl OwnFault {
         match self {
             OwnFault::Panic => has("thread '", " panicked at ") || has("thread ", " panic: "),
             OwnFault::GoroutineDump => line.starts_with("goroutine ") && line.ends_with("]:"),
-            OwnFault::SafetyCheck => {
-                line.strip_prefix('!').is_some_and(|name| name.ends_with("CheckException"))
-            }
+            OwnFault::SafetyCheck => line
+                .strip_prefix('!')
+                .and_then(|rest| rest.split(' ').next())
+                .is_some_and(|name| name.ends_with("CheckException") || name.ends_with("Error:")),
             // glibc; musl and the BSDs; Emscripten.
             OwnFault::Assertion => {
                 (line.contains(": Assertion `") && line.ends_with("' failed."))
@@ -187,6 +188,7 @@ mod tests {
         assert_eq!(faults("panic: nil map\n\ngoroutine 1 [running]:"), [OwnFault::GoroutineDump]);
         assert_eq!(faults("vm: a.c:3: run: Assertion `sp > 0' failed."), [OwnFault::Assertion]);
         assert_eq!(faults("!NullCheckException"), [OwnFault::SafetyCheck]);
+        assert_eq!(faults("!StackError: tag mismatch\n!trap[UNREACHABLE]"), [OwnFault::SafetyCheck]);
         assert_eq!(faults("Segmentation fault (core dumped)"), [OwnFault::Signal]);
         assert_eq!(faults("error in function rust_panic: assertion, internal error, segmentation fault"), []);
     }

@@ -153,7 +153,7 @@ impl Policy {
     /// For a gate on such an engine. Once it has failed, more runs cannot change its verdict.
     pub fn ending_early(self) -> Policy {
         let runs_on = self.aim == Aim::Judge && self.stop == Stop::AtTheEnd;
-        if runs_on { Policy { stop: Stop::AfterFailures(10), ..self } } else { self }
+        if runs_on { Policy { stop: Stop::AfterFailures(5), ..self } } else { self }
     }
 
     pub fn stopping_on_first(self) -> Policy {
