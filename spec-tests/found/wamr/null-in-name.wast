@@ -1,6 +1,6 @@
 ;; tailcheck finding, format 1
 ;; engine: cli:iwasm {}
-;; version: WAMR 29b2783
+;; version: WAMR 646b5a9
 ;; settings: default
 ;; kind: rejects-valid
 ;; expected: success
