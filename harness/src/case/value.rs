@@ -65,6 +65,17 @@ pub enum Hierarchy {
 }
 
 impl Hierarchy {
+    /// Its references that a module can come by, and tell apart, without a host.
+    pub(crate) fn references(self) -> Vec<Ref> {
+        let objects: &[Ref] = match self {
+            Hierarchy::Func => &[Ref::Func],
+            Hierarchy::Extern => &[Ref::Externalized],
+            Hierarchy::Any => &[Ref::I31, Ref::Struct, Ref::Array],
+            Hierarchy::Exn => &[Ref::Exn],
+        };
+        [&[Ref::Null(self)], objects].concat()
+    }
+
     /// That of a type which `module` uses.
     pub(crate) fn of(ty: RefType, module: &Module) -> Hierarchy {
         use AbstractHeapType::{Exn, Extern, Func, NoExn, NoExtern, NoFunc};

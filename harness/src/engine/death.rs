@@ -124,7 +124,9 @@ impl OwnFault {
 
 /// The first panic, without the thread's name and number, which differ between runs; or else the last lines.
 pub(super) fn last_words(printed: &str) -> String {
-    let lines: Vec<&str> = match PANICS.iter().filter_map(|words| printed.find(words)).min() {
+    let safety_check = printed.lines().find(|line| OwnFault::SafetyCheck.is_reported_by(line));
+    let starts = PANICS.into_iter().chain(safety_check).filter_map(|words| printed.find(words));
+    let lines: Vec<&str> = match starts.min() {
         Some(start) => printed[start..]
             .lines()
             .map(str::trim)
@@ -189,6 +191,10 @@ mod tests {
         assert_eq!(faults("vm: a.c:3: run: Assertion `sp > 0' failed."), [OwnFault::Assertion]);
         assert_eq!(faults("!NullCheckException"), [OwnFault::SafetyCheck]);
         assert_eq!(faults("!StackError: tag mismatch\n!trap[UNREACHABLE]"), [OwnFault::SafetyCheck]);
+        assert_eq!(
+            last_words("!NullCheckException\n\tin a\n\tin b\n\tin main"),
+            "!NullCheckException in a in b"
+        );
         assert_eq!(faults("Segmentation fault (core dumped)"), [OwnFault::Signal]);
         assert_eq!(faults("error in function rust_panic: assertion, internal error, segmentation fault"), []);
     }

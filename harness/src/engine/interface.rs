@@ -19,54 +19,70 @@ pub trait Engine {
 
     /// The options that campaigns may vary from case to case. See [`Case::setting`].
     fn knobs(&self) -> Vec<Knob> {
-        Vec::new()
+        self.wrapped().map(Engine::knobs).unwrap_or_default()
     }
 
     /// The highest resident size, in bytes, of the engine's processes since the last call of this method.
     ///
     /// Only an engine that has its processes to itself can tell.
     fn take_resident_peak(&mut self) -> Option<u64> {
-        None
+        self.wrapped_mut()?.take_resident_peak()
     }
 
     /// What this way into the engine cannot test, in a few words each.
     #[doc(hidden)]
     fn blind_spots(&self) -> Vec<&'static str> {
-        Vec::new()
+        self.wrapped().map(Engine::blind_spots).unwrap_or_default()
     }
 
     /// Gives each later case this much time. An engine that cannot be stopped ignores it.
     #[doc(hidden)]
-    fn set_timeout(&mut self, _timeout: Duration) {}
+    fn set_timeout(&mut self, timeout: Duration) {
+        if let Some(engine) = self.wrapped_mut() {
+            engine.set_timeout(timeout);
+        }
+    }
 
     /// What the engine's processes were doing when they last missed a deadline.
     #[doc(hidden)]
     fn last_stall(&self) -> Stall {
-        Stall::Unknown
+        self.wrapped().map(Engine::last_stall).unwrap_or_default()
     }
 
     /// Whether it takes many runs to read how deep a recursion came.
     #[doc(hidden)]
     fn has_slow_headroom(&self) -> bool {
-        false
+        self.wrapped().is_some_and(Engine::has_slow_headroom)
     }
 
     /// Whether it rewrites whole modules, so that what else a module exports bears on each function.
     #[doc(hidden)]
     fn is_optimizer(&self) -> bool {
-        false
+        self.wrapped().is_some_and(Engine::is_optimizer)
     }
 
     /// Whether code has run in the tier that its case asked for, since the last call of this method. `None` if the engine cannot tell.
     #[doc(hidden)]
     fn take_reached_tier(&mut self) -> Option<bool> {
-        None
+        self.wrapped_mut()?.take_reached_tier()
     }
 
     /// Lets a long-lived process exit in good order, and gives the crash if that goes wrong.
     /// LeakSanitizer reports only then. A later case starts another process.
     #[doc(hidden)]
     fn shut_down(&mut self) -> Option<Outcome> {
+        self.wrapped_mut()?.shut_down()
+    }
+
+    /// The engine that this one stands in front of. It answers for every method that this one leaves out.
+    #[doc(hidden)]
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        None
+    }
+
+    /// The same engine as [`wrapped`](Engine::wrapped) gives.
+    #[doc(hidden)]
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
         None
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::death::is_death;
 use super::linked::wasmparser_limits::refusal;
-use super::{Engine, EngineError, Knob, Stall};
+use super::{Engine, EngineError};
 use crate::case::{Case, Id, Links, Outcome, Step};
 use crate::lower::{self, LowerError, World};
 
@@ -20,32 +20,12 @@ impl Engine for Lowering {
         run(self.0.as_mut(), case, report)
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.0.knobs()
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.0.as_ref())
     }
 
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.0.take_resident_peak()
-    }
-
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.0.blind_spots()
-    }
-
-    fn last_stall(&self) -> Stall {
-        self.0.last_stall()
-    }
-
-    fn has_slow_headroom(&self) -> bool {
-        self.0.has_slow_headroom()
-    }
-
-    fn shut_down(&mut self) -> Option<Outcome> {
-        self.0.shut_down()
-    }
-
-    fn set_timeout(&mut self, timeout: std::time::Duration) {
-        self.0.set_timeout(timeout);
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.0.as_mut())
     }
 }
 

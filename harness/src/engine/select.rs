@@ -227,6 +227,8 @@ fn suffix(backend: Backend) -> &'static str {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::case::{Case, Outcome};
+    use crate::engine::lowered::Lowering;
 
     /// A worker gets its engine's name as text.
     #[test]
@@ -243,5 +245,31 @@ mod tests {
         for name in EngineName::built_in().into_iter().chain(libraries).chain(commands) {
             assert_eq!(name.to_string().parse(), Ok(name));
         }
+    }
+
+    struct Optimizer;
+
+    impl Engine for Optimizer {
+        fn version(&self) -> String {
+            String::new()
+        }
+
+        fn run(&mut self, _: &Case, _: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
+            Ok(())
+        }
+
+        fn is_optimizer(&self) -> bool {
+            true
+        }
+
+        fn take_reached_tier(&mut self) -> Option<bool> {
+            Some(false)
+        }
+    }
+
+    #[test]
+    fn an_engine_is_heard_through_those_in_front_of_it() {
+        let mut engine = Lowering(Box::new(Lowering(Box::new(Optimizer))));
+        assert_eq!((engine.is_optimizer(), engine.take_reached_tier()), (true, Some(false)));
     }
 }

@@ -5,12 +5,11 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::Duration;
 
 use serde::Deserialize;
 use strum::IntoEnumIterator;
 
-use super::{Engine, EngineError, Knob, Stall};
+use super::{Engine, EngineError};
 use crate::case::{Case, Expect, ExpectedTrap, Outcome, Trap, TrapKind};
 use crate::formats::read::{MAX_FILE_MIB, Source};
 
@@ -112,32 +111,12 @@ impl Engine for Translated {
         self.engine.run(&reworded, report)
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.engine.knobs()
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.engine.as_ref())
     }
 
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.engine.blind_spots()
-    }
-
-    fn last_stall(&self) -> Stall {
-        self.engine.last_stall()
-    }
-
-    fn has_slow_headroom(&self) -> bool {
-        self.engine.has_slow_headroom()
-    }
-
-    fn shut_down(&mut self) -> Option<Outcome> {
-        self.engine.shut_down()
-    }
-
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.engine.set_timeout(timeout);
-    }
-
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.engine.take_resident_peak()
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.engine.as_mut())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Engine, EngineError, Knob, Stall};
+use super::{Engine, EngineError, Knob};
 use crate::case::{Case, Outcome};
 
 /// So many are kept running. The one that has rested longest makes room.
@@ -73,37 +73,21 @@ impl Engine for Varied {
         [self.knobs.clone(), self.current.1.knobs()].concat()
     }
 
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.current.1.take_resident_peak()
-    }
-
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.current.1.blind_spots()
-    }
-
     fn set_timeout(&mut self, timeout: Duration) {
         self.timeout = Some(timeout);
         self.current.1.set_timeout(timeout);
     }
 
-    fn last_stall(&self) -> Stall {
-        self.current.1.last_stall()
-    }
-
-    fn has_slow_headroom(&self) -> bool {
-        self.current.1.has_slow_headroom()
-    }
-
-    fn is_optimizer(&self) -> bool {
-        self.current.1.is_optimizer()
-    }
-
-    fn take_reached_tier(&mut self) -> Option<bool> {
-        self.current.1.take_reached_tier()
-    }
-
     fn shut_down(&mut self) -> Option<Outcome> {
         let running = self.resting.iter_mut().chain([&mut self.current]);
         running.fold(self.failed_exit.take(), |failure, (_, engine)| failure.or(engine.shut_down()))
+    }
+
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.current.1.as_ref())
+    }
+
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.current.1.as_mut())
     }
 }

@@ -2,12 +2,11 @@
 
 use std::cell::{Cell, RefCell};
 use std::path::Path;
-use std::time::Duration;
 
 use crate::campaign::{Compared, DEFAULT_TIMEOUT, Input};
 use crate::case::{Case, Outcome};
 use crate::engine::monitor::Monitor;
-use crate::engine::{Engine, EngineError, EngineName, Knob};
+use crate::engine::{Engine, EngineError, EngineName};
 use crate::error::Error;
 use crate::findings::{Bugs, Expectations, recall_all};
 use crate::formats::read::MAX_FILE_MIB;
@@ -132,20 +131,12 @@ impl Engine for Announced {
         self.0.version()
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.0.knobs()
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.0.as_ref())
     }
 
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.0.take_resident_peak()
-    }
-
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.0.blind_spots()
-    }
-
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.0.set_timeout(timeout);
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.0.as_mut())
     }
 }
 

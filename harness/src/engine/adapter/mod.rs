@@ -15,8 +15,6 @@ mod values;
 mod vocabulary;
 mod words;
 
-use std::time::Duration;
-
 use strum::IntoEnumIterator;
 
 use self::boundary::Boundary;
@@ -28,7 +26,7 @@ use self::vocabulary::TrapVocabulary;
 use super::death::is_death;
 use super::nulls::WithNulls;
 use super::stray::StrayDeath;
-use super::{Engine, EngineError, Knob, Stall, outcomes};
+use super::{Engine, EngineError, outcomes};
 use crate::case::{Case, Outcome};
 
 /// What tailcheck knows of an adapter and its engine.
@@ -124,35 +122,15 @@ impl Engine for Adapter {
         })
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.engine.knobs()
-    }
-
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.engine.take_resident_peak()
-    }
-
     fn blind_spots(&self) -> Vec<&'static str> {
         self.known.boundary.declined().map(Into::into).chain(self.engine.blind_spots()).collect()
     }
 
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.engine.set_timeout(timeout);
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.engine.as_ref())
     }
 
-    fn take_reached_tier(&mut self) -> Option<bool> {
-        self.engine.take_reached_tier()
-    }
-
-    fn last_stall(&self) -> Stall {
-        self.engine.last_stall()
-    }
-
-    fn has_slow_headroom(&self) -> bool {
-        self.engine.has_slow_headroom()
-    }
-
-    fn shut_down(&mut self) -> Option<Outcome> {
-        self.engine.shut_down()
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.engine.as_mut())
     }
 }

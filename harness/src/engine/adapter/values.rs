@@ -17,7 +17,7 @@ pub(super) enum ValueForm {
     /// A float or a vector, as the integers that hold its bits.
     Bits(ValType),
     /// A reference that stays in the [bridge](super::bridge). An argument must be null, and a result
-    /// becomes an `i32`: its index in [`kinds`].
+    /// becomes an `i32`: its index in [`Hierarchy::references`].
     Kind(RefType, Hierarchy),
     /// The same, but it may be a [stand-in](stand_in) for a host object, whose number travels as an `i64`.
     StandIn(RefType, Hierarchy),
@@ -30,17 +30,6 @@ pub(super) struct Transport {
     /// Whether a module can import from another instance, as a bridge does.
     pub links: bool,
     pub has_stand_ins: bool,
-}
-
-/// What a bridge can tell about a reference of this hierarchy.
-pub(super) fn kinds(hierarchy: Hierarchy) -> Vec<Ref> {
-    let objects: &[Ref] = match hierarchy {
-        Hierarchy::Func => &[Ref::Func],
-        Hierarchy::Extern => &[Ref::Externalized],
-        Hierarchy::Any => &[Ref::I31, Ref::Struct, Ref::Array],
-        Hierarchy::Exn => &[Ref::Exn],
-    };
-    [&[Ref::Null(hierarchy)], objects].concat()
 }
 
 /// How the values of one call travel.
@@ -191,7 +180,7 @@ fn int32(seen: Value) -> Option<i32> {
 }
 
 fn kind(index: Value, hierarchy: Hierarchy) -> Option<Ref> {
-    kinds(hierarchy).get(usize::try_from(int32(index)?).ok()?).copied()
+    hierarchy.references().get(usize::try_from(int32(index)?).ok()?).copied()
 }
 
 /// An adapter need not know the hierarchy of what it sees, and may see an `i31` as a number.
@@ -202,7 +191,7 @@ fn reference(seen: Value, hierarchy: Hierarchy) -> Option<Ref> {
         (Ref::Extern(n) | Ref::Host(n), Hierarchy::Extern) => Ref::Extern(n),
         (Ref::Extern(n) | Ref::Host(n), Hierarchy::Any) => Ref::Host(n),
         (Ref::I31 | Ref::Struct | Ref::Array, Hierarchy::Extern) => Ref::Externalized,
-        _ => kinds(hierarchy).contains(&seen).then_some(seen)?,
+        _ => hierarchy.references().contains(&seen).then_some(seen)?,
     })
 }
 

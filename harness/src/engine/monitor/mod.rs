@@ -13,7 +13,7 @@ pub(crate) use incident::{Incident, Mishap};
 pub(crate) use log::{Log, Occasion};
 
 use super::cutoff;
-use super::{Engine, EngineError, Knob, Stall, outcomes};
+use super::{Engine, EngineError, Stall, outcomes};
 use crate::case::{Case, Outcome};
 
 /// An engine by name, and the way to start one more copy of it.
@@ -157,35 +157,11 @@ impl Engine for Monitor {
         Ok(())
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.engine.knobs()
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(self.engine.as_ref())
     }
 
-    fn take_resident_peak(&mut self) -> Option<u64> {
-        self.engine.take_resident_peak()
-    }
-
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.engine.blind_spots()
-    }
-
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.engine.set_timeout(timeout);
-    }
-
-    fn is_optimizer(&self) -> bool {
-        self.engine.is_optimizer()
-    }
-
-    fn take_reached_tier(&mut self) -> Option<bool> {
-        self.engine.take_reached_tier()
-    }
-
-    fn last_stall(&self) -> Stall {
-        self.engine.last_stall()
-    }
-
-    fn has_slow_headroom(&self) -> bool {
-        self.engine.has_slow_headroom()
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(self.engine.as_mut())
     }
 }

@@ -7,7 +7,7 @@ use rustix::process::{Pid, Resource, getrlimit};
 use super::client::Client;
 use crate::case::{Case, Outcome};
 use crate::engine::death::is_death;
-use crate::engine::{Engine, EngineError, Knob, Stall, Tier, sanitizer, tree};
+use crate::engine::{Engine, EngineError, Tier, sanitizer, tree};
 
 /// V8 never frees a type that it has seen, so memory stays flat only if the process is renewed.
 const CASES_PER_PROCESS: u32 = 2000;
@@ -122,33 +122,21 @@ impl Engine for Supervisor {
         Ok(())
     }
 
-    fn knobs(&self) -> Vec<Knob> {
-        self.client.knobs()
-    }
-
     fn take_resident_peak(&mut self) -> Option<u64> {
         self.is_watched = true;
         // A process that ends with its case is gone before its peak can be read.
         if self.isolates_cases { None } else { self.client.take_resident_peak() }
     }
 
-    fn blind_spots(&self) -> Vec<&'static str> {
-        self.client.blind_spots()
-    }
-
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.client.set_timeout(timeout);
-    }
-
-    fn take_reached_tier(&mut self) -> Option<bool> {
-        self.client.take_reached_tier()
-    }
-
-    fn last_stall(&self) -> Stall {
-        self.client.last_stall()
-    }
-
     fn shut_down(&mut self) -> Option<Outcome> {
         self.client.shut_down().inspect(|_| self.isolates_cases = true)
+    }
+
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(&self.client)
+    }
+
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(&mut self.client)
     }
 }

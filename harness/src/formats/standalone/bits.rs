@@ -3,7 +3,7 @@
 use wasm_encoder::Instruction::*;
 use wasm_encoder::{AbstractHeapType, HeapType, ValType};
 
-use crate::case::{FloatPattern, Hierarchy, Pattern, Ref, Value};
+use crate::case::{FloatPattern, Hierarchy, Pattern, Value};
 use crate::module::{Instruction, Module};
 
 /// The type of a result, as far as it can be seen from outside.
@@ -37,7 +37,7 @@ impl ResultType {
     }
 
     /// For each word of the value in `local`, the code that pushes it. A reference's word is its position
-    /// among [`references`].
+    /// among [`Hierarchy::references`].
     pub(super) fn words(self, local: u32) -> Vec<Vec<Instruction>> {
         let conversions = match self {
             ResultType::I32 => vec![vec![I64ExtendI32U]],
@@ -70,7 +70,7 @@ impl ResultType {
             ResultType::F64 => Value::F64(word),
             ResultType::V128 => Value::V128(u128::from(words.next()?) << 64 | u128::from(word)),
             ResultType::Ref(hierarchy) => {
-                Value::Ref(*references(hierarchy).get(usize::try_from(word).ok()?)?)
+                Value::Ref(*hierarchy.references().get(usize::try_from(word).ok()?)?)
             }
         })
     }
@@ -94,7 +94,7 @@ impl ResultType {
         let exactly = |bits: u128| Masked { mask: u128::MAX, bits };
         vec![match (self, pattern) {
             (ResultType::Ref(hierarchy), _) => {
-                let all = (0..).zip(references(hierarchy));
+                let all = (0..).zip(hierarchy.references());
                 let matching = all.filter(|(_, reference)| pattern.matches(Value::Ref(*reference)));
                 return matching.map(|(position, _)| exactly(position)).collect();
             }
@@ -126,15 +126,4 @@ fn lanes(floats: &[FloatPattern], width: u32) -> Masked {
         };
         Masked { mask: higher.mask << width | mask, bits: higher.bits << width | bits }
     })
-}
-
-/// The references of a hierarchy that a module can come by without a host.
-fn references(hierarchy: Hierarchy) -> Vec<Ref> {
-    let objects: &[Ref] = match hierarchy {
-        Hierarchy::Func => &[Ref::Func],
-        Hierarchy::Extern => &[Ref::Externalized],
-        Hierarchy::Any => &[Ref::I31, Ref::Struct, Ref::Array],
-        Hierarchy::Exn => &[Ref::Exn],
-    };
-    [&[Ref::Null(hierarchy)], objects].concat()
 }

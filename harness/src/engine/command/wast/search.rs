@@ -1,14 +1,13 @@
 //! Finds the outcome of each command from a runner that only passes or fails whole scripts.
 
 use std::collections::HashMap;
-use std::time::Duration;
 
 use super::constructs::{self, Construct};
 use super::hosts;
 use crate::case::{Case, Command, Expect, ExpectedTrap, Links, Outcome, Step, Trap};
 use crate::engine::death::is_death;
 use crate::engine::stray::StrayDeath;
-use crate::engine::{Engine, EngineError, Stall};
+use crate::engine::{Engine, EngineError};
 use crate::module::{Callee, Module};
 
 /// Each failure costs several runs of the script, so a case ends after this many.
@@ -250,14 +249,6 @@ impl<R: Engine> Engine for ScriptSearch<R> {
         self.runner.version()
     }
 
-    fn last_stall(&self) -> Stall {
-        self.runner.last_stall()
-    }
-
-    fn set_timeout(&mut self, timeout: Duration) {
-        self.runner.set_timeout(timeout);
-    }
-
     fn run(&mut self, case: &Case, report: &mut dyn FnMut(Outcome)) -> Result<(), EngineError> {
         let supplied = match hosts::supply(case) {
             Some(supplied) if self.lacks(vec![constructs::host_module()])?.is_some() => supplied,
@@ -270,6 +261,14 @@ impl<R: Engine> Engine for ScriptSearch<R> {
             Some(true) => report(failure.take().unwrap_or(outcome)),
             _ => failure = failure.take().or(Some(outcome).filter(|outcome| *outcome != Outcome::AsExpected)),
         })
+    }
+
+    fn wrapped(&self) -> Option<&dyn Engine> {
+        Some(&self.runner)
+    }
+
+    fn wrapped_mut(&mut self) -> Option<&mut dyn Engine> {
+        Some(&mut self.runner)
     }
 }
 
