@@ -47,7 +47,7 @@ fn an_expectation_excuses_its_own_bug_and_no_other() {
         Some(0)
     );
     assert_eq!(campaign(&folder, "swapped-arguments", &expect).status, Some(0));
-    for other in ["negative-zero", "stale-locals", "crash"] {
+    for other in ["negative-zero", "handler-survives", "crash"] {
         let run = campaign(
             &folder,
             &format!("swapped-arguments+{other}"),

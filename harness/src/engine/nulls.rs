@@ -55,16 +55,25 @@ impl WithNulls {
         Some(WithNulls { case, changes })
     }
 
-    /// The outcome to report for the original command at `index`, or `None` if that has not been checked.
-    ///
-    /// A generated case with nulls is as good a case as any. A script's assertion is about its own arguments.
-    pub fn outcome(&self, index: usize, outcome: Outcome) -> Option<Outcome> {
+    /// The outcomes to report for the original commands, with `None` for each that has not been checked.
+    pub fn outcomes(&self, outcomes: Vec<Outcome>) -> impl Iterator<Item = Option<Outcome>> {
+        let fails = |(outcome, command): (&Outcome, &Command)| {
+            !matches!(outcome, Outcome::Unsupported(_) | Outcome::Limit(_)) && !command.expect.holds(outcome)
+        };
+        let last_failure = outcomes.iter().zip(&self.case.commands).rposition(fails).unwrap_or(0);
+        (outcomes.into_iter().enumerate())
+            .map(move |(index, outcome)| self.outcome(index, outcome, last_failure))
+    }
+
+    /// A generated case with nulls is as good a case as any. A script's assertion is about its own arguments, and is
+    /// skipped unless that would hide a later failure.
+    fn outcome(&self, index: usize, outcome: Outcome, last_failure: usize) -> Option<Outcome> {
         let command = &self.case.commands[index];
         match (self.changes[index], outcome) {
             (change, outcome) if change == NullEffect::None || is_death(&outcome) => Some(outcome),
             (NullEffect::Open, _) => None,
             (_, outcome) if command.expect.holds(&outcome) => {
-                command.line.is_none().then_some(Outcome::AsExpected)
+                (command.line.is_none() || index < last_failure).then_some(Outcome::AsExpected)
             }
             (_, Outcome::Return(values)) => {
                 let values: Vec<String> = values.iter().map(Value::to_string).collect();

@@ -115,11 +115,12 @@ impl Engine for Adapter {
         let Some(nulls) = (needs_substitutes && !has_stand_ins).then(|| WithNulls::of(case)).flatten() else {
             return self.run_simplified(case, transport, report);
         };
-        let mut index = 0;
-        self.run_simplified(&nulls.case, transport, &mut |outcome| {
-            report(nulls.outcome(index, outcome).unwrap_or_else(|| Declined::HostObjects.into()));
-            index += 1;
-        })
+        let mut outcomes = Vec::new();
+        let result = self.run_simplified(&nulls.case, transport, &mut |outcome| outcomes.push(outcome));
+        nulls
+            .outcomes(outcomes)
+            .for_each(|outcome| report(outcome.unwrap_or_else(|| Declined::HostObjects.into())));
+        result
     }
 
     fn blind_spots(&self) -> Vec<&'static str> {

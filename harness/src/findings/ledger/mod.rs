@@ -359,7 +359,8 @@ impl<'a> Ledger<'a> {
         let admission = self.enter(sighting, investigation, listener)?;
         let streak = self.streaks.entry(symptom).or_default();
         streak.fruitless = if let Admission::New(_) = admission { 0 } else { streak.fruitless + 1 };
-        let is_unsaved = matches!(admission, Admission::New(bug) if self.accounts[bug].file().is_none());
+        let is_unsaved = matches!(admission, Admission::New(bug)
+            if self.bugs.list[bug].standing == Standing::New && self.accounts[bug].file().is_none());
         draft.into_iter().filter(|_| !is_unsaved).for_each(|draft| draft.discard());
         Ok(admission)
     }

@@ -87,10 +87,8 @@ impl Engine for CommandLineEngine {
         let unchecked = || Outcome::Unsupported(Obstacle::HostObject.to_string());
         match WithNulls::of(case) {
             Some(nulls) => {
-                let outcomes = self.outcomes(&nulls.case)?.into_iter().enumerate();
-                outcomes.for_each(|(index, outcome)| {
-                    report(nulls.outcome(index, outcome).unwrap_or_else(unchecked))
-                });
+                let outcomes = nulls.outcomes(self.outcomes(&nulls.case)?);
+                outcomes.for_each(|outcome| report(outcome.unwrap_or_else(unchecked)));
             }
             None => self.outcomes(case)?.into_iter().for_each(report),
         }

@@ -478,6 +478,15 @@ fn an_answer_that_null_changes_is_checked_but_passes_only_in_a_generated_case() 
 }
 
 #[test]
+fn an_answer_that_null_changes_hides_no_later_failure() {
+    let script = r#"(module (func (export "f") (param externref) (result i32) (ref.is_null (local.get 0)))
+                            (func (export "g") (result i32) (i32.const 1)))
+                    (assert_return (invoke "f" (ref.extern 1)) (i32.const 0))
+                    (assert_return (invoke "g") (i32.const 2))"#;
+    assert_eq!(summary(&mut MockCommand::new(System::Wasi).start(), script), "..F");
+}
+
+#[test]
 fn a_leaking_chain_exhausts_the_stack() {
     let case = test_case(
         r#"(module (func $f (export "f") (param i32) (if (local.get 0) (then (return_call $f (i32.sub (local.get 0) (i32.const 1)))))))
