@@ -20,7 +20,8 @@ fn kinds(fault: &str) -> &'static [&'static str] {
         "wrong-result-accepted" | "extra-results-accepted" => &["accepts-invalid"],
         "subtype-rejected" => &["rejects-valid"],
         "crash" => &["crash"],
-        "hang" => &["hang"],
+        // A recursion that never ends has not exhausted the stack either.
+        "hang" => &["hang", "missing-exhaustion"],
         _ if fault.starts_with("self-call") || fault == "loop-uses-no-fuel" => &["missing-interruption"],
         // A spoiled value, or a jump to the wrong place, may also decide whether the program traps or ends.
         _ => &["wrong-result", "wrong-trap", "hang"],
