@@ -68,11 +68,12 @@ fn faults_that_need_a_suspension_or_an_optimized_caller_are_found_with_their_set
           if (source[0] !== "callee") return made;
           return (callee) => { const caller = made((...args) => { if (isOptimized(caller)) callee(...args); return callee(...args); }); return caller; };
         };"#;
-    for (preload, generator, setting) in [
-        (loses_a_value_when_suspended, "flow", "caller=suspending"),
-        (is_wrong_under_optimized_code, "chain", "caller=optimized"),
+    for (preload, setting) in [
+        (loses_a_value_when_suspended, "caller=suspending"),
+        (is_wrong_under_optimized_code, "caller=optimized"),
     ] {
-        let job = ["fuzz", "--seed", "1", "--cases", "600", "--no-reduce", "--generator", generator];
+        // `flow` could meet V8's own bug with imports first.
+        let job = ["fuzz", "--seed", "1", "--cases", "600", "--no-reduce", "--generator", "chain"];
         let json = on_node(preload, &job).json();
         let finding = &json["findings"][0];
         let has_setting = finding["script"].as_str().is_some_and(|script| script.contains(setting));
