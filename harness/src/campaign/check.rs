@@ -149,6 +149,7 @@ impl Examined {
     pub fn has_passed(&self) -> bool {
         self.checks.iter().all(|check| check.verdict == Verdict::Agree)
     }
+
     pub fn new(section: &str, source: CheckSource, checks: Vec<Check>) -> Examined {
         Examined {
             section: section.into(),

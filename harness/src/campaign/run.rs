@@ -15,7 +15,6 @@ use super::tally::tally;
 use super::turn::{Situation, Turn};
 use crate::case::Case;
 use crate::engine::monitor::EngineUnderTest;
-
 use crate::engine::{Engine, cutoff};
 use crate::error::Error;
 use crate::findings::{Aim, Bugs, FixedCases, Ledger, Sighting, Terms};

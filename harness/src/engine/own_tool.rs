@@ -47,7 +47,7 @@ impl EngineName {
                 (Form::Wast, words.join(" ") + " {}")
             }
             EngineName::Js(command) => {
-                let tier = case.setting(Tier::SETTING).and_then(|tier| tier.parse().ok());
+                let tier = Tier::asked_by(case);
                 let as_run = Runtime::of(version, command).map(|runtime| {
                     let collects = runtime == Runtime::V8 && case.setting("host-collects") == Some("on");
                     let command =

@@ -170,7 +170,7 @@ impl Engine for Client {
                 // A process that has reported is not kept, since UBSan names each place only once.
                 Ok(Reply::Done) if let Some(outcome) = child.sanitizer_outcome() => break Ok(Some(outcome)),
                 Ok(Reply::Done) => {
-                    let asked = case.setting(Tier::SETTING).and_then(|tier| tier.parse().ok());
+                    let asked = Tier::asked_by(case);
                     self.reached_tier = self.reached_tier.max(asked.and_then(|tier| child.has_reached(tier)));
                     self.child = Some((child, cases + 1));
                     break Ok(None);

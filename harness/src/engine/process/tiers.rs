@@ -2,6 +2,7 @@
 
 use strum::VariantNames;
 
+use crate::case::Case;
 use crate::engine::Knob;
 
 /// Which of an engine's compilers runs a case.
@@ -19,6 +20,10 @@ pub(crate) enum Tier {
 
 impl Tier {
     pub const SETTING: &str = "tier";
+
+    pub fn asked_by(case: &Case) -> Option<Tier> {
+        case.setting(Tier::SETTING)?.parse().ok()
+    }
 
     fn flags(self) -> Option<Flags> {
         Some(match self {

@@ -190,7 +190,6 @@ impl PlanEditor<'_, '_> {
             1 => lap.last = at,
             2 => lap.counter = choices.pick(&[Counter::Global, Counter::Parameter]),
             3 => lap.fork = one_of(choices, |_| true),
-
             _ => self.plan.lap = None,
         }
     }

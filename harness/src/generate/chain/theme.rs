@@ -27,7 +27,6 @@ impl Theme {
         match self {
             Theme::Family | Theme::Forwarders => 7,
             Theme::SpareValues => 10,
-
             Theme::HotEntry | Theme::LargeFrame => 1,
         }
     }

@@ -255,7 +255,6 @@ impl<'a, 'bytes> ChainWriter<'a, 'bytes> {
         let init = match control {
             Control::One => 1,
             Control::LapsLeft => 2,
-
             _ => 0,
         };
         self.singleton(Singleton::Control(control), FIRST_HOME, |writer| {
