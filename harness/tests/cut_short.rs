@@ -36,6 +36,33 @@ fn a_cut_shard_is_no_pass_and_merge_refuses_it_by_name() {
 }
 
 #[test]
+fn a_signal_ends_the_wait_for_an_engine_and_the_report_is_written() {
+    let folder = Folder::new();
+    // Once the file exists, the tool never answers. Without the signal that would take a day.
+    let engine = format!(
+        "rewrite:cd '{}'; if test -e stall; then echo >stalled; sleep 100000; fi; cp {{}} {{out}}",
+        folder.path().display()
+    );
+    let arguments = ["fuzz", "-j", "1", "--cases", "10000000", "--timeout", "100000", "--json", "r.json"];
+    let mut command = folder.command(&arguments);
+    command.args(["--log", "-", "-e", &engine]).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    let mut log = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    log.by_ref().filter(|line| line.contains(r#""occasion":"check""#)).nth(20).unwrap();
+    let drained = std::thread::spawn(|| log.for_each(drop));
+    folder.write("stall", "");
+    while !folder.path().join("stalled").exists() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+    drained.join().unwrap();
+    child.wait().unwrap();
+    let report: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(folder.path().join("r.json")).unwrap()).unwrap();
+    assert_eq!((&report["interrupted"], &report["failed"]), (&true.into(), &0.into()), "{report:#}");
+}
+
+#[test]
 fn the_report_of_an_earlier_run_is_never_taken_for_this_ones() {
     let folder = Folder::new();
     let reports = ["--json", "r.json", "--junit", "r.xml", "--html", "r.html"];

@@ -13,8 +13,13 @@ use crate::generate::{self, Generated, Generator, SeedCase};
 use crate::judge::{GRANTED_MEMORY, Oracle, Profile, stack};
 
 /// How many shares of the cases each generator makes, unless the user chooses.
-const USUAL_MIX: [(Generator, usize); 4] =
-    [(Generator::Flow, 10), (Generator::Chain, 6), (Generator::Smith, 2), (Generator::Invalid, 2)];
+const USUAL_MIX: [(Generator, usize); 5] = [
+    (Generator::Flow, 9),
+    (Generator::Moves, 2),
+    (Generator::Chain, 5),
+    (Generator::Smith, 2),
+    (Generator::Invalid, 2),
+];
 
 /// One case in this many is a full depth check of a listed shape.
 const DEPTH_CHECK_PERIOD: u64 = 500;
@@ -256,7 +261,9 @@ impl Drawer {
 pub(super) fn reference_for(generator: Generator) -> Reference {
     let fuel = match generator {
         Generator::Smith | Generator::StockSmith => 200_000,
-        Generator::Flow | Generator::Chain | Generator::Matrix | Generator::Invalid => 50_000_000,
+        Generator::Flow | Generator::Chain | Generator::Moves | Generator::Matrix | Generator::Invalid => {
+            50_000_000
+        }
     };
     Reference { fuel, memory: GRANTED_MEMORY, depth: 2_000, ..Reference::default() }
 }

@@ -31,8 +31,6 @@ pub(super) enum Effort {
     Measure,
     /// Only see that the chain can be stopped.
     Interrupt(Interruption),
-    /// Nothing more: the case has passed in a pack.
-    Spent,
 }
 
 impl Effort {
@@ -64,7 +62,7 @@ impl Effort {
     /// What the check goes by in an expectation file. One case may be judged by several oracles, and each of those
     /// is a check of its own. How its chain is screened makes no other check, since that may depend on the clock.
     pub fn identity(self, case: &Case) -> u64 {
-        let oracle = if matches!(self, Effort::ReadHeadroom | Effort::Spent) { Effort::Screen } else { self };
+        let oracle = if self == Effort::ReadHeadroom { Effort::Screen } else { self };
         xxh3_64_with_seed(format!("{oracle:?}").as_bytes(), case.hash())
     }
 
@@ -77,14 +75,11 @@ impl Effort {
     ) -> Result<(Trial, Option<Measurement>), EngineError> {
         // Headroom is not the same in a lowered case.
         let probe = probe.filter(|_| subject.profile.oracle == Oracle::Reference);
-        let chain = probe.and_then(|probe| Chain::new(&answered, probe));
-        let chain = match (self, chain) {
-            (Effort::Spent, _) => return Ok((Trial::passed(answered.case), None)),
-            (_, None) => return Ok((judge::trial(subject, answered)?, None)),
-            (_, Some(chain)) => chain,
+        let Some(chain) = probe.and_then(|probe| Chain::new(&answered, probe)) else {
+            return Ok((judge::trial(subject, answered)?, None));
         };
         Ok(match self {
-            Effort::Screen | Effort::Spent => (chain.screen(subject)?, None),
+            Effort::Screen => (chain.screen(subject)?, None),
             Effort::ScreenAndInterrupt(kind) => match chain.screen(subject)? {
                 Trial { verdict: Verdict::Agree, .. } => (chain.interrupt(subject, kind)?, None),
                 other => (other, None),

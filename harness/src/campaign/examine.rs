@@ -65,7 +65,8 @@ fn dispatch(
             Ok(Examined::new(name, CheckSource::Written, (0..*assertions.max(&1)).map(skipped).collect()))
         }
         Work::Depth(chain) | Work::Recursion(chain) => {
-            let examined = generated(chain.clone(), &chain.description, Effort::Measure, subject, reference)?;
+            let examined =
+                generated(chain.clone(), &chain.description, Some(Effort::Measure), subject, reference)?;
             let measurement = examined.measurement.or(Some(Measurement::default()));
             Ok(Examined {
                 section: "depth".into(),
@@ -77,7 +78,7 @@ fn dispatch(
         }
         Work::Interrupted(chain, kind) => {
             let examined =
-                generated(chain.clone(), &work.name(), Effort::Interrupt(*kind), subject, reference)?;
+                generated(chain.clone(), &work.name(), Some(Effort::Interrupt(*kind)), subject, reference)?;
             Ok(Examined {
                 section: "interruption".into(),
                 source: CheckSource::Shape,
@@ -91,11 +92,7 @@ fn dispatch(
             if plan.scope == Scope::TailCalls && !Ingredients::of(case.case.modules()).has_tail_call() {
                 return Ok(Examined::new(&draw.section(), CheckSource::Written, Vec::new()));
             }
-            let effort = if let Work::Passed(_) = work {
-                Effort::Spent
-            } else {
-                Effort::of(*draw, &case, &subject.profile)
-            };
+            let effort = matches!(work, Work::Drawn(_)).then(|| Effort::of(*draw, &case, &subject.profile));
             let examined = generated(case, &draw.name(), effort, subject, draw.reference())?;
             let source = match draw.maker {
                 Maker::DepthCheck => CheckSource::DrawnShape,
@@ -106,19 +103,23 @@ fn dispatch(
     }
 }
 
+/// A case that has passed in a pack takes no more `effort`.
 fn generated(
     Generated { case, probe, reached, description }: Generated,
     name: &str,
-    effort: Effort,
+    effort: Option<Effort>,
     subject: &mut Subject,
     reference: Reference,
 ) -> Result<Examined, EngineError> {
-    let hash = Some(effort.identity(&case));
+    let hash = Some(effort.unwrap_or(Effort::Screen).identity(&case));
     let answered = judge::answer(case, reference);
     let (tail_calls, open) = (answered.tail_calls(), answered.open.clone());
     let tier = answered.case.setting(Tier::SETTING).map(String::from);
     subject.engine.take_reached_tier();
-    let (trial, measurement) = effort.spend(subject, answered, probe.as_ref())?;
+    let (trial, measurement) = match effort {
+        Some(effort) => effort.spend(subject, answered, probe.as_ref())?,
+        None => (Trial::passed(answered.case), None),
+    };
     let tier = tier.map(|tier| (tier, subject.engine.take_reached_tier()));
     let is_open_for_all = open.as_ref() == Some(&trial.verdict);
     let mut check = Check::of_trial(name, trial);
@@ -236,7 +237,7 @@ impl Input {
                 input.case.settings.retain(|name, _| asked.is_none() || name != Interruption::SETTING);
                 let offered = asked.filter(|kind| subject.profile.interruptions().contains(kind));
                 let effort = offered.map_or(Effort::Screen, Effort::ScreenAndInterrupt);
-                generated(input, &self.name, effort, subject, self.reference)?
+                generated(input, &self.name, Some(effort), subject, self.reference)?
             }
             Contents::Program(program) => {
                 let as_written =

@@ -56,11 +56,12 @@ pub(crate) fn run(
 ) -> Result<Finished, Error> {
     let started = Instant::now();
     let engines = JobEngines { engine, baseline, log: &options.log };
-    let (subject, probing) =
-        engines.probe(&task, options).map_err(|error| out_of_time_in_probes(started).unwrap_or(error))?;
+    let (subject, probing) = engines
+        .probe(&task, options)
+        .map_err(|error| cut_off_in_probes(started, options).unwrap_or(error))?;
     if probing.error.is_some()
         && probing.sightings.is_empty()
-        && let Some(error) = out_of_time_in_probes(started)
+        && let Some(error) = cut_off_in_probes(started, options)
     {
         return Err(error);
     }
@@ -146,16 +147,22 @@ pub(crate) fn run(
     plan.inputs().for_each(|input| input.annotate(&mut report));
     report.interrupted = interrupt.load(Ordering::Relaxed);
     let blessed = ledger.close(&mut report, observer)?;
-    // The cut-off is our doing, and ends no job that the time has not ended already.
+    // The cut-off is our doing, and ends no job that the time or a signal has not ended already.
     report.stopped_by.take_if(|_| cutoff::has_passed());
     report.seconds = started.elapsed().as_secs_f64();
     Ok(Finished { report, blessed })
 }
 
-/// The error of a gate whose time was up before the engine had been probed.
-fn out_of_time_in_probes(started: Instant) -> Option<Error> {
+/// The error of a job that was ended before the engine had been probed.
+fn cut_off_in_probes(started: Instant, options: &Options) -> Option<Error> {
+    cutoff::has_passed().then_some(())?;
+    if options.interrupt.load(Ordering::Relaxed) {
+        return Some(Error("no verdict: interrupted while the engine was being probed".into()));
+    }
     let needed = started.elapsed().as_secs().max(1) * RUNS_PER_RUN_OF_PROBES;
-    cutoff::has_passed().then(|| Error(format!("no verdict: the time was up while the engine was being probed; a PASS takes at least {needed} more seconds")))
+    Some(Error(format!(
+        "no verdict: the time was up while the engine was being probed; a PASS takes at least {needed} more seconds"
+    )))
 }
 
 /// A turn with its number in this shard. What happens to an engine as it starts or ends has none.

@@ -183,11 +183,17 @@ pub(super) struct Reports {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Limits")]
-pub(super) struct LimitArgs {
+pub(super) struct FileLimit {
     /// The largest file to read
     #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
     pub max_file_size: u64,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub(super) struct LimitArgs {
+    #[command(flatten)]
+    pub files: FileLimit,
     /// Steps that the reference may take for one command of a file [default: 2^31; 2^34 for repro, reduce, export and run]
     #[arg(long, value_name = "STEPS")]
     pub fuel: Option<u64>,
@@ -458,9 +464,8 @@ pub(super) struct Lower {
     /// List every tail call that may keep its frame, not only a summary
     #[arg(short = 'v', long, visible_alias = "verbose")]
     pub list: bool,
-    /// The largest file to read
-    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
-    pub max_file_size: u64,
+    #[command(flatten)]
+    pub files: FileLimit,
 }
 
 #[derive(Args)]
@@ -471,9 +476,8 @@ pub(super) struct Merge {
     /// Save the findings' reproducers, which the reports hold, in this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// The largest file to read
-    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
-    pub max_file_size: u64,
+    #[command(flatten)]
+    pub files: FileLimit,
     #[command(flatten)]
     pub reports: Reports,
 }
@@ -486,9 +490,8 @@ pub(super) struct Compare {
     /// Write a page with a table of checks against engines, and links to the findings; - is standard output
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
-    /// The largest file to read
-    #[arg(long, value_name = "MIB", default_value_t = MAX_FILE_MIB)]
-    pub max_file_size: u64,
+    #[command(flatten)]
+    pub files: FileLimit,
 }
 
 #[derive(Args)]

@@ -23,7 +23,7 @@ pub(super) struct CampaignArgs {
     /// End after this time [default: 60, unless --cases is given]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time: Option<Duration>,
-    /// Use only these generators [default: 50% flow, 30% chain, 10% smith, 10% invalid]
+    /// Use only these generators [default: 45% flow, 25% chain, and 10% each of moves, smith and invalid]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     generator: Vec<Generator>,
     /// Mutate these scripts and modules, or those in these folders; with --generator, in half of the cases

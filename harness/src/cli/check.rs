@@ -27,9 +27,6 @@ const DEFAULT_OUT: &str = "findings";
 /// A campaign that is to end after some time must not be held up for long by one finding.
 const TIMED_CAMPAIGN_REDUCTION: Duration = Duration::from_secs(20);
 
-/// After a gate's time, the runs that are under way get this long.
-const GRACE: Duration = Duration::from_secs(2);
-
 /// How much a job covers, and how it treats its failures.
 #[derive(Clone, Copy)]
 struct Extent {
@@ -51,7 +48,7 @@ pub(super) fn gate(
         reduction.apply(if only.is_some() { Policy::NARROW_GATE } else { Policy::GATE }),
         time.map(|time| Instant::now() + time),
     );
-    end.into_iter().for_each(|end| cutoff::set(end + GRACE));
+    end.into_iter().for_each(cutoff::end_at);
     let extent = Extent {
         policy: time.map_or(policy, |time| policy.within(time)),
         scope: only.unwrap_or_default(),
@@ -66,11 +63,16 @@ pub(super) fn gate(
 }
 
 pub(super) fn spec(Spec { paths, selection, shared }: Spec) -> Result<Status> {
-    check(Task::Spec(files::scripts(&paths, shared.limits.max_file_size)?), &shared, &selection, Policy::LIST)
+    check(
+        Task::Spec(files::scripts(&paths, shared.limits.files.max_file_size)?),
+        &shared,
+        &selection,
+        Policy::LIST,
+    )
 }
 
 pub(super) fn fuzz(Fuzz { campaign, only, selection, reduction, shared }: Fuzz) -> Result<Status> {
-    let campaign = campaign.campaign(selection.shard, shared.limits.max_file_size)?;
+    let campaign = campaign.campaign(selection.shard, shared.limits.files.max_file_size)?;
     let policy = campaign.time.map_or(Policy::FUZZ, |_| Policy::FUZZ.capped(TIMED_CAMPAIGN_REDUCTION));
     check(
         Task::Fuzz(campaign),
@@ -130,7 +132,7 @@ fn inputs(files: &[PathBuf], Reading { invoke, generator }: Reading, shared: &Sh
     };
     let mut inputs = Vec::new();
     for file in files {
-        let source = Source::load(file, shared.limits.max_file_size)?;
+        let source = Source::load(file, shared.limits.files.max_file_size)?;
         let (cases, warnings) = Input::read(&source, generator, &request)?;
         warnings.iter().for_each(|warning| console::warning(warning));
         inputs.extend(cases);
@@ -165,7 +167,7 @@ fn run(
     }
     let expectations = match selection.expect.as_deref() {
         Some(path) if selection.bless && !path.exists() => Expectations::new_in(path),
-        Some(path) => Expectations::load(path, shared.limits.max_file_size)?,
+        Some(path) => Expectations::load(path, shared.limits.files.max_file_size)?,
         None => Expectations::default(),
     };
     let timeout = shared.timeout.unwrap_or(DEFAULT_TIMEOUT);
@@ -224,6 +226,7 @@ fn interrupt_on_signals() -> Result<Arc<AtomicBool>> {
     }
     // With a handler for this one, a write past the limit on a file's size fails, and the finding is printed.
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    cutoff::end_on(&interrupt);
     Ok(interrupt)
 }
 

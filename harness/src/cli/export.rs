@@ -15,7 +15,7 @@ use crate::report::{Header, markdown};
 
 pub(super) fn export(ExportArgs { file, to, output, limits }: ExportArgs) -> Result<Status> {
     files::prepare([output.as_path()])?;
-    let source = Source::load(&file, limits.max_file_size)?;
+    let source = Source::load(&file, limits.files.max_file_size)?;
     let (name, finding) = (&source.name, source.script().ok().filter(Script::is_finding));
     let header = finding.as_ref().map(Header::of).unwrap_or_default();
     let (case, warnings) = if let Some(script) = finding {

@@ -15,10 +15,10 @@ const CLOSED_WORLD: &str = "\
 function enters them, and that once an indirect tail call has itself trapped, the host calls only the module's exports.";
 
 pub(super) fn lower(
-    Lower { input, output, closed_world, strict, list, max_file_size }: Lower,
+    Lower { input, output, closed_world, strict, list, files: limit }: Lower,
 ) -> Result<Status> {
     files::prepare([output.as_path()])?;
-    let source = Source::load(&input, max_file_size)?;
+    let source = Source::load(&input, limit.max_file_size)?;
     let (name, script) = (&source.name, source.script()?);
     script.warnings.iter().for_each(|warning| console::warning(warning));
     let (_, wasm) = script.lone_module().with_context(|| {

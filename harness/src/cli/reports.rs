@@ -11,18 +11,19 @@ use crate::campaign::merge;
 use crate::formats::read::Source;
 use crate::report::{Report, html, terminal};
 
-pub(super) fn merge(Merge { shards, out, reports, max_file_size }: Merge) -> Result<Status> {
+pub(super) fn merge(Merge { shards, out, reports, files: limit }: Merge) -> Result<Status> {
     let stream = files::prepare(reports.paths())?;
-    let mut report = merge::merge(read(&shards, max_file_size)?)?;
+    let mut report = merge::merge(read(&shards, limit.max_file_size)?)?;
     if let Some(folder) = out {
         files::save_findings(&mut report, &folder);
     }
     conclude(&report, &reports, stream)
 }
 
-pub(super) fn compare(Compare { reports, html, max_file_size }: Compare) -> Result<Status> {
+pub(super) fn compare(Compare { reports, html, files: limit }: Compare) -> Result<Status> {
     let stream = files::prepare(html.as_deref())?;
-    let (names, reports): (Vec<String>, Vec<Report>) = read(&reports, max_file_size)?.into_iter().unzip();
+    let (names, reports): (Vec<String>, Vec<Report>) =
+        read(&reports, limit.max_file_size)?.into_iter().unzip();
     let mut named = names.iter().zip(&reports);
     if let Some((name, _)) =
         named.clone().find(|(_, report)| report.shard.is_some_and(|shard| shard.count > 1))

@@ -23,7 +23,7 @@ use crate::report::{Job, JobKind, Report};
 pub(super) fn run(args: Run) -> Result<Status> {
     let started = Instant::now();
     let stream = files::prepare(args.reports.paths())?;
-    let source = Source::load(&args.file, args.limits.max_file_size)?;
+    let source = Source::load(&args.file, args.limits.files.max_file_size)?;
     let (name, script) = (&source.name, source.script()?);
     script.warnings.iter().for_each(|warning| console::warning(warning));
     let invocation = Invocation { name: args.invoke.clone(), args: args.args.clone() };

@@ -17,6 +17,8 @@ pub(crate) enum Generator {
     Flow,
     /// Terminating chains of tail calls whose every value feeds a checksum
     Chain,
+    /// Tail calls that rearrange dozens of values of mixed sizes, and do little else
+    Moves,
     /// wasm-smith modules, with calls turned into tail calls
     Smith,
     /// Modules one edit away from valid
@@ -51,6 +53,7 @@ impl Generator {
             Generator::Matrix => matrix::generate(choices.bits(), features),
             Generator::Flow => flow::any_program(choices, features),
             Generator::Chain => chain::DrawnChain::draw(choices, features).case(),
+            Generator::Moves => chain::moves::plan(choices, features).case(&mut Choices::seeded(0, 0)),
             Generator::Smith => smith::with_tail_calls(choices, features),
             Generator::Invalid => invalid::generate(choices, features),
             Generator::StockSmith => smith::stock(choices, features),

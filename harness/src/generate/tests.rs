@@ -45,6 +45,9 @@ fn chains_are_valid_under_exactly_the_given_features() {
         for index in 0..100 {
             assert_valid(&Generator::Chain.case(seed, index, features), features);
         }
+        for index in 0..20 {
+            assert_valid(&Generator::Moves.case(seed, index, features), features);
+        }
     }
 }
 
@@ -95,6 +98,18 @@ fn chains_execute_tail_calls_and_end_as_planned() {
     }
     // These are the chains whose only tail call traps.
     assert!(without_hop < 30, "{without_hop} of 600 cases complete no tail call");
+}
+
+#[test]
+fn moves_end_and_most_permute_the_arguments_of_a_frame_that_grows() {
+    let mut loaded = 0;
+    for index in 0..100 {
+        let Generated { case, reached, .. } = Generator::Moves.case(1, index, Features::all());
+        assert!(is_decided(&case, &observe(&case)), "case {index}");
+        let has = |shape: &Shape| reached.iter().any(|(_, other)| other == shape);
+        loaded += usize::from([Shape::PermutedArguments, Shape::FrameGrows, Shape::Vectors].iter().all(has));
+    }
+    assert!(loaded > 50, "{loaded} of 100");
 }
 
 #[test]
@@ -203,10 +218,11 @@ fn a_seed_gives_the_modules_that_it_gave_before() {
         format!("{generator} {:016x}\n", hash.digest())
     };
     expect_test::expect![[r#"
-        flow eac459e70ceb4371
+        flow e2f66851af3bab9a
         chain 4b004aea25bedae6
+        moves d542623e98ce9e7a
         smith c708739acc00507c
-        invalid f8390dca52bd462c
+        invalid ee4020fbfc7cc5b8
         matrix 91361e465e2c89d2
         stock-smith 85d79f916902a180
     "#]]

@@ -94,7 +94,7 @@ impl Shell {
         // It holds the writing ends of the pipe, which must close with the process.
         drop(command);
         let mut printed = Vec::new();
-        let status = follow(&mut child, pipe, cutoff::deadline(self.timeout), &mut printed);
+        let status = follow(&mut child, pipe, Instant::now().checked_add(self.timeout), &mut printed);
         if let Ok(Some(_)) = status {
             self.group = Some(group);
         } else {
@@ -173,7 +173,7 @@ fn follow(
         if printed.len() > KEPT_START + KEPT_END {
             printed.drain(KEPT_START..printed.len() - KEPT_END);
         }
-        let left = deadline.map_or(GLANCE, |end| end.saturating_duration_since(Instant::now())).min(GLANCE);
+        let left = cutoff::time_left(deadline).min(GLANCE);
         match length {
             _ if left.is_zero() => return Ok(status),
             Some(1..) => {}

@@ -104,7 +104,7 @@ impl Child {
         let connection = self.connection.get_mut();
         connection.unsent = Cursor::new(requests.into());
         connection.awaits_signal = connection.signals_replies;
-        connection.deadline = cutoff::deadline(timeout);
+        connection.deadline = Instant::now().checked_add(timeout);
     }
 
     pub fn receive(&mut self) -> io::Result<Reply> {
@@ -161,8 +161,8 @@ impl Child {
         if let Ok(Reply::Outcome(crash @ Outcome::Crash(_))) = self.receive() {
             return Some(crash);
         }
-        let deadline = self.connection.get_ref().deadline?;
-        while !self.exits(EXIT_GLANCE) && Instant::now() < deadline && self.is_working() {}
+        let deadline = self.connection.get_ref().deadline;
+        while !self.exits(EXIT_GLANCE) && !cutoff::time_left(deadline).is_zero() && self.is_working() {}
         let (exited, reported) = (tree::has_exited(self.pid()), self.sanitizer_outcome());
         let signalled = self.kill().filter(|status| exited && status.signal().is_some());
         let outcome = reported.or_else(|| Some(death(signalled?, &self.output.text())));
@@ -271,8 +271,7 @@ impl Read for Connection {
         let mut is_gone = false;
         loop {
             let has_more = self.write_some()?;
-            let left =
-                self.deadline.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()));
+            let left = cutoff::time_left(self.deadline);
             // What has arrived by the end counts, signalled or not.
             let wait = if is_gone { Duration::ZERO } else { left.min(EXIT_CHECK_INTERVAL) };
             self.awaits_signal &= !wait.is_zero();

@@ -29,6 +29,8 @@ struct Printed {
     report: Option<SanitizerReport>,
     /// The highest that a JIT's log has named, if there is one. Its lines are not kept.
     compiler: Option<Compiler>,
+    /// The bytes at the end of `tail` that go on an entry of that log. They stay if the entry never ends.
+    open_entry: Option<usize>,
 }
 
 impl Printed {
@@ -52,10 +54,15 @@ impl Printed {
     fn read_line(&mut self, line: &[u8]) {
         if let compiler @ Some(_) = Compiler::of_line(line) {
             self.compiler = self.compiler.max(compiler);
+            self.open_entry = (!Compiler::ends_entry(line)).then_some(0);
             return;
         }
         SanitizerReport::read_line(&mut self.report, line);
         self.tail.extend_from_slice(line);
+        self.open_entry = self.open_entry.map(|length| length + line.len());
+        if let Some(length) = self.open_entry.take_if(|_| Compiler::ends_entry(line)) {
+            self.tail.truncate(self.tail.len().saturating_sub(length));
+        }
         // Trimming the tail moves all of it, so that is not done for each line.
         if self.tail.len() > 2 * KEPT_BYTES {
             self.tail.drain(..self.tail.len() - KEPT_BYTES);
@@ -67,8 +74,14 @@ impl OutputTail {
     /// Drains `pipe` on a thread, so that no amount of output blocks the process.
     pub fn collect(pipe: PipeReader) -> io::Result<OutputTail> {
         let watched = pipe.try_clone()?;
-        let printed =
-            Printed { pipe, tail: Vec::new(), unfinished_line: Vec::new(), report: None, compiler: None };
+        let printed = Printed {
+            pipe,
+            tail: Vec::new(),
+            unfinished_line: Vec::new(),
+            report: None,
+            compiler: None,
+            open_entry: None,
+        };
         let printed = Arc::new(Mutex::new(printed));
         let (open, closed) = mpsc::channel();
         let shared = Arc::clone(&printed);
@@ -159,6 +172,9 @@ mod tests {
             .unwrap();
         assert_eq!(output.compiler(), Some(Compiler::Optimizing));
         output.clear();
+        writer
+            .write_all(b"Generated JIT code for a stub:\n  that loads\n  at [0x10, 0x20) 16 bytes.\n")
+            .unwrap();
         writer.write_all(b"Generated JIT code for Trigger OMG entry tier up\nlast words").unwrap();
         assert_eq!(output.compiler(), Some(Compiler::Other));
         drop(writer);

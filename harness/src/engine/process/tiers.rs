@@ -85,7 +85,7 @@ pub(in crate::engine) enum Compiler {
 }
 
 impl Compiler {
-    /// `None` if the line is not of the log.
+    /// `None` if the line starts no entry of the log.
     pub fn of_line(line: &[u8]) -> Option<Compiler> {
         let subject = line.strip_prefix(b"Generated JIT code for ")?;
         Some(match subject.strip_prefix(b"WebAssembly ").unwrap_or(subject) {
@@ -93,6 +93,11 @@ impl Compiler {
             [b'O', b'M', b'G', ..] => Compiler::Optimizing,
             _ => Compiler::Other,
         })
+    }
+
+    /// An entry of the log may take several lines, of which the last gives the code's size.
+    pub fn ends_entry(line: &[u8]) -> bool {
+        line.trim_ascii_end().ends_with(b" bytes.")
     }
 }
 

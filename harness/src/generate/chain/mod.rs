@@ -11,6 +11,7 @@ mod ending;
 mod exports;
 mod handlers;
 mod hop;
+pub(super) mod moves;
 mod path;
 pub(super) mod plan;
 pub(super) mod recursion;

@@ -446,10 +446,10 @@ impl Coder {
         self.choices.several(count, &self.dialect.palette.values)
     }
 
-    /// Up to three types, as many as one block can give.
+    /// Types for one block to give: mostly a few, and sometimes more than there are registers.
     pub fn few_types(&mut self) -> Vec<ValType> {
-        let count = self.choices.between(0..=if self.has(Feature::MultiValue) { 3 } else { 1 });
-        self.any_types(count)
+        let count = self.choices.count(&[(12, 0..=3), (1, 4..=18)]);
+        self.any_types(if self.has(Feature::MultiValue) { count } else { count % 2 })
     }
 
     pub fn narrower(&mut self, ty: ValType) -> ValType {

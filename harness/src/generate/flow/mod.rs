@@ -5,7 +5,7 @@
 //! | `rules/` | One short rule for each construct |
 //! | `coder`, `scope` | Apply rules, and keep track of what code can name |
 //! | `dialect`, `palette` | Draw the rules and the types of one program |
-//! | `checksum`, `functions`, `objects`, `spans`, `storage`, `types` | What many rules need |
+//! | `checksum`, `functions`, `objects`, `operators`, `spans`, `storage`, `types` | What many rules need |
 //! | `ring`, `levels`, `exports`, `script` | Make a program of code, and a case of a program |
 //! | `spread`, `prune` | Make several modules of one |
 //! | `mutate` | Applies rules to a case that is given |
@@ -20,6 +20,7 @@ mod levels;
 mod misedit;
 mod mutate;
 mod objects;
+mod operators;
 mod palette;
 mod prune;
 mod ring;

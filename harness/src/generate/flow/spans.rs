@@ -1,4 +1,4 @@
-//! Writes many places of an array, a memory or a table with one instruction.
+//! Writes many places of an array, a memory or a table with one instruction, or makes an array from a segment.
 
 use wasm_encoder::Instruction::*;
 use wasm_encoder::ValType::{self, I32};
@@ -88,6 +88,17 @@ impl Span {
             (Span::Table(table), _) => TableInit { table, elem_index: elements(code, content)? },
         })
     }
+}
+
+/// Pushes a new array with some of a new passive segment's items.
+pub fn array_of_segment(code: &mut Coder, array_type_index: u32, content: ValType) -> Written {
+    let instruction = match types::reference(content) {
+        None => ArrayNewData { array_type_index, array_data_index: data(code) },
+        Some(_) => ArrayNewElem { array_type_index, array_elem_index: elements(code, content)? },
+    };
+    let first = code.choices.below(ITEMS);
+    let count = code.choices.between(0..=ITEMS - first);
+    code.emit([I32Const(first as i32), I32Const(count as i32), instruction])
 }
 
 fn data(code: &mut Coder) -> u32 {

@@ -14,6 +14,8 @@ use crate::module::{Entity, Instruction, Items, Mode, Module, Segment, Space, de
 const ALIKE: usize = 2;
 /// The length of a table of values.
 pub const SLOTS: u32 = 4;
+/// Computed addresses are below this, so that loads meet what stores have left.
+const WINDOW: i32 = 32;
 
 /// A global that no other rule touches. It holds the type's defaultable form.
 pub fn new_global(code: &mut Coder, ty: ValType) -> Option<u32> {
@@ -76,7 +78,13 @@ pub fn widen_address(code: &mut Coder, space: Space, index: u32) {
     code.emit(is_wide.then_some(Instruction::I64ExtendI32U));
 }
 
-/// A memory of one page, which can grow by two.
+/// Turns any `i32` operand into an address near the start of a memory.
+pub fn into_window(code: &mut Coder, memory: u32) {
+    code.emit([I32Const(WINDOW - 1), I32And]);
+    widen_address(code, Space::Memory, memory);
+}
+
+/// A memory of one page, which can grow by two. It starts with bytes that tell one load from another.
 pub fn memory(code: &mut Coder) -> Option<u32> {
     let which = if code.has(Feature::MultiMemory) { code.choices.below(ALIKE) } else { 0 };
     code.shared(SharedItem::Memory(which), |code| {
@@ -84,7 +92,11 @@ pub fn memory(code: &mut Coder) -> Option<u32> {
         let memory64 = code.has(Feature::Memory64) && code.choices.chance(25);
         let ty = MemoryType { minimum: 1, maximum: Some(3), memory64, shared: false, page_size_log2: None };
         code.module.memories.push(Entity::defined(ty, ()));
-        Some(code.module.len(Space::Memory) - 1)
+        let target = code.module.len(Space::Memory) - 1;
+        let mode = Mode::Active { target, offset: vec![address(&code.module, Space::Memory, target, 0)] };
+        let contents = Vec::from_iter((0..WINDOW).map(|_| code.choices.bits() as u8));
+        code.module.data.push(Segment { mode, contents });
+        Some(target)
     })
 }
 
@@ -116,26 +128,33 @@ pub fn tag(code: &mut Coder) -> Option<(u32, Vec<ValType>)> {
 
 pub type MemoryAccess = fn(MemArg) -> Instruction;
 
+#[rustfmt::skip]
+const VECTOR_LOADS: &[MemoryAccess] = &[
+    V128Load, V128Load, V128Load32Zero, V128Load64Zero,
+    V128Load8Splat, V128Load16Splat, V128Load32Splat, V128Load64Splat,
+    V128Load8x8S, V128Load8x8U, V128Load16x4S, V128Load16x4U, V128Load32x2S, V128Load32x2U,
+];
+
 /// The loads and the stores of a type.
 pub fn accesses(ty: ValType) -> Option<(&'static [MemoryAccess], &'static [MemoryAccess])> {
     Some(match ty {
         I32 => (&[I32Load, I32Load8S, I32Load8U, I32Load16S, I32Load16U], &[I32Store, I32Store8, I32Store16]),
-        I64 => {
-            (&[I64Load, I64Load8S, I64Load16U, I64Load32S, I64Load32U], &[I64Store, I64Store8, I64Store32])
-        }
+        I64 => (
+            &[I64Load, I64Load8S, I64Load8U, I64Load16S, I64Load16U, I64Load32S, I64Load32U],
+            &[I64Store, I64Store8, I64Store16, I64Store32],
+        ),
         F32 => (&[F32Load], &[F32Store]),
         F64 => (&[F64Load], &[F64Store]),
-        V128 => (&[V128Load, V128Load8x8S, V128Load16x4U, V128Load32Splat, V128Load64Zero], &[V128Store]),
+        V128 => (VECTOR_LOADS, &[V128Store]),
         ValType::Ref(_) => return None,
     })
 }
 
 /// One of these loads or stores, at this offset.
 pub fn access(code: &mut Coder, memory: u32, options: &[MemoryAccess], offset: u64) -> Instruction {
-    code.choices.pick(options)(MemArg {
-        offset,
-        align: 0,
-        target: MemArgTarget::Memory(memory),
-        ordering: None,
-    })
+    code.choices.pick(options)(memarg(memory, offset))
+}
+
+pub fn memarg(memory: u32, offset: u64) -> MemArg {
+    MemArg { offset, align: 0, target: MemArgTarget::Memory(memory), ordering: None }
 }

@@ -52,7 +52,7 @@ fn programs_end_and_few_are_left_open_or_trap() {
         open += usize::from(!observed.iter().all(is_decided));
         trapped += usize::from(observed.iter().any(|(outcome, _)| matches!(outcome, Outcome::Trap(..))));
     }
-    assert!(open < 10 && (10..200).contains(&trapped), "{open} are open, and {trapped} trap");
+    assert!(open < 4 && (10..200).contains(&trapped), "{open} are open, and {trapped} trap");
 }
 
 #[test]
@@ -129,6 +129,28 @@ fn tail_calls_of_each_kind_stand_in_every_two_kinds_of_block() {
         }
         assert!(nestings.contains(&(call.into(), vec!["TryTable".into(), "Block".into()])));
     }
+}
+
+#[test]
+fn programs_have_operations_on_operations_and_the_rarer_instructions() {
+    use wasm_encoder::Instruction::*;
+    let cases = Vec::from_iter((0..1500).map(any));
+    let modules = Vec::from_iter(cases.iter().flat_map(|it| it.case.modules()).filter_map(Module::decode));
+    let count = |holds: fn(&[Instruction]) -> bool| {
+        let bodies = modules.iter().flat_map(Module::bodies);
+        bodies.flat_map(|(_, body)| body.code.windows(2)).filter(|pair| holds(pair)).count()
+    };
+    let counts = [
+        count(|pair| {
+            matches!(pair, [F32Abs, F32Neg] | [F64Abs, F64Neg] | [F32Neg, F32Abs] | [F64Neg, F64Abs])
+        }),
+        count(|pair| matches!(pair, [I32Const(..-1), I32DivS] | [I64Const(..-1), I64DivS])),
+        count(|pair| matches!(pair, [LocalTee(a), LocalGet(b)] if a == b)),
+        count(|pair| matches!(pair, [_, V128Load8Lane { .. } | V128Store8Lane { .. }])),
+        count(|pair| matches!(pair, [_, ArrayNewData { .. }])),
+        count(|pair| matches!(pair, [_, ArrayNewElem { .. }])),
+    ];
+    assert!(!counts.contains(&0), "{counts:?}");
 }
 
 #[test]
@@ -239,8 +261,8 @@ fn some_programs_import_a_member_twice_and_some_read_a_passive_segment() {
         std::collections::BTreeSet::from_iter(&names).len() < names.len()
     });
     let passive = count(|module| {
-        !module.data.is_empty()
-            || module.elements.iter().any(|it| matches!(it.mode, crate::module::Mode::Passive))
+        let modes = module.data.iter().map(|it| &it.mode).chain(module.elements.iter().map(|it| &it.mode));
+        modes.into_iter().any(|mode| matches!(mode, crate::module::Mode::Passive))
     });
     assert!(twice >= 10 && passive >= 5, "{twice} and {passive} of 300");
 }
@@ -263,7 +285,7 @@ fn the_search_for_a_value_that_needs_others_like_it_ends() {
             };
             code.shared(super::coder::SharedItem::Tag(which), add);
         }
-        code.scope.room = 1000;
+        (code.scope.room, code.scope.leaving) = (1000, super::scope::Leaving::Never);
         assert_eq!(code.value(exception), None);
     }
 }

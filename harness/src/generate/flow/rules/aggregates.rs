@@ -11,6 +11,7 @@ use crate::generate::flow::coder::Production::{Carry, Statement, Value};
 use crate::generate::flow::coder::{Coder, Rule, SharedItem, Written, require};
 use crate::generate::flow::functions::{host_function, open_if_allowed};
 use crate::generate::flow::objects::{aggregates, any_array, any_field};
+use crate::generate::flow::spans::array_of_segment;
 use crate::generate::flow::storage;
 use crate::generate::flow::types::{self, non_null, nullable};
 use crate::module::{Space, Type, unpacked};
@@ -60,6 +61,12 @@ fn new_array(code: &mut Coder, ty: u32) -> Written {
     let (element, length) = (unpacked(types::element(&code.module, ty)?.element_type), code.choices.below(5));
     match code.choices.below(8) {
         0 if element.is_defaultable() => code.emit([I32Const(length as i32), ArrayNewDefault(ty)]),
+        // It is rare, since a function that reads a segment cannot move to another module.
+        4 if code.choices.chance(30)
+            && code.attempt(|code| array_of_segment(code, ty, element)).is_some() =>
+        {
+            Some(())
+        }
         0..4 => code.value(element).and(code.emit([I32Const(1 + 3 * length as i32), ArrayNew(ty)])),
         _ => {
             code.values(&vec![element; length])?;

@@ -18,13 +18,14 @@ pub const RULES: &[Rule] = &[
     Rule::new(3, Value(|code, ty| block(code, &[ty]))),
     Rule::new(4, Value(|code, ty| if_else(code, &[ty]))),
     Rule::new(1, Value(|code, ty| switch(code, &[ty]))),
-    Rule::new(2, Value(loop_parameter)).needs(&[MultiValue]),
+    Rule::new(2, Value(|code, ty| loop_parameters(code, &[ty]))).needs(&[MultiValue]),
     Rule::new(1, Carry(as_block_parameter)).needs(&[MultiValue]),
     Rule::new(2, Carry(as_if_parameter)).needs(&[MultiValue]),
     Rule::new(2, Carry(along_branch)),
     Rule::new(3, Statement(|code| absorbing(code, block))),
     Rule::new(3, Statement(|code| absorbing(code, if_else))),
     Rule::new(1, Statement(|code| absorbing(code, switch))),
+    Rule::new(2, Statement(|code| absorbing(code, loop_parameters))).needs(&[MultiValue]),
     Rule::new(3, Statement(when)),
     Rule::new(4, Statement(repeated)),
     Rule::new(6, Statement(hot_loop)).rare(),
@@ -90,15 +91,26 @@ fn if_else(code: &mut Coder, results: &[ValType]) -> Written {
     code.end()
 }
 
-/// A `br_table` that carries values to one of several blocks, each of which falls into the next.
+/// A `br_table` that carries values to one of several blocks, each of which leads into the next. They may
+/// start at different heights of the stack, so that the values must move by another distance for each.
 fn switch(code: &mut Coder, results: &[ValType]) -> Written {
     let cases = code.choices.between(2..=4) as u32;
-    (0..cases).try_for_each(|_| code.open_labelled(Block, results))?;
+    let has_leftovers = code.choices.chance(50);
+    for _ in 0..cases {
+        code.open_labelled(Block, results)?;
+        let leftover = code.any_types(usize::from(has_leftovers));
+        code.values(&leftover)?;
+    }
     code.values(results)?;
     code.value(I32)?;
     let targets = Vec::from_iter((0..3).map(|_| code.choices.below(cases as usize) as u32));
     code.emit([I32Const(3), I32And, BrTable(targets.into(), cases - 1)]);
-    (0..cases).try_for_each(|_| code.end().and(code.statements()))
+    for outer in (0..cases).rev() {
+        code.end()?;
+        code.statements()?;
+        code.emit((has_leftovers && outer > 0).then_some(Br(0)));
+    }
+    Some(())
 }
 
 fn few_turns(code: &mut Coder) -> Option<usize> {
@@ -125,13 +137,13 @@ fn repeated(code: &mut Coder) -> Written {
     code.repeat(turns, |code| code.statement().and_then(|()| code.statements()))
 }
 
-/// Each turn gets the value of the one before, and gives another.
-fn loop_parameter(code: &mut Coder, ty: ValType) -> Written {
-    code.value(ty)?;
-    let counter = open_loop(code, &[ty])?;
-    code.carry(ty)?;
-    code.bind(ty);
-    code.value(ty)?;
+/// Each turn gets the values of the one before, and gives others, or the same in another order.
+fn loop_parameters(code: &mut Coder, types: &[ValType]) -> Written {
+    code.values(types)?;
+    let counter = open_loop(code, types)?;
+    code.carry(*types.last()?)?;
+    types.iter().rev().for_each(|ty| _ = code.bind(*ty));
+    code.values(types)?;
     close_loop(code, counter)
 }
 

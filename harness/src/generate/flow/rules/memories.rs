@@ -1,9 +1,9 @@
 //! Loads, stores and the other instructions on memories.
 
 use wasm_encoder::Instruction::*;
-use wasm_encoder::ValType::{self, I32, I64};
+use wasm_encoder::ValType::{self, I32, I64, V128};
 
-use crate::case::Feature::{BulkMemory, HostCallbacks};
+use crate::case::Feature::{BulkMemory, HostCallbacks, Simd};
 use crate::case::host::Behavior;
 use crate::generate::flow::checksum::absorb;
 use crate::generate::flow::coder::Production::{Statement, Value};
@@ -15,18 +15,15 @@ use crate::module::Space;
 pub const RULES: &[Rule] = &[
     Rule::new(3, Value(load)),
     Rule::new(3, Statement(store_then_load)),
+    Rule::new(2, Statement(lane_access)).needs(&[Simd]),
     Rule::new(1, Statement(fill_or_copy)).needs(&[BulkMemory]),
     Rule::new(1, Statement(grow)).allocates(),
     Rule::new(1, Statement(grow_in_callee)).allocates(),
 ];
 
-/// Addresses are below this, so that loads meet what stores have left.
-const WINDOW: i32 = 32;
-
 fn address(code: &mut Coder, memory: u32) -> Written {
     code.value(I32)?;
-    code.emit([I32Const(WINDOW - 1), I32And]);
-    storage::widen_address(code, Space::Memory, memory);
+    storage::into_window(code, memory);
     Some(())
 }
 
@@ -55,6 +52,27 @@ fn store_then_load(code: &mut Coder) -> Written {
     code.emit([LocalGet(place)]);
     access(code, memory, loads)?;
     absorb(code, ty)
+}
+
+/// One lane of a vector is stored or loaded, and then a whole vector is read.
+fn lane_access(code: &mut Coder) -> Written {
+    let (memory, offset) = (storage::memory(code)?, code.choices.pick(&[0, 5]));
+    let (memarg, lane) = (storage::memarg(memory, offset), code.choices.below(16) as u8);
+    let (load_lane, store_lane) = code.choices.pick(&[
+        (V128Load8Lane { memarg, lane }, V128Store8Lane { memarg, lane }),
+        (V128Load16Lane { memarg, lane: lane % 8 }, V128Store16Lane { memarg, lane: lane % 8 }),
+        (V128Load32Lane { memarg, lane: lane % 4 }, V128Store32Lane { memarg, lane: lane % 4 }),
+        (V128Load64Lane { memarg, lane: lane % 2 }, V128Store64Lane { memarg, lane: lane % 2 }),
+    ]);
+    address(code, memory)?;
+    code.value(V128)?;
+    if code.choices.chance(50) {
+        code.emit([load_lane]);
+    } else {
+        code.emit([store_lane]);
+        load(code, V128)?;
+    }
+    absorb(code, V128)
 }
 
 fn fill_or_copy(code: &mut Coder) -> Written {

@@ -5,6 +5,7 @@ mod calls;
 mod casts;
 mod control;
 mod exceptions;
+mod formulas;
 mod host;
 mod legacy;
 mod loops;
@@ -25,6 +26,7 @@ pub fn all() -> impl Iterator<Item = &'static Rule> {
         casts::RULES,
         control::RULES,
         exceptions::RULES,
+        formulas::RULES,
         host::RULES,
         legacy::RULES,
         loops::RULES,
