@@ -94,7 +94,7 @@ impl<'a> Search<'a> {
         while size > 0 {
             let mut start = 0;
             while start < edits.len() && !self.is_late() {
-                let mut draft = self.best.clone();
+                let (mut draft, before) = (self.best.clone(), (edits.len(), self.bytes()));
                 let chunk = &edits[start..edits.len().min(start + size)];
                 if apply(&mut draft, chunk)
                     .and_then(|()| draft.finish())
@@ -102,6 +102,10 @@ impl<'a> Search<'a> {
                 {
                     // The edits that were made are gone from the list, so the next ones move up.
                     edits = list(&self.best);
+                    // One that is still there and has only added bytes would be made again for ever.
+                    if edits.len() >= before.0 && self.bytes() > before.1 {
+                        start += size;
+                    }
                 } else {
                     start += size;
                 }
@@ -133,6 +137,10 @@ impl<'a> Search<'a> {
     /// Goes back to a case that has shown the finding.
     pub fn revert_to(&mut self, answered: Case) {
         self.best = Draft::of(answered);
+    }
+
+    fn bytes(&self) -> usize {
+        self.best.case.modules().map(<[u8]>::len).sum()
     }
 
     fn is_late(&mut self) -> bool {

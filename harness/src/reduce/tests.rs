@@ -41,6 +41,27 @@ fn differs(engine: &str, case: &Case) -> bool {
     }
 }
 
+#[test]
+fn an_edit_that_stays_on_its_list_does_not_grow_the_case_for_ever() {
+    // The import lists a parameter to drop, and the loop's type is the only one to lose it. The loop then gets a new type.
+    let case = test_case(
+        r#"(module
+          (import "tailcheck" "call__" (func $call (param funcref)))
+          (elem declare func $empty)
+          (func $empty)
+          (func (export "run") (call $call (ref.func $empty)) (ref.null any) (loop (param anyref) (drop))))
+        (invoke "run")"#,
+    );
+    let mut candidates = 0;
+    let smallest = reduced(case, |case| {
+        candidates += 1;
+        assert!(candidates < 1000, "{}", text(case));
+        let text = text(case);
+        text.contains(r#""call__""#) && text.contains("(param funcref)") && text.contains("(param anyref)")
+    });
+    assert!(!text(&smallest).contains("(type (func))"), "{}", text(&smallest));
+}
+
 const LINKED: &str = r#"
     (module
       (rec (type $pair (struct (field i64) (field (ref null $pair)))) (type $unused (array i8)))
