@@ -91,7 +91,7 @@ impl Context<'_> {
                 return Verdict::Inconclusive(Freedom::ReferenceLimit);
             }
             (_, Outcome::Hang) if self.is_long(index) => return Verdict::Inconclusive(Freedom::TooSlow),
-            (Expect::Exhaustion, Outcome::Return(_) | Outcome::NotAsExpected(_) | Outcome::Hang) => {
+            (Expect::Exhaustion, Outcome::Return(_) | Outcome::NotAsExpected(_)) => {
                 Kind::MissingExhaustion.into()
             }
             (Expect::Trap(ExpectedTrap::Kind(TrapKind::Interrupted)), _)
@@ -99,7 +99,7 @@ impl Context<'_> {
             {
                 Kind::MissingInterruption.into()
             }
-            (_, Outcome::Hang) => Kind::Hang.into(),
+            (expect, Outcome::Hang) => kind_of_timeout(expect).into(),
             (_, Outcome::Exhaustion) if !is_shallow(facts) => {
                 return Verdict::Inconclusive(Freedom::DeepRecursion);
             }
@@ -167,6 +167,11 @@ impl Context<'_> {
         let ran = self.links.members(index).take_while(|other| *other <= index || !self.shows_values);
         self.cost(ran).may_exceed(self.timeout)
     }
+}
+
+/// A recursion that never ends has not exhausted the stack, however that has been shown.
+pub(super) fn kind_of_timeout(expect: &Expect) -> Kind {
+    if *expect == Expect::Exhaustion { Kind::MissingExhaustion } else { Kind::Hang }
 }
 
 /// The backtrace oracle: an engine's frames at a trap are the reference's, as far as it keeps them.

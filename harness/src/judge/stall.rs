@@ -5,10 +5,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::compare::describe_expectation;
+use super::compare::{describe_expectation, kind_of_timeout};
 use super::cost::MOST_TIMEOUTS;
 use super::subject::Subject;
-use super::symptom::Kind;
 use super::verdict::{Actual, Divergence, Verdict};
 use crate::case::{Case, Outcome};
 use crate::engine::EngineError;
@@ -41,7 +40,7 @@ pub(super) fn judge(
         None => Some(Verdict::Agree),
         Some((index, Outcome::Hang)) if index + 1 == case.commands.len() => {
             Some(Verdict::Diverge(Divergence {
-                symptom: Kind::Hang.into(),
+                symptom: kind_of_timeout(&last.expect).into(),
                 command,
                 expected: describe_expectation(&last.expect),
                 actual: Actual::Outcome(Outcome::Hang),
