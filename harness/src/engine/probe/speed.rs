@@ -2,8 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{call, module, run};
-use crate::case::Expect;
+use super::{call, module, returns, run};
 use crate::engine::{Engine, EngineError};
 
 /// The reference takes at least this many steps for one turn of the loop.
@@ -18,9 +17,9 @@ fn time_loop(engine: &mut dyn Engine, turns: u32) -> Result<Option<Duration>, En
         (func $step (param i32) (global.set $sum (i32.rotl (i32.add (global.get $sum) (local.get 0)) (i32.const 3))))";
     let body =
         "(loop (call $step (local.get 0)) (br_if 0 (local.tee 0 (i32.sub (local.get 0) (i32.const 1)))))
-        (global.get $sum)";
+        (i32.const 1)";
     let started = Instant::now();
-    let failure = run(engine, call(module(step, body), turns, Expect::Success))?;
+    let failure = run(engine, call(module(step, body), turns, returns(1)))?;
     Ok(failure.is_none().then(|| started.elapsed()))
 }
 

@@ -36,10 +36,11 @@ impl Stack {
             (if (result i32) (local.get 0)
               (then (i32.rotl (i32.const 5) (call $down (i32.sub (local.get 0) (i32.const 1)))))
               (else (i32.const 1))))";
-        let wasm = module(down, "(call $down (local.get 0))");
+        // The call has an answer to assert, since some script runners pass a bare `invoke` that traps.
+        let wasm = module(down, "(i32.ne (call $down (local.get 0)) (i32.const 0))");
         for depth in (SMALLEST.ilog2()..=LARGEST.ilog2()).map(|bits| 1 << bits) {
-            match run(engine, call(wasm.clone(), depth, Expect::Success))?.map(|failure| failure.outcome) {
-                None => {}
+            match run(engine, call(wasm.clone(), depth, returns(1)))?.map(|failure| failure.outcome) {
+                None | Some(Outcome::Return(_)) => {}
                 Some(Outcome::Hang | Outcome::Unsupported(_) | Outcome::NotRun) => break,
                 Some(_) => return Ok(Stack::Below(depth.into())),
             }
@@ -79,6 +80,15 @@ mod tests {
     fn a_stack_is_measured_to_the_next_power_of_two() {
         let measure = |depth| Stack::measure(&mut Reference { depth, ..Reference::default() }).unwrap();
         assert_eq!([measure(500), measure(300_000)], [Stack::USUAL, Stack::Below(1 << 19)]);
+    }
+
+    #[test]
+    fn a_stack_is_measured_on_a_runner_that_cannot_judge_a_bare_invoke() {
+        let mut runner = Scripted(|case: &Case| match case.commands.last().map(|last| &last.expect) {
+            Some(Expect::Success) => Outcome::Unsupported("a bare invoke".into()),
+            _ => Outcome::NotAsExpected("call stack exhausted".into()),
+        });
+        assert_eq!(Stack::measure(&mut runner), Ok(Stack::USUAL));
     }
 
     #[test]
